@@ -1,0 +1,1 @@
+"""Re-analysis, statistics, claims and lower bounds."""

@@ -1,0 +1,103 @@
+"""Writing outputs whole or not at all, and reading stored results back."""
+
+import csv
+import gzip
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+from pipega import __version__
+from pipega.errors import Place
+
+FORMAT = 1  # of every stored JSON result
+
+
+def write_bytes(path: Path, data: bytes) -> None:
+    write_together({path: data})
+
+
+def write_together(files: dict[Path, bytes]) -> None:
+    """Write every file beside its place first, so that a full disk leaves the old set whole."""
+    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in files}
+    try:
+        for path, draft in drafts.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with draft.open("wb") as stream:
+                stream.write(files[path])
+                stream.flush()
+                os.fsync(stream.fileno())
+        for path, draft in drafts.items():
+            draft.replace(path)
+    finally:
+        for draft in drafts.values():
+            if draft.exists():
+                draft.unlink()
+
+
+def json_bytes(content: dict[str, Any], indent: int | None = 2) -> bytes:
+    stamped = {"format": FORMAT, "pipega": __version__} | content
+    return (json.dumps(stamped, indent=indent, ensure_ascii=False, allow_nan=False) + "\n").encode()
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    if path.suffix == ".gz":
+        write_bytes(path, gzip.compress(json_bytes(content, indent=None), compresslevel=3, mtime=0))
+    else:
+        write_bytes(path, json_bytes(content))
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    try:
+        data = path.read_bytes()
+        content = json.loads(gzip.decompress(data) if path.suffix == ".gz" else data)
+    except (OSError, EOFError, ValueError) as error:
+        raise Place(path).error(f"cannot be read as a stored result ({error})") from None
+    found = content.get("format") if isinstance(content, dict) else None
+    if found != FORMAT:
+        raise Place(path).error(f"has format {found}, and this version of pipega reads format {FORMAT}")
+    return content
+
+
+def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(_cell, header))
+    writer.writerows(map(_cell, row) for row in rows)
+    text = stream.getvalue()
+    # Excel needs the byte-order mark to read anything but ASCII.
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
+
+
+def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
+    write_bytes(path, csv_bytes(header, rows))
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, str):
+        return "'" + value if re.match(r"'*[=+\-@]", value) else value  # or a spreadsheet would run it
+    if isinstance(value, float):
+        return "" if value != value else f"{value:.12g}"
+    return value
+
+
+def file_hashes(paths: Iterable[Path]) -> dict[str, str]:
+    return {path.as_posix(): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
+
+
+def check_destination(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
+    """Fail before a long run, not after it, if its outputs cannot be written or would replace an input."""
+    for path in (folder / name for name in names):
+        if path.is_dir():
+            raise Place(path).error("is a folder, so the output cannot be written there")
+        if path.exists() and any(path.samefile(source) for source in inputs):
+            raise Place(path).error("is an input of this run, and would be overwritten; choose another --out")
+    nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
+    if not nearest.is_dir():
+        raise Place(nearest).error("is a file, but --out needs a folder")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise Place(nearest).error("this folder cannot be written to")

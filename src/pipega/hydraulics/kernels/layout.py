@@ -1,0 +1,127 @@
+"""The arrays that the batch solver reads and works in.
+
+A *conduit* is a pipe, or two parallel pipes merged into one resistance. A *segment* is a set of conduits that
+lie on the same loops, and so share every flow correction. Conduits are numbered segment by segment, and
+those on no loop come last. `x_start` arrays delimit the entries of each row, as in a CSR matrix.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+SHUT = -1.0  # in place of a resistance
+SHUT_RESISTANCE = 1e8 * 0.3048 / 0.3048**3  # linear, in m per m³/s: EPANET's 1e8 ft per cfs
+
+
+class Law(NamedTuple):
+    darcy: bool
+    has_minor_losses: bool
+    has_shut: bool
+    has_twins: bool
+    flow_exponent: float
+    power: float  # the exponent of the one `pow` in the law
+    power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2]
+
+
+class Options(NamedTuple):
+    """Tables with an entry for each option of each decision."""
+
+    conduit: np.ndarray  # by decision: its conduit, where its options start, and how many it has
+    start: np.ndarray
+    count: np.ndarray
+    cost: np.ndarray
+    resistance: np.ndarray
+    first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
+    minor_loss: np.ndarray
+    relative_roughness: np.ndarray  # Darcy-Weisbach: height / (3.7 diameter)
+    reynolds_per_flow: np.ndarray
+    speed: np.ndarray  # the velocity at unit flow in the conduit's first pipe; NaN if it is shut
+    twin_speed: np.ndarray  # the same in its second pipe, if any
+
+
+class Loops(NamedTuple):
+    segment_start: np.ndarray  # conduits of each segment
+    loop_start: np.ndarray  # segments of each loop
+    loop_segment: np.ndarray
+    loop_sign: np.ndarray
+    loop_head_m: np.ndarray  # the drop between the sources at the two ends of a path; zero on a true loop
+    member_start: np.ndarray  # loops of each segment
+    member_loop: np.ndarray
+    member_sign: np.ndarray
+
+
+class Factor(NamedTuple):
+    """The pattern of LDLᵀ for the loop Jacobian, whose loops are numbered in elimination order."""
+
+    column_start: np.ndarray
+    row: np.ndarray  # of each entry below the diagonal
+    term_start: np.ndarray  # by column: the segment gradients that make up the Jacobian's own entries
+    term_row: np.ndarray
+    term_segment: np.ndarray
+    term_sign: np.ndarray
+    update_start: np.ndarray  # by column: runs of earlier columns that have an entry in its row
+    update_column: np.ndarray  # the first of a run of adjacent columns, alike from that row down
+    update_width: np.ndarray
+    update_tail: np.ndarray  # how many entries each of them has below that row
+
+
+class Tree(NamedTuple):
+    """Junctions from the sources outwards, each with the node and conduit that feed it."""
+
+    junction: np.ndarray
+    parent: np.ndarray
+    conduit: np.ndarray
+    sign: np.ndarray
+
+
+class Cases(NamedTuple):
+    loading: np.ndarray  # by scenario
+    burst: np.ndarray  # by scenario: a conduit, or -1
+    base_flow: np.ndarray  # [loading, conduit]: flows along the tree, which meet every demand
+    min_head_m: np.ndarray  # [loading, junction]
+    max_head_m: np.ndarray
+    min_velocity_ms: float
+    max_velocity_ms: float
+
+
+class Zones(NamedTuple):
+    """The network with every conduit that never shuts contracted, to tell when a design cuts a node off."""
+
+    conduit: np.ndarray  # those that join two zones
+    first: np.ndarray
+    second: np.ndarray
+    leader: np.ndarray  # scratch, by zone
+
+
+class Work(NamedTuple):
+    """[row, lane] arrays for the block in hand."""
+
+    resistance: np.ndarray  # by conduit
+    first_guess: np.ndarray
+    minor_loss: np.ndarray
+    relative_roughness: np.ndarray
+    reynolds_per_flow: np.ndarray
+    speed: np.ndarray
+    twin_speed: np.ndarray
+    flow: np.ndarray
+    loss: np.ndarray
+    segment_loss: np.ndarray
+    segment_gradient: np.ndarray
+    step: np.ndarray  # by loop: the residual, then the correction
+    diagonal: np.ndarray
+    column: np.ndarray
+    factor: np.ndarray  # by entry
+    head: np.ndarray  # by node; the sources' rows are constant
+    measures: np.ndarray
+    chosen: np.ndarray  # by decision: its entry in the option tables
+
+
+class Plan(NamedTuple):
+    law: Law
+    options: Options
+    loops: Loops
+    factor: Factor
+    tree: Tree
+    cases: Cases
+    zones: Zones
+    work: Work

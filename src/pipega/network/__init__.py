@@ -1,0 +1,1 @@
+"""The network model, in SI units, and the EPANET files that it comes from."""

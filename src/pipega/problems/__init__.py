@@ -1,0 +1,1 @@
+"""Sizing and valve problems: decisions, limits, loadings and designs."""

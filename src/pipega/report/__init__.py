@@ -1,0 +1,1 @@
+"""Figures, pages and the files handed to an engineer."""

@@ -1,0 +1,1 @@
+"""Search algorithms. They see a problem only through batched evaluation."""

@@ -1,0 +1,1 @@
+"""Compiled search operators. They call each other only within this folder (see `pipega.jit`)."""

@@ -1,0 +1,1 @@
+"""Study settings, and the stage functions that the workflow rules call."""
