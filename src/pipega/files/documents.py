@@ -53,10 +53,14 @@ class Document:
     source: Path | str
     data: Any = None
     lines: dict[tuple[str, ...], int] = field(default_factory=dict)
+    elsewhere: dict[tuple[str, ...], str] = field(default_factory=dict)  # keys that another source has set
 
     def place(self, *location: str | int) -> Place:
         """The line of a key, or of the nearest key above it that the file has."""
         key = tuple(str(part).lower() for part in location)
+        for length in range(len(key), 0, -1):
+            if key[:length] in self.elsewhere:
+                return Place(self.elsewhere[key[:length]])
         while key and key not in self.lines:
             key = key[:-1]
         return Place(self.source, self.lines.get(key))

@@ -1,44 +1,38 @@
 """How far solved designs are from their limits."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from pipega.hydraulics.kernels import measures as m
 from pipega.hydraulics.system import State, System
 
 
-@dataclass(frozen=True, eq=False)
-class Margins:
-    """Room left before each limit, by [design, scenario, junction or link]: negative where it is broken,
-    infinite where it does not apply."""
+def margins(system: System, state: State) -> dict[str, np.ndarray]:
+    """The room left before each kind of limit that the system has, by [design, scenario, junction or link].
 
-    min_pressure_m: np.ndarray
-    max_pressure_m: np.ndarray
-    min_velocity_ms: np.ndarray
-    max_velocity_ms: np.ndarray
-
-    def in_metres(self) -> np.ndarray:
-        velocities = [m.HEAD_PER_VELOCITY * margin for margin in (self.min_velocity_ms, self.max_velocity_ms)]
-        return np.concatenate([self.min_pressure_m, self.max_pressure_m, *velocities], axis=2)
-
-
-def margins(system: System, state: State) -> Margins:
+    In metres or m/s: negative where the limit is broken, and infinite where it does not apply.
+    """
     loadings = [system.loadings[scenario.loading] for scenario in system.scenarios]
-    shut = np.isnan(state.velocity_ms)
-    return Margins(
-        min_pressure_m=state.head_m - np.array([loading.min_head_m for loading in loadings]),
-        max_pressure_m=np.array([loading.max_head_m for loading in loadings]) - state.head_m,
-        min_velocity_ms=np.where(shut, np.inf, state.velocity_ms - (system.min_velocity_ms or -np.inf)),
-        max_velocity_ms=np.where(shut, np.inf, system.max_velocity_ms - state.velocity_ms),
-    )
+    room = {"min_pressure": state.head_m - np.array([loading.min_head_m for loading in loadings])}
+    if any(np.isfinite(loading.max_head_m).any() for loading in system.loadings):
+        room["max_pressure"] = np.array([loading.max_head_m for loading in loadings]) - state.head_m
+    if system.min_velocity_ms > 0:
+        room["min_velocity"] = np.fmin(state.velocity_ms - system.min_velocity_ms, np.inf)  # NaN is a shut pipe
+    if system.max_velocity_ms < np.inf:
+        room["max_velocity"] = np.fmin(system.max_velocity_ms - state.velocity_ms, np.inf)
+    return room
+
+
+def in_metres(room: dict[str, np.ndarray]) -> np.ndarray:
+    """All margins side by side, on one scale."""
+    weighed = [value * m.HEAD_PER_VELOCITY if kind.endswith("velocity") else value for kind, value in room.items()]
+    return np.concatenate(weighed, axis=2)
 
 
 def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray:
     """The same measures that the native kernel sums as it goes."""
     room = margins(system, state)
-    pressure = room.min_pressure_m
-    violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (room.in_metres(), pressure))
+    pressure = room["min_pressure"]
+    violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (in_metres(room), pressure))
     measures = np.zeros((m.MEASURE_COUNT, len(choices)))
     measures[m.COST] = system.cost_table[np.arange(choices.shape[1]), choices].sum(axis=1)
     measures[m.MAX_DEFICIT] = deficit.max(axis=(1, 2))

@@ -48,12 +48,13 @@ def run(
     solver = LinearTheory(problem.system) if settings.solver == "linear_theory" else None
     graph, stream, from_source = valve_graph(problem), stream_from(generator), settings.root == "source"
     max_closed = len(problem.pipes) if problem.max_closed is None else problem.max_closed
-    mutation = (settings.positive_mutation, settings.negative_mutation)
+    rates = (settings.positive_mutation, settings.negative_mutation)
+    mutation = tuple(settings.mutation_probability if rate is None else rate for rate in rates)
     designs = np.empty((settings.population, len(problem.pipes)), dtype=np.int64)
     trees.populate(stream, graph, from_source, max_closed, designs)
     if start is not None:
         designs[0] = start
-    curve = ledger.curve = Curve(("evaluations", "best", "mean", "iterations", "rough", "agreement"))
+    curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean", "iterations", "rough", "agreement"))
     iterations = 0
     for number in range(settings.generations) if settings.generations else count():
         totals = ledger.totals(designs)
@@ -64,7 +65,7 @@ def run(
             estimates = _totals(problem, heads_m, alpha, settings.forgiven_m if rough else 0.0)
             agreement, totals = _agreement(estimates, totals), estimates
             iterations += taken.sum()
-        curve.add((ledger.evaluations, totals.min(), totals.mean(), iterations, rough, agreement))
+        curve.add((number, ledger.evaluations, totals.min(), totals.mean(), iterations, rough, agreement))
         designs = trees.recombine(stream, graph, from_source, max_closed, mutation, designs, totals)
 
 

@@ -42,8 +42,8 @@ def run(
     genes, totals = np.zeros((2, size + 1, len(counts)), dtype=np.int64), np.zeros((3, size + 1))
     coding.encode_all(recipe["coding"][0], batch, shape, genes[generation.NOW])
     first = totals[generation.NOW, :size] = ledger.totals(batch)
-    curve = ledger.curve = Curve(("evaluations", "best", "mean"))
-    curve.add((ledger.evaluations, first.min(), first.mean()))
+    curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean"))
+    curve.add((0, ledger.evaluations, first.min(), first.mean()))
 
     exponents = settings.fitness_exponents
     for number in range(1, settings.generations) if settings.generations else count(1):
@@ -53,7 +53,7 @@ def run(
         exponent = exponents[min(int(progress * len(exponents)), len(exponents) - 1)]
         changed = generation.breed(recipe, stream, shape, places, genes, totals, exponent, batch)
         best, mean = generation.replace(recipe, stream, genes, totals, ledger.evaluate(batch[:changed])[1])
-        curve.add((ledger.evaluations, best, mean))
+        curve.add((number, ledger.evaluations, best, mean))
 
 
 def _penalty(problem: Problem, settings: GeneticSettings) -> tuple[int, float]:

@@ -45,7 +45,7 @@ class Ledger:
         self._shelved = np.zeros((archive.SHELVES, ARCHIVE_SIZE, len(problem.pipes)), dtype=np.int64)
         self._keys = np.full((archive.SHELVES, ARCHIVE_SIZE), np.inf)
         self._started = self._watched = time.monotonic()
-        self._batch_limit = 16
+        self.batch_limit = 16
         self.set_penalty(m.WORST_VIOLATIONS, default_penalty(problem))
 
     def set_penalty(self, row: int, factor: float) -> None:
@@ -85,11 +85,11 @@ class Ledger:
 
     def evaluate(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The measures, and the penalised totals."""
-        if len(designs) <= min(self._batch_limit, self.evaluations_left):
+        if len(designs) <= min(self.batch_limit, self.evaluations_left):
             began = self.checkpoint()
             measures = self.problem.measure(designs)
             return measures, self._record(designs, measures, began)
-        size = max(1, min(self._batch_limit, self.evaluations_left))
+        size = max(1, min(self.batch_limit, self.evaluations_left))
         if self.evaluations_left <= 0:
             raise BudgetSpent
         measures, totals = np.empty((m.MEASURE_COUNT, len(designs))), np.empty(len(designs))
@@ -97,7 +97,7 @@ class Ledger:
         while done < len(designs):
             part = slice(done, done + size)
             measures[:, part], totals[part] = self.evaluate(designs[part])
-            done, size = done + size, max(1, min(self._batch_limit, self.evaluations_left))
+            done, size = done + size, max(1, min(self.batch_limit, self.evaluations_left))
         return measures, totals
 
     def simulate(self, designs: np.ndarray) -> tuple[np.ndarray, State]:
@@ -134,8 +134,8 @@ class Ledger:
                     self.improvements.append((self.evaluations + index + 1, best))
         self.evaluations += len(designs)
         self.unsolved += unsolved
-        if len(designs) >= self._batch_limit and time.monotonic() - began < _CALL_EVERY_S / 4:
-            self._batch_limit *= 4
+        if len(designs) >= self.batch_limit and time.monotonic() - began < _CALL_EVERY_S / 4:
+            self.batch_limit *= 4
         return totals
 
 
@@ -154,6 +154,11 @@ def objective_span(problem: Problem) -> float:
     if problem.closes_valves:
         return head_scale_m(problem) * system.network.junction_count * len(system.scenarios)
     return sum(float(np.ptp(decision.cost)) for decision in system.decisions) or 1.0
+
+
+def head_price(problem: Problem, objective: float) -> float:
+    """The order of what a metre of head is worth to a design with this objective."""
+    return max(objective, 1e-3 * objective_span(problem)) / head_scale_m(problem)
 
 
 def default_penalty(problem: Problem) -> float:

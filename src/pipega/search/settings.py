@@ -55,8 +55,9 @@ class EvolutionSettings(Schema):
 
     population: Population = 20
     generations: Count | None = None
-    positive_mutation: Chance = 0.1
-    negative_mutation: Chance = 0.1
+    mutation_probability: Chance = 0.1
+    positive_mutation: Chance | None = None  # each is `mutation_probability` unless given
+    negative_mutation: Chance | None = None
     root: Annotated[Literal["source", "random"], Keyword] = "random"
     penalty_factor: Positive | None = None
     solver: Annotated[Literal["newton", "linear_theory"], Keyword] = "newton"
@@ -111,7 +112,7 @@ ALGORITHMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "annealing": (NoSettings, {}),
     "evolution_program": (EvolutionSettings, {}),
 }
-VALVES_ONLY = ("evolution_program",)
+SIZING_ONLY, VALVES_ONLY = ("memetic",), ("evolution_program",)
 
 
 def default_algorithm(closes_valves: bool) -> str:

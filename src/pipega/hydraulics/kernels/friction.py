@@ -17,10 +17,11 @@ from pipega.hydraulics.kernels.lanes import (
     nearest_integer,
     power_of_two,
     spread,
+    store,
     where,
 )
-from pipega.hydraulics.kernels.layout import SHUT_RESISTANCE, Law, Work
-from pipega.jit import inlined
+from pipega.hydraulics.kernels.layout import SHUT_RESISTANCE, Law, Pipes, Work
+from pipega.jit import inlined, kernel
 
 
 def _series(function: Callable[[np.ndarray], np.ndarray], degree: int) -> tuple[float, ...]:
@@ -86,7 +87,7 @@ def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
 
 
 @inlined
-def loss_and_gradient(law: Law, work: Work, conduit: int, flow: Any) -> Any:
+def loss_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
     resistance = load(work.resistance, conduit)
     size = magnitude(flow)
     if law.darcy:
@@ -103,3 +104,10 @@ def loss_and_gradient(law: Law, work: Work, conduit: int, flow: Any) -> Any:
         shut = resistance < 0.0
         secant, gradient = where(shut, SHUT_RESISTANCE, secant), where(shut, SHUT_RESISTANCE, gradient)
     return secant * flow, gradient
+
+
+@kernel
+def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
+    """Replace each flow by the head that it loses."""
+    for row in range(len(flows)):
+        store(flows, row, loss_and_gradient(law, pipes, row, load(flows, row))[0])

@@ -93,6 +93,15 @@ class Zones(NamedTuple):
     leader: np.ndarray  # scratch, by zone
 
 
+class Pipes(NamedTuple):
+    """The part of `Work` that the head-loss law reads."""
+
+    resistance: np.ndarray
+    minor_loss: np.ndarray
+    relative_roughness: np.ndarray
+    reynolds_per_flow: np.ndarray
+
+
 class Work(NamedTuple):
     """[row, lane] arrays for the block in hand."""
 

@@ -1,0 +1,36 @@
+"""Compiling every kernel ahead of use, by running each algorithm on a toy network."""
+
+import tempfile
+from pathlib import Path
+
+from pipega.problems.loading import load_problem
+from pipega.search.ledger import Budget
+from pipega.search.runs import run_search
+from pipega.search.settings import ALGORITHMS
+
+_NETWORK = """[JUNCTIONS]
+a 0 1
+b 0 1
+[RESERVOIRS]
+r 50
+[PIPES]
+1 r a 100 100 100
+2 a b 100 100 100
+3 b r 100 100 100
+[OPTIONS]
+Units LPS
+[END]
+"""
+_PROBLEM = "{network: toy.inp, decisions: [{pipes: all, action: close}], limits: {min_pressure: 10 m}}"
+
+
+def compile_all() -> list[str]:
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "toy.inp").write_text(_NETWORK)
+        Path(folder, "toy.yaml").write_text(_PROBLEM)
+        problem = load_problem(Path(folder, "toy.yaml"))
+    algorithms = {"simple_ga": {}, "annealing": {}, "evolution_program": {"solver": "linear_theory"}}
+    for name, changes in algorithms.items():
+        schema, preset = ALGORITHMS[name]
+        run_search(problem, name, schema(**preset | changes), 0, Budget(300))
+    return list(algorithms)

@@ -1,0 +1,25 @@
+"""What every job script wraps its stage in."""
+
+import logging
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from pipega.errors import InputError
+
+
+@contextmanager
+def logged(path: str) -> Iterator[None]:
+    """Send messages to the job's log, and end a job that meets bad input or a full disk with one plain line."""
+    logging.basicConfig(filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(levelname)s %(message)s")
+    log = logging.getLogger("pipega")
+    log.setLevel(logging.INFO)
+    try:
+        yield
+    except (InputError, OSError) as error:
+        log.error("%s", error)
+        print(f"pipega: {error}", file=sys.stderr)
+        sys.exit(2)
+    except Exception:
+        log.exception("The job failed.")
+        raise
