@@ -38,7 +38,9 @@ class Program:
         """Rows from their entries, in any order; no two may share a place."""
         order = np.argsort(row, kind="stable")
         starts = np.searchsorted(row[order], np.arange(len(lower))).astype(np.int32)
-        status = self.highs.addRows(len(lower), lower, upper, len(order), starts, column[order].astype(np.int32), value[order])
+        status = self.highs.addRows(
+            len(lower), lower, upper, len(order), starts, column[order].astype(np.int32), value[order]
+        )
         if status == highspy.HighsStatus.kError:
             raise RuntimeError("HiGHS refuses these rows")
 
@@ -47,7 +49,9 @@ class Program:
         self.add_rows(row, column, matrix[row, column], lower, upper)
 
     def make_integer(self, columns: np.ndarray) -> None:
-        self.highs.changeColsIntegrality(len(columns), columns.astype(np.int32), np.ones(len(columns), dtype=np.uint8))
+        self.highs.changeColsIntegrality(
+            len(columns), columns.astype(np.int32), np.ones(len(columns), dtype=np.uint8)
+        )
 
     def bound(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

@@ -5,6 +5,7 @@ here call each other only within a folder, and each folder's cache is keyed by a
 """
 
 import hashlib
+import logging
 import os
 import tempfile
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from typing import Any
 import numba
 from platformdirs import user_cache_path
 
+log = logging.getLogger(__name__)
+
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -24,6 +27,8 @@ def _cache_folder(source_folder: Path) -> Path | None:
     for path in [Path(__file__), *sorted(source_folder.glob("*.py"))]:
         digest.update(path.read_bytes())
     folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega")) / digest.hexdigest()[:16]
+    if source_folder.name == "kernels" and not os.path.isdir(folder):  # noqa: PTH112  (this one never raises)
+        log.info("The solver is compiled on first use, which takes some seconds.")
     try:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()

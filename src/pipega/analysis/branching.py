@@ -13,9 +13,10 @@ from pipega.hydraulics.kernels import measures as m
 from pipega.problems.problem import Problem
 
 import os
-T=eval(os.environ.get('TUNE','{}'))
+
+T = eval(os.environ.get("TUNE", "{}"))
 TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost
-_NARROW = 1 / T.get('narrow',200)  # of the total demand: the width at which a box gets the integer programme
+_NARROW = 1 / T.get("narrow", 200)  # of the total demand: the width at which a box gets the integer programme
 _FINEST = 1e-3  # of that width: below it, ruling designs out one by one is the quicker way
 _FLOW_ADVANTAGE = 2.5  # halving a flow tightens the bound more than halving a pipe's options does
 _MARGIN = 1e-9  # on a bound from HiGHS, for its own tolerances
@@ -77,7 +78,9 @@ class BranchAndBound:
             if bound >= self._cutoff:
                 return bound, []
             # Taking an option raises the relaxed cost by its reduced cost at least.
-            allowed[options] = relaxed + program.reduced_costs[: len(options)] * relaxation.scale < self._cutoff
+            allowed[options] = (
+                relaxed + program.reduced_costs[: len(options)] * relaxation.scale < self._cutoff
+            )
         box = replace(box, allowed=allowed)
         left = np.add.reduceat(allowed, relaxation.first)[relaxation.decided]
         doublings = np.log2(left).sum() - math.log2(max(1, self._enumerate_up_to))
@@ -92,7 +95,9 @@ class BranchAndBound:
             return bound, _split_flows(box)
         return self._solve_integer(bound, box, program, options)
 
-    def _solve_integer(self, bound: float, box: Box, program: Program, options: np.ndarray) -> tuple[float, list[Box]]:
+    def _solve_integer(
+        self, bound: float, box: Box, program: Program, options: np.ndarray
+    ) -> tuple[float, list[Box]]:
         """Look for any design under the cutoff that the box admits."""
         relaxation, columns = self._relaxation, np.arange(len(options))
         program.bound(columns, np.zeros(len(options)), box.allowed[options].astype(float))
@@ -103,7 +108,7 @@ class BranchAndBound:
             rows.append(np.isin(options, relaxation.first[relaxation.decided] + design).astype(float))
             ceilings.append(len(design) - 1)
         program.add_dense_rows(np.array(rows), np.full(len(rows), -np.inf), np.array(ceilings, dtype=float))
-        program.set(presolve=T.get('pre',"on"), **QUICK)
+        program.set(presolve=T.get("pre", "on"), **QUICK)
         if not (box.high - box.low).size == 0:
             program.set(mip_max_improving_sols=1)
         solution = program.solve()
@@ -133,7 +138,12 @@ class BranchAndBound:
     def _split_options(self, box: Box, left: np.ndarray) -> list[Box]:
         """Halve the options of the decision whose cost is most in doubt."""
         relaxation, choices = self._relaxation, self._choices(box)
-        spans = np.array([np.ptp(row[options]) for row, options in zip(self._problem.system.cost_table, choices, strict=True)])
+        spans = np.array(
+            [
+                np.ptp(row[options])
+                for row, options in zip(self._problem.system.cost_table, choices, strict=True)
+            ]
+        )
         decision = int(np.where(left > 1, spans, -1).argmax())
         parts = []
         for dropped in np.array_split(choices[decision], 2):

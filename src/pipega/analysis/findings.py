@@ -27,13 +27,17 @@ class Findings:
     def table(self, name: str, caption: str, rows: list[dict[str, Any]] | pd.DataFrame) -> None:
         content = json.loads(pd.DataFrame(rows).to_json(orient="split", index=False))
         if content["data"]:
-            self.tables.append({"name": name, "caption": caption, "columns": content["columns"], "rows": content["data"]})
+            self.tables.append(
+                {"name": name, "caption": caption, "columns": content["columns"], "rows": content["data"]}
+            )
 
     def figure(self, name: str, caption: str, kind: str, data: pd.DataFrame, **options: Any) -> None:
         """`kind` names a function of `pipega.report.plots`, and `options` are its arguments."""
         if len(data):
             columns = json.loads(data.to_json(orient="split", index=False))
-            self.figures.append({"name": name, "caption": caption, "kind": kind, "data": columns, "options": options})
+            self.figures.append(
+                {"name": name, "caption": caption, "kind": kind, "data": columns, "options": options}
+            )
 
     def map(self, name: str, caption: str, drawing: dict[str, Any]) -> None:
         self.figures.append({"name": name, "caption": caption, "kind": "map", "data": drawing})

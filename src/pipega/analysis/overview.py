@@ -19,10 +19,19 @@ def summary(study: Study) -> pd.DataFrame:
         rate, to_target = Rate.of(runs["success"]), runs["evaluations_to_target"]
         shares = {"best": 0.0, "q25": 0.25, "median": 0.5, "q75": 0.75, "worst": 1.0}
         rows.append(
-            {"configuration": name, "runs": len(runs), "feasible": int(runs["feasible"].sum()), "successes": rate.hits}
+            {
+                "configuration": name,
+                "runs": len(runs),
+                "feasible": int(runs["feasible"].sum()),
+                "successes": rate.hits,
+            }
             | dict(zip(("success_rate", "rate_low", "rate_high"), (rate.share, *rate.interval), strict=True))
             | {label: quantile(runs["score"], share) for label, share in shares.items()}
-            | {"expected_evaluations": expected_evaluations(to_target.to_numpy(), runs["evaluations"].to_numpy())}
+            | {
+                "expected_evaluations": expected_evaluations(
+                    to_target.to_numpy(), runs["evaluations"].to_numpy()
+                )
+            }
             | {"unsolved_designs": int(runs["unsolved"].sum())}
         )
     return pd.DataFrame(rows).replace(np.inf, np.nan)
@@ -35,8 +44,18 @@ def rank_tests(study: Study) -> pd.DataFrame:
         leader = runs["score"].round(4).rank().groupby(runs["configuration"], sort=False).mean().idxmin()
         scores = {name: group["score"] for name, group in runs.groupby("configuration", sort=False)}
         tests = {name: RankTest.of(scores[leader], other) for name, other in scores.items() if name != leader}
-        for (name, test), adjusted in zip(tests.items(), holm([test.p for test in tests.values()]), strict=True):
-            rows.append({"leader": leader, "configuration": name, "effect_a": test.effect, "p": test.p, "p_holm": adjusted})
+        for (name, test), adjusted in zip(
+            tests.items(), holm([test.p for test in tests.values()]), strict=True
+        ):
+            rows.append(
+                {
+                    "leader": leader,
+                    "configuration": name,
+                    "effect_a": test.effect,
+                    "p": test.p,
+                    "p_holm": adjusted,
+                }
+            )
     return pd.DataFrame(rows, columns=["leader", "configuration", "effect_a", "p", "p_holm"])
 
 
@@ -58,7 +77,17 @@ def add_tables(study: Study, findings: Findings) -> None:
         "Published designs, judged again. A margin is the least pressure above the minimum, in the network's unit.",
         [
             {"problem": problem, "design": name}
-            | {key.replace("_", " ").replace("epanet", "EPANET"): record[key] for key in ("objective", "feasible", "margin", "epanet_feasible", "epanet_margin", "verdicts_differ")}
+            | {
+                key.replace("_", " ").replace("epanet", "EPANET"): record[key]
+                for key in (
+                    "objective",
+                    "feasible",
+                    "margin",
+                    "epanet_feasible",
+                    "epanet_margin",
+                    "verdicts_differ",
+                )
+            }
             for problem, records in study.verification["published"].items()
             for name, record in records.items()
         ],
@@ -98,7 +127,14 @@ def attainment(runs: pd.DataFrame, by: str) -> pd.DataFrame:
     """The share of runs at the target against evaluations."""
     x = np.geomspace(100, max(200, runs["evaluations"].max()), 150)
     parts = [
-        pd.DataFrame({"x": x, "y": (group["evaluations_to_target"].to_numpy()[:, None] <= x).mean(axis=0), "line": line, "panel": problem})
+        pd.DataFrame(
+            {
+                "x": x,
+                "y": (group["evaluations_to_target"].to_numpy()[:, None] <= x).mean(axis=0),
+                "line": line,
+                "panel": problem,
+            }
+        )
         for (problem, line), group in runs.groupby(["problem", by], sort=False)
     ]
     return pd.concat(parts)
@@ -109,10 +145,17 @@ def add_figures(study: Study, findings: Findings) -> None:
         label = objective_label(study, problem)
         leading = runs.groupby("configuration", sort=False)["score"].median().nsmallest(_MOST_LINES).index
         runs = runs[runs["configuration"].isin(leading)]
-        which = f"{problem}, the {_MOST_LINES} leading configurations" if len(leading) == _MOST_LINES else problem
-        add_boxes(study, findings, f"results_{problem}", f"The best feasible result of each run ({which}).", runs)
+        which = (
+            f"{problem}, the {_MOST_LINES} leading configurations" if len(leading) == _MOST_LINES else problem
+        )
+        add_boxes(
+            study, findings, f"results_{problem}", f"The best feasible result of each run ({which}).", runs
+        )
         x = np.unique(np.geomspace(50, max(100, runs["evaluations"].max()), 100).round())
-        curves = [spread(x, study.best_so_far(group, x), line=name) for name, group in runs.groupby("configuration", sort=False)]
+        curves = [
+            spread(x, study.best_so_far(group, x), line=name)
+            for name, group in runs.groupby("configuration", sort=False)
+        ]
         findings.figure(
             f"convergence_{problem}",
             f"The best feasible result so far: median and central 80% of runs ({which}).",
@@ -131,4 +174,12 @@ def add_boxes(study: Study, findings: Findings, name: str, caption: str, runs: p
     problem = runs["problem"].iloc[0]
     data = pd.DataFrame({"group": runs["configuration"], "value": runs["objective"]}).dropna()
     target, basis = study.targets[problem]
-    findings.figure(name, caption, "boxes", data, label=objective_label(study, problem), mark=target, mark_label=f"target ({basis})")
+    findings.figure(
+        name,
+        caption,
+        "boxes",
+        data,
+        label=objective_label(study, problem),
+        mark=target,
+        mark_label=f"target ({basis})",
+    )

@@ -9,10 +9,12 @@ from typing import Any
 import numpy as np
 
 from pipega.analysis.branching import TOLERANCE, BranchAndBound
+from pipega.errors import InputError
 from pipega.problems.problem import Problem
 from pipega.search.ledger import Budget
 from pipega.search.runs import run_search
 from pipega.search.settings import NoSettings
+from pipega.search.warm_up import compile_kernels_of
 
 DEFAULT_SECONDS = 300.0
 _SEARCH_SHARE, _SEARCH_EVALUATIONS_A_DECISION = 0.3, 6000
@@ -41,7 +43,10 @@ class Proof:
 
     def record(self) -> dict[str, Any]:
         names = ("lower_bound", "cost", "gap", "proved", "design", "boxes", "seconds")
-        return {name: getattr(self, name) for name in names} | {"tolerance": TOLERANCE, "infeasible": self.lower_bound is None}
+        return {name: getattr(self, name) for name in names} | {
+            "tolerance": TOLERANCE,
+            "infeasible": self.lower_bound is None,
+        }
 
 
 def prove(problem: Problem, *, seconds: float = DEFAULT_SECONDS) -> Proof:
@@ -49,20 +54,28 @@ def prove(problem: Problem, *, seconds: float = DEFAULT_SECONDS) -> Proof:
 
     Raises `InputError` for a problem that it cannot bound.
     """
-    if not seconds > 0:
-        raise ValueError("seconds must be above zero")
     return bound_cost(problem, seconds)
 
 
 def bound_cost(
     problem: Problem, seconds: float, known: np.ndarray | None = None, watcher: ProofWatcher | None = None
 ) -> Proof:
+    if not 0 < seconds < math.inf:
+        raise InputError("seconds must be a number above zero")
     tree = BranchAndBound(problem)
+    compile_kernels_of(["memetic"])  # off the clock
     started = time.monotonic()
     watch = watcher or (lambda *_: False)
     if known is None:
         budget = Budget(_SEARCH_EVALUATIONS_A_DECISION * len(problem.pipes), _SEARCH_SHARE * seconds)
-        run = run_search(problem, "memetic", NoSettings(), 0, budget, watcher=lambda _, best: watch(0, tree.lower_bound, best))
+        run = run_search(
+            problem,
+            "memetic",
+            NoSettings(),
+            0,
+            budget,
+            watcher=lambda _, best: watch(0, tree.lower_bound, best),
+        )
         known = run.design
     tree.offer(known[None])
     step_s = _LONGEST_STEP_S

@@ -19,7 +19,9 @@ def reanalyse(problem: Problem, designs: np.ndarray, with_heads: bool = False) -
     for first in range(0, len(designs), at_once):
         part = np.ascontiguousarray(designs[first : first + at_once])
         (own, state), (judged, epanet_state) = problem.simulate(part), problem.confirm(part)
-        margin, epanet_margin = (margins(system, s)["min_pressure"].min(axis=(1, 2)) / unit for s in (state, epanet_state))
+        margin, epanet_margin = (
+            margins(system, s)["min_pressure"].min(axis=(1, 2)) / unit for s in (state, epanet_state)
+        )
         for row in range(len(part)):
             feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, judged))
             record = {
@@ -31,8 +33,12 @@ def reanalyse(problem: Problem, designs: np.ndarray, with_heads: bool = False) -
                 "verdicts_differ": feasible != confirmed,
             }
             if with_heads:
-                record["heads"] = dict(zip(system.network.junction_ids, (state.head_m[row, 0] / unit).tolist(), strict=True))
-                record["failing_scenarios"] = int((margins(system, epanet_state)["min_pressure"][row].min(axis=1) < -m.TOLERANCE_M).sum())
+                record["heads"] = dict(
+                    zip(system.network.junction_ids, (state.head_m[row, 0] / unit).tolist(), strict=True)
+                )
+                record["failing_scenarios"] = int(
+                    (margins(system, epanet_state)["min_pressure"][row].min(axis=1) < -m.TOLERANCE_M).sum()
+                )
             records.append(record)
     return records
 

@@ -41,14 +41,23 @@ def check_boundable(problem: Problem) -> NativeEngine:
     for loading in system.loadings:
         for cause, at_fault in (
             ("takes water in, so heads have no known ceiling", loading.demand_m3s < 0),
-            ("draws water with no minimum pressure, so heads have no floor", (loading.demand_m3s > 0) & np.isinf(loading.min_head_m)),
+            (
+                "draws water with no minimum pressure, so heads have no floor",
+                (loading.demand_m3s > 0) & np.isinf(loading.min_head_m),
+            ),
         ):
             for junction in np.flatnonzero(at_fault)[:1]:
-                raise place.error(f"cannot bound the cost: junction '{system.network.junction_ids[junction]}' {cause}")
+                raise place.error(
+                    f"cannot bound the cost: junction '{system.network.junction_ids[junction]}' {cause}"
+                )
     conduits = len(problem.solver.conduits)
-    per_conduit = max(conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max()))
+    per_conduit = max(
+        conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max())
+    )
     if conduits * per_conduit > _MAX_ENTRIES:
-        raise place.error(f"too large to bound: pipes times loops, or times sizes and scenarios, exceeds {_MAX_ENTRIES:,}")
+        raise place.error(
+            f"too large to bound: pipes times loops, or times sizes and scenarios, exceeds {_MAX_ENTRIES:,}"
+        )
     return problem.solver
 
 
@@ -62,7 +71,9 @@ class Relaxation:
         self.first = np.cumsum([0, *counts[:-1]])  # by conduit: its first option
         self.owner = np.repeat(np.arange(len(conduits)), counts)  # by option: its conduit
         self.decided = engine.plan.options.conduit.astype(int)  # by decision: its conduit
-        self.cost = np.concatenate([[0.0] if c.decision is None else system.decisions[c.decision].cost for c in conduits])
+        self.cost = np.concatenate(
+            [[0.0] if c.decision is None else system.decisions[c.decision].cost for c in conduits]
+        )
         self.scale = float(self.cost.max()) or 1.0
         self._starts, self._ends = np.array([(conduit.start, conduit.end) for conduit in conduits]).T
 
@@ -86,7 +97,9 @@ class Relaxation:
         speeds = np.where(burst, np.nan, [table.columns["speed"], table.columns["twin_speed"]])
         most = np.fmin(most, (system.max_velocity_ms + SLACK_M) / np.fmax(*speeds))
         least = np.fmax(0.0, (system.min_velocity_ms - SLACK_M) / np.fmin(*speeds))
-        low, high = (np.minimum(flow, most).reshape(shape) * (1 + _SLACK_SHARE) for flow in (backward, forward))
+        low, high = (
+            np.minimum(flow, most).reshape(shape) * (1 + _SLACK_SHARE) for flow in (backward, forward)
+        )
         return -low, high, least.reshape(shape)
 
     def whole(self) -> Box:

@@ -37,14 +37,19 @@ class Study:
         rows = []
         for block in blocks:
             point = self.points[block["job"]["configuration"]]
-            labels = {key: point[key] for key in ("configuration", "family", "problem", "algorithm")} | point["axes"]
+            labels = {key: point[key] for key in ("configuration", "family", "problem", "algorithm")} | point[
+                "axes"
+            ]
             for run in block["runs"]:
                 rows.append(labels | {key: run[key] for key in _STORED})
                 self._keep(point, run)
         self.runs = runs = pd.DataFrame(rows).astype({"objective": float, "best_at_evaluation": float})
         runs["score"] = runs["objective"].fillna(np.inf)
         self.targets = {name: self._target(name) for name in self.problems}
-        runs["overcost"] = runs["score"] / runs["problem"].map({name: value for name, (value, _) in self.targets.items()}) - 1
+        runs["overcost"] = (
+            runs["score"] / runs["problem"].map({name: value for name, (value, _) in self.targets.items()})
+            - 1
+        )
         reached = [
             trace[trace[:, 1] <= self.targets[problem][0] * (1 + _SAME_OBJECTIVE), 0]
             for trace, problem in zip(self._traces, runs["problem"], strict=True)
@@ -57,7 +62,10 @@ class Study:
         if run["feasible"] and run["objective"] < self._best.get(point["problem"], (np.inf,))[0]:
             self._best[point["problem"]] = (run["objective"], run["design"])
         if "curve" in run:
-            shelves = {key: np.array(run[key], dtype=np.int16).reshape(-1, len(run["design"])) for key in ("feasible_designs", "near_misses")}
+            shelves = {
+                key: np.array(run[key], dtype=np.int16).reshape(-1, len(run["design"]))
+                for key in ("feasible_designs", "near_misses")
+            }
             curve = {name: np.array(values) for name, values in run["curve"].items()}
             self._details[point["configuration"]].append(shelves | {"curve": curve, "seed": run["seed"]})
 
@@ -77,7 +85,9 @@ class Study:
         for axis, value in axes.items():
             runs = runs[runs[axis] == value] if axis in runs else runs[:0]
         if runs.empty:
-            raise MissingRuns(" ".join([f"runs of '{family}'", *(f"{axis}={value}" for axis, value in axes.items())]))
+            raise MissingRuns(
+                " ".join([f"runs of '{family}'", *(f"{axis}={value}" for axis, value in axes.items())])
+            )
         return runs
 
     def grid(self, family: str, *axes: str) -> pd.DataFrame:
@@ -117,11 +127,15 @@ class Study:
     def best_so_far(self, runs: pd.DataFrame, evaluations: np.ndarray) -> np.ndarray:
         """The best feasible objective by [run, point in `evaluations`]."""
         traces = (self._traces[row] for row in runs.index)
-        return np.array([np.append(np.inf, t[:, 1])[np.searchsorted(t[:, 0], evaluations, side="right")] for t in traces])
+        return np.array(
+            [np.append(np.inf, t[:, 1])[np.searchsorted(t[:, 0], evaluations, side="right")] for t in traces]
+        )
 
     def curves(self, configuration: str, name: str, x: str, points: np.ndarray) -> np.ndarray:
         """One generation curve by [run, point], read off at these values of `x`."""
-        return np.array([np.interp(points, run["curve"][x], run["curve"][name]) for run in self.details(configuration)])
+        return np.array(
+            [np.interp(points, run["curve"][x], run["curve"][name]) for run in self.details(configuration)]
+        )
 
     def published(self, problem: str) -> dict[str, dict[str, Any]]:
         if problem not in self.verification["published"]:
@@ -141,8 +155,12 @@ class Study:
         for row in table.rows:
             name, verdict = row.text("design"), row.text("feasible").lower()
             if name not in published or verdict not in ("yes", "no"):
-                raise row.place.error("feasible must be yes or no" if name in published else f"no design is named '{name}'")
-            entry = printed.setdefault(name, {"cost": row.number("cost"), "feasible": verdict == "yes", "heads": {}})
+                raise row.place.error(
+                    "feasible must be yes or no" if name in published else f"no design is named '{name}'"
+                )
+            entry = printed.setdefault(
+                name, {"cost": row.number("cost"), "feasible": verdict == "yes", "heads": {}}
+            )
             if head in table.columns:
                 if row.text("node") not in published[name]["heads"]:
                     raise row.place.error(f"the network has no junction '{row.text('node')}'")

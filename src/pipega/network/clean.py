@@ -36,6 +36,7 @@ _LAYOUTS = {
 _FAMILIES = {"node": NODE_SECTIONS, "link": LINK_SECTIONS, "pattern": ("PATTERNS",), "curve": ("CURVES",)}
 _PUMP_VALUES = {"HEAD": "curve", "PATT": "pattern", "POWE": "positive", "SPEE": "nonnegative"}
 _DROPPED_OPTIONS = ("QUAL", "MAP", "HYDR", "VERI")  # water quality, and the names of other files
+_MAX_ID_BYTES = 31
 _MAX_TOKENS = 40  # the library ignores the rest of a line
 _KW_PER_HP = 0.7457  # the library divides a power in kW by this twice
 Field = tuple[str, str]
@@ -87,6 +88,10 @@ class _Cleaner:
         for family, sections in _FAMILIES.items():
             for record in inp.records(*sections):
                 first = self.defined[family].setdefault(record.tokens[0], record)
+                if len(record.tokens[0].encode(inp.text.encoding)) > _MAX_ID_BYTES:
+                    raise inp.place(record).error(
+                        f"the id '{record.tokens[0][:60]}' is longer than EPANET's limit of {_MAX_ID_BYTES} bytes"
+                    )
                 if first is not record and family in ("node", "link"):
                     raise inp.place(record).error(
                         f"the {family} id '{record.tokens[0]}' is already used on line {first.line}"

@@ -68,6 +68,29 @@ def nearest_choices(problem: Problem, diameters_m: np.ndarray) -> np.ndarray:
     )
 
 
+def as_in_file(problem: Problem) -> tuple[Problem, np.ndarray, bool]:
+    """`with_diameters` for the network as its file has it, roughness included."""
+    network, diameters_m = problem.system.network, file_diameters_m(problem)
+    for decision, diameter_m in zip(problem.system.decisions, diameters_m, strict=True):
+        if not diameter_m and decision.is_open[0]:
+            link = network.links[decision.link]
+            raise network.inp.place(link.record).error(
+                f"pipe '{link.id}' has only a placeholder diameter; give a --design"
+            )
+    priced, choices, listed = with_diameters(problem, diameters_m)
+    decisions = []
+    for decision in priced.system.decisions:
+        link = network.links[decision.link]
+        diameter_m, roughness = (
+            np.full_like(decision.cost, value) for value in (link.diameter_m, link.roughness)
+        )
+        is_real = link.diameter_m >= PLACEHOLDER_DIAMETER_M
+        decisions.append(
+            replace(decision, diameter_m=diameter_m, roughness=roughness) if is_real else decision
+        )
+    return replace(priced, system=replace(priced.system, decisions=decisions)), choices, listed
+
+
 def with_diameters(problem: Problem, diameters_m: np.ndarray) -> tuple[Problem, np.ndarray, bool]:
     """A problem and choices that stand for these exact diameters, and whether all are in the price list.
 

@@ -28,13 +28,13 @@ def load_problem(path: str | PathLike[str]) -> Problem:
     """Read a problem file. Raises `InputError`, naming the file, line and cause, if it cannot be used."""
     path = Path(path)
     spec, document = read_problem_file(path)
-    return build_problem(spec, document, path.parent, [path])
-
-
-def build_problem(spec: ProblemFile, document: Document, folder: Path, also_read: list[Path]) -> Problem:
     for key, name in (("network", spec.network), ("catalogue", spec.catalogue)):
-        if name and also_read and not (folder / name).exists():
-            raise document.place(key).error(f"there is no file {folder / name}")
+        if name and not (path.parent / name).exists():
+            raise document.place(key).error(f"there is no file {path.parent / name}")
+    return build_problem(spec, document, path.parent, path)
+
+
+def build_problem(spec: ProblemFile, document: Document, folder: Path, path: Path | None = None) -> Problem:
     network = read_network(folder / spec.network)
     catalogue = read_catalogue(folder / spec.catalogue) if spec.catalogue else None
     if catalogue and len(catalogue.diameter) * len(network.links) > MAX_OPTIONS:
@@ -73,7 +73,7 @@ def build_problem(spec: ProblemFile, document: Document, folder: Path, also_read
         diameter_unit=catalogue.unit if catalogue else network.units.diameter,
         closes_valves=spec.closes_valves,
         max_closed=spec.limits.max_closed,
-        files=also_read + spec.files(folder),
+        files=([path] if path else []) + spec.files(folder),
     )
     problem.solver  # noqa: B018  (so that any refusal comes now, not in the middle of a search)
     return problem

@@ -12,10 +12,17 @@ from pipega.search.operators.chance import stream_from
 from pipega.search.settings import NoSettings
 
 from pipega.search.finishing import T
+
 POPULATION = 16
-HOT, WARM, COLD = T.get("hot",0.5), T.get("warm",0.2), 0.02  # temperatures, in typical steps of the objective
+HOT, WARM, COLD = (
+    T.get("hot", 0.5),
+    T.get("warm", 0.2),
+    0.02,
+)  # temperatures, in typical steps of the objective
 _STAGES = 100
-_VIOLATION_WORTH = T.get("tv",3.0)  # the penalty is steered so that a typical member pays this many temperatures
+_VIOLATION_WORTH = T.get(
+    "tv", 3.0
+)  # the penalty is steered so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 
@@ -32,32 +39,60 @@ class Annealer:
         for index, link in enumerate(links):
             meeting[link.start].append(index)
             meeting[link.end].append(index)
-        near = [[other for other in meeting[link.start][:20] + meeting[link.end][:20] if other != index] for index, link in enumerate(links)]
-        self._neighbours = np.cumsum([0, *map(len, near)]), np.array([o for row in near for o in row], dtype=np.int64)
+        near = [
+            [other for other in meeting[link.start][:20] + meeting[link.end][:20] if other != index]
+            for index, link in enumerate(links)
+        ]
+        self._neighbours = (
+            np.cumsum([0, *map(len, near)]),
+            np.array([o for row in near for o in row], dtype=np.int64),
+        )
 
-    def anneal(self, designs: np.ndarray, evaluations: int, heat: float, seconds: float = np.inf) -> np.ndarray:
+    def anneal(
+        self, designs: np.ndarray, evaluations: int, heat: float, seconds: float = np.inf
+    ) -> np.ndarray:
         """Cool the population from `heat` within both allowances, and give it back, best first."""
         ledger, began = self._ledger, self._ledger.seconds
         designs, trials, thresholds = designs.copy(), designs.copy(), np.empty(len(designs))
         held = ledger.evaluate(designs)[0][self._rows]
-        penalty = self._default_penalty / 4 if ledger.problem.closes_valves else head_price(ledger.problem, held[0].min())
-        lowest, highest, steps = penalty * T.get('lo',0.1), self._default_penalty * 10, evaluations // len(designs)
+        penalty = (
+            self._default_penalty / 4
+            if ledger.problem.closes_valves
+            else head_price(ledger.problem, held[0].min())
+        )
+        lowest, highest, steps = (
+            penalty * T.get("lo", 0.1),
+            self._default_penalty * 10,
+            evaluations // len(designs),
+        )
         priced = not ledger.problem.closes_valves
         stages = max(1, min(_STAGES, steps // 4))
         for stage in range(stages):
             temperature = self._typical_step(designs, held) * heat * (COLD / heat) ** ((stage + 1) / stages)
             for _ in range(steps * stage // stages, steps * (stage + 1) // stages):
                 moves.propose(
-                    self._stream, priced, self._costs, self._counts, *self._neighbours, designs, held, penalty, temperature, trials, thresholds
+                    self._stream,
+                    priced,
+                    self._costs,
+                    self._counts,
+                    *self._neighbours,
+                    designs,
+                    held,
+                    penalty,
+                    temperature,
+                    trials,
+                    thresholds,
                 )
-                moves.accept(designs, held, trials, ledger.evaluate(trials)[0], self._rows, penalty, thresholds)
+                moves.accept(
+                    designs, held, trials, ledger.evaluate(trials)[0], self._rows, penalty, thresholds
+                )
                 if ledger.seconds - began > seconds * (stage + 1) / stages:
                     break
             # A penalty that lets members stray just past the limits opens paths along them.
             too_soft = np.median(held[1]) * penalty > _VIOLATION_WORTH * temperature
             penalty = min(highest, penalty * 1.25) if too_soft else max(lowest, penalty * 0.8)
             ranking = np.argsort(held[0] + penalty * held[1], kind="stable")
-            if stage % T.get("res",5)==0:
+            if stage % T.get("res", 5) == 0:
                 designs[ranking[-1]], held[:, ranking[-1]] = designs[ranking[0]], held[:, ranking[0]]
         return designs[np.argsort(held[0] + penalty * held[1], kind="stable")]
 
@@ -66,14 +101,22 @@ class Annealer:
             return float(np.median(held[0])) / 25
         decisions = np.arange(designs.shape[1])
         up, down = np.minimum(designs + 1, self._counts - 1), np.maximum(designs - 1, 0)
-        return float(np.mean(np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1)))
+        return float(
+            np.mean(
+                np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1)
+            )
+        )
 
 
-def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
+def run(
+    ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None
+) -> None:
     """One cooling over the whole budget, from the largest sizes or from all valves open."""
     problem = ledger.problem
     evaluations = ledger.evaluations_left - POPULATION
     if ledger.budget.is_open:
-        evaluations = min(_OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), int(_OPEN_EFFORT_S / evaluation_s(problem)))
+        evaluations = min(
+            _OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), int(_OPEN_EFFORT_S / evaluation_s(problem))
+        )
     designs = np.tile(problem.option_counts - 1 if start is None else start, (POPULATION, 1))
     Annealer(ledger, generator).anneal(designs, evaluations, HOT, ledger.seconds_left)

@@ -54,7 +54,9 @@ def run(
     trees.populate(stream, graph, from_source, max_closed, designs)
     if start is not None:
         designs[0] = start
-    curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean", "iterations", "rough", "agreement"))
+    curve = ledger.curve = Curve(
+        ("generation", "evaluations", "best", "mean", "iterations", "rough", "agreement")
+    )
     iterations = 0
     for number in range(settings.generations) if settings.generations else count():
         totals = ledger.totals(designs)

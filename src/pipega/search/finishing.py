@@ -11,13 +11,14 @@ from pipega.search.linearise import Neighbourhood, linearise
 from pipega.search.milp_step import Step
 
 import os
-T=eval(os.environ.get('TUNE','{}'))
+
+T = eval(os.environ.get("TUNE", "{}"))
 MOST_FREE = 500  # decisions in one programme, whose rows are dense
 _RELAXED_STEPS = 25
-_CORE, _NODES = T.get('core',50), T.get('nodes',200)
-_PRICE = T.get('price',5.0)  # of a metre of violation, in multiples of what a metre of head is worth
+_CORE, _NODES = T.get("core", 50), T.get("nodes", 200)
+_PRICE = T.get("price", 5.0)  # of a metre of violation, in multiples of what a metre of head is worth
 _PRICE_RISES = 4
-_MISSES = T.get('misses',3)
+_MISSES = T.get("misses", 3)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,9 @@ class Finisher:
         for step in range(_RELAXED_STEPS):
             seen.add(design.tobytes())
             around = self._around(design)
-            relaxed = around and Step(around, 3 + min(len(design), MOST_FREE) * 0.85**step, self._price).relax()
+            relaxed = (
+                around and Step(around, 3 + min(len(design), MOST_FREE) * 0.85**step, self._price).relax()
+            )
             if around is None or relaxed is None:
                 break
             design = around.apply(np.flatnonzero(relaxed.share > 0.5 + 1e-9))
@@ -104,12 +107,12 @@ class Finisher:
     def kick(self, design: np.ndarray) -> Candidate:
         """Force one change that the programme would not make, let it adjust the rest, and descend from there."""
         around = self._around(design)
-        radius = self._generator.choice(T.get('radii',[8, 16, 32, 64]))
+        radius = self._generator.choice(T.get("radii", [8, 16, 32, 64]))
         relaxed = around and Step(around, radius, self._price).relax()
         if around is None or relaxed is None:
             return self.judge(design)
         by_promise = np.argsort(relaxed.reduced_cost, kind="stable")
-        forced = by_promise[int(len(by_promise) * self._generator.random() ** T.get('pw',2))]
+        forced = by_promise[int(len(by_promise) * self._generator.random() ** T.get("pw", 2))]
         proposal = Step(around, radius, self._price, forced).solve(_CORE, _NODES)
         return self.descend(design if proposal is None else proposal, radius)
 
@@ -117,9 +120,13 @@ class Finisher:
         self._ledger.checkpoint()
         self._steps += 1
         if len(self._decisions) > MOST_FREE:
-            return linearise(self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False))
+            return linearise(
+                self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False)
+            )
         key = design.tobytes()
-        around = self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
+        around = (
+            self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
+        )
         self._known[key] = around
         if len(self._known) > 6:
             del self._known[next(iter(self._known))]

@@ -7,20 +7,26 @@ from pipega.search.ledger import Ledger
 
 _ROUNDS = 6
 _EVEN_SLOPE = 0.38  # D ~ Q^0.38 gives every pipe the same head loss per length
-_UNIT_FLOW_DIAMETER_M = (0.45, 2.6)  # the sizes tried for 1 m³/s: from about 6 m/s down to 0.2 m/s
 _VALUES_AT_ONCE = 2_000_000
 
 
-def sized_to_flows(ledger: Ledger, count: int) -> np.ndarray:
-    """Designs from lean to generous."""
+def sized_to_flows(ledger: Ledger, designs: np.ndarray, generosity: np.ndarray) -> np.ndarray:
+    """Resize each design so that 1 m³/s gets its `generosity` in metres of diameter.
+
+    A wider pipe draws more flow, so each settles on a flow pattern that depends on where it began.
+    """
+    designs, count = designs.copy(), len(designs)
     system = ledger.problem.system
     links = [decision.link for decision in system.decisions]
     diameters = np.full(system.cost_table.shape, np.inf)
     for row, decision in zip(diameters, system.decisions, strict=True):
-        row[: len(decision.cost)] = np.where(decision.is_open, decision.diameter_m, np.inf)  # every pipe gets built
-    at_once = max(1, min(count, _VALUES_AT_ONCE // max(len(system.scenarios) * len(system.network.links), diameters.size)))
-    designs = np.tile(system.option_counts - 1, (count, 1))
-    generosity = np.geomspace(*_UNIT_FLOW_DIAMETER_M, count)
+        row[: len(decision.cost)] = np.where(
+            decision.is_open, decision.diameter_m, np.inf
+        )  # every pipe gets built
+    at_once = max(
+        1,
+        min(count, _VALUES_AT_ONCE // max(len(system.scenarios) * len(system.network.links), diameters.size)),
+    )
     for _ in range(_ROUNDS):
         for first in range(0, count, at_once):
             part = designs[first : first + at_once]

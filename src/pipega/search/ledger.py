@@ -116,7 +116,7 @@ class Ledger:
             raise BudgetSpent
         if self._watcher and self.evaluations and now - self._watched >= _WATCH_EVERY_S:
             self._watched = now
-            if self._watcher(self.evaluations, self.best_objective):
+            if self._watcher(self.evaluations, self.best_objective / self.problem.objective_unit):
                 raise BudgetSpent
         return now
 

@@ -16,6 +16,12 @@ _ROW_ROUNDS = 30
 _NEGLIGIBLE_M = 1e-7
 
 
+def _effect(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Not by BLAS, whose rounding varies with its threads, and would send a seed down another path."""
+    taken = np.flatnonzero(shares)
+    return (effect_m[:, taken] * shares[taken]).sum(axis=1)
+
+
 @dataclass(frozen=True, eq=False)
 class Relaxation:
     share: np.ndarray  # by change
@@ -35,11 +41,15 @@ class Step:
     def relax(self) -> Relaxation | None:
         around = self.around
         program = self._program(np.arange(len(around.decision)), presolve="off")
-        solution = self._solve(program, around.effect_m, np.argsort(around.room_m, kind="stable")[:10], _ROW_ROUNDS)
+        solution = self._solve(
+            program, around.effect_m, np.argsort(around.room_m, kind="stable")[:10], _ROW_ROUNDS
+        )
         if solution is None:
             return None
         share = solution[:-1]
-        return Relaxation(share, program.reduced_costs[:-1], around.room_m + around.effect_m @ share + solution[-1])
+        return Relaxation(
+            share, program.reduced_costs[:-1], around.room_m + _effect(around.effect_m, share) + solution[-1]
+        )
 
     def solve(self, core: int, nodes: int) -> np.ndarray | None:
         """The design that the programme picks, deciding the `core` most doubtful changes."""
@@ -53,7 +63,9 @@ class Step:
         settled = np.flatnonzero(~doubtful[changes])
         program.bound(settled, np.ones(len(settled)), np.ones(len(settled)))
         program.make_integer(np.arange(len(changes)))
-        tightest = np.argsort(relaxed.room_m, kind="stable")[: 4 + 2 * np.count_nonzero(relaxed.room_m < 1e-5)]
+        tightest = np.argsort(relaxed.room_m, kind="stable")[
+            : 4 + 2 * np.count_nonzero(relaxed.room_m < 1e-5)
+        ]
         solution = self._solve(program, self.around.effect_m[:, changes], tightest, rounds=3)
         return None if solution is None else self.around.apply(changes[solution[:-1] > 0.5])
 
@@ -62,7 +74,9 @@ class Step:
         around, count = self.around, len(changes)
         scale = np.abs(around.extra_cost).mean() or 1.0
         cost = np.append(around.extra_cost[changes], self.price) / scale
-        program = Program(cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options)
+        program = Program(
+            cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options
+        )
         decisions, row = np.unique(around.decision[changes], return_inverse=True)
         program.add_rows(
             np.append(row, np.full(count, len(decisions))),
@@ -73,16 +87,20 @@ class Step:
         )
         return program
 
-    def _solve(self, program: Program, effect_m: np.ndarray, limits: np.ndarray, rounds: int) -> np.ndarray | None:
+    def _solve(
+        self, program: Program, effect_m: np.ndarray, limits: np.ndarray, rounds: int
+    ) -> np.ndarray | None:
         """Start with these limits, and add others as solutions break them."""
         room_m, added = self.around.room_m, np.zeros(len(effect_m), dtype=bool)
         for _ in range(rounds):
             rows = np.where(np.abs(effect_m[limits]) < _NEGLIGIBLE_M, 0.0, effect_m[limits])
-            program.add_dense_rows(np.c_[rows, np.ones(len(rows))], -room_m[limits], np.full(len(rows), np.inf))
+            program.add_dense_rows(
+                np.c_[rows, np.ones(len(rows))], -room_m[limits], np.full(len(rows), np.inf)
+            )
             added[limits] = True
             if (solution := program.solve()) is None:
                 return None
-            left = np.where(added, np.inf, room_m + effect_m @ solution[:-1] + solution[-1])
+            left = np.where(added, np.inf, room_m + _effect(effect_m, solution[:-1]) + solution[-1])
             limits = np.argsort(left, kind="stable")[:_ROWS_AT_ONCE]
             if not len(limits) or left[limits[0]] > -1e-6:
                 break

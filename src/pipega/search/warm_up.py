@@ -1,6 +1,7 @@
 """Compiling every kernel ahead of use, by running each algorithm on a toy network."""
 
 import tempfile
+from collections.abc import Iterable
 from pathlib import Path
 
 from pipega.problems.loading import load_problem
@@ -24,13 +25,13 @@ Units LPS
 _PROBLEM = "{network: toy.inp, decisions: [{pipes: all, action: close}], limits: {min_pressure: 10 m}}"
 
 
-def compile_all() -> list[str]:
+def compile_kernels_of(algorithms: Iterable[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "toy.inp").write_text(_NETWORK)
         Path(folder, "toy.yaml").write_text(_PROBLEM)
         problem = load_problem(Path(folder, "toy.yaml"))
-    algorithms = {"simple_ga": {}, "annealing": {}, "evolution_program": {"solver": "linear_theory"}}
-    for name, changes in algorithms.items():
+    for name in algorithms:
+        name = "annealing" if name == "memetic" else name  # it has no other kernels
         schema, preset = ALGORITHMS[name]
+        changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
         run_search(problem, name, schema(**preset | changes), 0, Budget(300))
-    return list(algorithms)

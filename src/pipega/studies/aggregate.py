@@ -14,7 +14,10 @@ from pipega.files.output import read_json, write_csv, write_json
 
 log = logging.getLogger(__name__)
 
-_ANALYSES = {module.__name__.rpartition(".")[2]: module.PARTS for module in (dandy, abdel_gawad, iglesias, savic_walters, comparison)}
+_ANALYSES = {
+    module.__name__.rpartition(".")[2]: module.PARTS
+    for module in (dandy, abdel_gawad, iglesias, savic_walters, comparison)
+}
 # Nothing that varies between machines, so that the file is the same wherever it is made.
 _RUN_COLUMNS = [
     "configuration", "seed", "objective", "feasible", "evaluations", "best_at_evaluation",
@@ -23,10 +26,18 @@ _RUN_COLUMNS = [
 
 
 def aggregate_study(
-    description: dict[str, Any], searches: list[str], verification: str, optima: list[str], runs: str, tables: str, output: str
+    description: dict[str, Any],
+    searches: list[str],
+    verification: str,
+    optima: list[str],
+    runs: str,
+    tables: str,
+    output: str,
 ) -> None:
     blocks = (read_json(Path(path)) for path in searches)
-    study = Study(description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima})
+    study = Study(
+        description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima}
+    )
     findings = Findings(description["name"])
     for part in (*_ANALYSES.get(description["analysis"], [overview.add_figures]), overview.add_tables):
         try:
@@ -42,8 +53,12 @@ def aggregate_study(
 
 
 def _wall_times(runs: pd.DataFrame) -> pd.DataFrame:
-    medians = runs.groupby(["family", "problem"], sort=False, as_index=False)[["evaluations", "seconds"]].median()
-    return medians.set_axis(["configuration", "problem", "median evaluations", "median seconds a run"], axis=1)
+    medians = runs.groupby(["family", "problem"], sort=False, as_index=False)[
+        ["evaluations", "seconds"]
+    ].median()
+    return medians.set_axis(
+        ["configuration", "problem", "median evaluations", "median seconds a run"], axis=1
+    )
 
 
 def collect_claims(findings: list[str], output: str) -> None:

@@ -36,7 +36,9 @@ class ByScale(Schema):
         return getattr(self, scale) or (min(self.default, smoke_cap) if scale == "smoke" else self.default)
 
 
-Scaled = Annotated[ByScale, BeforeValidator(lambda value: value if isinstance(value, dict) else {"default": value})]
+Scaled = Annotated[
+    ByScale, BeforeValidator(lambda value: value if isinstance(value, dict) else {"default": value})
+]
 
 
 class ProblemEntry(Schema):
@@ -71,7 +73,9 @@ class Study(Effort):
 
 
 class Config(Schema):
-    run: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
+    run: Annotated[
+        list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
+    ]
     scale: Annotated[Literal["smoke", "default", "paper"], Keyword] = "default"
     studies: dict[str, Study]
 
@@ -99,10 +103,14 @@ def plan_studies(path: Path, overrides: dict[str, Any]) -> dict[str, StudyPlan]:
             raise document.place("run").error(f"there is no study '{name}'{hint}")
     # A mistake in a study that is not selected is reported too.
     points = {name: _points(name, study, config.scale, document) for name, study in config.studies.items()}
-    return {name: _plan(name, config.studies[name], points[name], config.scale, document) for name in config.run}
+    return {
+        name: _plan(name, config.studies[name], points[name], config.scale, document) for name in config.run
+    }
 
 
-def _merged(base: dict[str, Any], overrides: dict[Any, Any], location: tuple[str, ...], document: Document) -> Any:
+def _merged(
+    base: dict[str, Any], overrides: dict[Any, Any], location: tuple[str, ...], document: Document
+) -> Any:
     merged = dict(base)
     for key, value in ((str(key), value) for key, value in overrides.items()):
         if isinstance(value, dict) and isinstance(merged.get(key), dict):
@@ -117,7 +125,9 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
     """A configuration for each point of each grid. A smoke run keeps only the ends of each axis."""
     for folder, place in [(name, ()), *((problem, ("problems", problem)) for problem in study.problems)]:
         if not re.fullmatch(_SAFE_NAME, folder):
-            raise document.place("studies", name, *place).error(f"the name '{folder}' may hold only letters, digits, _ and -")
+            raise document.place("studies", name, *place).error(
+                f"the name '{folder}' may hold only letters, digits, _ and -"
+            )
     points: dict[str, dict[str, Any]] = {}
     for family, entry in study.configurations.items():
         at = ("studies", name, "configurations", family)
@@ -126,7 +136,10 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
             raise document.place(*at, "algorithm").error(f"there is no algorithm '{entry.algorithm}'{hint}")
         if math.prod(map(len, entry.grid.values())) > MAX_JOBS:
             raise document.place(*at, "grid").error(f"has more points than the limit of {MAX_JOBS:,}")
-        axes = {key.lower(): v[:: max(1, len(v) - 1)] if scale == "smoke" and key != "problem" else v for key, v in entry.grid.items()}
+        axes = {
+            key.lower(): v[:: max(1, len(v) - 1)] if scale == "smoke" and key != "problem" else v
+            for key, v in entry.grid.items()
+        }
         for values in product(*axes.values()):
             point = _point(study, entry, dict(zip(axes, values, strict=True)), scale, document, at)
             if points.setdefault(point["configuration"], point) is not point:
@@ -135,20 +148,32 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
 
 
 def _point(
-    study: Study, entry: Configuration, axes: dict[str, Any], scale: str, document: Document, at: tuple[str, ...]
+    study: Study,
+    entry: Configuration,
+    axes: dict[str, Any],
+    scale: str,
+    document: Document,
+    at: tuple[str, ...],
 ) -> dict[str, Any]:
     schema, preset = ALGORITHMS[entry.algorithm]
     problem = str(axes.get("problem", entry.problem or next(iter(study.problems))))
     if problem not in study.problems:
-        raise document.place(*at, "problem").error(f"the study has no problem '{problem}'{suggestion(problem, study.problems)}")
+        raise document.place(*at, "problem").error(
+            f"the study has no problem '{problem}'{suggestion(problem, study.problems)}"
+        )
     fixed = preset | {key.lower(): value for key, value in entry.settings.items()}
     varied = {key: value for key, value in axes.items() if key != "problem"}
     try:
         settings = document.validate(schema, fixed | varied, *at, "grid" if varied else "settings")
     except InputError:
-        document.validate(schema, fixed, *at, "settings")  # names the right line if the fault is not in the grid
+        document.validate(
+            schema, fixed, *at, "settings"
+        )  # names the right line if the fault is not in the grid
         raise
-    seeds, evaluations = entry.seeds or study.seeds or ByScale(default=30), entry.evaluations or study.evaluations
+    seeds, evaluations = (
+        entry.seeds or study.seeds or ByScale(default=30),
+        entry.evaluations or study.evaluations,
+    )
     budget = evaluations.at(scale, _SMOKE_EVALUATIONS) if evaluations else None
     resolved = settings.model_dump()
     labels = {key: problem if key == "problem" else resolved[key] for key in axes}
@@ -177,17 +202,27 @@ def _plan(name: str, study: Study, points: list[dict[str, Any]], scale: str, doc
     for point in points:
         # Named for the point alone, and cut at multiples of `block`, so that adding runs moves no others.
         digest = hashlib.sha256(point["configuration"].encode()).hexdigest()[:6]
-        folder = re.sub(r"[^A-Za-z0-9.]+", "-", " ".join([point["family"], *map(_label, point["axes"].values())]))
-        job = {key: point[key] for key in ("configuration", "problem", "algorithm", "settings", "evaluations", "details")}
+        folder = re.sub(
+            r"[^A-Za-z0-9.]+", "-", " ".join([point["family"], *map(_label, point["axes"].values())])
+        )
+        job = {
+            key: point[key]
+            for key in ("configuration", "problem", "algorithm", "settings", "evaluations", "details")
+        }
         for first in range(0, point["seeds"], point["block"]):
             count = min(point["block"], point["seeds"] - first)
-            searches[f"{folder[:60].strip('.-')}_{digest}/from_seed_{first}"] = job | {"first_seed": first, "seeds": count}
+            searches[f"{folder[:60].strip('.-')}_{digest}/from_seed_{first}"] = job | {
+                "first_seed": first,
+                "seeds": count,
+            }
     problems, inputs = {}, {}
     for key, entry in study.problems.items():
         problems[key] = dict(entry) | ({"proof_seconds": _SMOKE_PROOF_S} if scale == "smoke" else {})
         for field in ("file", "designs", "printed"):
             if problems[key][field] and not Path(problems[key][field]).is_file():
-                raise document.place("studies", name, "problems", key, field).error(f"there is no file {problems[key][field]}")
+                raise document.place("studies", name, "problems", key, field).error(
+                    f"there is no file {problems[key][field]}"
+                )
         path = Path(entry.file)
         spec, _ = read_problem_file(path)
         for missing in (file for file in spec.files(path.parent) if not file.is_file()):

@@ -1,5 +1,6 @@
 """What every job script wraps its stage in."""
 
+import gc
 import logging
 import sys
 from collections.abc import Iterator
@@ -10,8 +11,14 @@ from pipega.errors import InputError
 
 @contextmanager
 def logged(path: str) -> Iterator[None]:
-    """Send messages to the job's log, and end a job that meets bad input or a full disk with one plain line."""
-    logging.basicConfig(filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(levelname)s %(message)s")
+    """Send messages to the job's log, and end a job that meets bad input or a full disk with one plain line.
+
+    Scripts import their stage inside this, because collecting garbage is a fifth of a short job's start-up.
+    """
+    gc.set_threshold(100_000)
+    logging.basicConfig(
+        filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(levelname)s %(message)s"
+    )
     log = logging.getLogger("pipega")
     log.setLevel(logging.INFO)
     try:
@@ -23,3 +30,4 @@ def logged(path: str) -> Iterator[None]:
     except Exception:
         log.exception("The job failed.")
         raise
+    gc.freeze()

@@ -9,14 +9,15 @@ from pipega.problems.loading import load_problem
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, check_algorithm, run_search
 from pipega.search.settings import ALGORITHMS
-from pipega.search.warm_up import compile_all
+from pipega.search.warm_up import compile_kernels_of
 
 log = logging.getLogger(__name__)
 
 
 def compile_kernels(output: str) -> None:
     """Fill the cache once, or the jobs that start together would each compile."""
-    write_json(Path(output), {"compiled": compile_all()})
+    compile_kernels_of(ALGORITHMS)
+    write_json(Path(output), {"compiled": list(ALGORITHMS)})
 
 
 def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
@@ -26,18 +27,31 @@ def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: 
     runs = []
     for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
         run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
-        log.info("Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations)
+        log.info(
+            "Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations
+        )
         runs.append(_stored(run, job["details"]))
     write_json(Path(output), {"job": job, "problem": read_json(Path(prepared)), "runs": runs})
 
 
 def _stored(run: Run, details: bool) -> dict[str, Any]:
-    names = ("seed", "objective", "feasible", "evaluations", "best_at_evaluation", "unsolved", "seconds", "improvements")
+    names = (
+        "seed",
+        "objective",
+        "feasible",
+        "evaluations",
+        "best_at_evaluation",
+        "unsolved",
+        "seconds",
+        "improvements",
+    )
     stored = {name: getattr(run, name) for name in names} | {"design": run.design.tolist()}
     if details:
         stored |= {
             "feasible_designs": run.feasible_designs.tolist(),
             "near_misses": run.near_misses.tolist(),
-            "curve": {name: [float(f"{value:.7g}") for value in values] for name, values in run.curve.items()},
+            "curve": {
+                name: [float(f"{value:.7g}") for value in values] for name, values in run.curve.items()
+            },
         }
     return stored

@@ -21,7 +21,9 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
     runs: dict[str, list[tuple[str, int, bool, tuple[int, ...]]]] = defaultdict(list)
     for block in map(read_json, map(Path, searches)):
         job = block["job"]
-        runs[job["problem"]] += [(job["configuration"], r["seed"], r["feasible"], tuple(r["design"])) for r in block["runs"]]
+        runs[job["problem"]] += [
+            (job["configuration"], r["seed"], r["feasible"], tuple(r["design"])) for r in block["runs"]
+        ]
     rows, published, counts = [], defaultdict(dict), {}  # type: ignore[var-annotated]
     for name, entry in problems.items():
         problem = load_problem(entry["file"])
@@ -29,11 +31,15 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
         records = dict(zip(distinct, reanalyse(problem, np.array(distinct, dtype=np.int64)), strict=True))
         for configuration, seed, feasible, design in runs[name]:
             if records[design]["feasible"] != feasible:
-                raise RuntimeError(f"{configuration}, seed {seed}: the stored verdict does not survive re-analysis")
+                raise RuntimeError(
+                    f"{configuration}, seed {seed}: the stored verdict does not survive re-analysis"
+                )
             rows.append([name, configuration, seed, *(records[design][column] for column in _COLUMNS)])
         differing = sum(records[design]["verdicts_differ"] for *_, design in runs[name])
         counts[name] = {"runs": len(runs[name]), "distinct": len(distinct), "verdicts_differ": differing}
-        for label, diameters_m in (read_named_designs(Path(entry["designs"]), problem) if entry["designs"] else {}).items():
+        for label, diameters_m in (
+            read_named_designs(Path(entry["designs"]), problem) if entry["designs"] else {}
+        ).items():
             exact, choices, listed = with_diameters(problem, diameters_m)
             record = reanalyse(exact, choices[None], with_heads=True)[0]
             published[name][label] = record | {"listed_sizes": listed, "diameters": exact.diameters(choices)}

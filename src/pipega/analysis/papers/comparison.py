@@ -10,8 +10,13 @@ from pipega.analysis.study import Study
 
 def proofs(study: Study, findings: Findings) -> None:
     keys = ("lower_bound", "cost", "proved", "boxes")
-    rows = [{"problem": name} | {key.replace("_", " "): proof.get(key) for key in keys} for name, proof in study.optima.items()]
-    findings.table("proofs", "The optimum of each problem under EPANET's constants, by branch and bound.", rows)
+    rows = [
+        {"problem": name} | {key.replace("_", " "): proof.get(key) for key in keys}
+        for name, proof in study.optima.items()
+    ]
+    findings.table(
+        "proofs", "The optimum of each problem under EPANET's constants, by branch and bound.", rows
+    )
 
 
 def successes(study: Study, findings: Findings) -> None:

@@ -3,9 +3,15 @@ with its own tree and loops."""
 
 import numpy as np
 
-from pipega.jit import allocating_kernel
+from pipega.jit import allocating_kernel, inlined
 
 _LEAST_FLOW_M3S = 1e-10  # a pipe with no flow would have no resistance
+
+
+@inlined
+def _direction(ends: np.ndarray, pipe: int, node: int) -> float:
+    """1 if the pipe points at the node, else -1."""
+    return 1.0 if ends[pipe, 1] == node else -1.0
 
 
 @allocating_kernel
@@ -46,7 +52,7 @@ def _fundamental_loops(
             for node, way in ((ends[chord, 0], 1.0), (ends[chord, 1], -1.0)):
                 while feeder[node] >= 0:  # the stretch that both ends share cancels out
                     pipe = feeder[node]
-                    signs[loop, pipe] += way if ends[pipe, 1] == node else -way
+                    signs[loop, pipe] += way * _direction(ends, pipe, node)
                     node = ends[pipe, 0] + ends[pipe, 1] - node
                 drop[loop] += way * fixed_head[node]
             loop += 1
@@ -107,14 +113,17 @@ def solve_designs(
         signs, drop = _fundamental_loops(ends, is_open, feeder, fixed_head)
         tree_flow, downstream = np.zeros(pipes), np.zeros(len(fixed_head))
         for node in order[::-1]:
-            if (pipe := feeder[node]) >= 0:
+            pipe = feeder[node]
+            if pipe >= 0:
                 downstream[node] += demand[node]
-                tree_flow[pipe] = downstream[node] if ends[pipe, 1] == node else -downstream[node]
+                tree_flow[pipe] = downstream[node] * _direction(ends, pipe, node)
                 downstream[ends[pipe, 0] + ends[pipe, 1] - node] += downstream[node]
         flow, linear = tree_flow.copy(), np.zeros(pipes)
-        for iteration in range(max_iterations if len(drop) else 0):
+        for iteration in range(max_iterations * min(len(drop), 1)):
             for pipe in range(pipes):
-                size = max(abs(flow[pipe]), _LEAST_FLOW_M3S) if iteration else 1.0
+                size = 1.0
+                if iteration:
+                    size = max(abs(flow[pipe]), _LEAST_FLOW_M3S)
                 linear[pipe] = laws[pipe, 0] * size ** (laws[pipe, 1] - 1) + laws[pipe, 2] * size
             solved = _linear_flows(signs, drop, tree_flow, linear)
             change = total = 0.0
@@ -127,11 +136,12 @@ def solve_designs(
             if iteration and change <= accuracy * total:  # equation 11
                 break
         for node in order:
-            if (pipe := feeder[node]) < 0:
+            pipe = feeder[node]
+            if pipe < 0:
                 heads[design, node] = fixed_head[node]
                 continue
             size = abs(flow[pipe])
             loss = flow[pipe] * (laws[pipe, 0] * size ** (laws[pipe, 1] - 1) + laws[pipe, 2] * size)
             upstream = heads[design, ends[pipe, 0] + ends[pipe, 1] - node]
-            heads[design, node] = upstream - loss if ends[pipe, 1] == node else upstream + loss
+            heads[design, node] = upstream - loss * _direction(ends, pipe, node)
     return heads, iterations

@@ -66,7 +66,11 @@ def propose(
                     third, way = below(stream, len(design)), -way
                 way = _change(stream, trial, counts, third, way)
             cost, moved = current_cost, False
-            for decision, repeated in ((first, False), (second, second == first), (third, third in (first, second))):
+            for decision, repeated in (
+                (first, False),
+                (second, second == first),
+                (third, third in (first, second)),
+            ):
                 if not repeated:
                     cost += costs[decision, trial[decision]] - costs[decision, design[decision]]
                     moved |= trial[decision] != design[decision]
