@@ -3,7 +3,6 @@
 import highspy
 import numpy as np
 
-
 # On the small integer programmes that pipega sets, these parts of HiGHS cost more than they find.
 QUICK = {
     "mip_allow_restart": False,

@@ -2,6 +2,7 @@
 
 import heapq
 import math
+import os
 from dataclasses import replace
 from itertools import count
 
@@ -11,8 +12,6 @@ from pipega.analysis.relaxation import Box, Relaxation
 from pipega.highs import QUICK, Program
 from pipega.hydraulics.kernels import measures as m
 from pipega.problems.problem import Problem
-
-import os
 
 T = eval(os.environ.get("TUNE", "{}"))
 TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost

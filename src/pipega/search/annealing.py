@@ -6,12 +6,11 @@ import numpy as np
 
 from pipega.hydraulics.kernels import measures as m
 from pipega.search.effort import evaluation_s
+from pipega.search.finishing import T
 from pipega.search.ledger import Ledger, default_penalty, head_price
 from pipega.search.operators import moves
 from pipega.search.operators.chance import stream_from
 from pipega.search.settings import NoSettings
-
-from pipega.search.finishing import T
 
 POPULATION = 16
 HOT, WARM, COLD = (

@@ -1,5 +1,6 @@
 """Improving one design by repeated linearised steps, each checked by simulation."""
 
+import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +10,6 @@ from pipega.search.effort import MILP_STEP_S, evaluation_s
 from pipega.search.ledger import Ledger, head_price
 from pipega.search.linearise import Neighbourhood, linearise
 from pipega.search.milp_step import Step
-
-import os
 
 T = eval(os.environ.get("TUNE", "{}"))
 MOST_FREE = 500  # decisions in one programme, whose rows are dense

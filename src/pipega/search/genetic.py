@@ -9,7 +9,7 @@ from pipega.problems.problem import Problem
 from pipega.search.curve import Curve
 from pipega.search.ledger import Budget, Ledger, default_penalty, objective_span
 from pipega.search.operators import coding, generation, selection, variation
-from pipega.search.operators.chance import stream_from
+from pipega.search.operators.chance import miss_scale, stream_from
 from pipega.search.settings import GeneticSettings
 
 DEFAULT_EVALUATIONS = 200_000
@@ -80,7 +80,7 @@ def _recipe(settings: GeneticSettings, mutation_chance: float) -> np.ndarray:
         "elitism": settings.elitism,
         "fitter_wins": settings.beta / 2 if settings.selection == "rank" else 1.0,
         "crossover_chance": settings.crossover_probability,
-        "mutation_chance": mutation_chance,
+        "mutation_scale": miss_scale(mutation_chance),
         "adjacency": settings.adjacency_probability,
         "downward": settings.downward_probability,
     }

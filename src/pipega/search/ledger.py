@@ -85,19 +85,18 @@ class Ledger:
 
     def evaluate(self, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The measures, and the penalised totals."""
-        if len(designs) <= min(self.batch_limit, self.evaluations_left):
+        if len(designs) <= self.batch_limit and len(designs) <= self.evaluations_left:
             began = self.checkpoint()
             measures = self.problem.measure(designs)
             return measures, self._record(designs, measures, began)
-        size = max(1, min(self.batch_limit, self.evaluations_left))
         if self.evaluations_left <= 0:
             raise BudgetSpent
         measures, totals = np.empty((m.MEASURE_COUNT, len(designs))), np.empty(len(designs))
         done = 0
         while done < len(designs):
-            part = slice(done, done + size)
+            part = slice(done, done + max(1, min(self.batch_limit, self.evaluations_left)))
             measures[:, part], totals[part] = self.evaluate(designs[part])
-            done, size = done + size, max(1, min(self.batch_limit, self.evaluations_left))
+            done = part.stop
         return measures, totals
 
     def simulate(self, designs: np.ndarray) -> tuple[np.ndarray, State]:
@@ -122,11 +121,11 @@ class Ledger:
 
     def _record(self, designs: np.ndarray, measures: np.ndarray, began: float) -> np.ndarray:
         totals = np.empty(len(designs))
-        best = self._keys[archive.FEASIBLE, 0]
         improved, unsolved = archive.admit(
             self._shelved, self._keys, designs, measures, self._rows, self._factor, totals
         )
         if improved:
+            best = self.improvements[-1][1] if self.improvements else np.inf
             objectives = np.where(measures[m.TOTAL_VIOLATION] == 0, measures[self._rows[0]], np.inf)
             for index in np.flatnonzero(objectives < best).tolist():
                 if objectives[index] < best:

@@ -10,7 +10,7 @@ import numpy as np
 from pipega.hydraulics.kernels import measures as m
 from pipega.search.annealing import HOT, POPULATION, WARM, Annealer
 from pipega.search.effort import evaluation_s
-from pipega.search.finishing import T, Candidate, Finisher
+from pipega.search.finishing import Candidate, Finisher, T
 from pipega.search.flow_sizing import sized_to_flows
 from pipega.search.ledger import Ledger
 from pipega.search.operators import archive

@@ -10,7 +10,7 @@ from pipega.problems.problem import Problem
 from pipega.search import annealing, evolution, genetic, memetic
 from pipega.search.ledger import Budget, BudgetSpent, Ledger, Watcher
 from pipega.search.operators import archive
-from pipega.search.settings import ALGORITHMS, VALVES_ONLY, Settings, SIZING_ONLY
+from pipega.search.settings import ALGORITHMS, SIZING_ONLY, VALVES_ONLY, Settings
 
 _RUNNERS: dict[str, Any] = {
     "memetic": memetic.run,

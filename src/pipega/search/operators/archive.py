@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipega.jit import inlined, kernel
-from pipega.search.operators.variation import copy
+from pipega.search.operators.rows import copy
 
 FEASIBLE, NEAR_MISSES, CLOSEST = range(3)  # ranked by objective, by penalised total, and by violation
 SHELVES = 3

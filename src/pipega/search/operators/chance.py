@@ -43,9 +43,12 @@ def two_below(stream: Stream, count: int) -> tuple[int, int]:
     return first, second + (second >= first)
 
 
+def miss_scale(probability: float) -> float:
+    """What `misses` needs to know of a probability."""
+    return math.inf if probability <= 0 else 0.0 if probability >= 1 else -1 / math.log1p(-probability)
+
+
 @inlined
-def misses(stream: Stream, probability: float) -> int:
+def misses(stream: Stream, scale: float) -> int:
     """How many trials fail before one succeeds: a draw for each hit, in place of one for each trial."""
-    if probability <= 0:
-        return 1 << 60
-    return int(min(math.log(1.0 - uniform(stream)) / math.log1p(-probability), 2.0**60))
+    return int(min(-math.log(uniform(stream) + 2.0**-54) * scale, 2.0**60))

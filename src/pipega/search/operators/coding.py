@@ -7,6 +7,7 @@ get two neighbouring codes, and none gets more.
 import numpy as np
 
 from pipega.jit import inlined, kernel
+from pipega.search.operators.rows import copy
 
 CODINGS = ("integer", "binary", "gray")
 INTEGER, BINARY, GRAY = range(3)
@@ -35,7 +36,17 @@ def decode(coding: int, code: int, count: int, width: int) -> int:
         code ^= code >> 2
         code ^= code >> 4
         code ^= code >> 8
-    return (code * count) >> width
+    return (code * count) >> (width & 63)
+
+
+@inlined
+def decode_string(coding: int, string: np.ndarray, shape: np.ndarray, design: np.ndarray) -> None:
+    if coding == INTEGER:
+        copy(string, design)
+        return
+    counts, widths = shape[COUNT], shape[WIDTH]
+    for gene in range(len(string)):
+        design[gene] = decode(coding, string[gene], counts[gene], widths[gene])
 
 
 @kernel

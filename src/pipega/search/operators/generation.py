@@ -5,7 +5,8 @@ import numpy as np
 from pipega.jit import inlined, kernel
 from pipega.search.operators import selection, variation
 from pipega.search.operators.chance import Stream, below, misses, uniform
-from pipega.search.operators.coding import COUNT, WIDTH, decode
+from pipega.search.operators.coding import COUNT, WIDTH, decode_string
+from pipega.search.operators.rows import copy
 
 # A record array, which numba takes in at no cost.
 RECIPE = np.dtype(
@@ -13,7 +14,7 @@ RECIPE = np.dtype(
     + [(name, np.bool_) for name in ("mutate_all", "count_all", "elitism")]
     + [
         (name, np.float64)
-        for name in ("fitter_wins", "crossover_chance", "mutation_chance", "adjacency", "downward")
+        for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")
     ],
     align=True,
 )
@@ -37,7 +38,7 @@ def breed(
     fitness, wheel = totals[NOW, :size], totals[WHEEL, :size]
     if recipe.selection == selection.ROULETTE:
         selection.power_wheel(fitness, exponent, wheel)
-    place = misses(stream, recipe.mutation_chance)
+    place = misses(stream, recipe.mutation_scale)
     count = 0
     for first in range(0, size, recipe.children):
         for child in (first, first + 1):  # with one child a pair, the second is scratch
@@ -45,7 +46,7 @@ def breed(
                 parent = selection.spin(stream, wheel)
             else:
                 parent = selection.duel(stream, fitness, recipe.fitter_wins)
-            variation.copy(genes[NOW, parent], genes[NEXT, child])
+            copy(genes[NOW, parent], genes[NEXT, child])
             totals[NEXT, child] = fitness[parent]
         crossed = uniform(stream) < recipe.crossover_chance
         if crossed:
@@ -64,9 +65,7 @@ def breed(
                     stream, recipe.coding, string[gene], options, width, recipe.downward
                 )
             if changed:
-                design = batch[count]
-                for gene in range(len(string)):
-                    design[gene] = decode(recipe.coding, string[gene], shape[COUNT, gene], shape[WIDTH, gene])
+                decode_string(recipe.coding, string, shape, batch[count])
                 totals[NEXT, child] = UNKNOWN
                 count += 1
     return count
@@ -83,7 +82,7 @@ def _mutate(
         string[gene] = variation.mutate(
             stream, recipe.mutation, recipe.coding, string[gene], bit, options, width
         )
-        place += 1 + misses(stream, recipe.mutation_chance)
+        place += 1 + misses(stream, recipe.mutation_scale)
     return place - len(places)
 
 
@@ -103,7 +102,7 @@ def replace(
         seat = child if recipe.replacement == selection.GENERATIONAL else selection.loser(stream, fitness)
         must_earn_seat = seat == elite or recipe.replacement == selection.LOSER_IF_BETTER
         if not must_earn_seat or total < fitness[seat]:
-            variation.copy(genes[NEXT, child], genes[NOW, seat])
+            copy(genes[NEXT, child], genes[NOW, seat])
             fitness[seat] = total
     mean = 0.0
     for total in fitness:

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.jit import inlined, kernel
 from pipega.search.operators.chance import Stream, below, uniform
-from pipega.search.operators.variation import copy
+from pipega.search.operators.rows import copy
 
 _TRIES = 200
 _FURTHER_CHANGE = 0.5

@@ -9,8 +9,8 @@ import numpy as np
 
 from pipega.jit import allocating_kernel
 from pipega.search.operators.chance import Stream, below, uniform
+from pipega.search.operators.rows import copy
 from pipega.search.operators.selection import fittest, scaled_wheel, spin
-from pipega.search.operators.variation import copy
 
 Graph = tuple[np.ndarray, np.ndarray, np.ndarray]
 

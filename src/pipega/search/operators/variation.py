@@ -17,12 +17,6 @@ BIT, RESET, STEP = range(3)
 
 
 @inlined
-def copy(source: np.ndarray, target: np.ndarray) -> None:
-    for gene in range(len(source)):
-        target[gene] = source[gene]
-
-
-@inlined
 def _exchange(first: np.ndarray, second: np.ndarray, gene: int, mask: int) -> None:
     differing = (first[gene] ^ second[gene]) & mask
     first[gene] ^= differing

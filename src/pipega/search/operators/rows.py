@@ -1,0 +1,19 @@
+"""Copying a design or a string of genes, inside a kernel."""
+
+from typing import Any
+
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+
+@intrinsic
+def copy(_: Any, source: Any, target: Any) -> Any:
+    """Copy one contiguous row onto another. On rows this short, a compiled loop takes four times as long."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        origin, goal = (context.make_array(source)(context, builder, value) for value in values)
+        cgutils.raw_memmove(builder, goal.data, origin.data, origin.nitems, origin.itemsize)
+        return context.get_dummy_value()
+
+    return (types.none(source, target), generate) if source == target and source.layout == "C" else None
