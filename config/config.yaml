@@ -14,7 +14,7 @@ studies:
         designs: data/new_york/published_designs.csv
         printed: data/new_york/printed.csv
     seeds: 100
-    block: 50
+    block: 100
     evaluations: 200000
     configurations:
       # Table 6
@@ -102,7 +102,7 @@ studies:
       rates: # 40 points; 50,000 runs at the paper's scale
         algorithm: pseudo_genetic
         settings: &pga {generations: 1000, penalty_factor: 1e7}
-        seeds: {default: 40, paper: 1250}
+        seeds: {default: 30, paper: 1250}
         grid:
           mutation_probability: [0.01, 0.02, 0.03, 0.04, 0.05, 0.06, 0.08, 0.1]
           crossover_probability: &crossover_rates [0.1, 0.3, 0.5, 0.7, 0.9]

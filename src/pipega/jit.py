@@ -7,13 +7,14 @@ here call each other only within a folder, and each folder's cache is keyed by a
 import hashlib
 import logging
 import os
-import tempfile
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
+from numba.core.caching import UserWideCacheLocator
 from platformdirs import user_cache_path
 
 log = logging.getLogger(__name__)
@@ -22,34 +23,38 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 @cache
-def _cache_folder(source_folder: Path) -> Path | None:
-    digest = hashlib.sha256()
+def _cache_folder(source_folder: Path) -> str:
+    # The nodes of a cluster share a home but not a processor, and must not write over each other's code.
+    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     for path in [Path(__file__), *sorted(source_folder.glob("*.py"))]:
         digest.update(path.read_bytes())
-    folder = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega")) / digest.hexdigest()[:16]
-    if source_folder.name == "kernels" and not os.path.isdir(folder):  # noqa: PTH112  (this one never raises)
+    folder = str(
+        Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16])
+    )
+    if source_folder.name == "kernels" and not os.access(folder, os.F_OK):
         log.info("The solver is compiled on first use, which takes some seconds.")
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return None
     return folder
 
 
+class SourceHashLocator(UserWideCacheLocator):
+    def get_cache_path(self) -> str:
+        return _cache_folder(Path(self._py_file).parent)
+
+
 def _cached(function: Callable[..., Any], **options: Any) -> Any:
-    folder = _cache_folder(Path(function.__code__.co_filename).parent)
-    previous = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(folder or "")  # read once, while decorating
+    previous = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"  # read once, while decorating
     try:
-        return numba.njit(function, cache=folder is not None, **_OPTIONS, **options)
+        return numba.njit(function, cache=True, **_OPTIONS, **options)
+    except RuntimeError:  # the cache folder cannot be written to
+        return numba.njit(function, **_OPTIONS, **options)
     finally:
-        numba.config.CACHE_DIR = previous
+        numba.config.CACHE_LOCATOR_CLASSES = previous
 
 
 def kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that Python calls. It cannot allocate, which spares it all reference counting."""
-    return _cached(function, _nrt=False)
+    """A compiled function that cannot allocate, which spares it all reference counting."""
+    return _cached(function, _nrt=False, forceinline=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
@@ -58,5 +63,5 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 
 def inlined(function: Callable[..., Any]) -> Any:
-    """A compiled function that kernels call, and that cannot allocate."""
-    return numba.njit(function, forceinline=True, _nrt=False, **_OPTIONS)
+    """A kernel that only other kernels may call. With no way in from Python, it compiles much faster."""
+    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)

@@ -2,7 +2,6 @@
 
 import heapq
 import math
-import os
 from dataclasses import replace
 from itertools import count
 
@@ -13,9 +12,8 @@ from pipega.highs import QUICK, Program
 from pipega.hydraulics.kernels import measures as m
 from pipega.problems.problem import Problem
 
-T = eval(os.environ.get("TUNE", "{}"))
 TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost
-_NARROW = 1 / T.get("narrow", 200)  # of the total demand: the width at which a box gets the integer programme
+_NARROW = 1 / 200  # of the total demand: the width at which a box gets the integer programme
 _FINEST = 1e-3  # of that width: below it, ruling designs out one by one is the quicker way
 _FLOW_ADVANTAGE = 2.5  # halving a flow tightens the bound more than halving a pipe's options does
 _MARGIN = 1e-9  # on a bound from HiGHS, for its own tolerances
@@ -107,8 +105,8 @@ class BranchAndBound:
             rows.append(np.isin(options, relaxation.first[relaxation.decided] + design).astype(float))
             ceilings.append(len(design) - 1)
         program.add_dense_rows(np.array(rows), np.full(len(rows), -np.inf), np.array(ceilings, dtype=float))
-        program.set(presolve=T.get("pre", "on"), **QUICK)
-        if not (box.high - box.low).size == 0:
+        program.set(presolve="on", **QUICK)
+        if box.low.size:  # with no loops the programme is exact, so its optimum is worth having
             program.set(mip_max_improving_sols=1)
         solution = program.solve()
         if program.is_infeasible:

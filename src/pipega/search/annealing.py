@@ -6,7 +6,6 @@ import numpy as np
 
 from pipega.hydraulics.kernels import measures as m
 from pipega.search.effort import evaluation_s
-from pipega.search.finishing import T
 from pipega.search.ledger import Ledger, default_penalty, head_price
 from pipega.search.operators import moves
 from pipega.search.operators.chance import stream_from
@@ -14,14 +13,12 @@ from pipega.search.settings import NoSettings
 
 POPULATION = 16
 HOT, WARM, COLD = (
-    T.get("hot", 0.5),
-    T.get("warm", 0.2),
+    0.5,
+    0.2,
     0.02,
 )  # temperatures, in typical steps of the objective
-_STAGES = 100
-_VIOLATION_WORTH = T.get(
-    "tv", 3.0
-)  # the penalty is steered so that a typical member pays this many temperatures
+_STAGES, _RESAMPLE_EVERY = 100, 5
+_VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 
@@ -60,7 +57,7 @@ class Annealer:
             else head_price(ledger.problem, held[0].min())
         )
         lowest, highest, steps = (
-            penalty * T.get("lo", 0.1),
+            penalty * 0.1,
             self._default_penalty * 10,
             evaluations // len(designs),
         )
@@ -91,7 +88,7 @@ class Annealer:
             too_soft = np.median(held[1]) * penalty > _VIOLATION_WORTH * temperature
             penalty = min(highest, penalty * 1.25) if too_soft else max(lowest, penalty * 0.8)
             ranking = np.argsort(held[0] + penalty * held[1], kind="stable")
-            if stage % T.get("res", 5) == 0:
+            if stage % _RESAMPLE_EVERY == 0:
                 designs[ranking[-1]], held[:, ranking[-1]] = designs[ranking[0]], held[:, ranking[0]]
         return designs[np.argsort(held[0] + penalty * held[1], kind="stable")]
 

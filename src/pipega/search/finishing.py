@@ -1,6 +1,5 @@
 """Improving one design by repeated linearised steps, each checked by simulation."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +10,15 @@ from pipega.search.ledger import Ledger, head_price
 from pipega.search.linearise import Neighbourhood, linearise
 from pipega.search.milp_step import Step
 
-T = eval(os.environ.get("TUNE", "{}"))
 MOST_FREE = 500  # decisions in one programme, whose rows are dense
 _RELAXED_STEPS = 25
-_CORE, _NODES = T.get("core", 50), T.get("nodes", 200)
-_PRICE = T.get("price", 5.0)  # of a metre of violation, in multiples of what a metre of head is worth
+_CORES = (50, 50, 100, 200)  # how many changes a MILP decides: the first, or any for a kick
+_NODES_A_CHANGE = 4
+_PRICE = 5.0  # of a metre of violation, in multiples of what a metre of head is worth
+_KICK_RADII = (8, 16, 32, 64)
+_KEPT_NEIGHBOURHOODS = 6
 _PRICE_RISES = 4
-_MISSES = T.get("misses", 3)
+_MISSES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,7 +41,7 @@ class Finisher:
         self._price = _PRICE * head_price(ledger.problem, typical_cost)
         self._decisions = np.flatnonzero(ledger.problem.option_counts > 1)
         self._known: dict[bytes, Neighbourhood | None] = {}
-        self._steps = 0
+        self._steps, self._core = 0.0, _CORES[0]
 
     @property
     def effort_s(self) -> float:
@@ -53,6 +54,7 @@ class Finisher:
 
     def finish(self, design: np.ndarray) -> Candidate:
         """Relax and then descend; but descend from the design itself if relaxing has made it no better."""
+        self._core = _CORES[0]
         before, after = self.judge(design), self.descend(self._relax(design))
         if after.total(self._price) <= before.total(self._price):
             return after
@@ -88,7 +90,7 @@ class Finisher:
         """Step until the programme finds nothing, or misjudges a few times running."""
         current, misses, seen = best, 0, {best.design.tobytes()}
         while misses < _MISSES and (around := self._around(current.design)):
-            proposal = Step(around, radius, price).solve(_CORE, _NODES)
+            proposal = Step(around, radius, price).solve(self._core, _NODES_A_CHANGE * self._core)
             if proposal is None or np.array_equal(proposal, current.design):
                 break
             fresh = proposal.tobytes() not in seen
@@ -105,19 +107,20 @@ class Finisher:
 
     def kick(self, design: np.ndarray) -> Candidate:
         """Force one change that the programme would not make, let it adjust the rest, and descend from there."""
+        self._core, radius = int(self._generator.choice(_CORES)), self._generator.choice(_KICK_RADII)
         around = self._around(design)
-        radius = self._generator.choice(T.get("radii", [8, 16, 32, 64]))
         relaxed = around and Step(around, radius, self._price).relax()
         if around is None or relaxed is None:
             return self.judge(design)
         by_promise = np.argsort(relaxed.reduced_cost, kind="stable")
-        forced = by_promise[int(len(by_promise) * self._generator.random() ** T.get("pw", 2))]
-        proposal = Step(around, radius, self._price, forced).solve(_CORE, _NODES)
+        forced = by_promise[int(len(by_promise) * self._generator.random() ** 2)]  # mostly a promising one
+        proposal = Step(around, radius, self._price, forced).solve(self._core, _NODES_A_CHANGE * self._core)
         return self.descend(design if proposal is None else proposal, radius)
 
     def _around(self, design: np.ndarray) -> Neighbourhood | None:
+        """The linear model for one more step. The latest few are kept, since steps return to the same designs."""
         self._ledger.checkpoint()
-        self._steps += 1
+        self._steps += self._core / _CORES[0]
         if len(self._decisions) > MOST_FREE:
             return linearise(
                 self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False)
@@ -127,6 +130,6 @@ class Finisher:
             self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
         )
         self._known[key] = around
-        if len(self._known) > 6:
+        if len(self._known) > _KEPT_NEIGHBOURHOODS:
             del self._known[next(iter(self._known))]
         return around

@@ -35,8 +35,8 @@ def _room(ledger: Ledger, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return measures, in_metres(margins(ledger.problem.system, state)).reshape(len(designs), -1)
 
 
-def linearise(ledger: Ledger, design: np.ndarray, free: np.ndarray, reach: int = 1) -> Neighbourhood | None:
-    """Try each `free` decision up to `reach` options up and down. None if nothing can be learnt."""
+def linearise(ledger: Ledger, design: np.ndarray, free: np.ndarray) -> Neighbourhood | None:
+    """Try each `free` decision one option up and one down. None if nothing can be learnt."""
     system = ledger.problem.system
     measures, room = _room(ledger, design[None])
     if measures[m.STATUS, 0] != m.SOLVED:
@@ -44,7 +44,7 @@ def linearise(ledger: Ledger, design: np.ndarray, free: np.ndarray, reach: int =
     at_once = max(1, min(_VALUES_AT_ONCE // room.size, ledger.batch_limit))
     limits = np.flatnonzero(np.isfinite(room[0]))
     limits = np.sort(limits[np.argsort(room[0, limits], kind="stable")[:_MAX_ROWS]])
-    steps = np.r_[-reach:0, 1 : reach + 1]
+    steps = np.array([-1, 1])
     decision, choice = np.repeat(free, len(steps)), (design[free, None] + steps).ravel()
     exists = (choice >= 0) & (choice < system.option_counts[decision])
     decision, choice = decision[exists], choice[exists]

@@ -9,6 +9,12 @@ _LEAST_FLOW_M3S = 1e-10  # a pipe with no flow would have no resistance
 
 
 @inlined
+def _secant(laws: np.ndarray, pipe: int, size: float) -> float:
+    """Head loss over flow."""
+    return laws[pipe, 0] * size ** (laws[pipe, 1] - 1) + laws[pipe, 2] * size
+
+
+@inlined
 def _direction(ends: np.ndarray, pipe: int, node: int) -> float:
     """1 if the pipe points at the node, else -1."""
     return 1.0 if ends[pipe, 1] == node else -1.0
@@ -20,10 +26,10 @@ def _spanning_tree(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The nodes from the sources outwards, and the pipe that feeds each (-1 for a source)."""
     order, feeder = np.empty(nodes, np.int64), np.full(nodes, -1)
-    reached = np.arange(nodes) >= junctions
+    reached = np.zeros(nodes, np.int64)
     count = nodes - junctions
     for source in range(count):
-        order[source] = junctions + source
+        order[source], reached[junctions + source] = junctions + source, True
     grown = True
     while grown:
         grown = False
@@ -45,7 +51,10 @@ def _fundamental_loops(
     for pipe in feeder:
         if pipe >= 0:
             in_cotree[pipe] = False
-    signs, drop, loop = np.zeros((in_cotree.sum(), len(ends))), np.zeros(in_cotree.sum()), 0
+    count = 0
+    for is_chord in in_cotree:
+        count += is_chord
+    signs, drop, loop = np.zeros((count, len(ends))), np.zeros(count), 0
     for chord in range(len(ends)):
         if in_cotree[chord]:
             signs[loop, chord] = 1.0
@@ -60,14 +69,26 @@ def _fundamental_loops(
 
 
 @allocating_kernel
+def _on_loops(signs: np.ndarray) -> np.ndarray:
+    pipes, count = np.empty(signs.shape[1], np.int64), 0
+    for pipe in range(signs.shape[1]):
+        pipes[count] = pipe
+        for loop in range(len(signs)):
+            if signs[loop, pipe]:
+                count += 1
+                break
+    return pipes[:count]
+
+
+@allocating_kernel
 def _linear_flows(
-    signs: np.ndarray, drop: np.ndarray, tree_flow: np.ndarray, linear: np.ndarray
+    signs: np.ndarray, drop: np.ndarray, tree_flow: np.ndarray, linear: np.ndarray, pipes: np.ndarray
 ) -> np.ndarray:
     """Flows that meet continuity, and the loop equations with these linear resistances (equation 10)."""
-    count, pipes = signs.shape
+    count = len(signs)
     matrix, loop_flow = np.zeros((count, count)), drop.copy()
     for row in range(count):
-        for pipe in range(pipes):
+        for pipe in pipes:
             if signs[row, pipe]:
                 loop_flow[row] -= signs[row, pipe] * linear[pipe] * tree_flow[pipe]
                 for column in range(row, count):
@@ -83,7 +104,7 @@ def _linear_flows(
         for column in range(row + 1, count):
             loop_flow[row] -= matrix[row, column] * loop_flow[column]
         loop_flow[row] /= matrix[row, row]
-        for pipe in range(pipes):
+        for pipe in pipes:
             flow[pipe] += signs[row, pipe] * loop_flow[row]
     return flow
 
@@ -118,20 +139,18 @@ def solve_designs(
                 downstream[node] += demand[node]
                 tree_flow[pipe] = downstream[node] * _direction(ends, pipe, node)
                 downstream[ends[pipe, 0] + ends[pipe, 1] - node] += downstream[node]
-        flow, linear = tree_flow.copy(), np.zeros(pipes)
+        flow, linear, on_loops = tree_flow.copy(), np.zeros(pipes), _on_loops(signs)
         for iteration in range(max_iterations * min(len(drop), 1)):
-            for pipe in range(pipes):
-                size = 1.0
-                if iteration:
-                    size = max(abs(flow[pipe]), _LEAST_FLOW_M3S)
-                linear[pipe] = laws[pipe, 0] * size ** (laws[pipe, 1] - 1) + laws[pipe, 2] * size
-            solved = _linear_flows(signs, drop, tree_flow, linear)
+            for pipe in on_loops:
+                size = max(abs(flow[pipe]), _LEAST_FLOW_M3S) if iteration else 1.0
+                linear[pipe] = _secant(laws, pipe, size)
+            solved = _linear_flows(signs, drop, tree_flow, linear, on_loops)
             change = total = 0.0
             for pipe in range(pipes):
                 change, total = change + abs(solved[pipe] - flow[pipe]), total + abs(solved[pipe])
-                flow[pipe] = (
-                    (flow[pipe] + solved[pipe]) / 2 if iteration else solved[pipe]
-                )  # or it oscillates
+                flow[pipe] += (solved[pipe] - flow[pipe]) / min(
+                    iteration + 1, 2
+                )  # averaged, or it oscillates
             iterations[design] += 1
             if iteration and change <= accuracy * total:  # equation 11
                 break
@@ -140,8 +159,7 @@ def solve_designs(
             if pipe < 0:
                 heads[design, node] = fixed_head[node]
                 continue
-            size = abs(flow[pipe])
-            loss = flow[pipe] * (laws[pipe, 0] * size ** (laws[pipe, 1] - 1) + laws[pipe, 2] * size)
+            loss = flow[pipe] * _secant(laws, pipe, abs(flow[pipe]))
             upstream = heads[design, ends[pipe, 0] + ends[pipe, 1] - node]
             heads[design, node] = upstream - loss * _direction(ends, pipe, node)
     return heads, iterations

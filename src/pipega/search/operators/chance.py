@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from pipega.jit import inlined
+from pipega.jit import inlined, kernel
 
 Stream = np.ndarray  # one uint64 of state
 
@@ -16,7 +16,7 @@ def stream_from(generator: np.random.Generator) -> Stream:
     return generator.integers(0, 2**64, size=1, dtype=np.uint64)
 
 
-@inlined
+@kernel
 def bits(stream: Stream) -> np.uint64:
     stream[0] += np.uint64(0x9E3779B97F4A7C15)
     mixed = stream[0]
@@ -48,7 +48,7 @@ def miss_scale(probability: float) -> float:
     return math.inf if probability <= 0 else 0.0 if probability >= 1 else -1 / math.log1p(-probability)
 
 
-@inlined
+@kernel
 def misses(stream: Stream, scale: float) -> int:
     """How many trials fail before one succeeds: a draw for each hit, in place of one for each trial."""
     return int(min(-math.log(uniform(stream) + 2.0**-54) * scale, 2.0**60))

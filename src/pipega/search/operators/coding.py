@@ -19,7 +19,7 @@ def gene_widths(coding: str, counts: np.ndarray) -> np.ndarray:
     return np.array([1 if coding == "integer" else max(1, int(count - 1).bit_length()) for count in counts])
 
 
-@inlined
+@kernel
 def encode(coding: int, choice: int, count: int, width: int) -> int:
     if coding == INTEGER:
         return choice
@@ -27,7 +27,7 @@ def encode(coding: int, choice: int, count: int, width: int) -> int:
     return code ^ (code >> 1) if coding == GRAY else code
 
 
-@inlined
+@kernel
 def decode(coding: int, code: int, count: int, width: int) -> int:
     if coding == INTEGER:
         return code

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipega.jit import inlined
+from pipega.jit import inlined, kernel
 from pipega.search.operators.chance import Stream, two_below, uniform
 
 SELECTIONS = ("roulette", "tournament", "rank")
@@ -20,7 +20,7 @@ def fittest(totals: np.ndarray) -> int:
     return best
 
 
-@inlined
+@kernel
 def power_wheel(totals: np.ndarray, exponent: float, wheel: np.ndarray) -> None:
     """Cumulative fitness (1 / total) ** exponent: Dandy et al., equation 3."""
     scale, running = totals[fittest(totals)], 0.0
@@ -30,7 +30,7 @@ def power_wheel(totals: np.ndarray, exponent: float, wheel: np.ndarray) -> None:
         wheel[member] = running
 
 
-@inlined
+@kernel
 def scaled_wheel(totals: np.ndarray, wheel: np.ndarray) -> None:
     """Cumulative fitness (worst - total) / (worst - best): Savic and Walters."""
     best = worst = totals[0]
@@ -42,7 +42,7 @@ def scaled_wheel(totals: np.ndarray, wheel: np.ndarray) -> None:
         wheel[member] = running
 
 
-@inlined
+@kernel
 def spin(stream: Stream, wheel: np.ndarray) -> int:
     mark, low, span = uniform(stream) * wheel[-1], 0, len(wheel)
     while span > 1:  # bisection with no branch to mispredict
@@ -52,7 +52,7 @@ def spin(stream: Stream, wheel: np.ndarray) -> int:
     return low
 
 
-@inlined
+@kernel
 def duel(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
     """A tournament of two different members.
 
@@ -64,7 +64,7 @@ def duel(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
     return first if (totals[first] <= totals[second]) != upset else second
 
 
-@inlined
+@kernel
 def loser(stream: Stream, totals: np.ndarray) -> int:
     """The less fit of two different members, so never the only copy of the best."""
     return duel(stream, totals, 0.0)

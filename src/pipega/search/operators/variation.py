@@ -6,7 +6,7 @@ each, most significant bit first.
 
 import numpy as np
 
-from pipega.jit import inlined
+from pipega.jit import inlined, kernel
 from pipega.search.operators.chance import Stream, below, bits, two_below, uniform
 from pipega.search.operators.coding import INTEGER, decode, encode
 
@@ -30,7 +30,7 @@ def _exchange_tails(first: np.ndarray, second: np.ndarray, coding: int, cut: np.
         first[gene], second[gene] = second[gene], first[gene]
 
 
-@inlined
+@kernel
 def cross(
     stream: Stream, kind: int, coding: int, places: np.ndarray, first: np.ndarray, second: np.ndarray
 ) -> None:
@@ -51,7 +51,7 @@ def cross(
         _exchange_tails(first, second, coding, places[below(stream, gaps) + 1])
 
 
-@inlined
+@kernel
 def step(stream: Stream, coding: int, code: int, count: int, width: int, downward: float) -> int:
     """The next option down or up. A step off either end of the list leaves the gene as it is."""
     choice = decode(coding, code, count, width) + (-1 if uniform(stream) < downward else 1)

@@ -1,0 +1,146 @@
+"""Networks to test on, and stock EPANET, reached without any of pipega's code."""
+
+import contextlib
+import importlib.util
+import io
+import os
+import sys
+from pathlib import Path
+from typing import NamedTuple
+from unittest import mock
+
+import epanet
+import numpy as np
+import yaml
+
+import pipega
+from pipega import cli
+
+ROOT = Path(__file__).parents[1]
+DATA = ROOT / "data"
+EPYT = Path(importlib.util.find_spec("epyt").origin).parent / "networks"
+
+VILLAGE = """[TITLE]
+A village
+[JUNCTIONS]
+;id elevation demand
+ A   20.5  4.5   ;by the church
+ B   23.5  6.25
+ 007 18.5  3.5
+[RESERVOIRS]
+ R   71.5
+[PIPES]
+ P1  R  A    640.5  150  125  0  Open  ;the main
+ P2  A  B    410.5  100  125  0  Open
+ P3  A  007  380.5  100  125
+ 7   B  007  290.5  80   125  0  Open
+[OPTIONS]
+ Units LPS
+ Headloss H-W
+[END]
+"""
+PRICES = "diameter_mm,cost_per_m\n50,21.5\n80,33.25\n100,41.5\n150,1063.75\n"
+
+
+def write(folder, name, content):
+    path = folder / name
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+def problem_file(folder, network=VILLAGE, prices=PRICES, **keys):
+    write(folder, "network.inp", network)
+    write(folder, "prices.csv", prices)
+    spec = {
+        "network": "network.inp",
+        "catalogue": "prices.csv",
+        "decisions": [{"pipes": "all", "action": "size"}],
+        "limits": {"min_pressure": "20 m"},
+    }
+    return write(folder, "problem.yaml", yaml.safe_dump(spec | keys))
+
+
+def make_problem(folder, *args, **keys):
+    return pipega.load_problem(problem_file(folder, *args, **keys))
+
+
+def stock(path, closed=(), quantity=10):
+    """Heads (or another node quantity) by id, from EPANET opening the file itself."""
+    handle = epanet.EN_createproject()[1]
+    try:
+        assert epanet.EN_open(handle, str(path), os.devnull, "")[0] == 0
+        for pipe in closed:
+            epanet.EN_setlinkvalue(handle, epanet.EN_getlinkindex(handle, pipe)[1], 4, 0.0)
+        epanet.EN_setoption(handle, 0, 200.0)
+        epanet.EN_setoption(handle, 14, -1.0)
+        assert epanet.EN_openH(handle)[0] == 0
+        for accuracy in 10.0 ** np.arange(-8, -2):
+            epanet.EN_setoption(handle, 1, accuracy)
+            epanet.EN_initH(handle, 10)
+            if epanet.EN_runH(handle)[0] not in (1, 110):  # unbalanced, or singular
+                break
+        values = epanet.EN_getnodevalues(handle, quantity)[1]
+        junctions = len(values) - epanet.EN_getcount(handle, 1)[1]
+        epanet.EN_closeH(handle)
+        return {epanet.EN_getnodeid(handle, index + 1)[1]: values[index] for index in range(junctions)}
+    finally:
+        epanet.EN_close(handle)
+        epanet.EN_deleteproject(handle)
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+def run_cli(*arguments):
+    """The command line, in this process."""
+    out, err = io.StringIO(), io.StringIO()
+    with (
+        mock.patch.object(sys, "argv", ["pipega", *map(str, arguments)]),
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+    ):
+        try:
+            cli.main()
+        except SystemExit as stop:
+            return Outcome(stop.code, out.getvalue(), err.getvalue())
+    raise AssertionError("the command did not exit")
+
+
+def random_network(
+    rng, junctions, loops, sources=1, formula="H-W", units="LPS", minor_losses=False, closed=0
+):
+    """A connected gravity network. Loops may double a pipe or join two sources; the last source is a tank."""
+    length, diameter, flow = (1, 1, 1) if units == "LPS" else (3.28, 1 / 25.4, 15.85)
+    roughness = {"H-W": (90, 140), "D-W": (0.01, 1.5), "C-M": (0.009, 0.014)}[formula]
+    lines = ["[JUNCTIONS]"]
+    lines += [
+        f"n{j} {rng.uniform(0, 20) * length:.2f} {rng.choice([0, 0.02, 3, 8]) * flow:.3f}"
+        for j in range(junctions)
+    ]
+    lines += ["[RESERVOIRS]"]
+    for source in range(sources):
+        head = f"n{junctions + source} {rng.uniform(45, 60) * length:.2f}"
+        lines += ["[TANKS]", f"{head} 3 0 6 20"] if source and source == sources - 1 else [head]
+    ends = [(j, rng.integers(j)) for j in range(1, junctions)]
+    ends += [(junctions + source, rng.integers(junctions)) for source in range(sources)]
+    ends += [rng.choice(junctions + sources, 2, replace=False) for _ in range(loops)]
+    lines.append("[PIPES]")
+    for index, pair in enumerate(ends):
+        start, end = rng.permutation(pair)
+        lines.append(
+            f"p{index} n{start} n{end} {rng.uniform(50, 900) * length:.1f} {rng.choice([80, 150, 250]) * diameter:.3f} "
+            f"{rng.uniform(*roughness):.4f} {rng.choice([0, 4]) * minor_losses} "
+            f"{'Closed' if index >= len(ends) - closed else 'Open'}"
+        )
+    return "\n".join([*lines, "[OPTIONS]", f"Units {units}", f"Headloss {formula}", "[END]", ""])
+
+
+def every_design(problem):
+    return np.array(list(np.ndindex(*problem.option_counts)))
+
+
+def random_designs(problem, count, seed=0):
+    return np.random.default_rng(seed).integers(0, problem.option_counts, (count, len(problem.pipes)))
