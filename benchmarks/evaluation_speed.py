@@ -47,9 +47,7 @@ def compare(problem: Problem, designs: np.ndarray) -> str:
         for values in (ours, whole, solve)
     )
     ratios = f"{np.median(whole / ours):.1f} | {np.median(solve / ours):.1f}"
-    return (
-        f"{times} | {ratios} | {(np.abs(heads - reference) / allowed).max():.1%} | {(~scores.solved).sum()}"
-    )
+    return f"{times} | {ratios} | {(np.abs(heads - reference) / allowed).max():.1%} | {(~scores.solved).sum()}"
 
 
 def measure(path: Path) -> None:
@@ -66,7 +64,8 @@ def measure(path: Path) -> None:
     entries = len(problem.solver.plan.factor.row) if problem.engine == "native" else 0
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
-        f"  {name}: {len(problem.system.network.links):,} links, {entries:,} factor entries, loaded in {load_s:.2f} s, peak {peak_mb:.0f} MB",
+        f"  {name}: {len(problem.system.network.links):,} links, {entries:,} factor entries, loaded in {load_s:.2f} s,"
+        f" peak {peak_mb:.0f} MB",
         flush=True,
     )
 
@@ -74,13 +73,12 @@ def measure(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("problems", nargs="*", type=Path)
-    parser.add_argument(
-        "--large", action="store_true", help="add KL and street grids of 1,000 to 10,000 pipes"
-    )
+    parser.add_argument("--large", action="store_true", help="add KL and street grids of 1,000 to 10,000 pipes")
     arguments = parser.parse_args()
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     print(
-        "| Network | Designs | pipega µs | EPANET µs | its solve µs | Ratio | to its solve | Head error, of that allowed | Unsolved |"
+        "| Network | Designs | pipega µs | EPANET µs | its solve µs | Ratio | to its solve | Head error, of that"
+        " allowed | Unsolved |"
     )
     with (
         tempfile.TemporaryDirectory() as name,
@@ -90,8 +88,7 @@ def main() -> None:
         if arguments.large:
             paths.append(sizing_problem(folder, "KL", kl_network(), "30 psi"))
             paths += [
-                sizing_problem(folder, f"grid {side}", street_grid(folder, side), "20 m")
-                for side in (23, 40, 71)
+                sizing_problem(folder, f"grid {side}", street_grid(folder, side), "20 m") for side in (23, 40, 71)
             ]
         pool.map(measure, paths, chunksize=1)
 

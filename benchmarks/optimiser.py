@@ -24,9 +24,7 @@ def main() -> None:
     parser.add_argument("--seeds", type=int, default=5, help="seeds 0 up to this")
     parser.add_argument("--evaluations", type=int)
     parser.add_argument("--seconds", type=float)
-    parser.add_argument(
-        "--target", type=float, help="count the runs that cost no more; the search is not told"
-    )
+    parser.add_argument("--target", type=float, help="count the runs that cost no more; the search is not told")
     parser.add_argument("--keep", type=Path, help="write the cheapest design here")
     arguments = parser.parse_args()
     problem, results, seconds = pipega.load_problem(arguments.problem), [], []
@@ -48,14 +46,11 @@ def main() -> None:
             for r, cost in zip(results, costs, strict=True)
         ]
         print(
-            f"  target: {np.isfinite(reached).sum()} runs, after a median of {np.median(reached):,.0f} evaluations, at most {max(reached):,.0f}"
+            f"  target: {np.isfinite(reached).sum()} runs, after a median of {np.median(reached):,.0f} evaluations, at"
+            f" most {max(reached):,.0f}"
         )
     if arguments.keep:
-        write_csv(
-            arguments.keep,
-            ["pipe", f"diameter_{problem.diameter_unit}"],
-            results[costs.argmin()].design.items(),
-        )
+        write_csv(arguments.keep, ["pipe", f"diameter_{problem.diameter_unit}"], results[costs.argmin()].design.items())
 
 
 if __name__ == "__main__":

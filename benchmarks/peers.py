@@ -58,7 +58,8 @@ def sizing_problem(folder: Path, name: str, network: Path, min_pressure: str) ->
     )
     path = folder / f"{name}.yaml"
     path.write_text(
-        f"network: {network}\ncatalogue: prices.csv\ndecisions: [{{pipes: all}}]\nlimits: {{min_pressure: {min_pressure}}}\n"
+        f"network: {network}\ncatalogue: prices.csv\ndecisions: [{{pipes: all}}]\nlimits: {{min_pressure:"
+        f" {min_pressure}}}\n"
     )
     return path
 
@@ -72,14 +73,9 @@ def kl_network() -> Path:
 def street_grid(folder: Path, side: int) -> Path:
     """A square grid of streets, fed at one corner. It has no coordinates."""
     generator, cells = np.random.default_rng(side), list(np.ndindex(side, side))
-    junctions = [
-        f"J{r}_{c} {generator.uniform(0, 10):.1f} {generator.uniform(0.05, 0.3):.2f}" for r, c in cells
-    ]
+    junctions = [f"J{r}_{c} {generator.uniform(0, 10):.1f} {generator.uniform(0.05, 0.3):.2f}" for r, c in cells]
     streets = [
-        ((r, c), (r + down, c + 1 - down))
-        for r, c in cells
-        for down in (0, 1)
-        if max(r + down, c + 1 - down) < side
+        ((r, c), (r + down, c + 1 - down)) for r, c in cells for down in (0, 1) if max(r + down, c + 1 - down) < side
     ]
     pipes = [
         f"P{n} J{a[0]}_{a[1]} J{b[0]}_{b[1]} {generator.uniform(60, 140):.0f} 200 120"

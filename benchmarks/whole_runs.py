@@ -21,7 +21,7 @@ import pipega
 from pipega.problems.problem import Problem
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, run_search
-from pipega.search.settings import ALGORITHMS
+from pipega.search.settings import preset_settings
 
 DATA = Path(__file__).parents[1] / "data"
 GAS = ("simple_ga", "improved_ga", "abdel_gawad", "pseudo_genetic")
@@ -29,16 +29,12 @@ EVALUATIONS, SEEDS = 100_000, range(5)
 
 
 def run(problem: Problem, algorithm: str, seed: int, evaluations: int = EVALUATIONS) -> Run:
-    schema, preset = ALGORITHMS[algorithm]
-    return run_search(problem, algorithm, schema(**preset), seed, Budget(evaluations))
+    return run_search(problem, algorithm, preset_settings(algorithm), seed, Budget(evaluations))
 
 
 def overhead(problem: Problem, algorithm: str) -> tuple[float, float]:
     """A run's time over that of `problem.evaluate` on as many designs: a generation at a time, and in bulk."""
-    designs, ratios = (
-        np.random.default_rng(0).integers(0, problem.option_counts, (2000, len(problem.pipes))),
-        [],
-    )
+    designs, ratios = (np.random.default_rng(0).integers(0, problem.option_counts, (2000, len(problem.pipes))), [])
     for seed in range(15):
         whole_s, turn = run(problem, algorithm, seed).seconds, []
         for batch in (designs[:100], designs):
@@ -68,11 +64,7 @@ def pymoo_run(problem: Problem, seed: int) -> tuple[float, float]:
     """Set up as pymoo's manual has it for integer variables."""
     operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     algorithm = GA(
-        100,
-        IntegerRandomSampling(),
-        crossover=SBX(**operators),
-        mutation=PM(**operators),
-        eliminate_duplicates=True,
+        100, IntegerRandomSampling(), crossover=SBX(**operators), mutation=PM(**operators), eliminate_duplicates=True
     )
     began = time.perf_counter()
     found = minimize(OnEpanet(problem), algorithm, ("n_eval", EVALUATIONS), seed=seed)
@@ -97,17 +89,18 @@ def main() -> None:
     results = {"pymoo GA on EPANET": [pymoo_run(hanoi, seed) for seed in SEEDS]}
     for algorithm in ("pseudo_genetic", "memetic"):
         results[algorithm] = [
-            (found.seconds, found.objective or np.inf)
-            for found in (run(hanoi, algorithm, seed) for seed in SEEDS)
+            (found.seconds, found.objective or np.inf) for found in (run(hanoi, algorithm, seed) for seed in SEEDS)
         ]
     print(
-        f"| Hanoi, {EVALUATIONS:,} evaluations, {len(SEEDS)} seeds | Median s | pymoo's time over it | Median cost | Best cost |"
+        f"| Hanoi, {EVALUATIONS:,} evaluations, {len(SEEDS)} seeds | Median s | pymoo's time over it | Median cost |"
+        " Best cost |"
     )
     peer_s = np.median([seconds for seconds, _ in results["pymoo GA on EPANET"]])
     for name, rows in results.items():
         seconds, costs = np.array(rows).T
         print(
-            f"| {name} | {np.median(seconds):.3g} | {peer_s / np.median(seconds):.0f} | {np.median(costs):,.0f} | {costs.min():,.0f} |"
+            f"| {name} | {np.median(seconds):.3g} | {peer_s / np.median(seconds):.0f} | {np.median(costs):,.0f} |"
+            f" {costs.min():,.0f} |"
         )
 
 

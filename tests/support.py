@@ -109,16 +109,13 @@ def run_cli(*arguments):
     raise AssertionError("the command did not exit")
 
 
-def random_network(
-    rng, junctions, loops, sources=1, formula="H-W", units="LPS", minor_losses=False, closed=0
-):
+def random_network(rng, junctions, loops, sources=1, formula="H-W", units="LPS", minor_losses=False, closed=0):
     """A connected gravity network. Loops may double a pipe or join two sources; the last source is a tank."""
     length, diameter, flow = (1, 1, 1) if units == "LPS" else (3.28, 1 / 25.4, 15.85)
     roughness = {"H-W": (90, 140), "D-W": (0.01, 1.5), "C-M": (0.009, 0.014)}[formula]
     lines = ["[JUNCTIONS]"]
     lines += [
-        f"n{j} {rng.uniform(0, 20) * length:.2f} {rng.choice([0, 0.02, 3, 8]) * flow:.3f}"
-        for j in range(junctions)
+        f"n{j} {rng.uniform(0, 20) * length:.2f} {rng.choice([0, 0.02, 3, 8]) * flow:.3f}" for j in range(junctions)
     ]
     lines += ["[RESERVOIRS]"]
     for source in range(sources):

@@ -48,9 +48,7 @@ def test_a_network_of_placeholders_is_infeasible_and_says_why():
 
 def test_evaluate_without_a_design_takes_the_file_as_it_is(tmp_path):
     path = problem_file(
-        tmp_path,
-        VILLAGE.replace("80   125", "90 125"),
-        "diameter_mm,cost_per_m,roughness\n50,5,150\n200,20,150\n",
+        tmp_path, VILLAGE.replace("80   125", "90 125"), "diameter_mm,cost_per_m,roughness\n50,5,150\n200,20,150\n"
     )
     outcome = run_cli("evaluate", path, "--json")
     assert json.loads(outcome.out)["heads"] == pytest.approx(stock(tmp_path / "network.inp"), abs=1e-5)
@@ -68,10 +66,7 @@ def test_evaluate_without_a_design_takes_the_file_as_it_is(tmp_path):
 )
 def test_a_bad_design_is_refused(tmp_path, design, cause):
     outcome = run_cli(
-        "evaluate",
-        problem_file(tmp_path),
-        "--design",
-        write(tmp_path, "design.csv", "pipe,diameter_mm\n" + design),
+        "evaluate", problem_file(tmp_path), "--design", write(tmp_path, "design.csv", "pipe,diameter_mm\n" + design)
     )
     assert outcome.status == 2
     assert cause in outcome.err
@@ -79,11 +74,7 @@ def test_a_bad_design_is_refused(tmp_path, design, cause):
 
 def test_design_inp_changes_only_the_design(tmp_path):
     network = VILLAGE.replace("[OPTIONS]", "[STATUS]\n 7 Open ;checked\n[OPTIONS]").replace("\n", "\r\n")
-    decisions = [
-        {"pipes": ["P2"]},
-        {"pipes": ["7"], "optional": True},
-        {"pipes": ["P1"], "action": "duplicate"},
-    ]
+    decisions = [{"pipes": ["P2"]}, {"pipes": ["7"], "optional": True}, {"pipes": ["P1"], "action": "duplicate"}]
     path, out = (
         problem_file(tmp_path, network, decisions=decisions, limits={"min_pressure": "43 m"}),
         tmp_path / "out",
@@ -95,9 +86,7 @@ def test_design_inp_changes_only_the_design(tmp_path):
     assert run_cli("optimize", path, "--out", out).status == 0
     report = json.loads(run_cli("evaluate", path, "--design", out / "design.csv", "--json").out)
     assert report["heads"] == pytest.approx(stock(out / "design.inp"), abs=1e-4)
-    assert (
-        report["cost"] == result(out)["cost"] == sum(float(row["cost"]) for row in rows(out / "design.csv"))
-    )
+    assert report["cost"] == result(out)["cost"] == sum(float(row["cost"]) for row in rows(out / "design.csv"))
 
 
 def test_a_pumped_network_gets_a_design_that_stock_epanet_confirms(tmp_path):
@@ -109,11 +98,7 @@ def test_a_pumped_network_gets_a_design_that_stock_epanet_confirms(tmp_path):
     assert 100 <= min(stock(tmp_path / "design.inp", quantity=11).values()) < 105
     alternatives = rows(tmp_path / "alternatives.csv")
     assert len({row["changes_in"] for row in alternatives}) == len(alternatives) == 20
-    assert (
-        float(alternatives[0]["cost"])
-        == result(tmp_path)["cost"]
-        == min(float(row["cost"]) for row in alternatives)
-    )
+    assert float(alternatives[0]["cost"]) == result(tmp_path)["cost"] == min(float(row["cost"]) for row in alternatives)
 
 
 def test_valves_keeps_to_the_list_and_the_cap(tmp_path):
@@ -141,14 +126,10 @@ def test_valves_keeps_to_the_list_and_the_cap(tmp_path):
 
 
 def test_with_no_feasible_design_it_says_where_and_by_how_much(tmp_path):
-    outcome = run_cli(
-        "optimize", problem_file(tmp_path, limits={"min_pressure": "47 m"}), "--out", tmp_path / "out"
-    )
+    outcome = run_cli("optimize", problem_file(tmp_path, limits={"min_pressure": "47 m"}), "--out", tmp_path / "out")
     shortfall = 47 - stock(tmp_path / "out/design.inp", quantity=11)["B"]
     assert (outcome.status, result(tmp_path / "out")["feasible"]) == (1, False)
-    assert re.search(
-        rf"junction B \(time 0\): pressure .* is {shortfall:.3g} m below the minimum of 47 m", outcome.err
-    )
+    assert re.search(rf"junction B \(time 0\): pressure .* is {shortfall:.3g} m below the minimum of 47 m", outcome.err)
     assert run_cli("prove", tmp_path / "problem.yaml", "--out", tmp_path / "out").status == 1
     assert result(tmp_path / "out", "proof.json")["infeasible"]
 
@@ -162,12 +143,7 @@ def test_ids_stay_text(tmp_path, encoding):
         .replace(" B ", " $a^$ ")
         .replace("007", "<i>y")
     )
-    assert (
-        run_cli(
-            "optimize", problem_file(tmp_path, network.encode(encoding)), "--out", tmp_path / "out"
-        ).status
-        == 0
-    )
+    assert run_cli("optimize", problem_file(tmp_path, network.encode(encoding)), "--out", tmp_path / "out").status == 0
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "<b>x" not in page
     assert "<i>" not in page
@@ -194,9 +170,7 @@ def test_an_automatic_layout_recovers_a_grid():
         if np.abs(np.subtract(cells[a], cells[b])).sum() == 1
     ]
     positions, from_file = node_positions([{"at": None}] * 49, links)
-    drawn, true = (
-        np.linalg.norm(points[:, None] - points, axis=2).ravel() for points in (positions, np.array(cells))
-    )
+    drawn, true = (np.linalg.norm(points[:, None] - points, axis=2).ravel() for points in (positions, np.array(cells)))
     assert not from_file
     assert np.corrcoef(drawn, true)[0, 1] > 0.99
 
@@ -230,14 +204,7 @@ def test_bad_options_exit_2_and_write_nothing(tmp_path, monkeypatch, arguments, 
 
 
 def test_parallel_runs_equal_single_ones(tmp_path):
-    common = [
-        "optimize",
-        DATA / "hanoi/problem.yaml",
-        "--algorithm",
-        "pseudo_genetic",
-        "--evaluations",
-        20_000,
-    ]
+    common = ["optimize", DATA / "hanoi/problem.yaml", "--algorithm", "pseudo_genetic", "--evaluations", 20_000]
     run_cli(*common, "--seed", 4, "--runs", 3, "--out", tmp_path / "many")
     run_cli(*common, "--seed", 6, "--out", tmp_path / "one")
     assert result(tmp_path / "many")["runs"][2:] == result(tmp_path / "one")["runs"]
@@ -263,11 +230,7 @@ def test_ctrl_c_keeps_the_best_design(tmp_path, runs):
         assert any(re.search(r"best cost \d", line) for line in process.stderr)
         os.killpg(process.pid, signal.SIGINT)
         assert "Traceback" not in process.stderr.read()
-    assert (process.returncode, result(tmp_path)["interrupted"], result(tmp_path)["feasible"]) == (
-        0,
-        True,
-        True,
-    )
+    assert (process.returncode, result(tmp_path)["interrupted"], result(tmp_path)["feasible"]) == (0, True, True)
 
 
 def test_init_leaves_a_users_edits_alone(tmp_path):

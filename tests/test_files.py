@@ -34,12 +34,8 @@ SAVED_AS = {
     "no last newline": lambda text: text.rstrip().encode(),
 }
 NETWORKS = {name: save(VILLAGE) for name, save in SAVED_AS.items()} | {
-    "options first, after a mark": ("[OPTIONS]\nUnits LPS\n" + VILLAGE.replace(" Units LPS\n", "")).encode(
-        "utf-8-sig"
-    ),
-    "decimal commas": VILLAGE.replace(".", ",")
-    .replace("[END]", "[ENERGY]\nGlobal Price 0,1\n[END]")
-    .encode(),
+    "options first, after a mark": ("[OPTIONS]\nUnits LPS\n" + VILLAGE.replace(" Units LPS\n", "")).encode("utf-8-sig"),
+    "decimal commas": VILLAGE.replace(".", ",").replace("[END]", "[ENERGY]\nGlobal Price 0,1\n[END]").encode(),
     "lower case keywords": VILLAGE.replace("PIPES", "Pipes").replace("Units LPS", "UNITS lps").encode(),
     "tabs and hard spaces": VILLAGE.replace("  ", "\t").replace("P2\t", "P2\u00a0").encode(),
     "a title row": ("Exported from the model\n" + VILLAGE).encode(),
@@ -123,7 +119,9 @@ PRICE_LISTS = {name: save(PRICES) for name, save in SAVED_AS.items()} | {
         "cp1252"
     ),
     "a title and a note": "Pipe prices, by diameter\n,,\n" + PRICES + "# from the 2024 tender\n",
-    "unsorted, with more columns": "material,cost per m,Diameter mm\nPE,41.5,100\nPE,21.5,50\nDI,1063.75,150\nPE,33.25,80\n",
+    "unsorted, with more columns": (
+        "material,cost per m,Diameter mm\nPE,41.5,100\nPE,21.5,50\nDI,1063.75,150\nPE,33.25,80\n"
+    ),
     "xlsx": workbook([["Read me"]], [["Prices"], [], *PRICE_ROWS]),
 }
 
@@ -165,15 +163,15 @@ def test_a_bad_price_list_is_refused(tmp_path, content, message):
         read_catalogue(write(tmp_path, "prices.csv", content))
 
 
-PROBLEM = "network: network.inp\ncatalogue: prices.csv\ndecisions:\n  - {pipes: [7, P1], action: size}\nlimits:\n  min_pressure: 20.5 m\n"
+PROBLEM = (
+    "network: network.inp\ncatalogue: prices.csv\ndecisions:\n  - {pipes: [7, P1], action: size}\nlimits:\n "
+    " min_pressure: 20.5 m\n"
+)
 PROBLEMS = {name: save(PROBLEM) for name, save in SAVED_AS.items()} | {
-    "letter case": PROBLEM.replace("limits", "Limits")
-    .replace("size", "SIZE")
-    .replace(" m\n", " M\n")
-    .replace("P1", "p1"),
-    "a decimal comma and a tab": PROBLEM.replace(" 20.5 m", "\t20,5m").replace(
-        "network.inp", ".\\network.inp"
+    "letter case": (
+        PROBLEM.replace("limits", "Limits").replace("size", "SIZE").replace(" m\n", " M\n").replace("P1", "p1")
     ),
+    "a decimal comma and a tab": PROBLEM.replace(" 20.5 m", "\t20,5m").replace("network.inp", ".\\network.inp"),
 }
 
 
@@ -188,11 +186,7 @@ def test_a_problem_file_reads_the_same_however_it_is_saved(tmp_path, kind):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (
-            "min_pressure",
-            "min_presure",
-            "line 6: unknown key 'min_presure' in limits; did you mean 'min_pressure'",
-        ),
+        ("min_pressure", "min_presure", "line 6: unknown key 'min_presure' in limits; did you mean 'min_pressure'"),
         ("20.5 m", "20.5", "line 6: .* has no unit"),
         ("20.5 m", "20.5 atm", "line 6: .* unknown unit"),
         ("[7, P1]", "[007, P1]", "line 4: the network has no pipe '007'; did you mean '7'"),

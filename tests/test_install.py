@@ -34,17 +34,7 @@ def test_optimize_and_the_workflow_work_from_an_install(tmp_path, origin):
     for name in _SOURCES:
         (shutil.copytree if (ROOT / name).is_dir() else shutil.copy)(ROOT / name, source / name)
     if origin == "wheel":
-        call(
-            sys.executable,
-            "-m",
-            "hatchling",
-            "build",
-            "--target",
-            "wheel",
-            "--directory",
-            tmp_path,
-            cwd=source,
-        )
+        call(sys.executable, "-m", "hatchling", "build", "--target", "wheel", "--directory", tmp_path, cwd=source)
         requirement = next(tmp_path.glob("*.whl"))
     else:
         for command in (
@@ -57,20 +47,13 @@ def test_optimize_and_the_workflow_work_from_an_install(tmp_path, origin):
     venv.create(environment, symlinks=True)
     python = environment / "bin/python"
     # Borrow the dependencies, so that the test needs no download.
-    next(environment.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(
-        site.getsitepackages()[0]
-    )
-    call(
-        python, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", requirement
-    )
+    next(environment.glob("lib/*/site-packages")).joinpath("borrowed.pth").write_text(site.getsitepackages()[0])
+    call(python, "-m", "pip", "install", "--no-deps", "--no-build-isolation", "--ignore-installed", requirement)
     shutil.rmtree(source)
-    options = {
-        "cwd": tmp_path,
-        "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"},
-    }
-    assert Path(
-        call(python, "-c", "import pipega; print(pipega.__file__)", **options).strip()
-    ).is_relative_to(environment)
+    options = {"cwd": tmp_path, "env": {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}}
+    assert Path(call(python, "-c", "import pipega; print(pipega.__file__)", **options).strip()).is_relative_to(
+        environment
+    )
 
     call(environment / "bin/pipega", "init", project, **options)
     call(

@@ -42,17 +42,13 @@ def test_spare_codes_are_spread_evenly(count, kind):
     decoded = [coding.decode(kind, code, count, width) for code in range(1 << width)]
     assert len(np.bincount(decoded)) == count
     assert set(np.bincount(decoded)) <= {1, 2}
-    assert [decoded[coding.encode(kind, choice, count, width)] for choice in range(count)] == list(
-        range(count)
-    )
+    assert [decoded[coding.encode(kind, choice, count, width)] for choice in range(count)] == list(range(count))
 
 
 def test_roulette_follows_the_scaled_fitness():
     totals, wheel, state = np.array([4.0, 2, 3, 8, 5]), np.empty(5), stream()
     selection.power_wheel(totals, 3.0, wheel)
-    assert frequencies(lambda: selection.spin(state, wheel), 5) == pytest.approx(
-        totals**-3 / sum(totals**-3), abs=0.01
-    )
+    assert frequencies(lambda: selection.spin(state, wheel), 5) == pytest.approx(totals**-3 / sum(totals**-3), abs=0.01)
     selection.scaled_wheel(totals, wheel)
     assert frequencies(lambda: selection.spin(state, wheel), 5) == pytest.approx((8 - totals) / 18, abs=0.01)
 
@@ -61,9 +57,7 @@ def test_roulette_follows_the_scaled_fitness():
 def test_rank_selection_follows_iglesias_equation_3(beta):
     totals, state = np.array([1.0, 2, 30, 400, 5000]), stream()
     expected = np.linspace(beta / 5, (2 - beta) / 5, 5)
-    assert frequencies(lambda: selection.duel(state, totals, beta / 2), 5) == pytest.approx(
-        expected, abs=0.01
-    )
+    assert frequencies(lambda: selection.duel(state, totals, beta / 2), 5) == pytest.approx(expected, abs=0.01)
 
 
 def test_the_best_never_loses_a_replacement_tournament():
@@ -71,9 +65,7 @@ def test_the_best_never_loses_a_replacement_tournament():
     assert {selection.loser(state, totals) for _ in range(500)} == {0, 2}
 
 
-@pytest.mark.parametrize(
-    ("kind", "cuts", "patterns"), [(variation.ONE_POINT, 1, 7), (variation.TWO_POINT, 2, 21)]
-)
+@pytest.mark.parametrize(("kind", "cuts", "patterns"), [(variation.ONE_POINT, 1, 7), (variation.TWO_POINT, 2, 21)])
 def test_binary_crossover_cuts_between_any_bits(kind, cuts, patterns):
     places, state, seen = np.array([(gene, bit) for gene in (0, 1) for bit in (3, 2, 1, 0)]), stream(), set()
     for _ in range(600):
@@ -100,9 +92,7 @@ def test_adjacency_mutation_leans_down_and_stops_at_the_ends():
     def steps(choice):
         code = coding.encode(coding.GRAY, choice, 16, 4)
         return frequencies(
-            lambda: coding.decode(coding.GRAY, variation.step(state, coding.GRAY, code, 16, 4, 0.6), 16, 4),
-            16,
-            10_000,
+            lambda: coding.decode(coding.GRAY, variation.step(state, coding.GRAY, code, 16, 4, 0.6), 16, 4), 16, 10_000
         )
 
     assert steps(8)[[7, 9]] == pytest.approx([0.6, 0.4], abs=0.02)
@@ -129,15 +119,11 @@ def test_every_child_keeps_every_junction_supplied(tmp_path, seed):
 
 def test_without_mutation_a_child_lies_between_its_parents(tmp_path):
     problem = make_problem(
-        tmp_path,
-        random_network(np.random.default_rng(0), 14, 9),
-        decisions=[{"pipes": "all", "action": "close"}],
+        tmp_path, random_network(np.random.default_rng(0), 14, 9), decisions=[{"pipes": "all", "action": "close"}]
     )
     graph, parents = valve_graph(problem), np.empty((2, len(problem.pipes)), dtype=np.int64)
     trees.populate(stream(), graph, True, 99, parents)
-    children = trees.recombine(
-        stream(), graph, True, 99, (0.0, 0.0), np.tile(parents, (50, 1)), np.zeros(100)
-    )
+    children = trees.recombine(stream(), graph, True, 99, (0.0, 0.0), np.tile(parents, (50, 1)), np.zeros(100))
     assert (parents.min(axis=0) <= children).all()
     assert (children <= parents.max(axis=0)).all()
     assert len(np.unique(children, axis=0)) > 2

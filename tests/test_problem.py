@@ -60,9 +60,7 @@ def test_limits_can_spare_junctions_with_no_demand(tmp_path):
     assert verdicts == [False, True]
 
 
-@pytest.mark.parametrize(
-    "choices", [[[0, 0, 0]], [[0, 0, 0, 4]], [[0, -1, 0, 0]], [[0.5] * 4], [[2**32, 0, 0, 0]]]
-)
+@pytest.mark.parametrize("choices", [[[0, 0, 0]], [[0, 0, 0, 4]], [[0, -1, 0, 0]], [[0.5] * 4], [[2**32, 0, 0, 0]]])
 @pytest.mark.parametrize("network", [VILLAGE, PUMPED], ids=["native", "epanet"])
 def test_bad_choices_are_refused(tmp_path, network, choices):
     with pytest.raises(ValueError, match="choice"):
@@ -111,9 +109,7 @@ def test_a_check_valve_pipe_can_burst(tmp_path):
     network = VILLAGE.replace("410.5  100  125  0  Open", "410.5 100 125 0 CV")
     problem = make_problem(tmp_path, network, decisions=[], bursts=["P2"])
     heads = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1].head_m[0, 1]
-    assert heads == pytest.approx(
-        list(stock(write(tmp_path, "plain.inp", VILLAGE), closed=["P2"]).values()), abs=1e-3
-    )
+    assert heads == pytest.approx(list(stock(write(tmp_path, "plain.inp", VILLAGE), closed=["P2"]).values()), abs=1e-3)
 
 
 def test_own_constants_are_refused_where_epanet_must_solve(tmp_path):

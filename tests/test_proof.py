@@ -15,12 +15,7 @@ def random_problem(folder, seed):
     rng = np.random.default_rng(seed)
     junctions, sources = 4, 1 + seed % 3
     network = random_network(
-        rng,
-        junctions,
-        1 + seed % 2,
-        sources,
-        ["H-W", "D-W", "C-M"][seed // 2 % 3],
-        minor_losses=seed % 5 == 0,
+        rng, junctions, 1 + seed % 2, sources, ["H-W", "D-W", "C-M"][seed // 2 % 3], minor_losses=seed % 5 == 0
     )
     chord = f"p{junctions + sources - 1}"
     decisions = [
@@ -29,9 +24,7 @@ def random_problem(folder, seed):
         {"pipes": ["p2"], "action": "duplicate"},
     ]
     limits = {"min_pressure": f"{rng.uniform(18, 32):.1f} m"}
-    limits |= [{}, {"max_velocity": "1.6 m/s"}, {"max_pressure": "48 m"}, {"min_velocity": "0.01 m/s"}, {}][
-        seed % 5
-    ]
+    limits |= [{}, {"max_velocity": "1.6 m/s"}, {"max_pressure": "48 m"}, {"min_velocity": "0.01 m/s"}, {}][seed % 5]
     loadings = [{"name": "peak", "demand_multiplier": 1.5}, {"name": "night", "demand_multiplier": 0.3}][
         : 1 + (seed % 4 == 0)
     ]

@@ -15,10 +15,7 @@ def judged(problem_name):
     problem = pipega.load_problem(DATA / f"{problem_name}.yaml")
     designs = read_named_designs(problem.files[0].parent / "published_designs.csv", problem)
     exact = {name: with_diameters(problem, diameters) for name, diameters in designs.items()}
-    return {
-        name: reanalyse(sized, choices[None], with_heads=True)[0]
-        for name, (sized, choices, _) in exact.items()
-    }
+    return {name: reanalyse(sized, choices[None], with_heads=True)[0] for name, (sized, choices, _) in exact.items()}
 
 
 def test_dandys_45_heads_and_every_verdict():
@@ -33,15 +30,11 @@ def test_dandys_45_heads_and_every_verdict():
     assert records["Morgan and Goulter 1985"]["verdicts_differ"]
 
 
-@pytest.mark.parametrize(
-    ("name", "margin_ft"), [("dandy", -0.03), ("abdel_gawad", -0.006), ("problem", 0.054)]
-)
+@pytest.mark.parametrize(("name", "margin_ft"), [("dandy", -0.03), ("abdel_gawad", -0.006), ("problem", 0.054)])
 def test_the_constants_decide_the_cheapest_new_york_design(name, margin_ft):
     problem = pipega.load_problem(DATA / f"new_york/{name}.yaml")
     inches = {"7": 144, "16": 96, "17": 96, "18": 84, "19": 72, "21": 72}
-    design = [
-        sizes.index(inches.get(pipe, 0)) for pipe, sizes in zip(problem.pipes, problem.sizes, strict=True)
-    ]
+    design = [sizes.index(inches.get(pipe, 0)) for pipe, sizes in zip(problem.pipes, problem.sizes, strict=True)]
     record = reanalyse(problem, np.array([design]))[0]
     assert record["objective"] == pytest.approx(38_637_600)
     assert record["margin"] == pytest.approx(margin_ft, abs=0.004)
@@ -50,12 +43,7 @@ def test_the_constants_decide_the_cheapest_new_york_design(name, margin_ft):
 
 def test_hanoi_table_2():
     records = judged("hanoi/problem")
-    expected = {
-        "Matias": (6093, 30.14),
-        "Savic1": (6187, 30.55),
-        "Savic2": (6073, 29.73),
-        "Cunha": (6056, 29.66),
-    }
+    expected = {"Matias": (6093, 30.14), "Savic1": (6187, 30.55), "Savic2": (6073, 29.73), "Cunha": (6056, 29.66)}
     for name, (thousands, pressure) in (expected | {"Sol 1": (6081, 30.01), "Sol 2": (8068, 55.44)}).items():
         assert records[name]["objective"] / 1000 == pytest.approx(thousands, abs=1)
         assert 30 + records[name]["epanet_margin"] == pytest.approx(pressure, abs=0.006)

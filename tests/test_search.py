@@ -11,13 +11,11 @@ from pipega.search.curve import Curve
 from pipega.search.ledger import Budget, Ledger
 from pipega.search.operators import archive
 from pipega.search.runs import run_search
-from pipega.search.settings import ALGORITHMS
+from pipega.search.settings import ALGORITHMS, preset_settings
 
 SIZING = [name for name in ALGORITHMS if name != "evolution_program"]
 CLOSING = [name for name in ALGORITHMS if name != "memetic"]
-TEN_SIZES = "diameter_mm,cost_per_m\n" + "".join(
-    f"{size},{size**1.4 / 20:.2f}\n" for size in range(40, 240, 20)
-)
+TEN_SIZES = "diameter_mm,cost_per_m\n" + "".join(f"{size},{size**1.4 / 20:.2f}\n" for size in range(40, 240, 20))
 
 
 def load(name):
@@ -25,8 +23,7 @@ def load(name):
 
 
 def run(problem, algorithm, seed, evaluations, **changes):
-    schema, preset = ALGORITHMS[algorithm]
-    return run_search(problem, algorithm, schema(**preset | changes), seed, Budget(evaluations))
+    return run_search(problem, algorithm, preset_settings(algorithm, **changes), seed, Budget(evaluations))
 
 
 @pytest.mark.parametrize("algorithm", SIZING)
@@ -35,9 +32,7 @@ def test_every_simulation_is_counted_and_a_seed_repeats(algorithm, evaluations, 
     problem, simulated = load("two_loop/problem"), []
     judge = problem.solver._judge
     monkeypatch.setattr(
-        problem.solver,
-        "_judge",
-        lambda choices, *rest: simulated.append(len(choices)) or judge(choices, *rest),
+        problem.solver, "_judge", lambda choices, *rest: simulated.append(len(choices)) or judge(choices, *rest)
     )
     first = run(problem, algorithm, 5, evaluations)
     assert evaluations - 16 < first.evaluations == sum(simulated) <= evaluations
@@ -56,10 +51,7 @@ def test_every_algorithm_sizes_a_pumped_network_with_no_tuning(tmp_path, algorit
 
 @pytest.mark.parametrize("algorithm", CLOSING)
 def test_every_algorithm_closes_valves_within_a_cap(tmp_path, algorithm):
-    network, limits = (
-        (DATA / "stand_in_17/network.inp").read_text(),
-        {"min_pressure": "10 m", "max_closed": 3},
-    )
+    network, limits = ((DATA / "stand_in_17/network.inp").read_text(), {"min_pressure": "10 m", "max_closed": 3})
     problem = make_problem(tmp_path, network, decisions=[{"pipes": "all", "action": "close"}], limits=limits)
     result = pipega.optimize(problem, algorithm=algorithm, evaluations=20_000)
     assert result.feasible
@@ -85,9 +77,7 @@ def test_evaluations_follow_dandys_equation_4(algorithm, generations):
 
 
 def test_a_seed_gives_each_coding_the_same_first_population():
-    first, second = (
-        run(load("new_york/dandy"), name, 3, 100).curve["mean"] for name in ("simple_ga", "improved_ga")
-    )
+    first, second = (run(load("new_york/dandy"), name, 3, 100).curve["mean"] for name in ("simple_ga", "improved_ga"))
     assert first == second
 
 
@@ -112,8 +102,7 @@ def test_the_improved_ga_beats_the_simple_one():
 def test_each_papers_algorithm_reaches_its_optimum_in_some_run(name, algorithm, evaluations, optimum):
     problem = load(name)
     assert any(
-        run(problem, algorithm, seed, evaluations).objective == pytest.approx(optimum, abs=0.5)
-        for seed in range(200)
+        run(problem, algorithm, seed, evaluations).objective == pytest.approx(optimum, abs=0.5) for seed in range(200)
     )
 
 
@@ -127,9 +116,7 @@ def test_the_evolution_program_finds_the_enumerated_optimum():
     assert any(found.objective == optimum and found.unsolved == 0 for found in runs)
 
 
-@pytest.mark.parametrize(
-    ("name", "optimum"), [("two_loop", 419_000), ("new_york", 38_637_600), ("hanoi", 6_081_150.9)]
-)
+@pytest.mark.parametrize(("name", "optimum"), [("two_loop", 419_000), ("new_york", 38_637_600), ("hanoi", 6_081_150.9)])
 def test_the_default_finds_the_known_optimum(name, optimum):
     result = pipega.optimize(load(f"{name}/problem"), seed=1, evaluations=200_000, runs=2)
     assert [(entry["seed"], entry["cost"]) for entry in result.runs] == [(1, optimum), (2, optimum)]

@@ -54,12 +54,7 @@ def test_random_networks_agree_with_epanet(tmp_path, seed):
         network,
         SIZES,
         decisions=decisions,
-        limits={
-            "min_pressure": "25 m",
-            "max_pressure": "45 m",
-            "min_velocity": "0.1 m/s",
-            "max_velocity": "1.5 m/s",
-        },
+        limits={"min_pressure": "25 m", "max_pressure": "45 m", "min_velocity": "0.1 m/s", "max_velocity": "1.5 m/s"},
         loadings=[{"name": "night", "demand_multiplier": 0.1}, {"name": "peak", "demand_multiplier": 1.7}],
         bursts="loops" if seed % 4 == 1 else None,
     )
@@ -69,25 +64,19 @@ def test_random_networks_agree_with_epanet(tmp_path, seed):
 
 @pytest.mark.parametrize("name", ["Hanoi", "foss_poly_1", "Balerma", "ZJ", "KL"])
 def test_public_networks_agree_with_epanet(tmp_path, name):
-    problem = make_problem(
-        tmp_path, (EPYT / "asce-tf-wdst" / f"{name}.inp").read_bytes(), SIZES.replace("40,", "60,")
-    )
+    problem = make_problem(tmp_path, (EPYT / "asce-tf-wdst" / f"{name}.inp").read_bytes(), SIZES.replace("40,", "60,"))
     assert_agrees_with_epanet(problem, random_designs(problem, 12))
 
 
-def test_a_dense_network_uses_the_wide_update_and_agrees(tmp_path):
+def test_a_dense_network_uses_every_kind_of_update_and_agrees(tmp_path):
     problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 60, 120, 2), SIZES)
-    assert (problem.solver.plan.factor.update_width > 1).any()
+    assert set(problem.solver.plan.factor.update_kind) == {0, 1, 2, 3}
     assert_agrees_with_epanet(problem, random_designs(problem, 20))
 
 
-@pytest.mark.parametrize(
-    "units", ["CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS"]
-)
+@pytest.mark.parametrize("units", ["CFS", "GPM", "MGD", "IMGD", "AFD", "LPS", "LPM", "MLD", "CMH", "CMD", "CMS"])
 def test_every_flow_unit_gives_the_heads_of_stock_epanet(tmp_path, units):
-    problem = make_problem(
-        tmp_path, VILLAGE.replace("LPS", units), "diameter_in,cost_per_ft\n1,1\n12,2\n60,3\n"
-    )
+    problem = make_problem(tmp_path, VILLAGE.replace("LPS", units), "diameter_in,cost_per_ft\n1,1\n12,2\n60,3\n")
     for design in np.array([[0] * 4, [1] * 4, [2, 1, 2, 1]]):
         heads = problem.simulate(design[None])[1].head_m[0, 0] / problem.length_m
         expected = np.array(list(stock(write(tmp_path, "design.inp", design_inp(problem, design))).values()))
@@ -99,9 +88,7 @@ def test_a_result_does_not_depend_on_its_batch(name):
     problem = pipega.load_problem(DATA / f"{name}.yaml")
     designs = random_designs(problem, 53)
     if problem.closes_valves:
-        designs |= (
-            random_designs(problem, 53, 1) | random_designs(problem, 53, 2) | random_designs(problem, 53, 3)
-        )
+        designs |= random_designs(problem, 53, 1) | random_designs(problem, 53, 2) | random_designs(problem, 53, 3)
     together, order = problem.measure(designs), np.random.default_rng(0).permutation(53)
     assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), together)
     assert np.array_equal(problem.measure(designs[order]), together[:, order])
@@ -145,9 +132,7 @@ def test_the_state_at_time_0_is_epanets(tmp_path):
  Pattern Start 1:00
 [OPTIONS]
  Demand Multiplier 1.2"""
-    problem = make_problem(
-        tmp_path, VILLAGE.replace("[OPTIONS]", extra).replace("71.5", "71.5 level"), decisions=[]
-    )
+    problem = make_problem(tmp_path, VILLAGE.replace("[OPTIONS]", extra).replace("71.5", "71.5 level"), decisions=[])
     heads = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1].head_m[0, 0]
     assert problem.engine == "native"
     np.testing.assert_allclose(heads, list(stock(tmp_path / "network.inp").values()), atol=1e-5)
@@ -174,7 +159,5 @@ def test_loop_edges_are_those_whose_loss_cuts_nothing_off(seed):
         tuple(rng.integers(15, size=2)) for _ in range(4)
     ]
     indices = set(range(len(edges)))
-    expected = {
-        edge for edge in indices if len(breadth_first(adjacency(15, edges, indices - {edge}), 0)) == 15
-    }
+    expected = {edge for edge in indices if len(breadth_first(adjacency(15, edges, indices - {edge}), 0)) == 15}
     assert loop_edges(adjacency(15, edges, indices), 0) == expected

@@ -18,9 +18,7 @@ def test_failed_runs_count_against_quantiles_and_evaluations():
 
 def test_the_effect_size_is_the_share_of_pairs_won():
     first, second = np.array([1, 2, 4, np.inf]), np.array([2, 5, np.inf])
-    assert RankTest.of(first, second).effect == np.mean(
-        (first[:, None] < second) + 0.5 * (first[:, None] == second)
-    )
+    assert RankTest.of(first, second).effect == np.mean((first[:, None] < second) + 0.5 * (first[:, None] == second))
     assert RankTest.of([1, 2, 3, 4, 5], [6, 7, 8, 9, 10]).p == pytest.approx(2 / 252)
     assert not RankTest.of([5, 5], [5, 5 + 1e-9]).first_is_lower
 
@@ -38,9 +36,5 @@ def test_a_verdict_follows_from_its_check():
     findings = Findings("study")
     for check in (lambda: ("1", True), lambda: ("2", False), lacking):
         findings.claim("claim", "published", "rule")(check)
-    assert [claim["verdict"] for claim in findings.claims] == [
-        "reproduced",
-        "not reproduced",
-        "not checkable",
-    ]
+    assert [claim["verdict"] for claim in findings.claims] == ["reproduced", "not reproduced", "not checkable"]
     assert "runs of 'T1'" in findings.claims[2]["rule"]

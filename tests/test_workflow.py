@@ -81,9 +81,7 @@ class Project:
     def stale(self):
         """The jobs of a dry run, as (rule, study or study/job)."""
         jobs = set()
-        for rule, body in re.findall(
-            r"^(?:local)?rule (\w+):\n((?: .*\n)*)", self.run("--dry-run"), re.MULTILINE
-        ):
+        for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)*)", self.run("--dry-run"), re.MULTILINE):
             wildcards = dict(re.findall(r"(study|job)=([^,\s]+)", "".join(re.findall("wildcards: .*", body))))
             jobs.add(
                 (
@@ -110,15 +108,10 @@ class Project:
             os.utime(path, ns=(status.st_atime_ns, status.st_mtime_ns))
 
     def rows(self, name):
-        return list(
-            csv.DictReader((self.folder / "results" / name).read_text(encoding="utf-8-sig").splitlines())
-        )
+        return list(csv.DictReader((self.folder / "results" / name).read_text(encoding="utf-8-sig").splitlines()))
 
     def tables(self):
-        return {
-            path.relative_to(self.folder): path.read_bytes()
-            for path in (self.folder / "results").rglob("*.csv")
-        }
+        return {path.relative_to(self.folder): path.read_bytes() for path in (self.folder / "results").rglob("*.csv")}
 
 
 def following(study):
@@ -130,9 +123,7 @@ def searches(*jobs):
 
 
 ONE = searches("one/a-b-x 0", "one/a-b-x 2", "one/sweep-20 0")
-EVERY_SEARCH = (
-    ONE | searches("two/default 0") | following("one") | following("two") | {("compile_kernels", "")}
-)
+EVERY_SEARCH = ONE | searches("two/default 0") | following("one") | following("two") | {("compile_kernels", "")}
 
 
 @pytest.fixture(scope="module")
@@ -164,21 +155,11 @@ shares_a_build = pytest.mark.xdist_group("built")
             "population: 40",
             searches("one/a-b-x 0", "one/a-b-x 2") | following("one"),
         ),
-        (
-            "config/config.yaml",
-            "seeds: 3",
-            "seeds: 5",
-            searches("one/a-b-x 2", "one/a-b-x 4") | following("one"),
-        ),
+        ("config/config.yaml", "seeds: 3", "seeds: 5", searches("one/a-b-x 2", "one/a-b-x 4") | following("one")),
         ("config/config.yaml", "[20]", "[10, 20]", searches("one/sweep-10 0") | following("one")),
         ("config/config.yaml", "419000", "420000", following("one") - {("verify_designs", "one")}),
         ("data/two_loop/catalogue.csv", "550", "551", {("prepare_problem", "one")} | ONE | following("one")),
-        (
-            "data/town/fire.csv",
-            "30",
-            "31",
-            {("prepare_problem", "two")} | searches("two/default 0") | following("two"),
-        ),
+        ("data/town/fire.csv", "30", "31", {("prepare_problem", "two")} | searches("two/default 0") | following("two")),
         ("src/pipega/search/operators/selection.py", "wheel[-1]", "wheel[-1] ", EVERY_SEARCH),
         (
             "src/pipega/hydraulics/kernels/newton.py",
@@ -251,16 +232,14 @@ def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(buil
 
 def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):
     project = Project(tmp_path)
-    code = "import numpy; from pipega.search.operators import selection as s; print(s.spin(numpy.ones(1, 'uint64'), numpy.arange(1e4)))"
+    code = (
+        "import numpy; from pipega.search.operators import selection as s; print(s.spin(numpy.ones(1, 'uint64'),"
+        " numpy.arange(1e4)))"
+    )
 
     def spin():
-        environment = os.environ | {
-            "PYTHONPATH": str(tmp_path / "src"),
-            "NUMBA_CACHE_DIR": str(tmp_path / "cache"),
-        }
-        return subprocess.run(
-            [sys.executable, "-c", code], env=environment, capture_output=True, check=True
-        ).stdout
+        environment = os.environ | {"PYTHONPATH": str(tmp_path / "src"), "NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, check=True).stdout
 
     before = spin()
     assert list((tmp_path / "cache").rglob("selection.spin*"))
@@ -278,9 +257,7 @@ def test_a_job_that_meets_bad_input_says_so_and_leaves_nothing(tmp_path):
 
 
 def test_a_misspelt_key_stops_the_workflow_before_any_job(tmp_path):
-    log = Project(tmp_path, CONFIG.replace("population: 30", "populaton: 30")).run(
-        "--cores", "1", succeeds=False
-    )
+    log = Project(tmp_path, CONFIG.replace("population: 30", "populaton: 30")).run("--cores", "1", succeeds=False)
     assert "line 11: unknown key 'populaton'" in log
     assert "did you mean 'population'" in log
     assert not (tmp_path / "results").exists()
@@ -308,30 +285,20 @@ def test_a_bad_config_is_named(tmp_path, monkeypatch, old, new, overrides, messa
 
 def test_the_papers_scale_has_the_75000_runs_and_the_default_30_seeds_a_point(monkeypatch):
     monkeypatch.chdir(ROOT)
-    paper, default = (
-        plan_studies(ROOT / "config/config.yaml", {"scale": scale}) for scale in ("paper", "default")
-    )
+    paper, default = (plan_studies(ROOT / "config/config.yaml", {"scale": scale}) for scale in ("paper", "default"))
+    assert sum(job["seeds"] for job in paper["iglesias"].searches.values() if "=" in job["configuration"]) == 75_000
     assert (
-        sum(job["seeds"] for job in paper["iglesias"].searches.values() if "=" in job["configuration"])
-        == 75_000
-    )
-    assert (
-        min(
-            point["seeds"]
-            for plan in default.values()
-            for point in plan.description["points"]
-            if point["axes"]
-        )
-        >= 30
+        min(point["seeds"] for plan in default.values() for point in plan.description["points"] if point["axes"]) >= 30
     )
 
 
 @pytest.mark.parametrize("stage", ["prepare", "search", "optimum", "verify", "aggregate", "render"])
 def test_a_stages_hash_covers_all_that_it_imports(stage):
-    code = f"import json, sys, pipega.studies.{stage}; print(json.dumps([m.__file__ for n, m in sys.modules.items() if n.startswith('pipega')]))"
-    imported = json.loads(
-        subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout
+    code = (
+        f"import json, sys, pipega.studies.{stage}; print(json.dumps([m.__file__ for n, m in sys.modules.items() if"
+        " n.startswith('pipega')]))"
     )
+    imported = json.loads(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
     assert {str(path) for path in stage_files(stage) if path.suffix == ".py"} == set(imported)
 
 
@@ -341,17 +308,11 @@ def test_every_study_at_smoke_scale(tmp_path):
     claims = project.rows("claims.csv")
     assert {claim["study"] for claim in claims} == {"dandy", "abdel_gawad", "iglesias", "savic_walters"}
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
-    assert (
-        verdicts["The heads of Tables 9 and 10"]
-        == verdicts["Four nodes and five pipes (Figure 1)"]
-        == "reproduced"
-    )
+    assert verdicts["The heads of Tables 9 and 10"] == verdicts["Four nodes and five pipes (Figure 1)"] == "reproduced"
     assert verdicts["Sol 2 keeps 30 m with any loop pipe burst"] == "not reproduced"
     assert verdicts["The optimum of the first example"] == "not checkable"
     flagged = {
-        row["configuration"]
-        for row in project.rows("dandy/verification.csv")
-        if row["verdicts_differ"] == "True"
+        row["configuration"] for row in project.rows("dandy/verification.csv") if row["verdicts_differ"] == "True"
     }
     assert "published: Morgan and Goulter 1985" in flagged
     page = (tmp_path / "results/index.html").read_text(encoding="utf-8")

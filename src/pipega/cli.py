@@ -25,22 +25,16 @@ def _positive(seconds: float | None) -> float | None:
     return seconds
 
 
-ProblemPath = Annotated[
-    Path, Argument(metavar="PROBLEM", help="A problem file (.yaml), or an EPANET .inp file.")
-]
+ProblemPath = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file (.yaml), or an EPANET .inp file.")]
 Out = Annotated[Path, Option(help="The folder for the results.")]
 Catalogue = Annotated[
     Path | None, Option(help="The price list (CSV or .xlsx). All pipes are sized.", rich_help_panel=_INLINE)
 ]
-MinPressure = Annotated[
-    str | None, Option(help='Such as "20 m"; also ft, psi, kPa or bar.', rich_help_panel=_INLINE)
-]
+MinPressure = Annotated[str | None, Option(help='Such as "20 m"; also ft, psi, kPa or bar.', rich_help_panel=_INLINE)]
 MaxPressure = Annotated[str | None, Option(help="In the same units.", rich_help_panel=_INLINE)]
 MinVelocity = Annotated[str | None, Option(help='Such as "0.3 m/s"; also ft/s.', rich_help_panel=_INLINE)]
 MaxVelocity = Annotated[str | None, Option(help="In the same units.", rich_help_panel=_INLINE)]
-Nodes = Annotated[
-    Path | None, Option(help="A table of limits for single junctions.", rich_help_panel=_INLINE)
-]
+Nodes = Annotated[Path | None, Option(help="A table of limits for single junctions.", rich_help_panel=_INLINE)]
 Junctions = Annotated[
     str | None, Option(help="Where pressure limits apply: all, or with_demand.", rich_help_panel=_INLINE)
 ]
@@ -72,9 +66,7 @@ def _about(
 @app.command()
 def evaluate(
     problem: ProblemPath,
-    design: Annotated[
-        Path | None, Option(help="A table of pipes and diameters. Default: the file's own.")
-    ] = None,
+    design: Annotated[Path | None, Option(help="A table of pipes and diameters. Default: the file's own.")] = None,
     json: Annotated[bool, Option("--json", help="Print JSON, with the head at every junction.")] = False,
     catalogue: Catalogue = None,
     min_pressure: MinPressure = None,
@@ -101,9 +93,7 @@ def optimize(
     runs: Runs = 1,
     evaluations: Evaluations = None,
     seconds: Seconds = None,
-    start_from_file: Annotated[
-        bool, Option("--start-from-file", help="Begin from the file's own diameters.")
-    ] = False,
+    start_from_file: Annotated[bool, Option("--start-from-file", help="Begin from the file's own diameters.")] = False,
     prove: Annotated[
         float | None, Option(callback=_positive, metavar="SECONDS", help="Then bound the cost from below.")
     ] = None,
@@ -131,9 +121,7 @@ def valves(
         Path, Argument(metavar="NETWORK", help="An EPANET .inp file, or a problem file that closes valves.")
     ],
     out: Out,
-    algorithm: Annotated[
-        str | None, Option(help=f"annealing (the default), evolution_program, {_GENETIC}.")
-    ] = None,
+    algorithm: Annotated[str | None, Option(help=f"annealing (the default), evolution_program, {_GENETIC}.")] = None,
     seed: Seed = 0,
     runs: Runs = 1,
     evaluations: Evaluations = None,
@@ -145,9 +133,7 @@ def valves(
             rich_help_panel=_INLINE,
         ),
     ] = None,
-    max_closed: Annotated[
-        int | None, Option(min=0, help="The most valves to close.", rich_help_panel=_INLINE)
-    ] = None,
+    max_closed: Annotated[int | None, Option(min=0, help="The most valves to close.", rich_help_panel=_INLINE)] = None,
     min_pressure: MinPressure = None,
     max_pressure: MaxPressure = None,
     min_velocity: MinVelocity = None,
@@ -159,9 +145,7 @@ def valves(
     from pipega.commands.opening import Inline, open_problem
     from pipega.commands.optimize import Request, optimize
 
-    inline = Inline(
-        None, min_pressure, max_pressure, min_velocity, max_velocity, nodes, junctions, valves, max_closed
-    )
+    inline = Inline(None, min_pressure, max_pressure, min_velocity, max_velocity, nodes, junctions, valves, max_closed)
     problem = open_problem(network, inline, "close")
     if not problem.closes_valves:
         raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
@@ -173,9 +157,7 @@ def valves(
 def prove(
     problem: ProblemPath,
     out: Out,
-    seconds: Annotated[
-        float | None, Option(callback=_positive, help="When to settle for a gap. Default: 300.")
-    ] = None,
+    seconds: Annotated[float | None, Option(callback=_positive, help="When to settle for a gap. Default: 300.")] = None,
     catalogue: Catalogue = None,
     min_pressure: MinPressure = None,
     max_pressure: MaxPressure = None,

@@ -1,5 +1,7 @@
 """A thin way in to the HiGHS solver, for the memetic search and the proof."""
 
+from typing import Any
+
 import highspy
 import numpy as np
 
@@ -20,13 +22,13 @@ QUICK = {
 class Program:
     """Minimise a linear cost over bounded columns, subject to rows that may be added as they prove needed."""
 
-    def __init__(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: object) -> None:
+    def __init__(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: Any) -> None:
         self.highs = highspy.Highs()
         self.set(output_flag=False, threads=1, **options)
         empty = np.empty(0, dtype=np.int32)
         self.highs.addCols(len(cost), cost, lower, upper, 0, empty, empty, np.empty(0))
 
-    def set(self, **options: object) -> None:
+    def set(self, **options: Any) -> None:
         for name, value in options.items():
             if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise RuntimeError(f"HiGHS refuses the option {name}={value}")
@@ -48,9 +50,7 @@ class Program:
         self.add_rows(row, column, matrix[row, column], lower, upper)
 
     def make_integer(self, columns: np.ndarray) -> None:
-        self.highs.changeColsIntegrality(
-            len(columns), columns.astype(np.int32), np.ones(len(columns), dtype=np.uint8)
-        )
+        self.highs.changeColsIntegrality(len(columns), columns.astype(np.int32), np.ones(len(columns), dtype=np.uint8))
 
     def bound(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         self.highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper)

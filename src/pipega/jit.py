@@ -28,9 +28,7 @@ def _cache_folder(source_folder: Path) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     for path in [Path(__file__), *sorted(source_folder.glob("*.py"))]:
         digest.update(path.read_bytes())
-    folder = str(
-        Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16])
-    )
+    folder = str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16]))
     if source_folder.name == "kernels" and not os.access(folder, os.F_OK):
         log.info("The solver is compiled on first use, which takes some seconds.")
     return folder

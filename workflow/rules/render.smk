@@ -3,17 +3,22 @@ rule render_figures:
     input:
         "results/{study}/findings.json",
     output:
-        report(directory("results/{study}/figures"), patterns=["{name}.png", "{name}.svg"], caption="../report/figure.rst", category="{study}"),
-    params:
-        code=source_hash("render"),
+        report(
+            directory("results/{study}/figures"),
+            patterns=["{name}.png", "{name}.svg"],
+            caption="../report/figure.rst",
+            category="{study}",
+        ),
     log:
         "results/logs/{study}/render.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(10),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        code=source_hash("render"),
     script:
         "../scripts/render_figures.py"
 
@@ -26,15 +31,15 @@ rule render_index:
         claims="results/claims.csv",
     output:
         report("results/index.html", caption="../report/index.rst", category="Overview"),
-    params:
-        code=source_hash("render"),
     log:
         "results/logs/render_index.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(5),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        code=source_hash("render"),
     script:
         "../scripts/render_index.py"

@@ -5,16 +5,16 @@ rule run_searches:
         kernels="results/kernels.json",
     output:
         "results/{study}/searches/{job}.json.gz",
-    params:
-        job=search_job,
-        code=source_hash("search"),
     log:
         "results/logs/{study}/searches/{job}.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(5),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        job=search_job,
+        code=source_hash("search"),
     script:
         "../scripts/run_searches.py"

@@ -6,17 +6,17 @@ rule verify_designs:
     output:
         table="results/{study}/verification.csv",
         record="results/{study}/verification.json",
-    params:
-        problems=verified_problems,
-        code=source_hash("verify"),
     log:
         "results/logs/{study}/verify.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(20),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        problems=verified_problems,
+        code=source_hash("verify"),
     script:
         "../scripts/verify_designs.py"
 
@@ -28,16 +28,16 @@ rule find_optimum:
         kernels="results/kernels.json",
     output:
         "results/{study}/optimum/{problem}.json",
-    params:
-        seconds=lambda wildcards: problem_entry(wildcards)["proof_seconds"],
-        code=source_hash("optimum"),
     log:
         "results/logs/{study}/optimum_{problem}.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=lambda wildcards: 10 + int(problem_entry(wildcards)["proof_seconds"] / 60),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        seconds=lambda wildcards: problem_entry(wildcards)["proof_seconds"],
+        code=source_hash("optimum"),
     script:
         "../scripts/find_optimum.py"

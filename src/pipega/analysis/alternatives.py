@@ -28,9 +28,7 @@ def with_fewer_valves(problem: Problem, design: np.ndarray) -> list[np.ndarray]:
     return chain
 
 
-def valve_alternatives(
-    problem: Problem, feasible: np.ndarray, near_misses: np.ndarray
-) -> dict[str, np.ndarray]:
+def valve_alternatives(problem: Problem, feasible: np.ndarray, near_misses: np.ndarray) -> dict[str, np.ndarray]:
     """The best of the feasible designs, and whichever of these exist: the most different near-best one, the
     near-best one with fewest valves, and the lowest one that falls slightly short of pressure."""
     excess = problem.evaluate(feasible).excess_pressure
@@ -45,9 +43,7 @@ def valve_alternatives(
     trials = np.vstack([near_misses, _toggled(best, np.arange(min(len(best), _MOST_TRIALS)))])
     scores = problem.evaluate(trials)
     slight = (scores.max_deficit > 0) & (scores.max_deficit * problem.length_m <= SLIGHT_VIOLATION_M)
-    slight &= (scores.excess_pressure < excess.min()) & (
-        (trials == 0).sum(axis=1) <= (problem.max_closed or len(best))
-    )
+    slight &= (scores.excess_pressure < excess.min()) & ((trials == 0).sum(axis=1) <= (problem.max_closed or len(best)))
     if slight.any():
         picks["slight violation"] = trials[np.where(slight, scores.excess_pressure, np.inf).argmin()]
     return picks

@@ -75,9 +75,7 @@ class BranchAndBound:
             if bound >= self._cutoff:
                 return bound, []
             # Taking an option raises the relaxed cost by its reduced cost at least.
-            allowed[options] = (
-                relaxed + program.reduced_costs[: len(options)] * relaxation.scale < self._cutoff
-            )
+            allowed[options] = relaxed + program.reduced_costs[: len(options)] * relaxation.scale < self._cutoff
         box = replace(box, allowed=allowed)
         left = np.add.reduceat(allowed, relaxation.first)[relaxation.decided]
         doublings = np.log2(left).sum() - math.log2(max(1, self._enumerate_up_to))
@@ -92,9 +90,7 @@ class BranchAndBound:
             return bound, _split_flows(box)
         return self._solve_integer(bound, box, program, options)
 
-    def _solve_integer(
-        self, bound: float, box: Box, program: Program, options: np.ndarray
-    ) -> tuple[float, list[Box]]:
+    def _solve_integer(self, bound: float, box: Box, program: Program, options: np.ndarray) -> tuple[float, list[Box]]:
         """Look for any design under the cutoff that the box admits."""
         relaxation, columns = self._relaxation, np.arange(len(options))
         program.bound(columns, np.zeros(len(options)), box.allowed[options].astype(float))
@@ -136,10 +132,7 @@ class BranchAndBound:
         """Halve the options of the decision whose cost is most in doubt."""
         relaxation, choices = self._relaxation, self._choices(box)
         spans = np.array(
-            [
-                np.ptp(row[options])
-                for row, options in zip(self._problem.system.cost_table, choices, strict=True)
-            ]
+            [np.ptp(row[options]) for row, options in zip(self._problem.system.cost_table, choices, strict=True)]
         )
         decision = int(np.where(left > 1, spans, -1).argmax())
         parts = []

@@ -28,9 +28,9 @@ class Standing:
     def __str__(self) -> str:
         side, quantity = self.limit.split("_")
         return (
-            f"{'junction' if quantity == 'pressure' else 'pipe'} {self.element} ({self.scenario}): {quantity} "
-            f"{self.value:.6g} {self.unit} is {abs(self.margin):.3g} {self.unit} {_WORDS[side][1]} the {_WORDS[side][0]} "
-            f"of {self.required:.6g} {self.unit}"
+            f"{'junction' if quantity == 'pressure' else 'pipe'} {self.element} ({self.scenario}): {quantity}"
+            f" {self.value:.6g} {self.unit} is {abs(self.margin):.3g} {self.unit} {_WORDS[side][1]} the"
+            f" {_WORDS[side][0]} of {self.required:.6g} {self.unit}"
         )
 
 
@@ -47,9 +47,7 @@ class Diagnosis:
             return []
         room = self._room[limit][scenarios]
         least = room.min(axis=0)
-        elements = [
-            element for element in np.argsort(least, kind="stable")[:count] if np.isfinite(least[element])
-        ]
+        elements = [element for element in np.argsort(least, kind="stable")[:count] if np.isfinite(least[element])]
         return [self._standing(limit, scenarios[room[:, element].argmin()], element) for element in elements]
 
     def violations(self) -> list[Standing]:
@@ -70,9 +68,7 @@ class Diagnosis:
             broken = [str(standing) for standing in violations if standing.limit == limit]
             lines += broken[:most] + [f"and {len(broken) - most:,} more like these"] * (len(broken) > most)
         closed, cap = int((self.design == 0).sum()), self.problem.max_closed
-        return lines + [f"{closed} valves are closed, and the cap is {cap}"] * (
-            cap is not None and closed > cap
-        )
+        return lines + [f"{closed} valves are closed, and the cap is {cap}"] * (cap is not None and closed > cap)
 
     def _why_unsolved(self) -> str:
         system, network = self.problem.system, self.problem.system.network
@@ -97,15 +93,7 @@ class Diagnosis:
             value = self.state.velocity_ms[0, scenario, element]
         margin = self._room[limit][scenario, element]
         required = value - margin if limit.startswith("min") else value + margin
-        value, required, margin = (
-            float(number) / self.problem.length_m for number in (value, required, margin)
-        )
+        value, required, margin = (float(number) / self.problem.length_m for number in (value, required, margin))
         return Standing(
-            system.scenario_name(system.scenarios[scenario]),
-            limit,
-            name,
-            value,
-            round(required, 6),
-            margin,
-            unit,
+            system.scenario_name(system.scenarios[scenario]), limit, name, value, round(required, 6), margin, unit
         )

@@ -36,9 +36,7 @@ def design_drawing(problem: Problem, design: np.ndarray, state: State) -> dict[s
         options, decided = system.options(index), index in system.decision_of
         choice = design[system.decision_of[index]] if decided else 0
         is_open = options.is_open[choice]
-        if index in system.placeholders or (
-            not is_open and options.is_open.any() and not problem.closes_valves
-        ):
+        if index in system.placeholders or (not is_open and options.is_open.any() and not problem.closes_valves):
             continue
         role = "sized" if decided and not problem.closes_valves else "existing"
         links.append(
@@ -51,12 +49,7 @@ def design_drawing(problem: Problem, design: np.ndarray, state: State) -> dict[s
                 "role": link.kind if not link.is_pipe else role if is_open else "closed",
             }
         )
-    return {
-        "nodes": nodes,
-        "links": links,
-        "diameter_unit": problem.diameter_unit,
-        "head_unit": network.units.length,
-    }
+    return {"nodes": nodes, "links": links, "diameter_unit": problem.diameter_unit, "head_unit": network.units.length}
 
 
 def drawing_of(problem: Problem, design: np.ndarray) -> dict[str, Any]:

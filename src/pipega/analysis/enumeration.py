@@ -30,9 +30,7 @@ def spanning_trees(node_count: int, edges: Sequence[Edge]) -> int:
 
 def connected_subgraphs(node_count: int, edges: Sequence[Edge]) -> int:
     subsets = ([edge for edge in range(len(edges)) if mask >> edge & 1] for mask in range(1 << len(edges)))
-    return sum(
-        len(breadth_first(adjacency(node_count, edges, subset), 0)) == node_count for subset in subsets
-    )
+    return sum(len(breadth_first(adjacency(node_count, edges, subset), 0)) == node_count for subset in subsets)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +46,7 @@ class Census:
 def enumerate_valves(problem: Problem) -> Census:
     valves, system = len(problem.pipes), problem.system
     if valves > MAX_VALVES:
-        raise Place(problem.files[0]).error(
-            f"has {valves} valves, and enumeration is limited to {MAX_VALVES}"
-        )
+        raise Place(problem.files[0]).error(f"has {valves} valves, and enumeration is limited to {MAX_VALVES}")
     loops = int(system.can_open.sum() - system.supplied.sum())
     connected = trees = feasible = 0
     best, design = np.inf, None
@@ -65,10 +61,5 @@ def enumerate_valves(problem: Problem) -> Census:
         if objectives.min() < best:
             best, design = float(objectives.min()), designs[objectives.argmin()].tolist()
     return Census(
-        1 << valves,
-        connected,
-        trees,
-        feasible,
-        None if design is None else best / problem.objective_unit,
-        design,
+        1 << valves, connected, trees, feasible, None if design is None else best / problem.objective_unit, design
     )

@@ -35,9 +35,7 @@ class Findings:
         """`kind` names a function of `pipega.report.plots`, and `options` are its arguments."""
         if len(data):
             columns = json.loads(data.to_json(orient="split", index=False))
-            self.figures.append(
-                {"name": name, "caption": caption, "kind": kind, "data": columns, "options": options}
-            )
+            self.figures.append({"name": name, "caption": caption, "kind": kind, "data": columns, "options": options})
 
     def map(self, name: str, caption: str, drawing: dict[str, Any]) -> None:
         self.figures.append({"name": name, "caption": caption, "kind": "map", "data": drawing})

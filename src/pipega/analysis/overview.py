@@ -19,19 +19,10 @@ def summary(study: Study) -> pd.DataFrame:
         rate, to_target = Rate.of(runs["success"]), runs["evaluations_to_target"]
         shares = {"best": 0.0, "q25": 0.25, "median": 0.5, "q75": 0.75, "worst": 1.0}
         rows.append(
-            {
-                "configuration": name,
-                "runs": len(runs),
-                "feasible": int(runs["feasible"].sum()),
-                "successes": rate.hits,
-            }
+            {"configuration": name, "runs": len(runs), "feasible": int(runs["feasible"].sum()), "successes": rate.hits}
             | dict(zip(("success_rate", "rate_low", "rate_high"), (rate.share, *rate.interval), strict=True))
             | {label: quantile(runs["score"], share) for label, share in shares.items()}
-            | {
-                "expected_evaluations": expected_evaluations(
-                    to_target.to_numpy(), runs["evaluations"].to_numpy()
-                )
-            }
+            | {"expected_evaluations": expected_evaluations(to_target.to_numpy(), runs["evaluations"].to_numpy())}
             | {"unsolved_designs": int(runs["unsolved"].sum())}
         )
     return pd.DataFrame(rows).replace(np.inf, np.nan)
@@ -44,17 +35,9 @@ def rank_tests(study: Study) -> pd.DataFrame:
         leader = runs["score"].round(4).rank().groupby(runs["configuration"], sort=False).mean().idxmin()
         scores = {name: group["score"] for name, group in runs.groupby("configuration", sort=False)}
         tests = {name: RankTest.of(scores[leader], other) for name, other in scores.items() if name != leader}
-        for (name, test), adjusted in zip(
-            tests.items(), holm([test.p for test in tests.values()]), strict=True
-        ):
+        for (name, test), adjusted in zip(tests.items(), holm([test.p for test in tests.values()]), strict=True):
             rows.append(
-                {
-                    "leader": leader,
-                    "configuration": name,
-                    "effect_a": test.effect,
-                    "p": test.p,
-                    "p_holm": adjusted,
-                }
+                {"leader": leader, "configuration": name, "effect_a": test.effect, "p": test.p, "p_holm": adjusted}
             )
     return pd.DataFrame(rows, columns=["leader", "configuration", "effect_a", "p", "p_holm"])
 
@@ -79,14 +62,7 @@ def add_tables(study: Study, findings: Findings) -> None:
             {"problem": problem, "design": name}
             | {
                 key.replace("_", " ").replace("epanet", "EPANET"): record[key]
-                for key in (
-                    "objective",
-                    "feasible",
-                    "margin",
-                    "epanet_feasible",
-                    "epanet_margin",
-                    "verdicts_differ",
-                )
+                for key in ("objective", "feasible", "margin", "epanet_feasible", "epanet_margin", "verdicts_differ")
             }
             for problem, records in study.verification["published"].items()
             for name, record in records.items()
@@ -145,12 +121,8 @@ def add_figures(study: Study, findings: Findings) -> None:
         label = objective_label(study, problem)
         leading = runs.groupby("configuration", sort=False)["score"].median().nsmallest(_MOST_LINES).index
         runs = runs[runs["configuration"].isin(leading)]
-        which = (
-            f"{problem}, the {_MOST_LINES} leading configurations" if len(leading) == _MOST_LINES else problem
-        )
-        add_boxes(
-            study, findings, f"results_{problem}", f"The best feasible result of each run ({which}).", runs
-        )
+        which = f"{problem}, the {_MOST_LINES} leading configurations" if len(leading) == _MOST_LINES else problem
+        add_boxes(study, findings, f"results_{problem}", f"The best feasible result of each run ({which}).", runs)
         x = np.unique(np.geomspace(50, max(100, runs["evaluations"].max()), 100).round())
         curves = [
             spread(x, study.best_so_far(group, x), line=name)
@@ -175,11 +147,5 @@ def add_boxes(study: Study, findings: Findings, name: str, caption: str, runs: p
     data = pd.DataFrame({"group": runs["configuration"], "value": runs["objective"]}).dropna()
     target, basis = study.targets[problem]
     findings.figure(
-        name,
-        caption,
-        "boxes",
-        data,
-        label=objective_label(study, problem),
-        mark=target,
-        mark_label=f"target ({basis})",
+        name, caption, "boxes", data, label=objective_label(study, problem), mark=target, mark_label=f"target ({basis})"
     )

@@ -69,12 +69,7 @@ def bound_cost(
     if known is None:
         budget = Budget(_SEARCH_EVALUATIONS_A_DECISION * len(problem.pipes), _SEARCH_SHARE * seconds)
         run = run_search(
-            problem,
-            "memetic",
-            NoSettings(),
-            0,
-            budget,
-            watcher=lambda _, best: watch(0, tree.lower_bound, best),
+            problem, "memetic", NoSettings(), 0, budget, watcher=lambda _, best: watch(0, tree.lower_bound, best)
         )
         known = run.design
     tree.offer(known[None])

@@ -24,7 +24,7 @@ def reanalyse(problem: Problem, designs: np.ndarray, with_heads: bool = False) -
         )
         for row in range(len(part)):
             feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, judged))
-            record = {
+            record: dict[str, Any] = {
                 "objective": float(own[problem.objective_row, row]) / problem.objective_unit,
                 "feasible": feasible,
                 "margin": _finite(margin[row], state.status[row]),

@@ -47,13 +47,9 @@ def check_boundable(problem: Problem) -> NativeEngine:
             ),
         ):
             for junction in np.flatnonzero(at_fault)[:1]:
-                raise place.error(
-                    f"cannot bound the cost: junction '{system.network.junction_ids[junction]}' {cause}"
-                )
+                raise place.error(f"cannot bound the cost: junction '{system.network.junction_ids[junction]}' {cause}")
     conduits = len(problem.solver.conduits)
-    per_conduit = max(
-        conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max())
-    )
+    per_conduit = max(conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max()))
     if conduits * per_conduit > _MAX_ENTRIES:
         raise place.error(
             f"too large to bound: pipes times loops, or times sizes and scenarios, exceeds {_MAX_ENTRIES:,}"
@@ -97,9 +93,7 @@ class Relaxation:
         speeds = np.where(burst, np.nan, [table.columns["speed"], table.columns["twin_speed"]])
         most = np.fmin(most, (system.max_velocity_ms + SLACK_M) / np.fmax(*speeds))
         least = np.fmax(0.0, (system.min_velocity_ms - SLACK_M) / np.fmin(*speeds))
-        low, high = (
-            np.minimum(flow, most).reshape(shape) * (1 + _SLACK_SHARE) for flow in (backward, forward)
-        )
+        low, high = (np.minimum(flow, most).reshape(shape) * (1 + _SLACK_SHARE) for flow in (backward, forward))
         return -low, high, least.reshape(shape)
 
     def whole(self) -> Box:

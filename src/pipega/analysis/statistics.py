@@ -30,9 +30,7 @@ class Rate:
 
     def __str__(self) -> str:
         low, high = self.interval
-        return (
-            f"{self.hits:,} of {self.trials:,} runs ({self.share:.1%}, 95% interval {low:.1%} to {high:.1%})"
-        )
+        return f"{self.hits:,} of {self.trials:,} runs ({self.share:.1%}, 95% interval {low:.1%} to {high:.1%})"
 
 
 def quantile(objectives: Sequence[float] | np.ndarray, share: float) -> float:

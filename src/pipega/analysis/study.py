@@ -37,9 +37,7 @@ class Study:
         rows = []
         for block in blocks:
             point = self.points[block["job"]["configuration"]]
-            labels = {key: point[key] for key in ("configuration", "family", "problem", "algorithm")} | point[
-                "axes"
-            ]
+            labels = {key: point[key] for key in ("configuration", "family", "problem", "algorithm")} | point["axes"]
             for run in block["runs"]:
                 rows.append(labels | {key: run[key] for key in _STORED})
                 self._keep(point, run)
@@ -47,8 +45,7 @@ class Study:
         runs["score"] = runs["objective"].fillna(np.inf)
         self.targets = {name: self._target(name) for name in self.problems}
         runs["overcost"] = (
-            runs["score"] / runs["problem"].map({name: value for name, (value, _) in self.targets.items()})
-            - 1
+            runs["score"] / runs["problem"].map({name: value for name, (value, _) in self.targets.items()}) - 1
         )
         reached = [
             trace[trace[:, 1] <= self.targets[problem][0] * (1 + _SAME_OBJECTIVE), 0]
@@ -85,9 +82,7 @@ class Study:
         for axis, value in axes.items():
             runs = runs[runs[axis] == value] if axis in runs else runs[:0]
         if runs.empty:
-            raise MissingRuns(
-                " ".join([f"runs of '{family}'", *(f"{axis}={value}" for axis, value in axes.items())])
-            )
+            raise MissingRuns(" ".join([f"runs of '{family}'", *(f"{axis}={value}" for axis, value in axes.items())]))
         return runs
 
     def grid(self, family: str, *axes: str) -> pd.DataFrame:
@@ -133,9 +128,7 @@ class Study:
 
     def curves(self, configuration: str, name: str, x: str, points: np.ndarray) -> np.ndarray:
         """One generation curve by [run, point], read off at these values of `x`."""
-        return np.array(
-            [np.interp(points, run["curve"][x], run["curve"][name]) for run in self.details(configuration)]
-        )
+        return np.array([np.interp(points, run["curve"][x], run["curve"][name]) for run in self.details(configuration)])
 
     def published(self, problem: str) -> dict[str, dict[str, Any]]:
         if problem not in self.verification["published"]:
@@ -158,9 +151,7 @@ class Study:
                 raise row.place.error(
                     "feasible must be yes or no" if name in published else f"no design is named '{name}'"
                 )
-            entry = printed.setdefault(
-                name, {"cost": row.number("cost"), "feasible": verdict == "yes", "heads": {}}
-            )
+            entry = printed.setdefault(name, {"cost": row.number("cost"), "feasible": verdict == "yes", "heads": {}})
             if head in table.columns:
                 if row.text("node") not in published[name]["heads"]:
                     raise row.place.error(f"the network has no junction '{row.text('node')}'")

@@ -21,9 +21,7 @@ def evaluate(problem: Problem, design_file: Path | None, as_json: bool) -> None:
     elif problem.pipes:
         problem, design, listed = as_in_file(problem)
         if not listed:
-            log.warning(
-                "Some of the file's diameters are not in the price list, so their prices are interpolated."
-            )
+            log.warning("Some of the file's diameters are not in the price list, so their prices are interpolated.")
     judged = Diagnosis(problem, design, problem.confirm(design[None]))
     own = judged if problem.engine == "epanet" else Diagnosis(problem, design, problem.simulate(design[None]))
     network, scores = problem.system.network, problem.evaluate(design)
@@ -37,9 +35,7 @@ def evaluate(problem: Problem, design_file: Path | None, as_json: bool) -> None:
             "cost": round(float(scores.cost[0]), 6),
             "feasible": own.feasible,
             "engine": problem.engine,
-            "heads": dict(
-                zip(network.junction_ids, _finite(own.state.head_m[0, 0] / problem.length_m), strict=True)
-            ),
+            "heads": dict(zip(network.junction_ids, _finite(own.state.head_m[0, 0] / problem.length_m), strict=True)),
             "unit": network.units.length,
             "solved": own.solved,
             "epanet_feasible": judged.feasible,
@@ -55,11 +51,10 @@ def evaluate(problem: Problem, design_file: Path | None, as_json: bool) -> None:
         else f"Cost: {scores.cost[0]:,.2f}"
     )
     print(
-        f"Feasible: {'yes' if own.feasible else 'no'} (EPANET {'agrees' if judged.feasible == own.feasible else 'disagrees'})"
+        f"Feasible: {'yes' if own.feasible else 'no'} (EPANET"
+        f" {'agrees' if judged.feasible == own.feasible else 'disagrees'})"
     )
-    print(
-        f"Lowest pressure: {pressure.min():.6g} {network.units.length}, at junction {network.junction_ids[lowest]}"
-    )
+    print(f"Lowest pressure: {pressure.min():.6g} {network.units.length}, at junction {network.junction_ids[lowest]}")
     for failure in own.failures():
         print(f"  {failure}")
 

@@ -64,7 +64,7 @@ def _from_options(path: Path, given: dict[str, str], action: str | None) -> Prob
     pipes: str | list[str] = "all"
     also_read = []
     if "valves" in given:
-        document.elsewhere[("decisions",)] = "--valves"
+        document.elsewhere["decisions",] = "--valves"
         pipes = [name.strip() for name in given["valves"].split(",") if name.strip()]
         if Path(given["valves"]).suffix.lower() in (".csv", ".txt", ".tsv", ".xlsx"):
             also_read = [Path(given["valves"])]

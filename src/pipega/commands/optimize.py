@@ -43,10 +43,7 @@ def optimize(problem: Problem, request: Request, out: Path) -> bool:
     check_destination(out, _OUTPUTS, problem.files)
     if request.prove_seconds is not None:
         check_boundable(problem)
-    algorithm, inputs = (
-        request.algorithm or default_algorithm(problem.closes_valves),
-        file_hashes(problem.files),
-    )
+    algorithm, inputs = (request.algorithm or default_algorithm(problem.closes_valves), file_hashes(problem.files))
     with monitored() as monitor:
         runs = _search(problem, algorithm, request, monitor)
         design, proof = driver.best_confirmed(problem, runs), None
@@ -73,12 +70,8 @@ def _search(problem: Problem, algorithm: str, request: Request, monitor: Monitor
 
     def watch(evaluations: int, best: float) -> bool:
         shares = [evaluations / (request.evaluations * request.runs)] if request.evaluations else []
-        shares += (
-            [monitor.seconds / (request.seconds * -(-request.runs // workers))] if request.seconds else []
-        )
-        return monitor.show(
-            f"{evaluations:,} evaluations, best {what} {amount(best)}", max(shares, default=None)
-        )
+        shares += [monitor.seconds / (request.seconds * -(-request.runs // workers))] if request.seconds else []
+        return monitor.show(f"{evaluations:,} evaluations, best {what} {amount(best)}", max(shares, default=None))
 
     start = nearest_choices(problem, file_diameters_m(problem)) if request.start_from_file else None
     budget = Budget(request.evaluations, request.seconds)
@@ -87,6 +80,7 @@ def _search(problem: Problem, algorithm: str, request: Request, monitor: Monitor
 
 def _record(result: driver.Result, judged: Diagnosis, proof: Proof | None) -> dict[str, Any]:
     problem = judged.problem
+    record: dict[str, Any]
     if problem.closes_valves:
         before = float(problem.evaluate(np.ones_like(result.choices)).excess_pressure[0])
         record = {
@@ -94,10 +88,7 @@ def _record(result: driver.Result, judged: Diagnosis, proof: Proof | None) -> di
             "excess_pressure_before": before,
             "feasible": result.feasible,
         }
-        record |= {
-            "closed": closed_pipes(problem, result.choices),
-            "unit": problem.system.network.units.length,
-        }
+        record |= {"closed": closed_pipes(problem, result.choices), "unit": problem.system.network.units.length}
     else:
         record = {
             "cost": result.cost,
@@ -113,22 +104,13 @@ def _record(result: driver.Result, judged: Diagnosis, proof: Proof | None) -> di
     }
     record |= {
         "failures": judged.failures(),
-        "hazen_williams": vars(problem.system.hazen_williams)
-        if problem.system.network.formula == "H-W"
-        else None,
+        "hazen_williams": vars(problem.system.hazen_williams) if problem.system.network.formula == "H-W" else None,
     }
-    return record | (
-        {"lower_bound": proof.lower_bound, "gap": proof.gap, "proved": proof.proved} if proof else {}
-    )
+    return record | ({"lower_bound": proof.lower_bound, "gap": proof.gap, "proved": proof.proved} if proof else {})
 
 
 def _write(
-    out: Path,
-    record: dict[str, Any],
-    judged: Diagnosis,
-    result: driver.Result,
-    runs: list[Run],
-    proof: Proof | None,
+    out: Path, record: dict[str, Any], judged: Diagnosis, result: driver.Result, runs: list[Run], proof: Proof | None
 ) -> None:
     from pipega.report.design_page import design_page  # slow to import, so not before the input is checked
 
@@ -146,9 +128,7 @@ def _write(
     write_together({out / name: content for name, content in zip(_OUTPUTS, contents, strict=True)})
 
 
-def _summarise(
-    result: driver.Result, judged: Diagnosis, runs: list[Run], proof: Proof | None, out: Path
-) -> None:
+def _summarise(result: driver.Result, judged: Diagnosis, runs: list[Run], proof: Proof | None, out: Path) -> None:
     problem = judged.problem
     log.info(
         "%s evaluations in %.1f s of search.",
@@ -161,36 +141,30 @@ def _summarise(
             if problem.evaluate(result.choices).feasible[0]
             else Diagnosis(problem, result.choices, problem.simulate(result.choices[None]))
         )
-        log.error(
-            "No feasible design was found. The closest one fails here:\n  %s", "\n  ".join(own.failures())
-        )
+        log.error("No feasible design was found. The closest one fails here:\n  %s", "\n  ".join(own.failures()))
         dry = {
             name
-            for name, demand in zip(
-                problem.system.network.junction_ids, problem.system.network.demand_m3s, strict=True
-            )
+            for name, demand in zip(problem.system.network.junction_ids, problem.system.network.demand_m3s, strict=True)
             if demand <= 0
         }
         if any(standing.limit == "min_pressure" and standing.element in dry for standing in own.violations()):
             log.info(
-                "Some of these junctions have no demand. To exempt those, use --junctions with_demand, or that key under limits."
+                "Some of these junctions have no demand. To exempt those, use --junctions with_demand, or that key"
+                " under limits."
             )
     elif problem.closes_valves:
         closed = len(closed_pipes(problem, result.choices))
         print(
-            f"Excess pressure {result.excess_pressure:,.2f} {problem.system.network.units.length} with {closed} valves closed."
+            f"Excess pressure {result.excess_pressure:,.2f} {problem.system.network.units.length} with {closed} valves"
+            " closed."
         )
     else:
         bound = (
-            f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' if proof.proved else ''}."
-            if proof
-            else ""
+            f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' if proof.proved else ''}." if proof else ""
         )
         print(f"Cost {result.cost:,.2f}.{bound}")
     if result.feasible:
         print(
-            "EPANET confirms the design."
-            if judged.feasible
-            else "EPANET, with its own constants, finds it infeasible."
+            "EPANET confirms the design." if judged.feasible else "EPANET, with its own constants, finds it infeasible."
         )
     print(f"See {out / 'report.html'}")

@@ -27,14 +27,8 @@ class Monitor:
         self.interrupted = False
         self.started = time.monotonic()
         self._next_line_s = _FIRST_LINE_S
-        columns = (
-            BarColumn(bar_width=20),
-            TimeElapsedColumn(),
-            TextColumn("{task.description}", markup=False),
-        )
-        self.bar = Progress(
-            *columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()
-        )
+        columns = (BarColumn(bar_width=20), TimeElapsedColumn(), TextColumn("{task.description}", markup=False))
+        self.bar = Progress(*columns, console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty())
         self._task = self.bar.add_task("starting", total=None)
 
     @property
@@ -43,9 +37,7 @@ class Monitor:
 
     def show(self, text: str, share: float | None = None) -> bool:
         """Returns True once the user has asked to stop."""
-        self.bar.update(
-            self._task, description=text, completed=share or 0, total=None if share is None else 1
-        )
+        self.bar.update(self._task, description=text, completed=share or 0, total=None if share is None else 1)
         if self.bar.disable and self.seconds >= self._next_line_s:
             self._next_line_s = self.seconds + min(_LONGEST_GAP_S, self.seconds)
             log.info("%.0f s: %s", self.seconds, text)

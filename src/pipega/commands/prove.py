@@ -20,13 +20,9 @@ def prove(problem: Problem, seconds: float | None, out: Path) -> bool:
     check_destination(out, _OUTPUTS, problem.files)
     inputs = file_hashes(problem.files)
     with monitored() as monitor:
-        proof = bound_cost(
-            problem, DEFAULT_SECONDS if seconds is None else seconds, watcher=monitor.show_proof
-        )
+        proof = bound_cost(problem, DEFAULT_SECONDS if seconds is None else seconds, watcher=monitor.show_proof)
         contents = [
-            json_bytes(
-                proof.record() | {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs}
-            )
+            json_bytes(proof.record() | {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs})
         ]
         if proof.choices is not None:
             contents += [table_bytes(design_rows(problem, proof.choices)), design_inp(problem, proof.choices)]
@@ -36,15 +32,12 @@ def prove(problem: Problem, seconds: float | None, out: Path) -> bool:
     if proof.lower_bound is None:
         log.error("No feasible design exists: every choice of these sizes breaks a limit.")
     elif proof.cost is None:
-        log.error(
-            "No feasible design was found. If there is one, it costs %s at least.", amount(proof.lower_bound)
-        )
+        log.error("No feasible design was found. If there is one, it costs %s at least.", amount(proof.lower_bound))
     elif proof.proved:
-        print(
-            f"Proved: {amount(proof.cost)} is the least cost ({proof.boxes:,} boxes, {proof.seconds:.1f} s)."
-        )
+        print(f"Proved: {amount(proof.cost)} is the least cost ({proof.boxes:,} boxes, {proof.seconds:.1f} s).")
     else:
         print(
-            f"Not proved: the least cost is from {amount(proof.lower_bound)} to {amount(proof.cost)}, a gap of {proof.gap:.2%}."
+            f"Not proved: the least cost is from {amount(proof.lower_bound)} to {amount(proof.cost)}, a gap of"
+            f" {proof.gap:.2%}."
         )
     return proof.cost is not None

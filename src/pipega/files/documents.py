@@ -77,9 +77,7 @@ class Document:
         place, name = self.place(*location), ".".join(map(str, location))
         if fault["type"] == "extra_forbidden":
             inside = f" in {name.rpartition('.')[0]}" if len(location) > 1 else ""
-            return place.error(
-                f"unknown key '{location[-1]}'{inside}{suggestion(str(location[-1]), _keys(schema))}"
-            )
+            return place.error(f"unknown key '{location[-1]}'{inside}{suggestion(str(location[-1]), _keys(schema))}")
         if fault["type"] == "missing":
             return place.error(f"the key '{name}' is missing")
         if fault["type"] in ("model_type", "dict_type"):

@@ -57,15 +57,11 @@ def pipe_resistance(system: System, link: Link, options: Decision) -> np.ndarray
     """r in h = r |q|^n; for Darcy-Weisbach, without the friction factor."""
     length, diameter, law = link.length_m / FOOT_M, options.diameter_m / FOOT_M, system.hazen_williams
     if system.network.formula == "H-W":
-        customary = (
-            law.coefficient * length / options.roughness**law.flow_exponent / diameter**law.diameter_exponent
-        )
+        customary = law.coefficient * length / options.roughness**law.flow_exponent / diameter**law.diameter_exponent
     elif system.network.formula == "D-W":
         customary = length / (2 * 32.2 * diameter * area_m2(diameter) ** 2)
     else:
-        customary = (
-            (4 * options.roughness / (1.49 * np.pi * diameter**2)) ** 2 * (diameter / 4) ** -1.333 * length
-        )
+        customary = (4 * options.roughness / (1.49 * np.pi * diameter**2)) ** 2 * (diameter / 4) ** -1.333 * length
     return customary * FOOT_M / CFS_M3S ** flow_exponent(system)
 
 
@@ -89,9 +85,7 @@ def _merge(system: System, group: list[int]) -> Conduit:
     is_open = conductances.any(axis=0)
     conductance = np.where(is_open, conductances.sum(axis=0), 1.0)
     shares = conductances / conductance
-    speeds = [
-        np.where(s > 0, s / area_m2(o.diameter_m), np.nan) for s, o in zip(shares, options, strict=True)
-    ]
+    speeds = [np.where(s > 0, s / area_m2(o.diameter_m), np.nan) for s, o in zip(shares, options, strict=True)]
     resistance = conductance**-n
     diameter = options[0].diameter_m + np.zeros(len(resistance))
     minor_loss = minor_resistance(first, diameter)
@@ -109,7 +103,5 @@ def _merge(system: System, group: list[int]) -> Conduit:
         "twin_speed": speeds[1] if len(group) > 1 else np.full(len(resistance), np.nan),
     }
     decision = next((system.decision_of[index] for index in group if index in system.decision_of), None)
-    signed = [
-        share if link.start == first.start else -share for link, share in zip(links, shares, strict=True)
-    ]
+    signed = [share if link.start == first.start else -share for link, share in zip(links, shares, strict=True)]
     return Conduit(first.start, first.end, decision, group, signed, tables)

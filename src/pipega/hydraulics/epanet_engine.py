@@ -10,8 +10,8 @@ from pipega.network.model import Link
 from pipega.network.toolkit import EN, Project
 
 # Rounding keeps many real networks from ever reaching 1e-8, so each accuracy is tried in turn.
-_THOROUGH = (200, (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3))
-_FOR_SEARCH = (50, (1e-6, 1e-5, 1e-7, 1e-4, 1e-3))
+_THOROUGH: tuple[int, tuple[float, ...]] = (200, (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3))
+_FOR_SEARCH: tuple[int, tuple[float, ...]] = (50, (1e-6, 1e-5, 1e-7, 1e-4, 1e-3))
 _HEAD_ERROR = 0.003  # in the file's length unit; EPANET can call a solve converged with far larger errors
 _THREAD_DIAMETER_M = 1e-7  # stops a pipe that the library will not close, or that a control would reopen
 _NO_HEAD_M = -1e30
@@ -30,9 +30,7 @@ class EpanetEngine:
         for index, link in enumerate(network.links):
             if link.is_duplicate:
                 ends = (project.call("getnodeid", node + 1) for node in (link.start, link.end))
-                project.call(
-                    "addlink", f"d{index}", EN.EN_PIPE if link.kind == "pipe" else EN.EN_CVPIPE, *ends
-                )
+                project.call("addlink", f"d{index}", EN.EN_PIPE if link.kind == "pipe" else EN.EN_CVPIPE, *ends)
         project.call("openH")
         project.call("setoption", EN.EN_TRIALS, float(self._trials))
         project.call("setoption", EN.EN_UNBALANCED, -1.0)
@@ -69,9 +67,7 @@ class EpanetEngine:
                 is_open = in_service & (project.link_values(EN.EN_STATUS) > 0)
                 head[row, column] = project.node_values(EN.EN_HEAD)[: network.junction_count]
                 flow[row, column] = project.link_values(EN.EN_FLOW) * is_open
-                velocity[row, column] = np.where(
-                    is_open & self._is_pipe, project.link_values(EN.EN_VELOCITY), np.nan
-                )
+                velocity[row, column] = np.where(is_open & self._is_pipe, project.link_values(EN.EN_VELOCITY), np.nan)
                 if self._is_cut_off(in_service, is_open):
                     status[row] = m.CUT_OFF
                 elif not converged or not np.isfinite(head[row, column]).all():

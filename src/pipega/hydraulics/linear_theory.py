@@ -24,17 +24,12 @@ class LinearTheory:
         self._laws = np.empty((len(network.links), 3))
         for index, link in enumerate(network.links):
             options = system.options(index)
-            resistance, minor = (
-                pipe_resistance(system, link, options),
-                minor_resistance(link, options.diameter_m),
-            )
+            resistance, minor = (pipe_resistance(system, link, options), minor_resistance(link, options.diameter_m))
             self._laws[index] = resistance[-1], flow_exponent(system), minor[-1]
         self._fixed_head = np.concatenate([np.zeros(network.junction_count), network.source_head_m])
         self._valves = np.array([decision.link for decision in system.decisions])
 
-    def heads_m(
-        self, settings: np.ndarray, max_iterations: int, accuracy: float
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def heads_m(self, settings: np.ndarray, max_iterations: int, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
         """Heads by [design, junction] for valve settings (1 is open), and the iterations that each took."""
         open_pipes = np.tile(self._system.can_open, (len(settings), 1))
         open_pipes[:, self._valves] = settings

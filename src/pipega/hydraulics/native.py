@@ -24,9 +24,7 @@ class NativeEngine:
         self._share = np.zeros((links, system.option_counts.max(initial=1)))
         self._speed = np.full_like(self._share, np.nan)
         for index, conduit in enumerate(self.conduits):
-            for link, share, speed in zip(
-                conduit.links, conduit.shares, ("speed", "twin_speed"), strict=False
-            ):
+            for link, share, speed in zip(conduit.links, conduit.shares, ("speed", "twin_speed"), strict=False):
                 self._conduit[link] = index
                 self._decision[link] = -1 if conduit.decision is None else conduit.decision
                 self._share[link, : len(share)] = share

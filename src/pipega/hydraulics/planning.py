@@ -28,9 +28,7 @@ def make_plan(system: System) -> tuple[layout.Plan, list[Conduit]]:
     segments = topology.segments([shape.loops[loop] for loop in order])
     directions = {edge: direction for members in segments.values() for edge, direction in members}
     directions |= {edge: 1 for edge in range(len(found)) if edge not in directions}
-    conduits = [
-        found[edge] if direction > 0 else _reversed(found[edge]) for edge, direction in directions.items()
-    ]
+    conduits = [found[edge] if direction > 0 else _reversed(found[edge]) for edge, direction in directions.items()]
     number = {edge: position for position, edge in enumerate(directions)}
     feeds = {junction: (parent, number[edge]) for junction, (parent, edge) in shape.feeds.items()}
     loops = _loops(system, conduits, starts(segments.values()), list(segments), len(order))
@@ -73,7 +71,7 @@ def _options(system: System, conduits: list[Conduit]) -> layout.Options:
     return layout.Options(
         conduit=indices(decided),
         start=starts(costs),  # type: ignore[arg-type]
-        count=indices(map(len, costs)),
+        offered=indices(map(len, costs)),
         cost=np.concatenate([[], *costs]),
         **{
             name: np.concatenate([[], *(conduits[index].tables[name] for index in decided)])
@@ -83,11 +81,7 @@ def _options(system: System, conduits: list[Conduit]) -> layout.Options:
 
 
 def _loops(
-    system: System,
-    conduits: list[Conduit],
-    segment_start: np.ndarray,
-    memberships: list[Membership],
-    count: int,
+    system: System, conduits: list[Conduit], segment_start: np.ndarray, memberships: list[Membership], count: int
 ) -> layout.Loops:
     fixed_head = np.concatenate([np.zeros(system.network.junction_count), system.network.source_head_m])
     drops = [fixed_head[conduit.start] - fixed_head[conduit.end] for conduit in conduits]
@@ -125,9 +119,7 @@ def _cases(system: System, conduits: list[Conduit], shape: topology.Topology) ->
     demands = np.array([loading.demand_m3s for loading in system.loadings])
     return layout.Cases(
         loading=indices(scenario.loading for scenario in system.scenarios),
-        burst=np.array(
-            [-1 if s.burst is None else conduit_of[s.burst] for s in system.scenarios], dtype=np.int64
-        ),
+        burst=np.array([-1 if s.burst is None else conduit_of[s.burst] for s in system.scenarios], dtype=np.int64),
         base_flow=shape.tree_flows(grounded(conduits, system.network.junction_count), demands),
         min_head_m=np.array([loading.min_head_m for loading in system.loadings]),
         max_head_m=np.array([loading.max_head_m for loading in system.loadings]),
@@ -160,8 +152,8 @@ def _work(system: System, conduits: list[Conduit], segments: int, loops: int, en
     network = system.network
     sizes = dict.fromkeys([*conduits[0].tables, "flow", "loss"], len(conduits))
     sizes |= dict.fromkeys(["segment_loss", "segment_gradient"], segments)
-    sizes |= dict.fromkeys(["step", "diagonal", "column"], loops)
-    sizes |= {"factor": entries, "head": len(network.nodes), "measures": MEASURE_COUNT}
+    sizes |= dict.fromkeys(["step", "diagonal"], loops)
+    sizes |= {"column": 2 * loops, "factor": entries, "head": len(network.nodes), "measures": MEASURE_COUNT}
     rows = {name: empty_rows(size) for name, size in sizes.items()}
     for name in conduits[0].tables:
         rows[name][:] = np.array([conduit.tables[name][0] for conduit in conduits])[:, None]

@@ -6,10 +6,9 @@ from itertools import accumulate
 
 import numpy as np
 
-from pipega.hydraulics.kernels.layout import Factor
+from pipega.hydraulics.kernels.layout import ONE_COLUMN, ONE_RUN, RUN, RUN_DONE, RUN_FOR_TWO, Factor
 
 MAX_FACTOR_ENTRIES = 2_000_000  # 256 MB of working memory
-_RUN = 4  # the width of the wide update in `newton._eliminate`
 Membership = Sequence[tuple[int, int]]  # the (loop, sign) pairs of one segment
 
 
@@ -57,26 +56,35 @@ def minimum_degree(count: int, memberships: Iterable[Membership]) -> tuple[list[
     return list(position), [sorted(position[other] for other in neighbours[loop]) for loop in position]
 
 
+def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int]]]:
+    """By column: the (earlier column, kind, entries below this row) that must be subtracted from it."""
+    updates: list[list[tuple[int, int, int]]] = [[] for _ in columns]
+    first = 0
+    while first < len(columns):
+        last = first + RUN - 1
+        is_run = last < len(columns) and all(columns[c - 1] == [c, *columns[c]] for c in range(first + 1, last + 1))
+        if not is_run:
+            last = first
+        for earlier in range(first, last):  # within the run, columns go singly
+            for row in range(earlier + 1, last + 1):
+                updates[row].append((earlier, ONE_COLUMN, len(columns[row])))
+        rows, kind = columns[last], ONE_COLUMN
+        for place, row in enumerate(rows):
+            if is_run:
+                has_next = rows[place + 1 : place + 2] == [row + 1]
+                kind = RUN_DONE if kind == RUN_FOR_TWO else RUN_FOR_TWO if has_next else ONE_RUN
+            updates[row].append((first, kind, len(rows) - place - 1))
+        first = last + 1
+    return updates
+
+
 def factor_pattern(columns: list[list[int]], memberships: Sequence[Membership]) -> Factor:
     """`memberships` must number the loops in elimination order."""
     terms: list[list[tuple[int, int, int]]] = [[] for _ in columns]
     for segment, members in enumerate(memberships):
         for column, sign in members:
             terms[column] += [(row, segment, sign * other) for row, other in members if row > column]
-    updates: list[list[tuple[int, int, int]]] = [[] for _ in columns]
-    for earlier, rows in enumerate(columns):
-        continues_run = earlier >= _RUN - 1 and all(
-            columns[column - 1] == [column, *columns[column]]
-            for column in range(earlier - _RUN + 2, earlier + 1)
-        )
-        for place, row in enumerate(rows):
-            tail, pending = len(rows) - place - 1, updates[row]
-            if continues_run and pending[1 - _RUN :] == [
-                (c, 1, tail) for c in range(earlier - _RUN + 1, earlier)
-            ]:
-                pending[1 - _RUN :] = [(earlier - _RUN + 1, _RUN, tail)]
-            else:
-                pending.append((earlier, 1, tail))
+    updates = _updates(columns)
     return Factor(
         column_start=starts(columns),
         row=indices(row for rows in columns for row in rows),
@@ -86,6 +94,6 @@ def factor_pattern(columns: list[list[int]], memberships: Sequence[Membership]) 
         term_sign=np.array([term[2] for column in terms for term in column], dtype=float),
         update_start=starts(updates),
         update_column=indices(update[0] for column in updates for update in column),
-        update_width=indices(update[1] for column in updates for update in column),
+        update_kind=indices(update[1] for column in updates for update in column),
         update_tail=indices(update[2] for column in updates for update in column),
     )

@@ -70,17 +70,11 @@ class System:
     @cached_property
     def scenarios(self) -> list[Scenario]:
         """Every loading with all pipes in service, each followed by its bursts."""
-        return [
-            Scenario(loading, burst)
-            for loading in range(len(self.loadings))
-            for burst in (None, *self.bursts)
-        ]
+        return [Scenario(loading, burst) for loading in range(len(self.loadings)) for burst in (None, *self.bursts)]
 
     def scenario_name(self, scenario: Scenario) -> str:
         name = self.loadings[scenario.loading].name
-        return (
-            name if scenario.burst is None else f"{name}, pipe {self.network.links[scenario.burst].id} burst"
-        )
+        return name if scenario.burst is None else f"{name}, pipe {self.network.links[scenario.burst].id} burst"
 
     @property
     def limits_velocity(self) -> bool:
@@ -107,9 +101,7 @@ class System:
         if link in self.decision_of:
             return self.decisions[self.decision_of[link]]
         fixed = self.network.links[link]
-        return Decision(
-            link, *(np.array([v]) for v in (fixed.diameter_m, fixed.roughness, fixed.is_open, 0.0))
-        )
+        return Decision(link, *(np.array([v]) for v in (fixed.diameter_m, fixed.roughness, fixed.is_open, 0.0)))
 
     @cached_property
     def placeholders(self) -> set[int]:
@@ -124,9 +116,7 @@ class System:
     def can_open(self) -> np.ndarray:
         """By link: whether it carries water in some design."""
         links = range(len(self.network.links))
-        return np.array(
-            [link not in self.placeholders and self.options(link).is_open.any() for link in links]
-        )
+        return np.array([link not in self.placeholders and self.options(link).is_open.any() for link in links])
 
     @cached_property
     def optional_decisions(self) -> list[int]:

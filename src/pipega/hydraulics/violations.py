@@ -16,9 +16,7 @@ def margins(system: System, state: State) -> dict[str, np.ndarray]:
     if any(np.isfinite(loading.max_head_m).any() for loading in system.loadings):
         room["max_pressure"] = np.array([loading.max_head_m for loading in loadings]) - state.head_m
     if system.min_velocity_ms > 0:
-        room["min_velocity"] = np.fmin(
-            state.velocity_ms - system.min_velocity_ms, np.inf
-        )  # NaN is a shut pipe
+        room["min_velocity"] = np.fmin(state.velocity_ms - system.min_velocity_ms, np.inf)  # NaN is a shut pipe
     if system.max_velocity_ms < np.inf:
         room["max_velocity"] = np.fmin(system.max_velocity_ms - state.velocity_ms, np.inf)
     return room
@@ -26,9 +24,7 @@ def margins(system: System, state: State) -> dict[str, np.ndarray]:
 
 def in_metres(room: dict[str, np.ndarray]) -> np.ndarray:
     """All margins side by side, on one scale."""
-    weighed = [
-        value * m.HEAD_PER_VELOCITY if kind.endswith("velocity") else value for kind, value in room.items()
-    ]
+    weighed = [value * m.HEAD_PER_VELOCITY if kind.endswith("velocity") else value for kind, value in room.items()]
     return np.concatenate(weighed, axis=2)
 
 

@@ -19,10 +19,11 @@ _ENDS = "id:link, start node:node, end node:node"
 _LAYOUTS = {
     "JUNCTIONS": "id:node, elevation:any | demand:any, pattern:pattern",
     "RESERVOIRS": "id:node, head:any | pattern:pattern",
-    "TANKS": "id:node, elevation:any, initial level:nonnegative, minimum level:nonnegative, "
-    "maximum level:nonnegative, diameter:nonnegative | minimum volume:nonnegative, curve:curve, overflow:word",
-    "PIPES": f"{_ENDS}, length:positive, diameter:positive, roughness:positive"
-    " | minor loss:nonnegative, status:word",
+    "TANKS": (
+        "id:node, elevation:any, initial level:nonnegative, minimum level:nonnegative, "
+        "maximum level:nonnegative, diameter:nonnegative | minimum volume:nonnegative, curve:curve, overflow:word"
+    ),
+    "PIPES": f"{_ENDS}, length:positive, diameter:positive, roughness:positive | minor loss:nonnegative, status:word",
     "VALVES": f"{_ENDS}, diameter:positive, type:word, setting:any | minor loss:nonnegative, curve:curve",
     "DEMANDS": "junction:node, demand:any | pattern:pattern, category:word",
     "CURVES": "id:curve, x:any, y:any | type:word",
@@ -43,9 +44,7 @@ Field = tuple[str, str]
 
 
 def _fields(part: str) -> list[Field]:
-    return [
-        (name.strip(), kind.strip()) for name, _, kind in (f.partition(":") for f in part.split(",")) if kind
-    ]
+    return [(name.strip(), kind.strip()) for name, _, kind in (f.partition(":") for f in part.split(",")) if kind]
 
 
 _PARSED = {section: tuple(map(_fields, layout.split("|"))) for section, layout in _LAYOUTS.items()}
@@ -138,18 +137,14 @@ class _Cleaner:
             fields = fields[:3]
             for keyword in words[3::2]:
                 if keyword[:4] not in _PUMP_VALUES or len(words) % 2 == 0:
-                    raise place.error(
-                        "a pump takes pairs: HEAD curve, POWER value, SPEED value or PATTERN id"
-                    )
+                    raise place.error("a pump takes pairs: HEAD curve, POWER value, SPEED value or PATTERN id")
                 fields += [("keyword", "word"), (keyword.lower(), _PUMP_VALUES[keyword[:4]])]
         elif section == "CONTROLS":
             if words[4] not in ("TIME", "CLOCKTIME"):
                 fields[5:] = [("node", "node"), ("ABOVE or BELOW", "word"), ("level", "any")]
             fields += [("word", "word")] * 2
         if len(words) > len(fields):
-            raise place.error(
-                f"[{section}] takes at most {len(fields)} values a line, but this one has {len(words)}"
-            )
+            raise place.error(f"[{section}] takes at most {len(fields)} values a line, but this one has {len(words)}")
         return fields
 
     def _field(self, record: Record, position: int, name: str, kind: str) -> str:
@@ -175,9 +170,7 @@ class _Cleaner:
         try:
             value = parse_number(token)
             if (kind == "positive" and value <= 0) or (kind == "nonnegative" and value < 0):
-                raise ValueError(
-                    f"must be {'above zero' if kind == 'positive' else 'zero or more'}, not {token}"
-                )
+                raise ValueError(f"must be {'above zero' if kind == 'positive' else 'zero or more'}, not {token}")
         except ValueError as error:
             raise self.inp.place(record).error(f"{name} of '{record.tokens[0]}': {error}") from None
         try:

@@ -106,9 +106,7 @@ def _check_size(sections: dict[str, list[Record]], place: Place) -> None:
 def _check_nothing_follows(lines: list[str], end: int, path: Path) -> None:
     for number, line in enumerate(lines[end:], end + 1):
         if line.strip().upper().strip("[]") in HYDRAULIC_SECTIONS:
-            log.warning(
-                "%s: %s stands after [END], where EPANET does not read.", Place(path, number), line.strip()
-            )
+            log.warning("%s: %s stands after [END], where EPANET does not read.", Place(path, number), line.strip())
             return
 
 
@@ -122,9 +120,7 @@ def _check_whole(inp: InpFile, ended: bool) -> None:
     if not ended:
         log.warning("%s: the file stops with no [END]. Check that it is complete.", last)
     if not has_units:
-        log.warning(
-            "%s has no Units option, so it is read in GPM, feet and inches, as EPANET does.", inp.path
-        )
+        log.warning("%s has no Units option, so it is read in GPM, feet and inches, as EPANET does.", inp.path)
     if not inp.records("RESERVOIRS", "TANKS"):
         raise Place(inp.path).error("has no reservoir or tank, so nothing supplies it")
     if inp.records("RULES"):

@@ -78,9 +78,7 @@ class Network:
             names = (f"{stem}_dup{number or ''}" for number in range(len(taken) + 1))
             name = next(name for name in names if name not in taken)
             taken.add(name)
-            added.append(
-                replace(pipe, id=name, minor_loss=0.0, is_open=True, controlled=False, is_duplicate=True)
-            )
+            added.append(replace(pipe, id=name, minor_loss=0.0, is_open=True, controlled=False, is_duplicate=True))
         return replace(self, links=self.links + added)
 
 

@@ -17,7 +17,7 @@ def patched(network: Network, designed: dict[int, Link]) -> bytes:
     statuses = defaultdict(list)
     for record in inp.records("STATUS"):
         statuses[record.tokens[0]].append(record.line - 1)
-    added = defaultdict(list)
+    added: dict[int, list[str]] = defaultdict(list)
     for index, new in designed.items():
         old, row = network.links[index], new.record.line - 1
         diameter, roughness = (
@@ -53,9 +53,7 @@ def _with_decimal_points(network: Network) -> list[str]:
     """EPANET refuses a decimal comma anywhere. Those in the hydraulic sections were mended on reading."""
     inp, lines = network.inp, list(network.inp.text.lines)
     ids = {*network.node_ids, *(link.id for link in network.links)}
-    for record in inp.records(
-        *(name for name in inp.sections if name not in HYDRAULIC_SECTIONS + _FREE_TEXT)
-    ):
+    for record in inp.records(*(name for name in inp.sections if name not in HYDRAULIC_SECTIONS + _FREE_TEXT)):
         for position, token in enumerate(record.tokens):
             if "," in token and token not in ids and re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", token):
                 lines[record.line - 1] = with_token(lines[record.line - 1], position, token.replace(",", "."))

@@ -33,9 +33,7 @@ def read_network(path: Path) -> Network:
     formula = _FORMULAS[int(project.call("getoption", EN.EN_HEADLOSSFORM))]
     nodes = [copy.nodes[project.call("getnodeid", index + 1)] for index in range(len(copy.nodes))]
     junctions = len(nodes) - project.call("getcount", EN.EN_TANKCOUNT)
-    controls = [
-        project.call("getcontrol", index + 1) for index in range(project.call("getcount", EN.EN_CONTROLCOUNT))
-    ]
+    controls = [project.call("getcontrol", index + 1) for index in range(project.call("getcount", EN.EN_CONTROLCOUNT))]
     controlled = {control[1] - 1 for control in controls}
     switched_by_pressure = {control[1] - 1 for control in controls if 0 < control[3] <= junctions}
     links = _links(project, copy.links, units, formula, controlled, switched_by_pressure)
@@ -107,8 +105,8 @@ def _beyond_gravity(
     if project.call("getdemandmodel")[0] == EN.EN_PDA:
         return "pressure-driven demand"
     level, lowest, highest = map(project.node_values, (EN.EN_TANKLEVEL, EN.EN_MINLEVEL, EN.EN_MAXLEVEL))
-    for index in np.flatnonzero(np.minimum(level - lowest, highest - level) < _TANK_LEVEL_TOLERANCE):
-        if project.call("getnodetype", int(index) + 1) == EN.EN_TANK:
+    for index in np.flatnonzero(np.minimum(level - lowest, highest - level) < _TANK_LEVEL_TOLERANCE).tolist():
+        if project.call("getnodetype", index + 1) == EN.EN_TANK:
             return f"tank '{nodes[index].tokens[0]}' (line {nodes[index].line}), which starts full or empty"
     return None
 
@@ -117,10 +115,7 @@ def _check_attached(inp: InpFile) -> None:
     junctions = inp.records("JUNCTIONS")
     ground = len(junctions)
     number = {record.tokens[0]: index for index, record in enumerate(junctions)}
-    edges = [
-        (number.get(r.tokens[1], ground), number.get(r.tokens[2], ground))
-        for r in inp.records(*LINK_SECTIONS)
-    ]
+    edges = [(number.get(r.tokens[1], ground), number.get(r.tokens[2], ground)) for r in inp.records(*LINK_SECTIONS)]
     reached = breadth_first(adjacency(ground + 1, edges, range(len(edges))), ground)
     if lost := [record for index, record in enumerate(junctions) if index not in reached]:
         names = some(f"'{record.tokens[0]}'" for record in lost)

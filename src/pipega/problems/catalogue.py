@@ -57,9 +57,7 @@ def read_catalogue(path: Path) -> Catalogue:
     diameters = sorted(sizes)
     for smaller, larger in pairwise(diameters):
         if sizes[larger][0] < sizes[smaller][0]:
-            log.warning(
-                "%s, line %s: %g %s costs less than a smaller size.", path, sizes[larger][2], larger, unit
-            )
+            log.warning("%s, line %s: %g %s costs less than a smaller size.", path, sizes[larger][2], larger, unit)
     return Catalogue(
         unit=unit,
         diameter=np.array(diameters),

@@ -22,9 +22,7 @@ _REAL_ROUGHNESS = {"H-W": (20.0, 200.0), "D-W": (0.0, 50.0), "C-M": (0.003, 0.1)
 
 def pipe_ids(network: Network) -> Ids:
     pipes = {link.id: index for index, link in enumerate(network.links) if link.is_pipe}
-    return Ids(
-        "pipe", pipes, {link.id: f"a {link.kind}, not a pipe" for link in network.links if not link.is_pipe}
-    )
+    return Ids("pipe", pipes, {link.id: f"a {link.kind}, not a pipe" for link in network.links if not link.is_pipe})
 
 
 def build_decisions(
@@ -41,15 +39,11 @@ def build_decisions(
         _check_roughness(catalogue, network, document.place("catalogue"))
         decisions = [_sizes(new_link.get(pipe, pipe), network, catalogue, *named[pipe]) for pipe in named]
     if stay_shut := [network.links[d.link].id for d in decisions if not d.is_open.any()]:
-        log.warning(
-            "These pipes are closed in the network file, and stay closed when sized: %s.", some(stay_shut)
-        )
+        log.warning("These pipes are closed in the network file, and stay closed when sized: %s.", some(stay_shut))
     return network, decisions, [network.links[pipe].id for pipe in named]
 
 
-def _named_pipes(
-    spec: ProblemFile, document: Document, network: Network
-) -> dict[int, tuple[DecisionEntry, Place]]:
+def _named_pipes(spec: ProblemFile, document: Document, network: Network) -> dict[int, tuple[DecisionEntry, Place]]:
     ids = pipe_ids(network)
     named: dict[int, tuple[DecisionEntry, Place]] = {}
     for index, entry in enumerate(spec.decisions):
@@ -109,9 +103,7 @@ def _check_roughness(catalogue: Catalogue, network: Network, place: Place) -> No
         )
 
 
-def _sizes(
-    index: int, network: Network, catalogue: Catalogue, entry: DecisionEntry, place: Place
-) -> Decision:
+def _sizes(index: int, network: Network, catalogue: Catalogue, entry: DecisionEntry, place: Place) -> Decision:
     link = network.links[index]
     allowed = np.ones(len(catalogue.diameter), dtype=bool)
     for bound, side in ((entry.min_diameter, 1), (entry.max_diameter, -1)):
@@ -138,21 +130,15 @@ def build_bursts(spec: ProblemFile, document: Document, system: System) -> tuple
     if spec.bursts is None:
         return ()
     network = system.network
-    on_loops = [
-        p for p in _on_loops(network, np.flatnonzero(system.can_open).tolist()) if network.links[p].is_pipe
-    ]
+    on_loops = [p for p in _on_loops(network, np.flatnonzero(system.can_open).tolist()) if network.links[p].is_pipe]
     if spec.bursts == "loops":
         if not on_loops:
-            raise document.place("bursts").error(
-                "the network has no loops, so every burst cuts a junction off"
-            )
+            raise document.place("bursts").error("the network has no loops, so every burst cuts a junction off")
         return tuple(on_loops)
     ids, survivable, bursts = pipe_ids(network), set(on_loops), []
     for index, name in enumerate(spec.bursts):
         place = document.place("bursts", index)
         bursts.append(ids.find(name, place))
         if bursts[-1] not in survivable:
-            raise place.error(
-                f"pipe '{name}' is closed or lies on no loop, so no design can survive its burst"
-            )
+            raise place.error(f"pipe '{name}' is closed or lies on no loop, so no design can survive its burst")
     return tuple(dict.fromkeys(bursts))

@@ -24,12 +24,8 @@ def read_design(path: Path, problem: Problem) -> np.ndarray:
     if missing := [pipe for index, pipe in enumerate(problem.pipes) if index not in given]:
         if not problem.closes_valves:
             raise Place(path).error(f"gives no diameter for pipe {some(missing)}; write 0 for an unbuilt one")
-        return np.array(
-            [int(index not in given or given[index][0] > 0) for index in range(len(problem.pipes))]
-        )
-    return np.array(
-        [_choice(problem, index, *given[index]) for index in range(len(problem.pipes))], dtype=np.int64
-    )
+        return np.array([int(index not in given or given[index][0] > 0) for index in range(len(problem.pipes))])
+    return np.array([_choice(problem, index, *given[index]) for index in range(len(problem.pipes))], dtype=np.int64)
 
 
 def read_named_designs(path: Path, problem: Problem) -> dict[str, np.ndarray]:
@@ -41,9 +37,7 @@ def read_named_designs(path: Path, problem: Problem) -> dict[str, np.ndarray]:
         given = _diameters_m(table, [row for row in table.rows if row.text("design") == name], problem)
         for index, decision in enumerate(problem.system.decisions):
             if decision.is_open.all() and not given.get(index, (0,))[0]:
-                raise Place(path).error(
-                    f"design '{name}' gives no diameter for pipe '{problem.pipes[index]}'"
-                )
+                raise Place(path).error(f"design '{name}' gives no diameter for pipe '{problem.pipes[index]}'")
         absent = float(problem.closes_valves)  # a valve that is not listed stays open
         designs[name] = np.array([given.get(index, (absent,))[0] for index in range(len(problem.pipes))])
     return designs
@@ -63,9 +57,7 @@ def file_diameters_m(problem: Problem) -> np.ndarray:
 def nearest_choices(problem: Problem, diameters_m: np.ndarray) -> np.ndarray:
     unit_m = DIAMETER_M[problem.diameter_unit]
     pairs = zip(problem.sizes, diameters_m, strict=True)
-    return np.array(
-        [np.abs(np.array(sizes) * unit_m - diameter).argmin() for sizes, diameter in pairs], dtype=np.int64
-    )
+    return np.array([np.abs(np.array(sizes) * unit_m - diameter).argmin() for sizes, diameter in pairs], dtype=np.int64)
 
 
 def as_in_file(problem: Problem) -> tuple[Problem, np.ndarray, bool]:
@@ -81,13 +73,9 @@ def as_in_file(problem: Problem) -> tuple[Problem, np.ndarray, bool]:
     decisions = []
     for decision in priced.system.decisions:
         link = network.links[decision.link]
-        diameter_m, roughness = (
-            np.full_like(decision.cost, value) for value in (link.diameter_m, link.roughness)
-        )
+        diameter_m, roughness = (np.full_like(decision.cost, value) for value in (link.diameter_m, link.roughness))
         is_real = link.diameter_m >= PLACEHOLDER_DIAMETER_M
-        decisions.append(
-            replace(decision, diameter_m=diameter_m, roughness=roughness) if is_real else decision
-        )
+        decisions.append(replace(decision, diameter_m=diameter_m, roughness=roughness) if is_real else decision)
     return replace(priced, system=replace(priced.system, decisions=decisions)), choices, listed
 
 
@@ -132,18 +120,14 @@ def _read(path: Path, more: list[str]) -> Table:
 
 def _diameters_m(table: Table, rows: list[Row], problem: Problem) -> dict[int, tuple[float, Place]]:
     table.needs(["pipe"])
-    column = (
-        "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
-    )
+    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
     undecided = {link.id: "not among the problem's decisions" for link in problem.system.network.links}
     ids = Ids("pipe", {pipe: index for index, pipe in enumerate(problem.pipes)}, undecided)
     given: dict[int, tuple[float, Place]] = {}
     for row in rows:
         decision = ids.find(row.text("pipe"), row.place)
         if decision in given:
-            raise row.place.error(
-                f"pipe '{row.text('pipe')}' is already listed on line {given[decision][1].line}"
-            )
+            raise row.place.error(f"pipe '{row.text('pipe')}' is already listed on line {given[decision][1].line}")
         if column == "status":
             status = row.text(column).lower()
             if status not in ("open", "closed"):
@@ -163,7 +147,5 @@ def _choice(problem: Problem, decision: int, diameter_m: float, place: Place) ->
     choice = int(np.abs(sizes - wanted).argmin())
     if abs(sizes[choice] - wanted) > _SAME_SIZE * wanted:
         offered = some((f"{size:g}" for size in sizes), most=25)
-        raise place.error(
-            f"pipe '{problem.pipes[decision]}' cannot be {wanted:g} {unit}; its sizes are {offered}"
-        )
+        raise place.error(f"pipe '{problem.pipes[decision]}' cannot be {wanted:g} {unit}; its sizes are {offered}")
     return choice

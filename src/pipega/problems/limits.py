@@ -16,8 +16,7 @@ from pipega.problems.schema import LoadingEntry, ProblemFile
 _COLUMNS = {
     "demand_m3s": [f"demand_{unit}" for unit in FLOW_M3S],
     **{
-        f"{side}_head_m": [f"{side}_pressure_{u}" for u in PRESSURE_M]
-        + [f"{side}_head_{u}" for u in LENGTH_M]
+        f"{side}_head_m": [f"{side}_pressure_{u}" for u in PRESSURE_M] + [f"{side}_head_{u}" for u in LENGTH_M]
         for side in ("min", "max")
     },
 }
@@ -58,9 +57,7 @@ def without_limits_at(loading: Loading, junctions: np.ndarray) -> Loading:
     )
 
 
-def _head_limit(
-    network: Network, pressure: Quantity | None, limited: np.ndarray, absent: float
-) -> np.ndarray:
+def _head_limit(network: Network, pressure: Quantity | None, limited: np.ndarray, absent: float) -> np.ndarray:
     head_m = absent if pressure is None else pressure_head_m(pressure, network.specific_gravity)
     return np.where(limited, network.elevation_m + head_m, absent)
 
@@ -86,9 +83,7 @@ def _read_overrides(path: Path, network: Network) -> Overrides:
     for row in table.rows:
         junction = ids.find(row.text("node"), row.place)
         if junction in lines:
-            raise row.place.error(
-                f"junction '{row.text('node')}' is already listed on line {lines[junction]}"
-            )
+            raise row.place.error(f"junction '{row.text('node')}' is already listed on line {lines[junction]}")
         lines[junction] = row.place.line
         for field, column in columns.items():
             if (value := row.optional_number(column)) is not None:

@@ -47,16 +47,12 @@ def build_problem(spec: ProblemFile, document: Document, folder: Path, path: Pat
         for limit, absent in ((spec.limits.min_velocity, 0.0), (spec.limits.max_velocity, np.inf))
     )
     if slowest >= fastest:
-        raise document.place("limits", "max_velocity").error(
-            "max_velocity must be above min_velocity, and above 0"
-        )
+        raise document.place("limits", "max_velocity").error("max_velocity must be above min_velocity, and above 0")
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
     system = System(network, decisions, [], (), slowest, fastest, constants)
     bursts = build_bursts(spec, document, system)
     if max(1, len(spec.loadings)) * (1 + len(bursts)) * len(network.links) > MAX_SCENARIO_LINKS:
-        raise document.place("bursts").error(
-            f"scenarios times links is above the limit of {MAX_SCENARIO_LINKS:,}"
-        )
+        raise document.place("bursts").error(f"scenarios times links is above the limit of {MAX_SCENARIO_LINKS:,}")
     loadings = build_loadings(spec, document, folder, network)
     _check_supply(system, np.any([loading.demand_m3s for loading in loadings], axis=0))
     loadings = [without_limits_at(loading, ~system.supplied) for loading in loadings]
@@ -83,9 +79,7 @@ def _check_supply(system: System, draws: np.ndarray) -> None:
     network = system.network
     if system.placeholders:
         pipes = some(network.links[pipe].id for pipe in sorted(system.placeholders))
-        log.warning(
-            "%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes
-        )
+        log.warning("%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes)
     # A file that only awaits its sizes can still be looked at, though not designed around.
     usable = system.can_open.copy()
     usable[[] if system.decisions else list(system.placeholders)] = True

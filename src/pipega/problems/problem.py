@@ -76,11 +76,7 @@ class Problem:
         if given.dtype.kind not in "iub" and given.size:
             raise ValueError(f"choices must be integers, not {given.dtype}")
         # A read-only array would have numba compile the solver a second time.
-        designs = (
-            np.ascontiguousarray(given, dtype=np.int64)
-            if given.flags.writeable
-            else given.astype(np.int64, "C")
-        )
+        designs = np.ascontiguousarray(given, dtype=np.int64) if given.flags.writeable else given.astype(np.int64, "C")
         return Scores(self.measure(designs), self.length_m)
 
     @property
@@ -90,9 +86,7 @@ class Problem:
 
     def diameters(self, choices: Sequence[int] | np.ndarray) -> dict[str, float]:
         """One design as {pipe: diameter in the price list's unit, or 0 if unbuilt or closed}."""
-        return {
-            pipe: sizes[choice] for pipe, sizes, choice in zip(self.pipes, self.sizes, choices, strict=True)
-        }
+        return {pipe: sizes[choice] for pipe, sizes, choice in zip(self.pipes, self.sizes, choices, strict=True)}
 
     @property
     def engine(self) -> str:
@@ -124,8 +118,7 @@ class Problem:
         """By [decision][choice]: what `diameters` reports."""
         unit_m = DIAMETER_M[self.diameter_unit]
         return [
-            np.round(d.diameter_m / unit_m * (d.is_open | ~d.is_open.any()), 9).tolist()
-            for d in self.system.decisions
+            np.round(d.diameter_m / unit_m * (d.is_open | ~d.is_open.any()), 9).tolist() for d in self.system.decisions
         ]
 
     @cached_property
@@ -137,9 +130,7 @@ class Problem:
             except TooDenseError:
                 cause = "its densely overlapping loops"
         if system.hazen_williams != HazenWilliams():
-            raise Place(self.files[0]).error(
-                f"hazen_williams cannot be set: {cause} needs EPANET, which has its own"
-            )
+            raise Place(self.files[0]).error(f"hazen_williams cannot be set: {cause} needs EPANET, which has its own")
         log.info("EPANET solves this network, because of %s.", cause)
         return EpanetEngine(system)
 

@@ -35,9 +35,7 @@ def _ids_or(keyword: str) -> PlainValidator:
 Pressure = Annotated[Quantity, _measured(PRESSURE_M, signed=True)]
 Velocity = Annotated[Quantity, _measured(VELOCITY_MS)]
 Diameter = Annotated[Quantity, _measured(DIAMETER_M)]
-FileName = Annotated[
-    str, BeforeValidator(lambda name: name.replace("\\", "/") if isinstance(name, str) else name)
-]
+FileName = Annotated[str, BeforeValidator(lambda name: name.replace("\\", "/") if isinstance(name, str) else name)]
 
 
 class DecisionEntry(Schema):

@@ -78,18 +78,10 @@ def _critical(judged: Diagnosis) -> Rows:
             for at in judged.tightest(
                 limit, scenarios, _CRITICAL_JUNCTIONS if limit == "min_pressure" else _CRITICAL_OTHERS
             ):
-                row: dict[str, Any] = {
-                    "loading": at.scenario,
-                    "limit": f"{limit.replace('_', ' ')} ({at.unit})",
-                }
+                row: dict[str, Any] = {"loading": at.scenario, "limit": f"{limit.replace('_', ' ')} ({at.unit})"}
                 rows.append(
                     row
-                    | {
-                        "junction or pipe": at.element,
-                        "value": at.value,
-                        "required": at.required,
-                        "margin": at.margin,
-                    }
+                    | {"junction or pipe": at.element, "value": at.value, "required": at.required, "margin": at.margin}
                 )
     return rows
 
@@ -109,9 +101,7 @@ def _pressures(judged: Diagnosis) -> Rows:
 
 
 def _convergence(problem: Problem, runs: list[Run]) -> str | None:
-    ranked = sorted((run for run in runs if run.feasible), key=lambda run: run.objective or 0.0)[
-        :_RUNS_PLOTTED
-    ]
+    ranked = sorted((run for run in runs if run.feasible), key=lambda run: run.objective or 0.0)[:_RUNS_PLOTTED]
     if not ranked:
         return None
     points = [
@@ -128,11 +118,6 @@ def _convergence(problem: Problem, runs: list[Run]) -> str | None:
     # The first, oversized designs would flatten everything after them.
     shown = data[data["y"] <= max(1.5 * data["y"].min(), data.groupby("line")["y"].min().max())]
     picture = draw(
-        "lines",
-        data if problem.closes_valves else shown,
-        x_label="Evaluations",
-        y_label=label,
-        log_x=True,
-        steps=True,
+        "lines", data if problem.closes_valves else shown, x_label="Evaluations", y_label=label, log_x=True, steps=True
     )
     return data_uri(picture, "image/png")

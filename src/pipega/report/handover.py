@@ -45,15 +45,11 @@ def design_rows(problem: Problem, design: np.ndarray) -> Rows:
             row["status"] = "open" if choice else "closed"
         else:
             row["action"] = "duplicate" if link.is_duplicate else "size"
-        rows.append(
-            row | {"start_node": network.node_ids[link.start], "end_node": network.node_ids[link.end]}
-        )
+        rows.append(row | {"start_node": network.node_ids[link.start], "end_node": network.node_ids[link.end]})
     return rows
 
 
-def alternative_rows(
-    problem: Problem, design: np.ndarray, feasible: np.ndarray, near_misses: np.ndarray
-) -> Rows:
+def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
     """The chosen design first, then distinct designs near it in merit, each judged by EPANET."""
     picks = {design.tobytes(): ("best", design)}
     if problem.closes_valves and len(feasible):
@@ -66,24 +62,15 @@ def alternative_rows(
     for rank, (kind, other, record) in enumerate(
         zip(kinds, designs, reanalyse(problem, np.array(designs)), strict=True), 1
     ):
-        row = {
-            "rank": rank,
-            "excess_pressure" if problem.closes_valves else "cost": round(record["objective"], 4),
-        }
+        row = {"rank": rank, "excess_pressure" if problem.closes_valves else "cost": round(record["objective"], 4)}
         row |= {"feasible": record["feasible"], "epanet_feasible": record["epanet_feasible"]}
         row[f"least_margin_{problem.system.network.units.length}"] = record["epanet_margin"] and round(
             record["epanet_margin"], 4
         )
         if problem.closes_valves:
-            row |= {
-                "kind": kind,
-                "valves": int((other == 0).sum()),
-                "closed": "; ".join(closed_pipes(problem, other)),
-            }
+            row |= {"kind": kind, "valves": int((other == 0).sum()), "closed": "; ".join(closed_pipes(problem, other))}
         else:
-            changes = [
-                f"{pipe}: {size:g}" for pipe, size in problem.diameters(other).items() if size != chosen[pipe]
-            ]
+            changes = [f"{pipe}: {size:g}" for pipe, size in problem.diameters(other).items() if size != chosen[pipe]]
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)
     return rows

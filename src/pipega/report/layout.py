@@ -24,9 +24,7 @@ def node_positions(nodes: list[dict[str, Any]], links: list[dict[str, Any]]) -> 
         laplacian = (sparse.diags_array(joined.sum(axis=1)) - joined).tocsr()[~known]
         pull = -laplacian[:, known] @ positions[known]
         positions[~known] = spsolve(laplacian[:, ~known].tocsc(), pull).reshape(-1, 2)
-        positions[~known] += (
-            0.01 * np.ptp(positions[known], axis=0).max()
-        )  # or a dead end hides its neighbour
+        positions[~known] += 0.01 * np.ptp(positions[known], axis=0).max()  # or a dead end hides its neighbour
     return positions, True
 
 
@@ -37,8 +35,7 @@ def _graph(count: int, links: list[dict[str, Any]]) -> sparse.csr_array:
 
     def build() -> sparse.csr_array:
         half = sparse.coo_array(
-            (list(lengths.values()), np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T),
-            shape=(count, count),
+            (list(lengths.values()), np.array(list(lengths), dtype=np.int32).reshape(-1, 2).T), shape=(count, count)
         )
         return (half + half.T).tocsr()
 

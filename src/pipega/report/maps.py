@@ -21,9 +21,7 @@ def draw_map(drawing: dict[str, Any]) -> str:
     nodes, links = drawing["nodes"], drawing["links"]
     positions, from_file = node_positions(nodes, links)
     paths = [
-        np.vstack(
-            [positions[link["ends"][0]], *(link["bends"] if from_file else []), positions[link["ends"][1]]]
-        )
+        np.vstack([positions[link["ends"][0]], *(link["bends"] if from_file else []), positions[link["ends"][1]]])
         for link in links
     ]
     everything = np.vstack([positions, *paths])
@@ -45,8 +43,7 @@ def draw_map(drawing: dict[str, Any]) -> str:
         height=round(2 * middle[1]),
         links=_link_marks(links, [on_page(path) for path in paths], styles, drawing["diameter_unit"]),
         nodes=[
-            _node_mark(node, at, top, drawing["head_unit"])
-            for node, at in zip(nodes, on_page(positions), strict=True)
+            _node_mark(node, at, top, drawing["head_unit"]) for node, at in zip(nodes, on_page(positions), strict=True)
         ],
         radius=round(6.5 * weight, 2),
         labelled=len(links) <= _LABEL_UP_TO_LINKS,
@@ -61,9 +58,7 @@ class _LinkStyles:
         self._weight = weight
         self._roles = [role for role in _OTHER_ROLES if any(link["role"] == role for link in links)]
         self._sizes = sorted({link["diameter"] for link in links if link["role"] == "sized"})
-        self._largest = max(
-            [1e-9, *(link["diameter"] for link in links if link["role"] in ("sized", "existing"))]
-        )
+        self._largest = max([1e-9, *(link["diameter"] for link in links if link["role"] in ("sized", "existing"))])
 
     def of(self, role: str, diameter: float) -> dict[str, Any]:
         width = self._weight**0.5 * (0.8 + 5 * min(1.0, diameter / self._largest))
@@ -77,12 +72,9 @@ class _LinkStyles:
         }
 
     def legend(self, unit: str) -> list[dict[str, Any]]:
-        listed = np.unique(
-            np.linspace(0, len(self._sizes) - 1, min(len(self._sizes), _MOST_SIZES_LISTED)).round()
-        )
+        listed = np.unique(np.linspace(0, len(self._sizes) - 1, min(len(self._sizes), _MOST_SIZES_LISTED)).round())
         sizes = [
-            self.of("sized", size) | {"label": f"{size:g} {unit}"}
-            for size in (self._sizes[int(i)] for i in listed)
+            self.of("sized", size) | {"label": f"{size:g} {unit}"} for size in (self._sizes[int(i)] for i in listed)
         ]
         return sizes + [self.of(role, self._largest / 2) | {"label": role} for role in self._roles]
 
@@ -121,11 +113,7 @@ def _margin_colour(margin: float | None, top: float) -> str:
 
 
 def _node_mark(node: dict[str, Any], at: np.ndarray, top: float, unit: str) -> dict[str, Any]:
-    tip = (
-        f"{node['id']}: source"
-        if node["source"]
-        else f"{node['id']}: pressure {number(node['pressure'])} {unit}"
-    )
+    tip = f"{node['id']}: source" if node["source"] else f"{node['id']}: pressure {number(node['pressure'])} {unit}"
     if node["margin"] is not None:
         tip += f", margin {number(node['margin'])} {unit}"
     return node | {
@@ -137,9 +125,8 @@ def _node_mark(node: dict[str, Any], at: np.ndarray, top: float, unit: str) -> d
 
 
 def _node_legend(margins: list[float], top: float, unit: str) -> list[dict[str, str]]:
-    levels = np.linspace(0, top, 4) if margins else []
+    levels = np.linspace(0, top, 4 if margins else 0)
     entries = [
-        {"colour": _margin_colour(level, top), "label": f"{level:.{0 if top > 9 else 1}f} {unit}"}
-        for level in levels
+        {"colour": _margin_colour(level, top), "label": f"{level:.{0 if top > 9 else 1}f} {unit}"} for level in levels
     ]
     return [{"colour": _RED, "label": "below the minimum"}] * (min(margins, default=0) < -1e-5) + entries

@@ -59,12 +59,7 @@ def _lines(
             (handles[name],) = axes.plot(x, y, color=colours[name], **style)
             if "low" in line:
                 axes.fill_between(
-                    x,
-                    line["low"].to_numpy(float),
-                    line["high"].to_numpy(float),
-                    color=colours[name],
-                    alpha=0.15,
-                    lw=0,
+                    x, line["low"].to_numpy(float), line["high"].to_numpy(float), color=colours[name], alpha=0.15, lw=0
                 )
         if mark_x:
             axes.axvline(mark_x, color="0.4", linestyle="--", linewidth=1)
@@ -96,9 +91,7 @@ def _boxes(figure: Figure, data: pd.DataFrame, label: str, mark: float, mark_lab
     """Columns group and value: a box and the single runs for each group."""
     figure.set_figheight(1.3 + 0.36 * data["group"].nunique())
     axes = figure.subplots()
-    sns.boxplot(
-        data, x="value", y="group", orient="h", ax=axes, color="#c6dbef", showfliers=False, width=0.65
-    )
+    sns.boxplot(data, x="value", y="group", orient="h", ax=axes, color="#c6dbef", showfliers=False, width=0.65)
     row = pd.factorize(data["group"])[0] + np.random.default_rng(0).uniform(-0.22, 0.22, len(data))
     axes.scatter(data["value"], row, s=7, color="#08519c", alpha=0.45, linewidths=0, zorder=3)
     axes.axvline(mark, color="#d7191c", linestyle="--", linewidth=1, label=mark_label)
@@ -112,9 +105,7 @@ def _heatmap(figure: Figure, data: pd.DataFrame, x_label: str, y_label: str, lab
     """Columns x, y and value."""
     table = data.pivot(index="y", columns="x", values="value").sort_index(ascending=False).astype(float)
     digits = ".0f" if np.ptp(data["value"].dropna()) > 30 else ".1f"
-    axes = sns.heatmap(
-        table, ax=figure.subplots(), annot=True, fmt=digits, cmap="Blues", cbar_kws={"label": label}
-    )
+    axes = sns.heatmap(table, ax=figure.subplots(), annot=True, fmt=digits, cmap="Blues", cbar_kws={"label": label})
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.tick_params(axis="y", rotation=0)
 
@@ -122,9 +113,7 @@ def _heatmap(figure: Figure, data: pd.DataFrame, x_label: str, y_label: str, lab
 def _histogram(figure: Figure, data: pd.DataFrame, label: str) -> None:
     """Columns left, right and count, with the running share on a second axis."""
     axes, edges = figure.subplots(), [*data["left"], data["right"].iloc[-1]]
-    sns.histplot(
-        x=(data["left"] + data["right"]) / 2, weights=data["count"], bins=edges, ax=axes, color="#6baed6"
-    )
+    sns.histplot(x=(data["left"] + data["right"]) / 2, weights=data["count"], bins=edges, ax=axes, color="#6baed6")
     axes.set(xlabel=label, ylabel="Runs")
     running = axes.twinx()
     running.plot(data["right"], 100 * data["count"].cumsum() / data["count"].sum(), color="#b35806")

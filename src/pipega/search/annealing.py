@@ -12,11 +12,7 @@ from pipega.search.operators.chance import stream_from
 from pipega.search.settings import NoSettings
 
 POPULATION = 16
-HOT, WARM, COLD = (
-    0.5,
-    0.2,
-    0.02,
-)  # temperatures, in typical steps of the objective
+HOT, WARM, COLD = (0.5, 0.2, 0.02)  # temperatures, in typical steps of the objective
 _STAGES, _RESAMPLE_EVERY = 100, 5
 _VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
@@ -39,28 +35,17 @@ class Annealer:
             [other for other in meeting[link.start][:20] + meeting[link.end][:20] if other != index]
             for index, link in enumerate(links)
         ]
-        self._neighbours = (
-            np.cumsum([0, *map(len, near)]),
-            np.array([o for row in near for o in row], dtype=np.int64),
-        )
+        self._neighbours = (np.cumsum([0, *map(len, near)]), np.array([o for row in near for o in row], dtype=np.int64))
 
-    def anneal(
-        self, designs: np.ndarray, evaluations: int, heat: float, seconds: float = np.inf
-    ) -> np.ndarray:
+    def anneal(self, designs: np.ndarray, evaluations: int, heat: float, seconds: float = np.inf) -> np.ndarray:
         """Cool the population from `heat` within both allowances, and give it back, best first."""
         ledger, began = self._ledger, self._ledger.seconds
         designs, trials, thresholds = designs.copy(), designs.copy(), np.empty(len(designs))
         held = ledger.evaluate(designs)[0][self._rows]
         penalty = (
-            self._default_penalty / 4
-            if ledger.problem.closes_valves
-            else head_price(ledger.problem, held[0].min())
+            self._default_penalty / 4 if ledger.problem.closes_valves else head_price(ledger.problem, held[0].min())
         )
-        lowest, highest, steps = (
-            penalty * 0.1,
-            self._default_penalty * 10,
-            evaluations // len(designs),
-        )
+        lowest, highest, steps = (penalty * 0.1, self._default_penalty * 10, evaluations // len(designs))
         priced = not ledger.problem.closes_valves
         stages = max(1, min(_STAGES, steps // 4))
         for stage in range(stages):
@@ -79,9 +64,7 @@ class Annealer:
                     trials,
                     thresholds,
                 )
-                moves.accept(
-                    designs, held, trials, ledger.evaluate(trials)[0], self._rows, penalty, thresholds
-                )
+                moves.accept(designs, held, trials, ledger.evaluate(trials)[0], self._rows, penalty, thresholds)
                 if ledger.seconds - began > seconds * (stage + 1) / stages:
                     break
             # A penalty that lets members stray just past the limits opens paths along them.
@@ -98,15 +81,11 @@ class Annealer:
         decisions = np.arange(designs.shape[1])
         up, down = np.minimum(designs + 1, self._counts - 1), np.maximum(designs - 1, 0)
         return float(
-            np.mean(
-                np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1)
-            )
+            np.mean(np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1))
         )
 
 
-def run(
-    ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None
-) -> None:
+def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     """One cooling over the whole budget, from the largest sizes or from all valves open."""
     problem = ledger.problem
     evaluations = ledger.evaluations_left - POPULATION

@@ -23,9 +23,5 @@ class Curve:
         self._seen += 1
 
     def columns(self) -> dict[str, list[float]]:
-        points = (
-            self._points
-            if not self._seen or self._points[-1] is self._latest
-            else [*self._points, self._latest]
-        )
+        points = self._points if not self._seen or self._points[-1] is self._latest else [*self._points, self._latest]
         return {name: [float(point[index]) for point in points] for index, name in enumerate(self._names)}

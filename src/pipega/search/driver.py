@@ -15,7 +15,7 @@ from pipega.problems.problem import Problem
 from pipega.search.ledger import Budget, Watcher
 from pipega.search.parallel import run_in_parallel, run_in_turn
 from pipega.search.runs import Run, check_algorithm, run_search
-from pipega.search.settings import ALGORITHMS, default_algorithm
+from pipega.search.settings import default_algorithm, preset_settings
 from pipega.search.warm_up import compile_kernels_of
 
 MAX_RUNS = 10_000
@@ -67,9 +67,7 @@ def search(
     check_algorithm(problem, algorithm)
     if seed < 0 or not 1 <= runs <= MAX_RUNS:
         raise InputError(f"the seed must be 0 or more, and runs from 1 to {MAX_RUNS:,}")
-    if budget.evaluations is not None and not (
-        budget.evaluations >= 1 and float(budget.evaluations).is_integer()
-    ):
+    if budget.evaluations is not None and not (budget.evaluations >= 1 and float(budget.evaluations).is_integer()):
         raise InputError("evaluations must be a whole number, 1 or more")
     if budget.seconds is not None and not 0 < budget.seconds < math.inf:
         raise InputError("seconds must be a number above zero")
@@ -78,9 +76,8 @@ def search(
         start = np.array(start, dtype=np.int64).reshape(len(problem.pipes))
     if budget.seconds or min(workers, runs) > 1:
         compile_kernels_of([algorithm])  # off the clock, and once for all workers
-    schema, preset = ALGORITHMS[algorithm]
     budget = Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
-    one_run = partial(run_search, problem, algorithm, schema(**preset), budget=budget, start=start)
+    one_run = partial(run_search, problem, algorithm, preset_settings(algorithm), budget=budget, start=start)
     seeds = range(seed, seed + runs)
     if min(workers, runs) > 1:
         return run_in_parallel(one_run, seeds, watcher, min(workers, runs))
@@ -119,10 +116,7 @@ def result_of(problem: Problem, algorithm: str, runs: list[Run], design: np.ndar
         algorithm=algorithm,
         runs=[
             {"seed": run.seed, objective: run.objective and round(run.objective, 6)}
-            | {
-                name: getattr(run, name)
-                for name in ("feasible", "evaluations", "best_at_evaluation", "unsolved")
-            }
+            | {name: getattr(run, name) for name in ("feasible", "evaluations", "best_at_evaluation", "unsolved")}
             for run in runs
         ],
     )

@@ -9,9 +9,4 @@ _LARGE_NETWORK_LINKS = 1000  # past this, the factorisation makes each link dear
 
 def evaluation_s(problem: Problem) -> float:
     links = len(problem.system.network.links)
-    return (
-        _LINK_S[problem.engine]
-        * (links + 30)
-        * len(problem.system.scenarios)
-        * (1 + links / _LARGE_NETWORK_LINKS)
-    )
+    return _LINK_S[problem.engine] * (links + 30) * len(problem.system.scenarios) * (1 + links / _LARGE_NETWORK_LINKS)

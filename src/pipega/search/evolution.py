@@ -26,18 +26,13 @@ def valve_graph(problem: Problem) -> trees.Graph:
     labels = components(adjacency(ground + 1, ends, lasting))
     supplied = dict.fromkeys(labels[node] for node in (ground, *np.flatnonzero(system.supplied)))
     number = {label: index for index, label in enumerate(supplied)}
-    edges = [
-        (number.get(labels[a], 0), number.get(labels[b], 0))
-        for a, b in (ends[d.link] for d in system.decisions)
-    ]
+    edges = [(number.get(labels[a], 0), number.get(labels[b], 0)) for a, b in (ends[d.link] for d in system.decisions)]
     neighbours = adjacency(len(number), edges, range(len(edges)))
     neighbour, edge = np.array([entry for entries in neighbours for entry in entries]).T.copy()
     return np.cumsum([0, *map(len, neighbours)]), neighbour, edge
 
 
-def run(
-    ledger: Ledger, settings: EvolutionSettings, generator: np.random.Generator, start: np.ndarray | None
-) -> None:
+def run(ledger: Ledger, settings: EvolutionSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     """With linear theory, the search is steered by its heads alone. The ledger still solves every design
     fully, so that nothing reported rests on a rough solution."""
     problem = ledger.problem
@@ -54,9 +49,7 @@ def run(
     trees.populate(stream, graph, from_source, max_closed, designs)
     if start is not None:
         designs[0] = start
-    curve = ledger.curve = Curve(
-        ("generation", "evaluations", "best", "mean", "iterations", "rough", "agreement")
-    )
+    curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean", "iterations", "rough", "agreement"))
     iterations = 0
     for number in range(settings.generations) if settings.generations else count():
         totals = ledger.totals(designs)

@@ -67,7 +67,7 @@ class Finisher:
             seen.add(design.tobytes())
             around = self._around(design)
             relaxed = (
-                around and Step(around, 3 + min(len(design), MOST_FREE) * 0.85**step, self._price).relax()
+                Step(around, 3 + min(len(design), MOST_FREE) * 0.85**step, self._price).relax() if around else None
             )
             if around is None or relaxed is None:
                 break
@@ -90,7 +90,7 @@ class Finisher:
         """Step until the programme finds nothing, or misjudges a few times running."""
         current, misses, seen = best, 0, {best.design.tobytes()}
         while misses < _MISSES and (around := self._around(current.design)):
-            proposal = Step(around, radius, price).solve(self._core, _NODES_A_CHANGE * self._core)
+            proposal = self._solve(Step(around, radius, price))
             if proposal is None or np.array_equal(proposal, current.design):
                 break
             fresh = proposal.tobytes() not in seen
@@ -101,7 +101,7 @@ class Finisher:
             else:
                 # A near miss is worth repairing from where it stands, in a radius that the model gets right.
                 misses += 1
-                radius = max(2, min(radius, np.count_nonzero(proposal != current.design)) // 2 + 1)
+                radius = max(2, min(radius, int((proposal != current.design).sum())) // 2 + 1)
                 current = trial if fresh and trial.violation_m and trial.cost < best.total(price) else best
         return best
 
@@ -109,26 +109,25 @@ class Finisher:
         """Force one change that the programme would not make, let it adjust the rest, and descend from there."""
         self._core, radius = int(self._generator.choice(_CORES)), self._generator.choice(_KICK_RADII)
         around = self._around(design)
-        relaxed = around and Step(around, radius, self._price).relax()
+        relaxed = Step(around, radius, self._price).relax() if around else None
         if around is None or relaxed is None:
             return self.judge(design)
         by_promise = np.argsort(relaxed.reduced_cost, kind="stable")
         forced = by_promise[int(len(by_promise) * self._generator.random() ** 2)]  # mostly a promising one
-        proposal = Step(around, radius, self._price, forced).solve(self._core, _NODES_A_CHANGE * self._core)
+        proposal = self._solve(Step(around, radius, self._price, forced))
         return self.descend(design if proposal is None else proposal, radius)
+
+    def _solve(self, step: Step) -> np.ndarray | None:
+        return step.solve(self._core, _NODES_A_CHANGE * self._core, self._ledger.seconds_left)
 
     def _around(self, design: np.ndarray) -> Neighbourhood | None:
         """The linear model for one more step. The latest few are kept, since steps return to the same designs."""
         self._ledger.checkpoint()
         self._steps += self._core / _CORES[0]
         if len(self._decisions) > MOST_FREE:
-            return linearise(
-                self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False)
-            )
+            return linearise(self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False))
         key = design.tobytes()
-        around = (
-            self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
-        )
+        around = self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
         self._known[key] = around
         if len(self._known) > _KEPT_NEIGHBOURHOODS:
             del self._known[next(iter(self._known))]

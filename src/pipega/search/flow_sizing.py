@@ -20,12 +20,9 @@ def sized_to_flows(ledger: Ledger, designs: np.ndarray, generosity: np.ndarray) 
     links = [decision.link for decision in system.decisions]
     diameters = np.full(system.cost_table.shape, np.inf)
     for row, decision in zip(diameters, system.decisions, strict=True):
-        row[: len(decision.cost)] = np.where(
-            decision.is_open, decision.diameter_m, np.inf
-        )  # every pipe gets built
+        row[: len(decision.cost)] = np.where(decision.is_open, decision.diameter_m, np.inf)  # every pipe gets built
     at_once = max(
-        1,
-        min(count, _VALUES_AT_ONCE // max(len(system.scenarios) * len(system.network.links), diameters.size)),
+        1, min(count, _VALUES_AT_ONCE // max(len(system.scenarios) * len(system.network.links), diameters.size))
     )
     for _ in range(_ROUNDS):
         for first in range(0, count, at_once):

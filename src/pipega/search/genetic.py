@@ -15,9 +15,7 @@ from pipega.search.settings import GeneticSettings
 DEFAULT_EVALUATIONS = 200_000
 
 
-def run(
-    ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None
-) -> None:
+def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     if ledger.budget.is_open and settings.generations is None:
         ledger.budget = Budget(DEFAULT_EVALUATIONS)
     ledger.set_penalty(*_penalty(ledger.problem, settings))
@@ -26,9 +24,7 @@ def run(
     shape = np.array([counts, widths])
     places = np.array([(gene, bit) for gene, width in enumerate(widths) for bit in reversed(range(width))])
     if settings.mutation != "bit" and settings.mutation_probability is not None:
-        chance = (
-            settings.mutation_probability * len(counts) / len(places)
-        )  # given for a gene, drawn for a place
+        chance = settings.mutation_probability * len(counts) / len(places)  # given for a gene, drawn for a place
     else:
         given = settings.mutation_probability
         chance = min(0.5, settings.mutations_per_string / len(places)) if given is None else given
@@ -47,9 +43,7 @@ def run(
 
     exponents = settings.fitness_exponents
     for number in range(1, settings.generations) if settings.generations else count(1):
-        progress = (
-            max(ledger.progress, number / (settings.generations or np.inf)) if len(exponents) > 1 else 0
-        )
+        progress = max(ledger.progress, number / (settings.generations or np.inf)) if len(exponents) > 1 else 0
         exponent = exponents[min(int(progress * len(exponents)), len(exponents) - 1)]
         changed = generation.breed(recipe, stream, shape, places, genes, totals, exponent, batch)
         best, mean = generation.replace(recipe, stream, genes, totals, ledger.evaluate(batch[:changed])[1])

@@ -142,9 +142,7 @@ def head_scale_m(problem: Problem) -> float:
     """The head that there is to spend between the sources and a typical junction, or 10 m if that is more."""
     required = np.concatenate([loading.min_head_m for loading in problem.system.loadings])
     required = required[np.isfinite(required)]
-    return max(
-        10.0, float(problem.system.network.source_head_m.max() - required.mean()) if len(required) else 0.0
-    )
+    return max(10.0, float(problem.system.network.source_head_m.max() - required.mean()) if len(required) else 0.0)
 
 
 def objective_span(problem: Problem) -> float:

@@ -54,10 +54,7 @@ def linearise(ledger: Ledger, design: np.ndarray, free: np.ndarray) -> Neighbour
         trials = np.tile(design, (len(decision[part]), 1))
         trials[np.arange(len(trials)), decision[part]] = choice[part]
         measures, trial_room = _room(ledger, trials)
-        effect[:, part], solved[part] = (
-            (trial_room[:, limits] - room[0, limits]).T,
-            measures[m.STATUS] == m.SOLVED,
-        )
+        effect[:, part], solved[part] = ((trial_room[:, limits] - room[0, limits]).T, measures[m.STATUS] == m.SOLVED)
     if not solved.any():
         return None
     decision, choice = decision[solved], choice[solved]

@@ -27,9 +27,7 @@ _WANDER = 0.0005  # how far above the best a kicked design may be, and still be 
 _IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 12, 1e-4, 90.0
 
 
-def run(
-    ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None
-) -> None:
+def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     counts = ledger.problem.option_counts
     ledger.evaluate(np.array([counts - 1] if start is None else [start, counts - 1]))
     if np.log(counts).sum() <= np.log(_ENUMERATE_UP_TO):
@@ -86,9 +84,7 @@ class _Search:
         """Walk among near-best designs by forced changes. Effort that is unused or overspent carries over."""
         until_s = self.finisher.effort_s + self._kick_allowance_s + effort_s
         while self.finisher.effort_s + 4 * MILP_STEP_S < until_s:
-            kicked = self.finisher.kick(
-                (self._current if self._is_near_best(self._current) else self.best).design
-            )
+            kicked = self.finisher.kick((self._current if self._is_near_best(self._current) else self.best).design)
             self._consider(kicked)
             if self._is_near_best(kicked):
                 self._current = kicked

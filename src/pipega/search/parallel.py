@@ -27,8 +27,7 @@ def run_in_turn(search: Search, seeds: range, watcher: Watcher) -> list[Run]:
     for seed in seeds:
         runs.append(
             search(
-                seed=seed,
-                watcher=lambda n, objective, spent=spent, best=best: watcher(spent + n, min(best, objective)),
+                seed=seed, watcher=lambda n, objective, spent=spent, best=best: watcher(spent + n, min(best, objective))
             )
         )
         spent, best = spent + runs[-1].evaluations, min(best, runs[-1].objective or math.inf)

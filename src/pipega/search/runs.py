@@ -1,5 +1,6 @@
 """One run of any algorithm, and what it leaves behind."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,11 +13,7 @@ from pipega.search.ledger import Budget, BudgetSpent, Ledger, Watcher
 from pipega.search.operators import archive
 from pipega.search.settings import ALGORITHMS, SIZING_ONLY, VALVES_ONLY, Settings
 
-_RUNNERS: dict[str, Any] = {
-    "memetic": memetic.run,
-    "annealing": annealing.run,
-    "evolution_program": evolution.run,
-}
+_RUNNERS: dict[str, Any] = {"memetic": memetic.run, "annealing": annealing.run, "evolution_program": evolution.run}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +50,9 @@ def check_algorithm(problem: Problem, algorithm: str) -> None:
         hint = suggestion(algorithm, ALGORITHMS) or f"; choose from {', '.join(ALGORITHMS)}"
         raise InputError(f"there is no algorithm '{algorithm}'{hint}")
     if not problem.pipes:
-        raise Place(problem.files[0]).error(
-            "there are no decisions to make; name the pipes to size, and a price list"
-        )
+        raise Place(problem.files[0]).error("there are no decisions to make; name the pipes to size, and a price list")
     if algorithm in (SIZING_ONLY if problem.closes_valves else VALVES_ONLY):
-        job = (
-            "sizes pipes and cannot close valves"
-            if problem.closes_valves
-            else "closes valves and cannot size pipes"
-        )
+        job = "sizes pipes and cannot close valves" if problem.closes_valves else "closes valves and cannot size pipes"
         raise Place(problem.files[0]).error(f"the algorithm '{algorithm}' {job}")
 
 
@@ -74,14 +65,10 @@ def run_search(
     start: np.ndarray | None = None,
     watcher: Watcher | None = None,
 ) -> Run:
-    problem.measure(
-        np.zeros((0, len(problem.pipes)), dtype=np.int64)
-    )  # so that compiling is not on the clock
+    problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
     ledger = Ledger(problem, budget, watcher)
-    try:
+    with suppress(BudgetSpent):
         _RUNNERS.get(algorithm, genetic.run)(ledger, settings, np.random.default_rng(seed), start)
-    except BudgetSpent:
-        pass
     return Run(
         seed=seed,
         evaluations=ledger.evaluations,

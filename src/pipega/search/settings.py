@@ -19,7 +19,7 @@ class GeneticSettings(Schema):
     generations: Count | None = None
     coding: Annotated[Literal["binary", "gray", "integer"], Keyword] = "binary"
     selection: Annotated[Literal["roulette", "tournament", "rank"], Keyword] = "roulette"
-    fitness_exponents: Annotated[list[Positive], Field(min_length=1)] = [1.0]
+    fitness_exponents: list[Positive] = Field(default=[1.0], min_length=1)
     beta: Annotated[Number, Field(ge=1, le=2)] = 2.0
     crossover: Annotated[Literal["one_point", "two_point", "uniform"], Keyword] = "one_point"
     crossover_probability: Chance = 1.0
@@ -30,9 +30,7 @@ class GeneticSettings(Schema):
     mutate: Annotated[Literal["crossed", "all"], Keyword] = "crossed"
     adjacency_probability: Chance = 0.0
     downward_probability: Chance = 0.5
-    replacement: Annotated[Literal["generational", "tournament", "tournament_if_better"], Keyword] = (
-        "generational"
-    )
+    replacement: Annotated[Literal["generational", "tournament", "tournament_if_better"], Keyword] = "generational"
     elitism: bool = False
     penalty: Annotated[Literal["largest_violation", "summed_violations", "per_violation"], Keyword] = (
         "largest_violation"
@@ -113,6 +111,11 @@ ALGORITHMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
     "evolution_program": (EvolutionSettings, {}),
 }
 SIZING_ONLY, VALVES_ONLY = ("memetic",), ("evolution_program",)
+
+
+def preset_settings(algorithm: str, **changes: Any) -> Settings:
+    schema, preset = ALGORITHMS[algorithm]
+    return schema.model_validate(preset | changes)
 
 
 def default_algorithm(closes_valves: bool) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from pipega.problems.loading import load_problem
 from pipega.search.ledger import Budget
 from pipega.search.runs import run_search
-from pipega.search.settings import ALGORITHMS
+from pipega.search.settings import preset_settings
 
 _NETWORK = """[JUNCTIONS]
 a 0 1
@@ -32,6 +32,5 @@ def compile_kernels_of(algorithms: Iterable[str]) -> None:
         problem = load_problem(Path(folder, "toy.yaml"))
     for name in algorithms:
         name = "annealing" if name == "memetic" else name  # it has no other kernels
-        schema, preset = ALGORITHMS[name]
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
-        run_search(problem, name, schema(**preset | changes), 0, Budget(300))
+        run_search(problem, name, preset_settings(name, **changes), 0, Budget(300))

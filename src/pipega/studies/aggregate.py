@@ -53,12 +53,8 @@ def aggregate_study(
 
 
 def _wall_times(runs: pd.DataFrame) -> pd.DataFrame:
-    medians = runs.groupby(["family", "problem"], sort=False, as_index=False)[
-        ["evaluations", "seconds"]
-    ].median()
-    return medians.set_axis(
-        ["configuration", "problem", "median evaluations", "median seconds a run"], axis=1
-    )
+    medians = runs.groupby(["family", "problem"], sort=False, as_index=False)[["evaluations", "seconds"]].median()
+    return medians.set_axis(["configuration", "problem", "median evaluations", "median seconds a run"], axis=1)
 
 
 def collect_claims(findings: list[str], output: str) -> None:

@@ -36,9 +36,7 @@ class ByScale(Schema):
         return getattr(self, scale) or (min(self.default, smoke_cap) if scale == "smoke" else self.default)
 
 
-Scaled = Annotated[
-    ByScale, BeforeValidator(lambda value: value if isinstance(value, dict) else {"default": value})
-]
+Scaled = Annotated[ByScale, BeforeValidator(lambda value: value if isinstance(value, dict) else {"default": value})]
 
 
 class ProblemEntry(Schema):
@@ -73,9 +71,7 @@ class Study(Effort):
 
 
 class Config(Schema):
-    run: Annotated[
-        list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)
-    ]
+    run: Annotated[list[str], BeforeValidator(lambda v: [v] if isinstance(v, str) else v), Field(min_length=1)]
     scale: Annotated[Literal["smoke", "default", "paper"], Keyword] = "default"
     studies: dict[str, Study]
 
@@ -103,14 +99,10 @@ def plan_studies(path: Path, overrides: dict[str, Any]) -> dict[str, StudyPlan]:
             raise document.place("run").error(f"there is no study '{name}'{hint}")
     # A mistake in a study that is not selected is reported too.
     points = {name: _points(name, study, config.scale, document) for name, study in config.studies.items()}
-    return {
-        name: _plan(name, config.studies[name], points[name], config.scale, document) for name in config.run
-    }
+    return {name: _plan(name, config.studies[name], points[name], config.scale, document) for name in config.run}
 
 
-def _merged(
-    base: dict[str, Any], overrides: dict[Any, Any], location: tuple[str, ...], document: Document
-) -> Any:
+def _merged(base: dict[str, Any], overrides: dict[Any, Any], location: tuple[str, ...], document: Document) -> Any:
     merged = dict(base)
     for key, value in ((str(key), value) for key, value in overrides.items()):
         if isinstance(value, dict) and isinstance(merged.get(key), dict):
@@ -148,12 +140,7 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
 
 
 def _point(
-    study: Study,
-    entry: Configuration,
-    axes: dict[str, Any],
-    scale: str,
-    document: Document,
-    at: tuple[str, ...],
+    study: Study, entry: Configuration, axes: dict[str, Any], scale: str, document: Document, at: tuple[str, ...]
 ) -> dict[str, Any]:
     schema, preset = ALGORITHMS[entry.algorithm]
     problem = str(axes.get("problem", entry.problem or next(iter(study.problems))))
@@ -166,14 +153,9 @@ def _point(
     try:
         settings = document.validate(schema, fixed | varied, *at, "grid" if varied else "settings")
     except InputError:
-        document.validate(
-            schema, fixed, *at, "settings"
-        )  # names the right line if the fault is not in the grid
+        document.validate(schema, fixed, *at, "settings")  # names the right line if the fault is not in the grid
         raise
-    seeds, evaluations = (
-        entry.seeds or study.seeds or ByScale(default=30),
-        entry.evaluations or study.evaluations,
-    )
+    seeds, evaluations = (entry.seeds or study.seeds or ByScale(default=30), entry.evaluations or study.evaluations)
     budget = evaluations.at(scale, _SMOKE_EVALUATIONS) if evaluations else None
     resolved = settings.model_dump()
     labels = {key: problem if key == "problem" else resolved[key] for key in axes}
@@ -202,12 +184,9 @@ def _plan(name: str, study: Study, points: list[dict[str, Any]], scale: str, doc
     for point in points:
         # Named for the point alone, and cut at multiples of `block`, so that adding runs moves no others.
         digest = hashlib.sha256(point["configuration"].encode()).hexdigest()[:6]
-        folder = re.sub(
-            r"[^A-Za-z0-9.]+", "-", " ".join([point["family"], *map(_label, point["axes"].values())])
-        )
+        folder = re.sub(r"[^A-Za-z0-9.]+", "-", " ".join([point["family"], *map(_label, point["axes"].values())]))
         job = {
-            key: point[key]
-            for key in ("configuration", "problem", "algorithm", "settings", "evaluations", "details")
+            key: point[key] for key in ("configuration", "problem", "algorithm", "settings", "evaluations", "details")
         }
         for first in range(0, point["seeds"], point["block"]):
             count = min(point["block"], point["seeds"] - first)
@@ -215,7 +194,8 @@ def _plan(name: str, study: Study, points: list[dict[str, Any]], scale: str, doc
                 "first_seed": first,
                 "seeds": count,
             }
-    problems, inputs = {}, {}
+    problems: dict[str, dict[str, Any]] = {}
+    inputs = {}
     for key, entry in study.problems.items():
         problems[key] = dict(entry) | ({"proof_seconds": _SMOKE_PROOF_S} if scale == "smoke" else {})
         for field in ("file", "designs", "printed"):

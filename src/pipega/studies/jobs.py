@@ -16,9 +16,7 @@ def logged(path: str) -> Iterator[None]:
     Scripts import their stage inside this, because collecting garbage is a fifth of a short job's start-up.
     """
     gc.set_threshold(100_000)
-    logging.basicConfig(
-        filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(levelname)s %(message)s"
-    )
+    logging.basicConfig(filename=path, filemode="w", encoding="utf-8", format="%(asctime)s %(levelname)s %(message)s")
     log = logging.getLogger("pipega")
     log.setLevel(logging.INFO)
     try:

@@ -8,7 +8,7 @@ from pipega.files.output import read_json, write_json
 from pipega.problems.loading import load_problem
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, check_algorithm, run_search
-from pipega.search.settings import ALGORITHMS
+from pipega.search.settings import ALGORITHMS, preset_settings
 from pipega.search.warm_up import compile_kernels_of
 
 log = logging.getLogger(__name__)
@@ -23,13 +23,11 @@ def compile_kernels(output: str) -> None:
 def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
     problem = load_problem(problem_file)
     check_algorithm(problem, job["algorithm"])
-    settings = ALGORITHMS[job["algorithm"]][0](**job["settings"])
+    settings = preset_settings(job["algorithm"], **job["settings"])
     runs = []
     for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
         run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
-        log.info(
-            "Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations
-        )
+        log.info("Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations)
         runs.append(_stored(run, job["details"]))
     write_json(Path(output), {"job": job, "problem": read_json(Path(prepared)), "runs": runs})
 
@@ -50,8 +48,6 @@ def _stored(run: Run, details: bool) -> dict[str, Any]:
         stored |= {
             "feasible_designs": run.feasible_designs.tolist(),
             "near_misses": run.near_misses.tolist(),
-            "curve": {
-                name: [float(f"{value:.7g}") for value in values] for name, values in run.curve.items()
-            },
+            "curve": {name: [float(f"{value:.7g}") for value in values] for name, values in run.curve.items()},
         }
     return stored

@@ -24,16 +24,16 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
         runs[job["problem"]] += [
             (job["configuration"], r["seed"], r["feasible"], tuple(r["design"])) for r in block["runs"]
         ]
-    rows, published, counts = [], defaultdict(dict), {}  # type: ignore[var-annotated]
+    published: dict[str, dict[str, Any]] = defaultdict(dict)
+    rows: list[list[Any]] = []
+    counts = {}
     for name, entry in problems.items():
         problem = load_problem(entry["file"])
         distinct = list(dict.fromkeys(design for *_, design in runs[name]))
         records = dict(zip(distinct, reanalyse(problem, np.array(distinct, dtype=np.int64)), strict=True))
         for configuration, seed, feasible, design in runs[name]:
             if records[design]["feasible"] != feasible:
-                raise RuntimeError(
-                    f"{configuration}, seed {seed}: the stored verdict does not survive re-analysis"
-                )
+                raise RuntimeError(f"{configuration}, seed {seed}: the stored verdict does not survive re-analysis")
             rows.append([name, configuration, seed, *(records[design][column] for column in _COLUMNS)])
         differing = sum(records[design]["verdicts_differ"] for *_, design in runs[name])
         counts[name] = {"runs": len(runs[name]), "distinct": len(distinct), "verdicts_differ": differing}

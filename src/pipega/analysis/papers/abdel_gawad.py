@@ -30,9 +30,7 @@ def _mean_costs(study: Study) -> pd.DataFrame:
 def _rates(study: Study) -> pd.DataFrame:
     """The chosen formulation at every crossover rate; that of 0.5 is among the formulations."""
     at_half = study.of("formulations", crossover="uniform", mutation="step").assign(**{_CROSSING: 0.5})
-    return pd.concat([at_half, study.grid("rates", _CROSSING, _RATE)]).sort_values(
-        [_CROSSING, _RATE], kind="stable"
-    )
+    return pd.concat([at_half, study.grid("rates", _CROSSING, _RATE)]).sort_values([_CROSSING, _RATE], kind="stable")
 
 
 def _mean_with_interval(runs: pd.DataFrame, line: str, column: str, unit: float) -> pd.DataFrame:
@@ -46,10 +44,10 @@ def _mean_with_interval(runs: pd.DataFrame, line: str, column: str, unit: float)
 
 def figure_2(study: Study, findings: Findings) -> None:
     data = _mean_with_interval(_formulations(study), "formulation", "objective", 1e6)
-    caption = "Figure 2: the six formulations at a crossover probability of 0.5. Mean over seeds, with its 95% interval."
-    findings.figure(
-        "figure_2", caption, "lines", data, x_label=_MUTATION_LABEL, y_label="Mean cost ($M)", markers=True
+    caption = (
+        "Figure 2: the six formulations at a crossover probability of 0.5. Mean over seeds, with its 95% interval."
     )
+    findings.figure("figure_2", caption, "lines", data, x_label=_MUTATION_LABEL, y_label="Mean cost ($M)", markers=True)
 
 
 def figures_3_to_5(study: Study, findings: Findings) -> None:
@@ -122,9 +120,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
     )
     def _fewer() -> tuple[str, bool]:
         runs = study.of("best")
-        expected = expected_evaluations(
-            runs["evaluations_to_target"].to_numpy(), runs["evaluations"].to_numpy()
-        )
+        expected = expected_evaluations(runs["evaluations_to_target"].to_numpy(), runs["evaluations"].to_numpy())
         return f"{expected:,.0f} expected for one success", expected < 44_280
 
     @findings.claim(
@@ -133,9 +129,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
         "A success rate of 10% or more at every rate",
     )
     def _always() -> tuple[str, bool]:
-        rates = (
-            study.of("formulations", crossover="uniform", mutation="step").groupby(_RATE)["success"].mean()
-        )
+        rates = study.of("formulations", crossover="uniform", mutation="step").groupby(_RATE)["success"].mean()
         return "; ".join(f"{share:.0%} at {rate:g}" for rate, share in rates.items()), (rates >= 0.1).all()
 
     for claim, other in (
@@ -149,9 +143,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
             return beats(study, "best", other)
 
     findings.unchecked(
-        "Pipe networks' share of a scheme's cost and energy",
-        "over 60% and over 80%",
-        "it is quoted from other work",
+        "Pipe networks' share of a scheme's cost and energy", "over 60% and over 80%", "it is quoted from other work"
     )
 
 
@@ -197,9 +189,10 @@ def setting_claims(study: Study, findings: Findings) -> None:
     )
     def _best() -> tuple[str, bool]:
         means = _between(_mean_costs(study), 0.08, 0.3).mean().sort_values()
-        return "; ".join(f"{name} {millions(mean)}" for name, mean in means[:2].items()), means.index[
-            0
-        ] == "uniform crossover, step mutation"
+        return (
+            "; ".join(f"{name} {millions(mean)}" for name, mean in means[:2].items()),
+            means.index[0] == "uniform crossover, step mutation",
+        )
 
     @findings.claim(
         "Results worsen as crossover rises to 1 (Figures 3 to 5)",

@@ -34,29 +34,22 @@ def new_york_claims(study: Study, findings: Findings) -> None:
         size = f"{math.prod(study.problem('new_york').option_counts.tolist()):.2e}"
         return size, size == "1.93e+25"
 
-    @findings.claim(
-        "The existing tunnels fall short of head", "at nodes 16 to 20, and no others", "The same nodes"
-    )
+    @findings.claim("The existing tunnels fall short of head", "at nodes 16 to 20, and no others", "The same nodes")
     def _existing() -> tuple[str, bool]:
         problem = study.problem("new_york")
         heads = problem.simulate(np.zeros((1, len(problem.pipes)), dtype=np.int64))[1].head_m[0, 0]
-        short = np.array(problem.system.network.junction_ids)[
-            heads < problem.system.loadings[0].min_head_m
-        ].tolist()
+        short = np.array(problem.system.network.junction_ids)[heads < problem.system.loadings[0].min_head_m].tolist()
         return "nodes " + ", ".join(short), short == ["16", "17", "18", "19", "20"]
 
 
-def verdict_claim(
-    study: Study, findings: Findings, problem: str, source: str, published: str, skip: str = ""
-) -> None:
+def verdict_claim(study: Study, findings: Findings, problem: str, source: str, published: str, skip: str = "") -> None:
     @findings.claim(f"Which designs of {source} are feasible", published, "Every verdict as printed")
     def _verdicts() -> tuple[str, bool]:
         printed = {name: entry for name, entry in study.printed(problem).items() if name != skip}
         wrong = [
-            name
-            for name, entry in printed.items()
-            if study.published(problem)[name]["feasible"] != entry["feasible"]
+            name for name, entry in printed.items() if study.published(problem)[name]["feasible"] != entry["feasible"]
         ]
-        return f"{len(printed) - len(wrong)} of {len(printed)} agree" + "".join(
-            f"; not {name}" for name in wrong
-        ), not wrong
+        return (
+            f"{len(printed) - len(wrong)} of {len(printed)} agree" + "".join(f"; not {name}" for name in wrong),
+            not wrong,
+        )

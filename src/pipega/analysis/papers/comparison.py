@@ -14,9 +14,7 @@ def proofs(study: Study, findings: Findings) -> None:
         {"problem": name} | {key.replace("_", " "): proof.get(key) for key in keys}
         for name, proof in study.optima.items()
     ]
-    findings.table(
-        "proofs", "The optimum of each problem under EPANET's constants, by branch and bound.", rows
-    )
+    findings.table("proofs", "The optimum of each problem under EPANET's constants, by branch and bound.", rows)
 
 
 def successes(study: Study, findings: Findings) -> None:

@@ -43,11 +43,7 @@ def table_7(study: Study, findings: Findings) -> None:
         )
     findings.table("table_7", "Table 7: the cheapest feasible design. The paper made one run of each.", rows)
     add_boxes(
-        study,
-        findings,
-        "table_7_runs",
-        "Table 7 over all seeds.",
-        study.runs[study.runs["family"].isin(_TABLE_7)],
+        study, findings, "table_7_runs", "Table 7 over all seeds.", study.runs[study.runs["family"].isin(_TABLE_7)]
     )
 
 
@@ -58,22 +54,14 @@ def _cheapest(study: Study, shelf: str, count: int) -> list[dict[str, Any]]:
     order = np.argsort(scores.cost, kind="stable")
     if shelf == "near_misses":  # those that no cheaper design matches for deficit
         deficit = scores.max_deficit[order]
-        order = order[
-            (deficit == np.minimum.accumulate(deficit)) & (deficit < 1.1) & (scores.cost[order] < _OPTIMUM)
-        ][::-1]
-        order = (
-            order[np.unique(np.linspace(0, len(order) - 1, count).round().astype(int))]
-            if len(order)
-            else order
-        )
+        order = order[(deficit == np.minimum.accumulate(deficit)) & (deficit < 1.1) & (scores.cost[order] < _OPTIMUM)][
+            ::-1
+        ]
+        order = order[np.unique(np.linspace(0, len(order) - 1, count).round().astype(int))] if len(order) else order
     picked = designs[order[:count]]
     heads = problem.simulate(picked)[1].head_m[:, 0] / problem.length_m
     return [
-        {
-            "cost": scores.cost[row],
-            "diameters": problem.diameters(design),
-            "feasible": bool(scores.feasible[row]),
-        }
+        {"cost": scores.cost[row], "diameters": problem.diameters(design), "feasible": bool(scores.feasible[row])}
         | {"heads": dict(zip(problem.system.network.junction_ids, head, strict=True))}
         for row, design, head in zip(order, picked, heads, strict=False)
     ]
@@ -82,9 +70,7 @@ def _cheapest(study: Study, shelf: str, count: int) -> list[dict[str, Any]]:
 def table_8(study: Study, findings: Findings) -> None:
     published, printed = study.published(_PROBLEM), study.printed(_PROBLEM)
     ours = _cheapest(study, "feasible_designs", 5) + _cheapest(study, "near_misses", 6)
-    printed_designs = {
-        duplicates(published[name]["diameters"]): name for name in printed if name.startswith("GA")
-    }
+    printed_designs = {duplicates(published[name]["diameters"]): name for name in printed if name.startswith("GA")}
     rows = [
         {"design": name, "duplicates (pipe: inches)": pipes, "printed $M": printed[name]["cost"] / 1e6}
         | {"our $M": published[name]["objective"] / 1e6, "feasible": published[name]["feasible"]}
@@ -101,7 +87,10 @@ def table_8(study: Study, findings: Findings) -> None:
         | {"in the paper": printed_designs.get(duplicates(design["diameters"]), "")}
         for design in ours
     ]
-    caption = "Tables 8 and 9 from our improved runs: the five cheapest feasible designs, then cheaper ones within about a foot."
+    caption = (
+        "Tables 8 and 9 from our improved runs: the five cheapest feasible designs, then cheaper ones within about a"
+        " foot."
+    )
     findings.table("table_8_ours", caption, rows)
 
 
@@ -115,23 +104,18 @@ def tables_9_and_10(study: Study, findings: Findings) -> None:
                 for node, head in printed["heads"].items():
                     row |= {f"node {node} printed": head, f"node {node} ours": published[name]["heads"][node]}
                 rows.append(
-                    row
-                    | {"feasible printed": printed["feasible"], "feasible ours": published[name]["feasible"]}
+                    row | {"feasible printed": printed["feasible"], "feasible ours": published[name]["feasible"]}
                 )
         whose = "the paper's" if of_the_ga else "earlier"
         findings.table(
-            f"table_{number}",
-            f"Table {number}: heads in feet at the critical nodes of {whose} designs.",
-            rows,
+            f"table_{number}", f"Table {number}: heads in feet at the critical nodes of {whose} designs.", rows
         )
 
 
 def figure_1(study: Study, findings: Findings) -> None:
     drawing = drawing_of(study.problem(_PROBLEM), study.best_design(_PROBLEM))
     findings.map(
-        "figure_1",
-        "Figure 1: the tunnels, schematically, with the duplicates of our cheapest design.",
-        drawing,
+        "figure_1", "Figure 1: the tunnels, schematically, with the duplicates of our cheapest design.", drawing
     )
 
 
@@ -140,11 +124,10 @@ def figures_2_and_3(study: Study, findings: Findings) -> None:
     for number, name, what in ((2, "best", "Best"), (3, "mean", "Average")):
         findings.figure(
             f"figure_{number}",
-            f"Figure {number}: the {what.lower()} total cost of each generation, penalty included. Median and central 80% of seeds.",
+            f"Figure {number}: the {what.lower()} total cost of each generation, penalty included. Median and central"
+            " 80% of seeds.",
             "lines",
-            pd.concat(
-                spread(x, study.curves(run, name, "evaluations", x) / 1e6, line=run) for run in ("T1", "I1")
-            ),
+            pd.concat(spread(x, study.curves(run, name, "evaluations", x) / 1e6, line=run) for run in ("T1", "I1")),
             x_label="Evaluations",
             y_label=f"{what} cost in the generation ($M)",
             log_y=True,
@@ -165,8 +148,7 @@ def _savings(study: Study) -> dict[str, tuple[float, float]]:
     for feature in _FEATURES:
         first, second = (other for other in _FEATURES if other != feature)
         by_seed = np.mean(
-            [costs(mix) - costs(mix | {feature}) for mix in (set(), {first}, {second}, {first, second})],
-            axis=0,
+            [costs(mix) - costs(mix | {feature}) for mix in (set(), {first}, {second}, {first, second})], axis=0
         )
         savings[feature] = (float(by_seed.mean()), float(by_seed.std() / np.sqrt(max(1, len(by_seed) - 1))))
     return savings
@@ -177,16 +159,10 @@ def ablation(study: Study, findings: Findings) -> None:
         {"feature": f, "mean saving $M": mean / 1e6, "standard error": error / 1e6}
         for f, (mean, error) in _savings(study).items()
     ]
-    findings.table(
-        "ablation", "What each improvement saves on run 1, averaged over every mix of the other two.", rows
-    )
+    findings.table("ablation", "What each improvement saves on run 1, averaged over every mix of the other two.", rows)
     mixes = study.runs[study.runs["family"].str.match("[TI]1")]
     add_boxes(
-        study,
-        findings,
-        "ablation",
-        "The ablation: T1 with one improvement added, and I1 with one taken away.",
-        mixes,
+        study, findings, "ablation", "The ablation: T1 with one improvement added, and I1 with one taken away.", mixes
     )
 
 
@@ -194,9 +170,7 @@ def design_claims(study: Study, findings: Findings) -> None:
     new_york_claims(study, findings)
     verdict_claim(study, findings, _PROBLEM, "Tables 9 and 10", "9 feasible, 6 not")
 
-    @findings.claim(
-        "The heads of Tables 9 and 10", "45 heads", "Each within 0.02 ft, under constants fitted to them"
-    )
+    @findings.claim("The heads of Tables 9 and 10", "45 heads", "Each within 0.02 ft, under constants fitted to them")
     def _heads() -> tuple[str, bool]:
         published = study.published(_PROBLEM)
         gaps = [
@@ -220,26 +194,20 @@ def design_claims(study: Study, findings: Findings) -> None:
         )
         def _costs(of_the_ga: bool = of_the_ga, within: float = within) -> tuple[str, bool]:
             printed = {
-                name: entry
-                for name, entry in study.printed(_PROBLEM).items()
-                if name.startswith("GA") == of_the_ga
+                name: entry for name, entry in study.printed(_PROBLEM).items() if name.startswith("GA") == of_the_ga
             }
-            gaps = {
-                name: abs(_design(study, name)["objective"] / entry["cost"] - 1)
-                for name, entry in printed.items()
-            }
+            gaps = {name: abs(_design(study, name)["objective"] / entry["cost"] - 1) for name, entry in printed.items()}
             worst = max(gaps, key=gaps.__getitem__)
             return f"the largest gap is {gaps[worst]:.2%}, for {worst}", gaps[worst] <= within
 
-    @findings.claim(
-        "A deficit of about a foot (GA 8) buys a large saving", "$5.17 M, 13.3%", "Within $0.01 M"
-    )
+    @findings.claim("A deficit of about a foot (GA 8) buys a large saving", "$5.17 M, 13.3%", "Within $0.01 M")
     def _saving() -> tuple[str, bool]:
         best, cheap = _design(study, "GA 1"), _design(study, "GA 8")
         saving = best["objective"] - cheap["objective"]
-        return f"{millions(saving)}, {saving / best['objective']:.1%}, for {-cheap['margin']:.2f} ft", abs(
-            saving - 5.17e6
-        ) <= 1e4
+        return (
+            f"{millions(saving)}, {saving / best['objective']:.1%}, for {-cheap['margin']:.2f} ft",
+            abs(saving - 5.17e6) <= 1e4,
+        )
 
     @findings.claim(
         "No feasible discrete design is cheaper than GA 1",
@@ -286,7 +254,7 @@ def design_claims(study: Study, findings: Findings) -> None:
             for design in _cheapest(study, "feasible_designs", 5)
         ]
         with_7, with_15 = (built.count({pipe, "16", "17", "18", "19", "21"}) for pipe in ("7", "15"))
-        return f"{with_7} with pipe 7, {with_15} with pipe 15", with_7 and with_15 and with_7 + with_15 == 5
+        return f"{with_7} with pipe 7, {with_15} with pipe 15", min(with_7, with_15) > 0 and with_7 + with_15 == 5
 
 
 def _design(study: Study, name: str) -> dict[str, Any]:
@@ -296,9 +264,7 @@ def _design(study: Study, name: str) -> dict[str, Any]:
 
 
 def search_claims(study: Study, findings: Findings) -> None:
-    @findings.claim(
-        "The improved GA finds the $38.80 M design", "2 of 5 runs", "Some run reaches $38,796,300"
-    )
+    @findings.claim("The improved GA finds the $38.80 M design", "2 of 5 runs", "Some run reaches $38,796,300")
     def _finds() -> tuple[str, bool]:
         rate = Rate.of(np.concatenate([study.of(name)["score"] <= _OPTIMUM + 0.5 for name in _IMPROVED]))
         return str(rate), rate.hits > 0
@@ -317,9 +283,7 @@ def search_claims(study: Study, findings: Findings) -> None:
     for name, (cost, _) in _TABLE_7.items():
 
         @findings.claim(
-            f"The cost that run {name} reached (Table 7)",
-            millions(cost),
-            "Within the central 95% of our runs",
+            f"The cost that run {name} reached (Table 7)", millions(cost), "Within the central 95% of our runs"
         )
         def _cost(name: str = name, cost: float = cost) -> tuple[str, bool]:
             low, middle, high = (quantile(study.of(name)["score"], share) for share in (0.025, 0.5, 0.975))
@@ -342,14 +306,11 @@ def search_claims(study: Study, findings: Findings) -> None:
         return f"{10 - len(outside)} of 10" + "".join(f"; not {name}" for name in outside), len(outside) <= 1
 
     @findings.claim(
-        "Generations in 200,000 evaluations (equation 4, Table 6)",
-        "800 for T1, 534 for I1",
-        "Medians within 1%",
+        "Generations in 200,000 evaluations (equation 4, Table 6)", "800 for T1, 534 for I1", "Medians within 1%"
     )
     def _generations() -> tuple[str, bool]:
         counts = [
-            np.median([run["curve"]["generation"][-1] + 1 for run in study.details(name)])
-            for name in ("T1", "I1")
+            np.median([run["curve"]["generation"][-1] + 1 for run in study.details(name)]) for name in ("T1", "I1")
         ]
         return f"{counts[0]:.0f} and {counts[1]:.0f}", np.allclose(counts, (800, 534), rtol=0.01)
 
@@ -361,9 +322,10 @@ def search_claims(study: Study, findings: Findings) -> None:
     def _order() -> tuple[str, bool]:
         savings = _savings(study)
         means = [mean for mean, _ in savings.values()]
-        return "; ".join(
-            f"{f} {mean / 1e6:.2f} ± {error / 1e6:.2f} M" for f, (mean, error) in savings.items()
-        ), means[0] > means[1] > means[2]
+        return (
+            "; ".join(f"{f} {mean / 1e6:.2f} ± {error / 1e6:.2f} M" for f, (mean, error) in savings.items()),
+            means[0] > means[1] > means[2],
+        )
 
     @findings.claim(
         "T1 and I1 fall alike at first, then I1 pulls ahead (Figures 2 and 3)",
@@ -374,13 +336,14 @@ def search_claims(study: Study, findings: Findings) -> None:
         at = np.array([40_000, 200_000])
         ratios = np.array(
             [
-                np.divide(
-                    *(np.median(study.curves(run, name, "evaluations", at), axis=0) for run in ("I1", "T1"))
-                )
+                np.divide(*(np.median(study.curves(run, name, "evaluations", at), axis=0) for run in ("I1", "T1")))
                 for name in ("best", "mean")
             ]
         )
-        text = f"I1 over T1: best {ratios[0, 0]:.2f} then {ratios[0, 1]:.2f}; average {ratios[1, 0]:.2f} then {ratios[1, 1]:.2f}"
+        text = (
+            f"I1 over T1: best {ratios[0, 0]:.2f} then {ratios[0, 1]:.2f}; average {ratios[1, 0]:.2f} then"
+            f" {ratios[1, 1]:.2f}"
+        )
         return text, (abs(ratios[:, 0] - 1) <= 0.1).all() and (ratios[:, 1] < 1).all()
 
     @findings.claim(
@@ -393,8 +356,8 @@ def search_claims(study: Study, findings: Findings) -> None:
         for name in ("I5", "I5 k=15"):
             fittest = problem.evaluate(np.array([run["near_misses"][0] for run in study.details(name)]))
             totals = fittest.cost + study.points[name]["settings"]["penalty_factor"] * fittest.max_deficit
-            shares.append(np.mean(totals < study.of(name)["score"].to_numpy()))
-        return f"{shares[0]:.0%} of runs against {shares[1]:.0%}", shares[0] > shares[1]
+            shares.append(float(np.mean(totals < study.of(name)["score"].to_numpy())))
+        return f"{shares[0]:.0%} of runs against {shares[1]:.0%}", bool(shares[0] > shares[1])
 
     @findings.claim(
         "Results are insensitive to the GA's parameters, on this network",
@@ -412,11 +375,7 @@ def search_claims(study: Study, findings: Findings) -> None:
             "they are not described",
         ),
         ("Inverse cost is the best fitness function", "best of three tried", "the other two are not stated"),
-        (
-            "KYPIPES gives similar heads",
-            "similar",
-            "we do not have KYPIPES; EPANET's verdicts are among the tables",
-        ),
+        ("KYPIPES gives similar heads", "similar", "we do not have KYPIPES; EPANET's verdicts are among the tables"),
         ("Morgan and Goulter's split-pipe design", "$38.9 M", "its diameters are not printed"),
         ("Time for a run", "about 50 minutes", "it was measured on a Sun Sparc 1+"),
     ):

@@ -69,7 +69,10 @@ def _heatmap(
 def _histogram(findings: Findings, number: int, runs: pd.DataFrame, what: str) -> None:
     edges = np.arange(6.05, 7.101, 0.025)
     counts = np.histogram(np.clip(runs["score"] / 1e6, None, edges[-1]), edges)[0]
-    caption = f"Figure {number}: the costs reached in all {len(runs):,} runs of the {what} study. The last bar holds all dearer or failed runs."
+    caption = (
+        f"Figure {number}: the costs reached in all {len(runs):,} runs of the {what} study. The last bar holds all"
+        " dearer or failed runs."
+    )
     data = pd.DataFrame({"left": edges[:-1], "right": edges[1:], "count": counts})
     findings.figure(f"figure_{number}", caption, "histogram", data, label="Cost (millions)")
 
@@ -88,22 +91,13 @@ def figures_5_to_9(study: Study, findings: Findings) -> None:
     options = {"y_label": "Share of runs (%)", "markers": True}
     caption = "Figure 8: the chance of a design within each overcost, at mutation 0.03 and 0.04, with 95% intervals."
     findings.figure(
-        "figure_8",
-        caption,
-        "lines",
-        pd.DataFrame(rows),
-        x_label=_LABELS[_CROSSING],
-        legend_title="Overcost",
-        **options,
+        "figure_8", caption, "lines", pd.DataFrame(rows), x_label=_LABELS[_CROSSING], legend_title="Overcost", **options
     )
-    rows = [
-        {"x": 100 * overcost, "line": ""} | _chance(tuned, overcost)
-        for overcost in np.arange(0, 0.081, 0.005)
-    ]
-    caption = "Figure 9: the chance of a design within a given overcost, at mutation 0.03 and 0.04, with its 95% interval."
-    findings.figure(
-        "figure_9", caption, "lines", pd.DataFrame(rows), x_label="Overcost allowed (%)", **options
+    rows = [{"x": 100 * overcost, "line": ""} | _chance(tuned, overcost) for overcost in np.arange(0, 0.081, 0.005)]
+    caption = (
+        "Figure 9: the chance of a design within a given overcost, at mutation 0.03 and 0.04, with its 95% interval."
     )
+    findings.figure("figure_9", caption, "lines", pd.DataFrame(rows), x_label="Overcost allowed (%)", **options)
 
 
 def _chance(runs: pd.DataFrame, overcost: float) -> dict[str, float]:
@@ -148,8 +142,7 @@ def reliability(study: Study, findings: Findings) -> None:
         rows,
     )
     rows = [
-        {"pipe": pipe} | {name: record["diameters"][pipe] for name, record in designs.items()}
-        for pipe in problem.pipes
+        {"pipe": pipe} | {name: record["diameters"][pipe] for name, record in designs.items()} for pipe in problem.pipes
     ]
     findings.table("reliability_diameters", "The diameters of those two designs, in mm.", rows)
     findings.map(
@@ -192,9 +185,10 @@ def design_claims(study: Study, findings: Findings) -> None:
     )
     def _dearer() -> tuple[str, bool]:
         record = reanalyse(study.problem("hanoi_bursts"), study.best_design("hanoi_bursts")[None])[0]
-        return f"to {millions(record['objective'], 3)}", record["epanet_feasible"] and record[
-            "objective"
-        ] > study.targets["hanoi"][0]
+        return (
+            f"to {millions(record['objective'], 3)}",
+            record["epanet_feasible"] and record["objective"] > study.targets["hanoi"][0],
+        )
 
     for claim, published, family in (
         ("The PGA reaches the Hanoi optimum", "6.081 M", "best"),
@@ -225,23 +219,17 @@ def design_claims(study: Study, findings: Findings) -> None:
         "In no run is an infeasible design fitter than the best feasible one",
     )
     def _rejects() -> tuple[str, bool]:
-        scores = study.problem("hanoi").evaluate(
-            np.array([run["near_misses"][0] for run in study.details("best")])
-        )
+        scores = study.problem("hanoi").evaluate(np.array([run["near_misses"][0] for run in study.details("best")]))
         rate = Rate.of(scores.cost + 1e7 * scores.max_deficit < study.of("best")["score"].to_numpy())
         return f"one is in {rate.hits} of {rate.trials} runs", rate.hits == 0
 
     @findings.claim(
-        "The PGA converges faster than a classic GA",
-        "stated, with no figures",
-        f"At equal budgets: {BEATS.lower()}",
+        "The PGA converges faster than a classic GA", "stated, with no figures", f"At equal budgets: {BEATS.lower()}"
     )
     def _classic() -> tuple[str, bool]:
         return beats(study, "best", "classic GA")
 
-    findings.unchecked(
-        "The findings carry over to other design problems", "stated", "no other problem is named"
-    )
+    findings.unchecked("The findings carry over to other design problems", "stated", "no other problem is named")
     findings.unchecked(
         "The computing that the study took",
         "over 75,000 runs on 23 computers",
@@ -258,7 +246,7 @@ def rate_claims(study: Study, findings: Findings) -> None:
     def _mutation() -> tuple[str, bool]:
         rates = _by(_grid(study, "rates"), _RATE, "success")
         best = max(rates, key=lambda value: rates[value].share)
-        return _listed(rates), rates[best].hits and 0.03 <= best <= 0.04
+        return _listed(rates), rates[best].hits > 0 and 0.03 <= best <= 0.04
 
     @findings.claim(
         "The crossover rate of most successes (Figure 6)",
@@ -268,7 +256,7 @@ def rate_claims(study: Study, findings: Findings) -> None:
     def _crossover() -> tuple[str, bool]:
         rates = _by(_where(_grid(study, "rates"), f"0.03 <= {_RATE} <= 0.04"), _CROSSING, "success")
         best = max(rates, key=lambda value: rates[value].share)
-        return _listed(rates), rates[best].hits and best == 0.9
+        return _listed(rates), rates[best].hits > 0 and best == 0.9
 
     @findings.claim(
         "The chance of the optimum at 3% mutation",
@@ -279,9 +267,7 @@ def rate_claims(study: Study, findings: Findings) -> None:
         rate = study.rate("rates", **{_RATE: 0.03})
         return str(rate), rate.interval[0] <= 0.12 and rate.interval[1] >= 0.10
 
-    @findings.claim(
-        "Some settings never reach the optimum (Figure 6)", "some", "A cell of the grid has no success"
-    )
+    @findings.claim("Some settings never reach the optimum (Figure 6)", "some", "A cell of the grid has no success")
     def _never() -> tuple[str, bool]:
         cells = _grid(study, "rates").groupby("configuration")["success"].any()
         return f"{(~cells).sum()} of {len(cells)} cells", not cells.all()
@@ -346,9 +332,10 @@ def population_claims(study: Study, findings: Findings) -> None:
             pooled(f"population == 200 and {_CROSSING} == 0.1"),
         )
         size, crossing = cells.idxmax()
-        return f"{theirs}; our best cell is {cells.max():.1%} at {size}, {crossing:g}", theirs.interval[
-            1
-        ] >= cells.max()
+        return (
+            f"{theirs}; our best cell is {cells.max():.1%} at {size}, {crossing:g}",
+            theirs.interval[1] >= cells.max(),
+        )
 
     @findings.claim(
         "Crossover matters in larger populations",
@@ -360,9 +347,7 @@ def population_claims(study: Study, findings: Findings) -> None:
         p = rates_differ_p(list(rates.values()))
         return f"{_listed(rates)}; p = {p:.2g}", p < LEVEL
 
-    @findings.claim(
-        "Populations under 50 hardly ever reach the optimum", "practically never", "In at most 2% of runs"
-    )
+    @findings.claim("Populations under 50 hardly ever reach the optimum", "practically never", "In at most 2% of runs")
     def _tiny() -> tuple[str, bool]:
         return str(pooled("population < 50")), pooled("population < 50").share <= 0.02
 
@@ -385,9 +370,7 @@ def population_claims(study: Study, findings: Findings) -> None:
         "Finds of good designs per evaluation peak at 50 or above",
     )
     def _floor() -> tuple[str, bool]:
-        return "; ".join(
-            f"{value:.0f} at {size}" for size, value in yields().iloc[:4].items()
-        ), yields().idxmax() >= 50
+        return "; ".join(f"{value:.0f} at {size}" for size, value in yields().iloc[:4].items()), yields().idxmax() >= 50
 
 
 PARTS = (

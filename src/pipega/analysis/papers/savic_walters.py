@@ -17,11 +17,7 @@ from pipega.hydraulics.linear_theory import LinearTheory
 
 _SMALL, _LARGE = "stand_in_17", "stand_in_47"
 _NETWORKS = {_SMALL: ("small", "17-pipe stand-in"), _LARGE: ("large", "47-pipe stand-in")}
-_SCHEDULES = {
-    "large, never rough": "never rough",
-    "large": "rough at first",
-    "large, always rough": "always rough",
-}
+_SCHEDULES = {"large, never rough": "never rough", "large": "rough at first", "large, always rough": "always rough"}
 _LOST = "the report's networks are not in our copy, nor in any that we found"
 
 
@@ -41,9 +37,7 @@ def _census(study: Study) -> dict[str, Any]:
 
 def _alternatives(study: Study, problem: str) -> dict[str, np.ndarray]:
     pools = [study.pooled([_NETWORKS[problem][0]], shelf) for shelf in ("feasible_designs", "near_misses")]
-    return valve_alternatives(
-        study.problem(problem), np.vstack([study.best_design(problem), pools[0]]), pools[1]
-    )
+    return valve_alternatives(study.problem(problem), np.vstack([study.best_design(problem), pools[0]]), pools[1])
 
 
 def networks(study: Study, findings: Findings) -> None:
@@ -52,16 +46,12 @@ def networks(study: Study, findings: Findings) -> None:
         x = np.unique(np.geomspace(1, study.details(family)[0]["curve"]["generation"][-1] + 1, 200).round())
         evaluations = x * study.points[family]["settings"]["population"]
         curves = [
-            spread(
-                x,
-                study.curves(family, "best", "generation", x - 1),
-                line="fittest member, as the search sees it",
-            ),
-            spread(
-                x, study.best_so_far(study.of(family), evaluations), line="best feasible so far, fully solved"
-            ),
+            spread(x, study.curves(family, "best", "generation", x - 1), line="fittest member, as the search sees it"),
+            spread(x, study.best_so_far(study.of(family), evaluations), line="best feasible so far, fully solved"),
         ]
-        caption = f"Convergence on the {label}: median and central 80% of seeds. The rough analysis ends at the dashed line."
+        caption = (
+            f"Convergence on the {label}: median and central 80% of seeds. The rough analysis ends at the dashed line."
+        )
         rough_until = study.points[family]["settings"]["rough_generations"]
         findings.figure(
             f"convergence_{name}",
@@ -78,11 +68,7 @@ def networks(study: Study, findings: Findings) -> None:
         for when, what in (("before", "every valve open"), ("after", "the best valves closed")):
             findings.map(f"{when}_{name}", f"The {label} with {what}.", drawings[when] | {"top_margin": top})
         rows = [
-            {
-                "alternative": kind,
-                "closed": " ".join(closed_pipes(problem, design)),
-                "valves": int((design == 0).sum()),
-            }
+            {"alternative": kind, "closed": " ".join(closed_pipes(problem, design)), "valves": int((design == 0).sum())}
             | {
                 "J (m)": _excess(study, name, design),
                 "largest deficit (m)": float(problem.evaluate(design).max_deficit[0]),
@@ -110,10 +96,7 @@ def _iterations(study: Study, configuration: str) -> float:
     """Linear solves for each design, over the whole run."""
     return float(
         np.mean(
-            [
-                run["curve"]["iterations"][-1] / run["curve"]["evaluations"][-1]
-                for run in study.details(configuration)
-            ]
+            [run["curve"]["iterations"][-1] / run["curve"]["evaluations"][-1] for run in study.details(configuration)]
         )
     )
 
@@ -141,9 +124,7 @@ def schedules(study: Study, findings: Findings) -> None:
 
 def parameters(study: Study, findings: Findings) -> None:
     cells = _parameter_cells(study).reset_index().set_axis(["y", "x", "value"], axis=1).astype({"y": int})
-    caption = (
-        "The mean result of 50,000 evaluations on the 47-pipe stand-in, by population and mutation rate."
-    )
+    caption = "The mean result of 50,000 evaluations on the 47-pipe stand-in, by population and mutation rate."
     findings.figure(
         "parameters",
         caption,
@@ -246,9 +227,7 @@ def solver_claims(study: Study, findings: Findings) -> None:
         "From generation 1,000, at least twice as many pairs are out of order as early on",
     )
     def _late() -> tuple[str, bool]:
-        early, late = (
-            1 - _agreement(study, "large, always rough", *span) for span in ((0, 15), (1000, 2500))
-        )
+        early, late = (1 - _agreement(study, "large, always rough", *span) for span in ((0, 15), (1000, 2500)))
         return f"{late:.1%} against {early:.1%}", late >= 2 * early
 
     @findings.claim(
@@ -288,21 +267,15 @@ def solver_claims(study: Study, findings: Findings) -> None:
 
 def search_claims(study: Study, findings: Findings) -> None:
     @findings.claim(
-        "Every child keeps every junction supplied, on the stand-ins",
-        "always",
-        "No design of any run is cut off",
+        "Every child keeps every junction supplied, on the stand-ins", "always", "No design of any run is cut off"
     )
     def _supplied() -> tuple[str, bool]:
         unsolved = study.runs["unsolved"].sum()
         return f"{unsolved:,} of {study.runs['evaluations'].sum():,} designs are", unsolved == 0
 
-    @findings.claim(
-        "The program finds the enumerated optimum, on a stand-in", "by repeated runs", "Some run does"
-    )
+    @findings.claim("The program finds the enumerated optimum, on a stand-in", "by repeated runs", "Some run does")
     def _optimum() -> tuple[str, bool]:
-        return f"J = {_census(study)['objective']:.1f} m, in {study.rate('small')}", study.rate(
-            "small"
-        ).hits > 0
+        return f"J = {_census(study)['objective']:.1f} m, in {study.rate('small')}", study.rate("small").hits > 0
 
     for generations, within, published in (
         (100, 0.1, "near-optimal in 100 generations"),
@@ -316,9 +289,9 @@ def search_claims(study: Study, findings: Findings) -> None:
         )
         def _converges(generations: int = generations, within: float = within) -> tuple[str, bool]:
             runs = study.of("small")
-            best = study.best_so_far(
-                runs, np.array([generations * study.points["small"]["settings"]["population"]])
-            )[:, 0]
+            best = study.best_so_far(runs, np.array([generations * study.points["small"]["settings"]["population"]]))[
+                :, 0
+            ]
             rate = Rate.of(best <= (1 + within) * _census(study)["objective"])
             return str(rate), rate.share > 0.5
 
@@ -329,10 +302,7 @@ def search_claims(study: Study, findings: Findings) -> None:
     )
     def _parameters() -> tuple[str, bool]:
         population, mutation = _parameter_cells(study).idxmin()
-        return (
-            f"population {population:g}, mutation {mutation:g}",
-            10 <= population <= 20 and 0.1 <= mutation <= 0.2,
-        )
+        return (f"population {population:g}, mutation {mutation:g}", 10 <= population <= 20 and 0.1 <= mutation <= 0.2)
 
     @findings.claim(
         "Closing valves removes much of the excess pressure, on a stand-in",
@@ -352,12 +322,7 @@ def search_claims(study: Study, findings: Findings) -> None:
             "0.5% worse, sharing 2 of 10 valves",
             "One within 5% shares at most half its valves with the best",
         ),
-        (
-            "fewer valves",
-            "Fewer valves do nearly as well",
-            "5 valves for 9, 4.3% worse",
-            "One within 5% closes fewer",
-        ),
+        ("fewer valves", "Fewer valves do nearly as well", "5 valves for 9, 4.3% worse", "One within 5% closes fewer"),
         (
             "slight violation",
             "A slight violation buys a lower J",
@@ -374,7 +339,10 @@ def search_claims(study: Study, findings: Findings) -> None:
             ours, best = (set(np.flatnonzero(picks[key] == 0)) for key in (kind, "best"))
             change = _excess(study, _LARGE, picks[kind]) / _excess(study, _LARGE, picks["best"]) - 1
             deficit = study.problem(_LARGE).evaluate(picks[kind]).max_deficit[0]
-            text = f"{len(ours)} valves for {len(best)}, {len(ours & best)} shared; J {change:+.1%}; deficit {deficit:.1f} m"
+            text = (
+                f"{len(ours)} valves for {len(best)}, {len(ours & best)} shared; J {change:+.1%}; deficit"
+                f" {deficit:.1f} m"
+            )
             return text, kind != "different valves" or 2 * len(ours & best) <= len(ours)
 
 

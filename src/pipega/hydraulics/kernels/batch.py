@@ -31,17 +31,13 @@ def hold(plan: Plan) -> Handle:
 
 
 @allocating_kernel
-def judge(
-    handle: Handle, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray
-) -> int:
+def judge(handle: Handle, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray) -> int:
     """Fill `measures`, and `heads` and `flows` unless they are empty. Returns -1 if a choice is out of range."""
     return _judge(handle.plan, choices, measures, heads, flows)
 
 
 @inlined
-def _judge(
-    plan: Plan, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray
-) -> int:
+def _judge(plan: Plan, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray) -> int:
     work, cases = plan.work, plan.cases
     for first in range(0, len(choices), WIDTH):
         used = min(WIDTH, len(choices) - first)
@@ -51,10 +47,7 @@ def _judge(
             return -1
         for scenario in range(len(cases.loading)):
             burst = cases.burst[scenario]
-            resistance, first_guess = (
-                load(work.resistance, max(burst, 0)),
-                load(work.first_guess, max(burst, 0)),
-            )
+            resistance, first_guess = (load(work.resistance, max(burst, 0)), load(work.first_guess, max(burst, 0)))
             if burst >= 0:
                 store(work.resistance, burst, SHUT)
                 store(work.first_guess, burst, SHUT_RESISTANCE)
@@ -83,7 +76,7 @@ def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
         design = choices[first + min(lane, used - 1)]  # spare lanes repeat the last design
         for decision in range(len(design)):
             choice = np.uint64(design[decision])  # unsigned, so that a negative choice is a huge one
-            in_range &= choice < options.count[decision]
+            in_range &= choice < options.offered[decision]
             work.chosen[decision, lane] = options.start[decision] + choice
     if not in_range:
         return False
@@ -144,9 +137,7 @@ def _measure(plan: Plan, loading: int, converged: Any) -> None:
         flow = where(load(work.resistance, conduit) < 0.0, np.nan, magnitude(load(work.flow, conduit)))
         worst, total, count = _tally(_off_speed(cases, flow * load(work.speed, conduit)), worst, total, count)
         if plan.law.has_twins:
-            worst, total, count = _tally(
-                _off_speed(cases, flow * load(work.twin_speed, conduit)), worst, total, count
-            )
+            worst, total, count = _tally(_off_speed(cases, flow * load(work.twin_speed, conduit)), worst, total, count)
     store(sums, m.MAX_DEFICIT, where(deficit > m.TOLERANCE_M, deficit, 0.0))
     store(sums, m.WORST_VIOLATIONS, load(sums, m.WORST_VIOLATIONS) + worst)
     store(sums, m.TOTAL_VIOLATION, total)
@@ -179,10 +170,7 @@ def _is_cut_off(zones: Zones, resistance: np.ndarray, lane: int) -> bool:
         zones.leader[zone] = zone
     for edge in range(len(zones.conduit)):
         if resistance[zones.conduit[edge], lane] >= 0.0:
-            first, second = (
-                _leader(zones.leader, zones.first[edge]),
-                _leader(zones.leader, zones.second[edge]),
-            )
+            first, second = (_leader(zones.leader, zones.first[edge]), _leader(zones.leader, zones.second[edge]))
             zones.leader[second] = first
             parts -= first != second
     return parts > 1

@@ -56,18 +56,14 @@ def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
     """The signature and code of an operation whose scalar arguments are spread over all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(
-            builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True))
-        )
+        return emit(builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
 
     return result(*kinds), generate
 
 
 def _llvm(builder: Any, name: str, *values: Any) -> Any:
     kind = ir.FunctionType(_REALS, [_REALS] * len(values))
-    return builder.call(
-        cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values
-    )
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
 
 
 def _define(operations: tuple[Any, ...], operand: Any, result: Any, emit: Callable[..., Any]) -> None:
@@ -190,7 +186,10 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
 
 @intrinsic
 def gather(_: Any, table: Any, positions: Any) -> Any:
-    """table[positions[lane]] in each lane, for uint32 positions. Single loads beat the gather instruction on common processors."""
+    """table[positions[lane]] in each lane, for uint32 positions.
+
+    Single loads beat the gather instruction on common processors.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         source, places = (

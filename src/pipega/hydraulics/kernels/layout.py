@@ -12,6 +12,10 @@ import numpy as np
 SHUT = -1.0  # in place of a resistance
 SHUT_RESISTANCE = 1e8 * 0.3048 / 0.3048**3  # linear, in m per m³/s: EPANET's 1e8 ft per cfs
 
+# The kinds of update. A large factor outgrows the processor's cache, so each entry loaded should do all it can.
+RUN = 4
+ONE_COLUMN, ONE_RUN, RUN_FOR_TWO, RUN_DONE = range(4)  # for two: also for the next column, where it is then done
+
 
 class Law(NamedTuple):
     darcy: bool
@@ -28,7 +32,7 @@ class Options(NamedTuple):
 
     conduit: np.ndarray  # by decision: its conduit, where its options start, and how many it has
     start: np.ndarray
-    count: np.ndarray
+    offered: np.ndarray
     cost: np.ndarray
     resistance: np.ndarray
     first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
@@ -61,7 +65,7 @@ class Factor(NamedTuple):
     term_sign: np.ndarray
     update_start: np.ndarray  # by column: runs of earlier columns that have an entry in its row
     update_column: np.ndarray  # the first of a run of adjacent columns, alike from that row down
-    update_width: np.ndarray
+    update_kind: np.ndarray
     update_tail: np.ndarray  # how many entries each of them has below that row
 
 
@@ -118,7 +122,7 @@ class Work(NamedTuple):
     segment_gradient: np.ndarray
     step: np.ndarray  # by loop: the residual, then the correction
     diagonal: np.ndarray
-    column: np.ndarray
+    column: np.ndarray  # the column in hand and the next, interleaved
     factor: np.ndarray  # by entry
     head: np.ndarray  # by node; the sources' rows are constant
     measures: np.ndarray

@@ -21,9 +21,7 @@ def _direction(ends: np.ndarray, pipe: int, node: int) -> float:
 
 
 @allocating_kernel
-def _spanning_tree(
-    ends: np.ndarray, is_open: np.ndarray, junctions: int, nodes: int
-) -> tuple[np.ndarray, np.ndarray]:
+def _spanning_tree(ends: np.ndarray, is_open: np.ndarray, junctions: int, nodes: int) -> tuple[np.ndarray, np.ndarray]:
     """The nodes from the sources outwards, and the pipe that feeds each (-1 for a source)."""
     order, feeder = np.empty(nodes, np.int64), np.full(nodes, -1)
     reached = np.zeros(nodes, np.int64)
@@ -124,10 +122,7 @@ def solve_designs(
     `laws` holds (r, n, m) by pipe, for h = r q^n + m q². `fixed_head` is by node, and zero at junctions.
     """
     junctions, pipes = len(demand), len(ends)
-    heads, iterations = (
-        np.full((len(open_pipes), len(fixed_head)), np.nan),
-        np.zeros(len(open_pipes), np.int64),
-    )
+    heads, iterations = (np.full((len(open_pipes), len(fixed_head)), np.nan), np.zeros(len(open_pipes), np.int64))
     for design in range(len(open_pipes)):
         is_open = open_pipes[design]
         order, feeder = _spanning_tree(ends, is_open, junctions, len(fixed_head))
@@ -148,9 +143,7 @@ def solve_designs(
             change = total = 0.0
             for pipe in range(pipes):
                 change, total = change + abs(solved[pipe] - flow[pipe]), total + abs(solved[pipe])
-                flow[pipe] += (solved[pipe] - flow[pipe]) / min(
-                    iteration + 1, 2
-                )  # averaged, or it oscillates
+                flow[pipe] += (solved[pipe] - flow[pipe]) / min(iteration + 1, 2)  # averaged, or it oscillates
             iterations[design] += 1
             if iteration and change <= accuracy * total:  # equation 11
                 break

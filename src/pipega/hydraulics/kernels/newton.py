@@ -2,9 +2,10 @@
 
 from typing import Any
 
+from pipega.hydraulics.kernels.factorisation import factorise_and_solve
 from pipega.hydraulics.kernels.friction import loss_and_gradient
-from pipega.hydraulics.kernels.lanes import anywhere, fma, larger, load, magnitude, spread, store, where
-from pipega.hydraulics.kernels.layout import Factor, Law, Loops, Plan, Work
+from pipega.hydraulics.kernels.lanes import anywhere, fma, load, magnitude, spread, store, where
+from pipega.hydraulics.kernels.layout import Law, Loops, Plan, Work
 from pipega.jit import inlined
 
 MAX_ITERATIONS = 120
@@ -12,8 +13,6 @@ _DAMP_FROM = 25  # full steps can cycle about the kink of the Darcy-Weisbach law
 _DAMPING = 0.6
 _RESIDUAL_M = 1e-6
 _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot beat when they are huge
-_LEAST_PIVOT = 1e-9  # a loop with no flow has no gradient
-_LEAST_PIVOT_SHARE = 1e-15
 
 
 @inlined
@@ -29,7 +28,7 @@ def solve_flows(plan: Plan, loading: int) -> Any:
             converged = balanced
             if not anywhere(converged < 0.5):
                 break
-        _factorise_and_solve(plan.factor, work)
+        factorise_and_solve(plan.factor, work)
         # A converged design takes no further step, so that it ends the same beside any neighbours.
         share = where(converged > 0.5, 0.0, spread(1.0 if iteration < _DAMP_FROM else _DAMPING))
         _step(law, loops, work, share)
@@ -87,61 +86,3 @@ def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
             gradient_sum += gradient
         store(work.segment_loss, segment, loss_sum)
         store(work.segment_gradient, segment, gradient_sum)
-
-
-@inlined
-def _factorise_and_solve(pattern: Factor, work: Work) -> None:
-    """Left-looking LDLᵀ with the forward solve folded in. `work.step` goes from residual to correction."""
-    count = len(pattern.column_start) - 1
-    for column in range(count):
-        for term in range(pattern.term_start[column], pattern.term_start[column + 1]):
-            row = pattern.term_row[term]
-            gradient = load(work.segment_gradient, pattern.term_segment[term])
-            store(work.column, row, fma(gradient, pattern.term_sign[term], load(work.column, row)))
-        pivot, forward = load(work.diagonal, column), load(work.step, column)
-        least = fma(pivot, _LEAST_PIVOT_SHARE, _LEAST_PIVOT)
-        for update in range(pattern.update_start[column], pattern.update_start[column + 1]):
-            pivot, forward = _eliminate(pattern, work, update, pivot, forward)
-        pivot = larger(pivot, least)
-        inverse = 1.0 / pivot
-        store(work.diagonal, column, pivot)
-        store(work.step, column, forward * inverse)
-        for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
-            store(work.factor, entry, load(work.column, pattern.row[entry]) * inverse)
-            store(work.column, pattern.row[entry], 0.0)
-    for column in range(count - 1, -1, -1):
-        known = spread(0.0)
-        for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
-            known = fma(load(work.factor, entry), load(work.step, pattern.row[entry]), known)
-        store(work.step, column, load(work.step, column) - known)
-
-
-@inlined
-def _apply_head(pattern: Factor, work: Work, earlier: int, tail: int, pivot: Any, forward: Any) -> Any:
-    """Take one earlier column's share from the pivot and the right-hand side; give its weight and tail."""
-    first = pattern.column_start[earlier + 1] - tail
-    entry = load(work.factor, first - 1)
-    weight = 0.0 - entry * load(work.diagonal, earlier)
-    return weight, first, fma(weight, entry, pivot), fma(weight, load(work.step, earlier), forward)
-
-
-@inlined
-def _eliminate(pattern: Factor, work: Work, update: int, pivot: Any, forward: Any) -> Any:
-    """Subtract a run of one or four earlier columns. Four at a time save three stores in four."""
-    earlier, tail = pattern.update_column[update], pattern.update_tail[update]
-    w0, at0, pivot, forward = _apply_head(pattern, work, earlier, tail, pivot, forward)
-    if pattern.update_width[update] == 1:
-        for entry in range(at0, at0 + tail):
-            row = pattern.row[entry]
-            store(work.column, row, fma(w0, load(work.factor, entry), load(work.column, row)))
-        return pivot, forward
-    w1, at1, pivot, forward = _apply_head(pattern, work, earlier + 1, tail, pivot, forward)
-    w2, at2, pivot, forward = _apply_head(pattern, work, earlier + 2, tail, pivot, forward)
-    w3, at3, pivot, forward = _apply_head(pattern, work, earlier + 3, tail, pivot, forward)
-    for offset in range(tail):
-        row = pattern.row[at0 + offset]
-        value = fma(w0, load(work.factor, at0 + offset), load(work.column, row))
-        value = fma(w1, load(work.factor, at1 + offset), value)
-        value = fma(w2, load(work.factor, at2 + offset), value)
-        store(work.column, row, fma(w3, load(work.factor, at3 + offset), value))
-    return pivot, forward

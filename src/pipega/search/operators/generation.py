@@ -12,10 +12,7 @@ from pipega.search.operators.rows import copy
 RECIPE = np.dtype(
     [(name, np.int64) for name in ("coding", "selection", "crossover", "children", "mutation", "replacement")]
     + [(name, np.bool_) for name in ("mutate_all", "count_all", "elitism")]
-    + [
-        (name, np.float64)
-        for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")
-    ],
+    + [(name, np.float64) for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")],
     align=True,
 )
 NOW, NEXT, WHEEL = 0, 1, 2  # the population, its children, and scratch: the rows of `genes` and `totals`
@@ -50,9 +47,7 @@ def breed(
             totals[NEXT, child] = fitness[parent]
         crossed = uniform(stream) < recipe.crossover_chance
         if crossed:
-            variation.cross(
-                stream, recipe.crossover, recipe.coding, places, genes[NEXT, first], genes[NEXT, first + 1]
-            )
+            variation.cross(stream, recipe.crossover, recipe.coding, places, genes[NEXT, first], genes[NEXT, first + 1])
         for child in range(first, min(first + recipe.children, size)):
             string, changed = genes[NEXT, child], crossed or recipe.count_all
             if crossed or recipe.mutate_all:
@@ -61,9 +56,7 @@ def breed(
             if recipe.adjacency > 0 and uniform(stream) < recipe.adjacency:
                 gene, changed = below(stream, len(string)), True
                 options, width = shape[COUNT, gene], shape[WIDTH, gene]
-                string[gene] = variation.step(
-                    stream, recipe.coding, string[gene], options, width, recipe.downward
-                )
+                string[gene] = variation.step(stream, recipe.coding, string[gene], options, width, recipe.downward)
             if changed:
                 decode_string(recipe.coding, string, shape, batch[count])
                 totals[NEXT, child] = UNKNOWN
@@ -79,9 +72,7 @@ def _mutate(
     while place < len(places):
         gene, bit = places[place, 0], places[place, 1]
         options, width = shape[COUNT, gene], shape[WIDTH, gene]
-        string[gene] = variation.mutate(
-            stream, recipe.mutation, recipe.coding, string[gene], bit, options, width
-        )
+        string[gene] = variation.mutate(stream, recipe.mutation, recipe.coding, string[gene], bit, options, width)
         place += 1 + misses(stream, recipe.mutation_scale)
     return place - len(places)
 

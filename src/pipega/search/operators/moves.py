@@ -44,7 +44,8 @@ def propose(
 ) -> None:
     """A trial for each design, and the total that it must not exceed. `held` is (objective, violation) by design.
 
-    The threshold is drawn first, so where the objective is `priced`, a trial whose cost alone exceeds it is redrawn without being simulated.
+    The threshold is drawn first, so where the objective is `priced`, a trial whose cost alone exceeds it is
+    redrawn without being simulated.
     """
     for member in range(len(designs)):
         design, trial = designs[member], trials[member]
@@ -66,11 +67,7 @@ def propose(
                     third, way = below(stream, len(design)), -way
                 way = _change(stream, trial, counts, third, way)
             cost, moved = current_cost, False
-            for decision, repeated in (
-                (first, False),
-                (second, second == first),
-                (third, third in (first, second)),
-            ):
+            for decision, repeated in ((first, False), (second, second == first), (third, third in (first, second))):
                 if not repeated:
                     cost += costs[decision, trial[decision]] - costs[decision, design[decision]]
                     moved |= trial[decision] != design[decision]

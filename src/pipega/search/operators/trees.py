@@ -20,11 +20,7 @@ def grow_tree(stream: Stream, graph: Graph, allowed: np.ndarray, from_source: bo
     """A random depth-first spanning tree among the allowed edges."""
     start, neighbour, edge = graph
     nodes = len(start) - 1
-    tree, joined, path = (
-        np.zeros(len(allowed), np.int64),
-        np.zeros(nodes, np.int64),
-        np.empty(nodes, np.int64),
-    )
+    tree, joined, path = (np.zeros(len(allowed), np.int64), np.zeros(nodes, np.int64), np.empty(nodes, np.int64))
     path[0] = 0 if from_source else below(stream, nodes)
     joined[path[0]], depth = 1, 0
     while depth >= 0:

@@ -31,9 +31,7 @@ def _exchange_tails(first: np.ndarray, second: np.ndarray, coding: int, cut: np.
 
 
 @kernel
-def cross(
-    stream: Stream, kind: int, coding: int, places: np.ndarray, first: np.ndarray, second: np.ndarray
-) -> None:
+def cross(stream: Stream, kind: int, coding: int, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     """Turn two parents into their two children, in place."""
     gaps = len(places) - 1
     if kind == UNIFORM and coding == INTEGER:
