@@ -70,7 +70,7 @@ studies:
         grid:
           crossover_probability: [0.25, 0.75, 1]
           mutation_probability: *mutation_rates
-      best:
+      recommended:
         algorithm: abdel_gawad
         settings: &best {crossover_probability: 0.5, mutation_probability: 0.14, penalty_factor: 170e6}
         seeds: 200
@@ -113,7 +113,7 @@ studies:
         grid:
           population: [25, 50, 75, 100, 125, 150, 200, 225]
           crossover_probability: *crossover_rates
-      best:
+      recommended:
         algorithm: pseudo_genetic
         settings: &recommended {<<: *pga, mutation_probability: 0.03, crossover_probability: 0.9}
         seeds: 100

@@ -38,7 +38,7 @@ def design_drawing(problem: Problem, design: np.ndarray, state: State) -> dict[s
         is_open = options.is_open[choice]
         if index in system.placeholders or (not is_open and options.is_open.any() and not problem.closes_valves):
             continue
-        role = "sized" if decided and not problem.closes_valves else "existing"
+        role = "open" if problem.closes_valves else "sized" if decided else "existing"
         links.append(
             {
                 "id": link.id,

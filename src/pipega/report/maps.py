@@ -14,7 +14,7 @@ _WIDTH, _TALLEST, _BORDER, _LEGEND = 760, 640, 40, 190
 _LABEL_UP_TO_LINKS = 60
 _MOST_SIZES_LISTED = 12
 _GREY, _RED, _ORANGE = "#9aa3ab", "#d7191c", "#e08214"
-_OTHER_ROLES = {"existing": _GREY, "closed": _RED, "pump": "#000000", "valve": _ORANGE}
+_OTHER_ROLES = {"existing": _GREY, "open": _GREY, "closed": _RED, "pump": "#000000", "valve": _ORANGE}
 
 
 def draw_map(drawing: dict[str, Any]) -> str:
@@ -58,7 +58,9 @@ class _LinkStyles:
         self._weight = weight
         self._roles = [role for role in _OTHER_ROLES if any(link["role"] == role for link in links)]
         self._sizes = sorted({link["diameter"] for link in links if link["role"] == "sized"})
-        self._largest = max([1e-9, *(link["diameter"] for link in links if link["role"] in ("sized", "existing"))])
+        self._largest = max(
+            [1e-9, *(link["diameter"] for link in links if link["role"] in ("sized", "existing", "open"))]
+        )
 
     def of(self, role: str, diameter: float) -> dict[str, Any]:
         width = self._weight**0.5 * (0.8 + 5 * min(1.0, diameter / self._largest))
@@ -67,7 +69,7 @@ class _LinkStyles:
             return {"colour": to_hex(colormaps["Blues"](shade)), "width": round(width, 2), "dashed": False}
         return {
             "colour": _OTHER_ROLES[role],
-            "width": round(0.8 * width if role == "existing" else 2.5, 2),
+            "width": round(0.8 * width if role in ("existing", "open") else 2.5, 2),
             "dashed": role == "closed",
         }
 
@@ -91,7 +93,9 @@ def _link_marks(
         if twins:  # a parallel pipe runs beside its twin
             inner = path[1:-1] if len(path) > 2 else path[0] + np.outer([0.15, 0.85], along)
             path = np.vstack([path[0], inner + 9 * twins * across, path[-1]])
-        centre = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2 + 13 * across
+        if not twins and across.sum() < 0:  # below or to the right, since names stand above and to the left
+            across = -across
+        centre = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2 + across * (19, 12)
         size = f", {link['diameter']:g} {unit}" if link["role"] != "pump" else ""
         marks.append(
             styles.of(link["role"], link["diameter"])

@@ -55,7 +55,7 @@ def figures_3_to_5(study: Study, findings: Findings) -> None:
     for number, column, unit, label in (
         (3, "in_ten", 1, "Runs at the optimum, in ten"),
         (4, "objective", 1e6, "Mean cost ($M)"),
-        (5, "evaluations_to_target", 1, "Evaluations to the optimum, in runs that reach it"),
+        (5, "evaluations_to_target", 1, "Evaluations, in successful runs"),
     ):
         data = _mean_with_interval(runs, _CROSSING, column, unit)
         findings.figure(
@@ -72,7 +72,7 @@ def figures_3_to_5(study: Study, findings: Findings) -> None:
 
 
 def readings(study: Study, findings: Findings) -> None:
-    study.of("best")
+    study.of("recommended")
     runs = study.runs[~study.runs["family"].isin(["formulations", "rates"])]
     add_boxes(
         study,
@@ -89,11 +89,11 @@ def optimum_claims(study: Study, findings: Findings) -> None:
     @findings.claim(
         "The GA reaches the $38.79 M design",
         _DESIGN,
-        "Some run at the best setting reaches $38,796,300, and our cheapest design is that one",
+        "Some run at the recommended setting reaches $38,796,300, and our cheapest design is that one",
     )
     def _reaches() -> tuple[str, bool]:
         found = duplicates(study.problem("new_york").diameters(study.best_design("new_york")))
-        return f"{study.rate('best')}; {found}", study.rate("best").hits > 0 and found == _DESIGN
+        return f"{study.rate('best')}; {found}", study.rate("recommended").hits > 0 and found == _DESIGN
 
     @findings.claim(
         "Successes at crossover 0.5 and mutation 0.14",
@@ -101,7 +101,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
         "At our rate, 5 or more of 10 has a chance of 5% or more",
     )
     def _five() -> tuple[str, bool]:
-        chance = stats.binom.sf(4, 10, study.rate("best").share)
+        chance = stats.binom.sf(4, 10, study.rate("recommended").share)
         return f"{study.rate('best')}; the chance is {chance:.2%}", chance >= LEVEL
 
     @findings.claim(
@@ -110,7 +110,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
         "The median among successful runs is at most 9,000",
     )
     def _quick() -> tuple[str, bool]:
-        median = study.of("best")["evaluations_to_target"].median()
+        median = study.of("recommended")["evaluations_to_target"].median()
         return "no run succeeded" if np.isnan(median) else f"median {median:,.0f}", median <= 9000
 
     @findings.claim(
@@ -119,7 +119,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
         "Under 44,280 when failed runs are counted too",
     )
     def _fewer() -> tuple[str, bool]:
-        runs = study.of("best")
+        runs = study.of("recommended")
         expected = expected_evaluations(runs["evaluations_to_target"].to_numpy(), runs["evaluations"].to_numpy())
         return f"{expected:,.0f} expected for one success", expected < 44_280
 
@@ -140,7 +140,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
 
         @findings.claim(claim, "stated, with no figures", BEATS)
         def _choice(other: str = other) -> tuple[str, bool]:
-            return beats(study, "best", other)
+            return beats(study, "recommended", other)
 
     findings.unchecked(
         "Pipe networks' share of a scheme's cost and energy", "over 60% and over 80%", "it is quoted from other work"

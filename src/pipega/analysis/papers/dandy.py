@@ -344,7 +344,7 @@ def search_claims(study: Study, findings: Findings) -> None:
             f"I1 over T1: best {ratios[0, 0]:.2f} then {ratios[0, 1]:.2f}; average {ratios[1, 0]:.2f} then"
             f" {ratios[1, 1]:.2f}"
         )
-        return text, (abs(ratios[:, 0] - 1) <= 0.1).all() and (ratios[:, 1] < 1).all()
+        return text, all(abs(ratios[:, 0] - 1) <= 0.1) and all(ratios[:, 1] < 1)
 
     @findings.claim(
         "A smaller penalty brings out cheap, slightly infeasible designs",
@@ -357,7 +357,7 @@ def search_claims(study: Study, findings: Findings) -> None:
             fittest = problem.evaluate(np.array([run["near_misses"][0] for run in study.details(name)]))
             totals = fittest.cost + study.points[name]["settings"]["penalty_factor"] * fittest.max_deficit
             shares.append(float(np.mean(totals < study.of(name)["score"].to_numpy())))
-        return f"{shares[0]:.0%} of runs against {shares[1]:.0%}", bool(shares[0] > shares[1])
+        return f"{shares[0]:.0%} of runs against {shares[1]:.0%}", shares[0] > shares[1]
 
     @findings.claim(
         "Results are insensitive to the GA's parameters, on this network",

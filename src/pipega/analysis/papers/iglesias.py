@@ -114,7 +114,7 @@ def figures_10_to_13(study: Study, findings: Findings) -> None:
 
 
 def readings(study: Study, findings: Findings) -> None:
-    runs = pd.concat([study.of(name) for name in ("best", "beta 1.5", "with elitism", "classic GA")])
+    runs = pd.concat([study.of(name) for name in ("recommended", "beta 1.5", "with elitism", "classic GA")])
     add_boxes(
         study,
         findings,
@@ -191,7 +191,7 @@ def design_claims(study: Study, findings: Findings) -> None:
         )
 
     for claim, published, family in (
-        ("The PGA reaches the Hanoi optimum", "6.081 M", "best"),
+        ("The PGA reaches the Hanoi optimum", "6.081 M", "recommended"),
         ("The PGA reaches the two-loop optimum", "419,000", "two-loop"),
     ):
 
@@ -210,7 +210,7 @@ def design_claims(study: Study, findings: Findings) -> None:
             for name, r in study.published("hanoi").items()
             if r["feasible"] and not name.startswith("Sol")
         )
-        best = study.of("best")["score"].min()
+        best = study.of("recommended")["score"].min()
         return f"{millions(best, 3)} against {millions(earlier, 3)}", best < earlier
 
     @findings.claim(
@@ -219,15 +219,17 @@ def design_claims(study: Study, findings: Findings) -> None:
         "In no run is an infeasible design fitter than the best feasible one",
     )
     def _rejects() -> tuple[str, bool]:
-        scores = study.problem("hanoi").evaluate(np.array([run["near_misses"][0] for run in study.details("best")]))
-        rate = Rate.of(scores.cost + 1e7 * scores.max_deficit < study.of("best")["score"].to_numpy())
+        scores = study.problem("hanoi").evaluate(
+            np.array([run["near_misses"][0] for run in study.details("recommended")])
+        )
+        rate = Rate.of(scores.cost + 1e7 * scores.max_deficit < study.of("recommended")["score"].to_numpy())
         return f"one is in {rate.hits} of {rate.trials} runs", rate.hits == 0
 
     @findings.claim(
         "The PGA converges faster than a classic GA", "stated, with no figures", f"At equal budgets: {BEATS.lower()}"
     )
     def _classic() -> tuple[str, bool]:
-        return beats(study, "best", "classic GA")
+        return beats(study, "recommended", "classic GA")
 
     findings.unchecked("The findings carry over to other design problems", "stated", "no other problem is named")
     findings.unchecked(
