@@ -34,10 +34,10 @@ def compare(problem: Problem, designs: np.ndarray) -> str:
         peer.solve_s, began = 0.0, time.perf_counter()
         for design in rows:
             peer.heads(design)
-        between = time.perf_counter()
-        for _ in range(3):
-            scores = problem.evaluate(designs)
-        turns.append(((time.perf_counter() - between) / 3, between - began, peer.solve_s))
+        between, calls = time.perf_counter(), 0
+        while time.perf_counter() - between < between - began:  # for as long as the peer took
+            scores, calls = problem.evaluate(designs), calls + 1
+        turns.append(((time.perf_counter() - between) / calls, between - began, peer.solve_s))
     ours, whole, solve = np.array(turns).T * 1e6 / len(designs)
     sample = designs[:4]
     heads, reference = problem.simulate(sample)[1].head_m, problem.confirm(sample)[1].head_m

@@ -145,7 +145,8 @@ def test_linear_theory_agrees_with_epanet(tmp_path, seed):
     )
     problem = make_problem(tmp_path, network, decisions=[{"pipes": "all", "action": "close"}])
     designs = random_designs(problem, 60, seed) | random_designs(problem, 60, 99)
-    designs = designs[problem.evaluate(designs).max_deficit < 10]  # EPANET's shut pipes leak under huge heads
+    # Not the starved ones: under huge heads, EPANET's shut pipes leak enough to show.
+    designs = designs[problem.evaluate(designs).max_deficit < problem.evaluate(designs[0] | 1).max_deficit + 10]
     solver, reference = LinearTheory(problem.system), problem.confirm(designs)[1].head_m[:, 0]
     (exact, _), (rough, iterations) = solver.heads_m(designs, 200, 1e-10), solver.heads_m(designs, 2, 1e-10)
     assert np.abs(exact - reference).max() < 1e-3 < np.abs(rough - reference).max()

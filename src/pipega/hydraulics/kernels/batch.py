@@ -83,9 +83,12 @@ def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
     cost = spread(0.0)
     for decision in range(len(options.conduit)):
         conduit, chosen = options.conduit[decision], work.chosen[decision]
-        cost += gather(options.cost, chosen)
-        store(work.resistance, conduit, gather(options.resistance, chosen))
-        store(work.first_guess, conduit, gather(options.first_guess, chosen))
+        # All loads come before the stores, so that the compiler can reuse the positions.
+        price, resistance = gather(options.cost, chosen), gather(options.resistance, chosen)
+        if conduit < plan.loops.segment_start[-1]:
+            store(work.first_guess, conduit, gather(options.first_guess, chosen))
+        store(work.resistance, conduit, resistance)
+        cost += price
         if law.has_minor_losses:
             store(work.minor_loss, conduit, gather(options.minor_loss, chosen))
         if law.darcy:
