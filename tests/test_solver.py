@@ -69,8 +69,10 @@ def test_public_networks_agree_with_epanet(tmp_path, name):
 
 
 def test_a_dense_network_uses_every_kind_of_update_and_agrees(tmp_path):
-    problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 60, 120, 2), SIZES)
-    assert set(problem.solver.plan.factor.update_kind) == {0, 1, 2, 3}
+    problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 120, 200, 2), SIZES)
+    assert set(problem.solver.plan.factor.update_targets) == {1, 2}
+    assert set(problem.solver.plan.factor.update_width) == {1, 2, 3, 4}
+    assert problem.solver.plan.law.steers
     assert_agrees_with_epanet(problem, random_designs(problem, 20))
 
 
@@ -140,13 +142,12 @@ def test_the_state_at_time_0_is_epanets(tmp_path):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_linear_theory_agrees_with_epanet(tmp_path, seed):
-    network = random_network(
-        np.random.default_rng(seed), 10, 6, 1 + seed % 3, ["H-W", "C-M"][seed % 2], minor_losses=True
-    )
+    formula = ["H-W", "C-M"][seed % 2]
+    network = random_network(np.random.default_rng(seed), 10, 6, 1 + seed % 3, formula, minor_losses=True)
+    network = network.replace(" 80.000 ", " 150 ")  # in a starved pipe, the leak through EPANET's shut ones shows
     problem = make_problem(tmp_path, network, decisions=[{"pipes": "all", "action": "close"}])
     designs = random_designs(problem, 60, seed) | random_designs(problem, 60, 99)
-    # Not the starved ones: under huge heads, EPANET's shut pipes leak enough to show.
-    designs = designs[problem.evaluate(designs).max_deficit < problem.evaluate(designs[0] | 1).max_deficit + 10]
+    designs = designs[problem.evaluate(designs).solved]
     solver, reference = LinearTheory(problem.system), problem.confirm(designs)[1].head_m[:, 0]
     (exact, _), (rough, iterations) = solver.heads_m(designs, 200, 1e-10), solver.heads_m(designs, 2, 1e-10)
     assert np.abs(exact - reference).max() < 1e-3 < np.abs(rough - reference).max()

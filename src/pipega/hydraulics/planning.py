@@ -34,7 +34,7 @@ def make_plan(system: System) -> tuple[layout.Plan, list[Conduit]]:
     loops = _loops(system, conduits, starts(segments.values()), list(segments), len(order))
     factor = sparsity.factor_pattern(columns, list(segments))
     plan = layout.Plan(
-        law=_law(system, conduits),
+        law=_law(system, conduits, factor),
         options=_options(system, conduits),
         loops=loops,
         factor=factor,
@@ -50,7 +50,7 @@ def _reversed(conduit: Conduit) -> Conduit:
     return replace(conduit, start=conduit.end, end=conduit.start, shares=[-share for share in conduit.shares])
 
 
-def _law(system: System, conduits: list[Conduit]) -> layout.Law:
+def _law(system: System, conduits: list[Conduit], factor: layout.Factor) -> layout.Law:
     darcy = system.network.formula == "D-W"
     power = -0.9 if darcy else flow_exponent(system) - 1
     return layout.Law(
@@ -58,6 +58,7 @@ def _law(system: System, conduits: list[Conduit]) -> layout.Law:
         has_minor_losses=any(link.minor_loss > 0 for link in system.network.links),
         has_shut=bool(system.bursts) or not all(conduit.is_open.all() for conduit in conduits),
         has_twins=any(len(conduit.links) > 1 for conduit in conduits),
+        steers=len(factor.row) + int((factor.update_tail * factor.update_width).sum()) > 3 * len(conduits),
         flow_exponent=flow_exponent(system),
         power=power,
         power_series=power_series(power),
@@ -150,10 +151,10 @@ def _zones(system: System, conduits: list[Conduit]) -> layout.Zones:
 
 def _work(system: System, conduits: list[Conduit], segments: int, loops: int, entries: int) -> layout.Work:
     network = system.network
-    sizes = dict.fromkeys([*conduits[0].tables, "flow", "loss"], len(conduits))
+    sizes = dict.fromkeys([*conduits[0].tables, "flow", "loss", "gradient"], len(conduits))
     sizes |= dict.fromkeys(["segment_loss", "segment_gradient"], segments)
-    sizes |= dict.fromkeys(["step", "diagonal"], loops)
-    sizes |= {"column": 2 * loops, "factor": entries, "head": len(network.nodes), "measures": MEASURE_COUNT}
+    sizes |= dict.fromkeys(["step", "diagonal", "least_pivot"], loops)
+    sizes |= {"column": layout.PANEL * loops, "factor": entries, "head": len(network.nodes), "measures": MEASURE_COUNT}
     rows = {name: empty_rows(size) for name, size in sizes.items()}
     for name in conduits[0].tables:
         rows[name][:] = np.array([conduit.tables[name][0] for conduit in conduits])[:, None]

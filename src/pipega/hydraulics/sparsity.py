@@ -6,9 +6,10 @@ from itertools import accumulate
 
 import numpy as np
 
-from pipega.hydraulics.kernels.layout import ONE_COLUMN, ONE_RUN, RUN, RUN_DONE, RUN_FOR_TWO, Factor
+from pipega.hydraulics.kernels.layout import PANEL, RUN, Factor
 
 MAX_FACTOR_ENTRIES = 2_000_000  # 256 MB of working memory
+_WORTH_PADDING = 8  # entries in a column, from which a short run is padded and not done singly
 Membership = Sequence[tuple[int, int]]  # the (loop, sign) pairs of one segment
 
 
@@ -56,24 +57,26 @@ def minimum_degree(count: int, memberships: Iterable[Membership]) -> tuple[list[
     return list(position), [sorted(position[other] for other in neighbours[loop]) for loop in position]
 
 
-def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int]]]:
-    """By column: the (earlier column, kind, entries below this row) that must be subtracted from it."""
-    updates: list[list[tuple[int, int, int]]] = [[] for _ in columns]
+def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int, int]]]:
+    """By column: the (first earlier column, width, targets, entries below the target row) to subtract on reaching it."""
+    updates: list[list[tuple[int, int, int, int]]] = [[] for _ in columns]
     first = 0
     while first < len(columns):
-        last = first + RUN - 1
-        is_run = last < len(columns) and all(columns[c - 1] == [c, *columns[c]] for c in range(first + 1, last + 1))
-        if not is_run:
+        last = first
+        while last + 1 < min(first + RUN, len(columns)) and columns[last] == [last + 1, *columns[last + 1]]:
+            last += 1
+        if last + 1 < first + RUN and len(columns[last]) < _WORTH_PADDING:
             last = first
         for earlier in range(first, last):  # within the run, columns go singly
             for row in range(earlier + 1, last + 1):
-                updates[row].append((earlier, ONE_COLUMN, len(columns[row])))
-        rows, kind = columns[last], ONE_COLUMN
-        for place, row in enumerate(rows):
-            if is_run:
-                has_next = rows[place + 1 : place + 2] == [row + 1]
-                kind = RUN_DONE if kind == RUN_FOR_TWO else RUN_FOR_TWO if has_next else ONE_RUN
-            updates[row].append((first, kind, len(rows) - place - 1))
+                updates[row].append((earlier, 1, 1, len(columns[row])))
+        rows, width, place = columns[last], last + 1 - first, 0
+        while place < len(rows) - 1:
+            row = rows[place]
+            targets = 2 if width > 1 and rows[place + 1] // PANEL == row // PANEL else 1
+            soonest = max(row - row % PANEL, last + 1) if width > 1 else row
+            updates[soonest].append((first, width, targets, len(rows) - place - 1))
+            place += targets
         first = last + 1
     return updates
 
@@ -94,6 +97,7 @@ def factor_pattern(columns: list[list[int]], memberships: Sequence[Membership]) 
         term_sign=np.array([term[2] for column in terms for term in column], dtype=float),
         update_start=starts(updates),
         update_column=indices(update[0] for column in updates for update in column),
-        update_kind=indices(update[1] for column in updates for update in column),
-        update_tail=indices(update[2] for column in updates for update in column),
+        update_width=indices(update[1] for column in updates for update in column),
+        update_targets=indices(update[2] for column in updates for update in column),
+        update_tail=indices(update[3] for column in updates for update in column),
     )

@@ -87,7 +87,8 @@ def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
 
 
 @inlined
-def loss_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
+def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
+    """Head loss over flow, and its derivative."""
     resistance = load(work.resistance, conduit)
     size = magnitude(flow)
     if law.darcy:
@@ -103,11 +104,12 @@ def loss_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> 
     if law.has_shut:
         shut = resistance < 0.0
         secant, gradient = where(shut, SHUT_RESISTANCE, secant), where(shut, SHUT_RESISTANCE, gradient)
-    return secant * flow, gradient
+    return secant, gradient
 
 
 @kernel
 def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
     """Replace each flow by the head that it loses."""
     for row in range(len(flows)):
-        store(flows, row, loss_and_gradient(law, pipes, row, load(flows, row))[0])
+        flow = load(flows, row)
+        store(flows, row, flow * secant_and_gradient(law, pipes, row, flow)[0])

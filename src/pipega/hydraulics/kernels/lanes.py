@@ -145,6 +145,18 @@ def exponent(_: Any, a: Any) -> Any:
 
 
 @intrinsic
+def rough_root_of_ratio(_: Any, a: Any, b: Any) -> Any:
+    """sqrt(|a / b|) to about 6%, by halving the difference of their bit patterns."""
+
+    def emit(builder: Any, *values: Any) -> Any:
+        first, second = (builder.bitcast(_llvm(builder, "fabs", value), _INTEGERS) for value in values)
+        halved = builder.ashr(builder.sub(first, second), _integers(1))
+        return builder.bitcast(builder.add(halved, _integers(_ONE_BITS)), _REALS)
+
+    return _lanewise(lanes, emit, a, b)
+
+
+@intrinsic
 def nearest_integer(_: Any, a: Any) -> Any:
     rounder = _REALS([_ROUNDER] * WIDTH)
     return _lanewise(lanes, lambda builder, a: builder.fsub(builder.fadd(a, rounder), rounder), a)

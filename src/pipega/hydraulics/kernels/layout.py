@@ -12,9 +12,9 @@ import numpy as np
 SHUT = -1.0  # in place of a resistance
 SHUT_RESISTANCE = 1e8 * 0.3048 / 0.3048**3  # linear, in m per m³/s: EPANET's 1e8 ft per cfs
 
-# The kinds of update. A large factor outgrows the processor's cache, so each entry loaded should do all it can.
-RUN = 4
-ONE_COLUMN, ONE_RUN, RUN_FOR_TWO, RUN_DONE = range(4)  # for two: also for the next column, where it is then done
+# A large factor outgrows the processor's cache, so each entry loaded must do all that it can. Adjacent columns of
+# one pattern form a run, and a run's tail is subtracted from a whole panel of later columns in one go.
+RUN, PANEL = 4, 8
 
 
 class Law(NamedTuple):
@@ -22,6 +22,7 @@ class Law(NamedTuple):
     has_minor_losses: bool
     has_shut: bool
     has_twins: bool
+    steers: bool  # see `newton._steered`
     flow_exponent: float
     power: float  # the exponent of the one `pow` in the law
     power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2]
@@ -63,10 +64,11 @@ class Factor(NamedTuple):
     term_row: np.ndarray
     term_segment: np.ndarray
     term_sign: np.ndarray
-    update_start: np.ndarray  # by column: runs of earlier columns that have an entry in its row
-    update_column: np.ndarray  # the first of a run of adjacent columns, alike from that row down
-    update_kind: np.ndarray
-    update_tail: np.ndarray  # how many entries each of them has below that row
+    update_start: np.ndarray  # by column: the earlier columns to subtract on reaching it
+    update_column: np.ndarray  # the first of a run of adjacent columns, or a lone one
+    update_width: np.ndarray
+    update_targets: np.ndarray  # how many columns it is subtracted from: that of its row, and perhaps the next
+    update_tail: np.ndarray  # how many entries each of them has below the row of its first target
 
 
 class Tree(NamedTuple):
@@ -118,11 +120,13 @@ class Work(NamedTuple):
     twin_speed: np.ndarray
     flow: np.ndarray
     loss: np.ndarray
+    gradient: np.ndarray
     segment_loss: np.ndarray
     segment_gradient: np.ndarray
     step: np.ndarray  # by loop: the residual, then the correction
     diagonal: np.ndarray
-    column: np.ndarray  # the column in hand and the next, interleaved
+    least_pivot: np.ndarray
+    column: np.ndarray  # the columns of the panel in hand, interleaved
     factor: np.ndarray  # by entry
     head: np.ndarray  # by node; the sources' rows are constant
     measures: np.ndarray

@@ -3,14 +3,25 @@
 from typing import Any
 
 from pipega.hydraulics.kernels.factorisation import factorise_and_solve
-from pipega.hydraulics.kernels.friction import loss_and_gradient
-from pipega.hydraulics.kernels.lanes import anywhere, fma, load, magnitude, spread, store, where
+from pipega.hydraulics.kernels.friction import secant_and_gradient
+from pipega.hydraulics.kernels.lanes import (
+    anywhere,
+    fma,
+    larger,
+    load,
+    magnitude,
+    rough_root_of_ratio,
+    spread,
+    store,
+    where,
+)
 from pipega.hydraulics.kernels.layout import Law, Loops, Plan, Work
 from pipega.jit import inlined
 
 MAX_ITERATIONS = 120
 _DAMP_FROM = 25  # full steps can cycle about the kink of the Darcy-Weisbach law
 _DAMPING = 0.6
+_MISJUDGED = 0.3
 _RESIDUAL_M = 1e-6
 _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot beat when they are huge
 
@@ -20,7 +31,7 @@ def solve_flows(plan: Plan, loading: int) -> Any:
     """Fill in flows and losses. Returns 1 in the lanes that converged and 0 in the others."""
     law, loops, work = plan.law, plan.loops, plan.work
     base_flow = plan.cases.base_flow[loading]
-    _start(loops, work, base_flow)
+    _start(law, loops, work, base_flow)
     converged = spread(0.0)
     for iteration in range(MAX_ITERATIONS):
         balanced = _residuals(loops, work)
@@ -35,17 +46,20 @@ def solve_flows(plan: Plan, loading: int) -> Any:
     for conduit in range(loops.segment_start[-1], len(base_flow)):
         flow = spread(base_flow[conduit])
         store(work.flow, conduit, flow)
-        store(work.loss, conduit, loss_and_gradient(law, work, conduit, flow)[0])
+        store(work.loss, conduit, flow * secant_and_gradient(law, work, conduit, flow)[0])
     return converged
 
 
 @inlined
-def _start(loops: Loops, work: Work, base_flow: Any) -> None:
+def _start(law: Law, loops: Loops, work: Work, base_flow: Any) -> None:
     for segment in range(len(loops.segment_start) - 1):
         loss = gradient = spread(0.0)
         for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
             linear = load(work.first_guess, conduit)
             store(work.flow, conduit, base_flow[conduit])
+            if law.steers:
+                store(work.gradient, conduit, linear)
+                store(work.loss, conduit, linear * base_flow[conduit])
             loss = fma(linear, base_flow[conduit], loss)
             gradient += linear
         store(work.segment_loss, segment, loss)
@@ -71,6 +85,18 @@ def _residuals(loops: Loops, work: Work) -> Any:
 
 
 @inlined
+def _steered(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
+    """Where the last step misjudged a pipe's loss badly, the slope of the chord to the loss that it expected.
+
+    A tangent overshoots from near zero flow, then takes many steps to creep back. This costs a little on
+    every pipe, so it is used only where a factorisation costs much more.
+    """
+    ratio = rough_root_of_ratio(expected, loss)
+    ratio = where(expected * loss < 0.0, larger(ratio - 1.0, 0.0), ratio)
+    return where(magnitude(ratio - 1.0) > _MISJUDGED, fma(gradient - secant, ratio, secant), gradient)
+
+
+@inlined
 def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
     for segment in range(len(loops.segment_start) - 1):
         change = loss_sum = gradient_sum = spread(0.0)
@@ -79,7 +105,12 @@ def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
         change = where(share > 0.0, change * share, 0.0)
         for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
             flow = load(work.flow, conduit) + change
-            loss, gradient = loss_and_gradient(law, work, conduit, flow)
+            secant, gradient = secant_and_gradient(law, work, conduit, flow)
+            loss = secant * flow
+            if law.steers:
+                expected = fma(load(work.gradient, conduit), change, load(work.loss, conduit))
+                gradient = _steered(secant, gradient, loss, expected)
+                store(work.gradient, conduit, gradient)
             store(work.flow, conduit, flow)
             store(work.loss, conduit, loss)
             loss_sum += loss
