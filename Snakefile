@@ -1,4 +1,4 @@
-"""Prepare networks, run searches, re-analyse, aggregate, render. See docs/workflow.md."""
+# Prepare networks, run searches, re-analyse, aggregate, render. See docs/workflow.md.
 
 from pathlib import Path
 

@@ -9,17 +9,17 @@ rule aggregate_study:
         runs=report("results/{study}/runs.csv", caption="../report/runs.rst", category="{study}"),
         tables=directory("results/{study}/tables"),
         findings="results/{study}/findings.json",
-    params:
-        study=lambda wildcards: STUDIES[wildcards.study].description,
-        code=source_hash("aggregate"),
     log:
         "results/logs/{study}/aggregate.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(2000),
         runtime=per_attempt(20),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        study=lambda wildcards: STUDIES[wildcards.study].description,
+        code=source_hash("aggregate"),
     script:
         "../scripts/aggregate_study.py"
 
@@ -30,15 +30,15 @@ rule collect_claims:
         expand("results/{study}/findings.json", study=list(STUDIES)),
     output:
         report("results/claims.csv", caption="../report/claims.rst", category="Overview"),
-    params:
-        code=source_hash("aggregate"),
     log:
         "results/logs/collect_claims.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(5),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        code=source_hash("aggregate"),
     script:
         "../scripts/collect_claims.py"

@@ -1,4 +1,4 @@
-"""Look-ups from wildcards into the plan of each study."""
+# Look-ups from wildcards into the plan of each study.
 
 
 def problem_entry(wildcards):
@@ -28,7 +28,9 @@ def study_searches(wildcards):
 
 def study_optima(wildcards):
     problems = STUDIES[wildcards.study].problems
-    return [f"results/{wildcards.study}/optimum/{name}.json" for name in problems if problems[name]["target"] == "proved"]
+    return [
+        f"results/{wildcards.study}/optimum/{name}.json" for name in problems if problems[name]["target"] == "proved"
+    ]
 
 
 def study_files(key):

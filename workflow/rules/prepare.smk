@@ -4,16 +4,16 @@ rule prepare_problem:
         problem_files,
     output:
         "results/{study}/prepared/{problem}.json",
-    params:
-        code=source_hash("prepare"),
     log:
         "results/logs/{study}/prepare_{problem}.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(10),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        code=source_hash("prepare"),
     script:
         "../scripts/prepare_problem.py"
 
@@ -22,15 +22,15 @@ rule compile_kernels:
     """Compile once, before the searches start together."""
     output:
         "results/kernels.json",
-    params:
-        code=source_hash("search"),
     log:
         "results/logs/compile_kernels.log",
+    conda:
+        "../envs/pipega.yaml"
     threads: 1
     resources:
         mem_mb=per_attempt(1000),
         runtime=per_attempt(10),
-    conda:
-        "../envs/pipega.yaml"
+    params:
+        code=source_hash("search"),
     script:
         "../scripts/compile_kernels.py"

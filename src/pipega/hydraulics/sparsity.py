@@ -58,7 +58,7 @@ def minimum_degree(count: int, memberships: Iterable[Membership]) -> tuple[list[
 
 
 def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int, int]]]:
-    """By column: the (first earlier column, width, targets, entries below the target row) to subtract on reaching it."""
+    """By column: (first earlier column, width, targets, entries below the target row) to subtract on reaching it."""
     updates: list[list[tuple[int, int, int, int]]] = [[] for _ in columns]
     first = 0
     while first < len(columns):
