@@ -96,6 +96,13 @@ def test_a_result_does_not_depend_on_its_batch(name):
     assert np.array_equal(problem.measure(designs[order]), together[:, order])
 
 
+def test_a_factor_used_again_gives_the_bits_of_a_fresh_one(tmp_path):
+    problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 120, 200, 2), SIZES)
+    assert problem.solver.plan.law.steers
+    designs = random_designs(problem, 40)
+    assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), problem.measure(designs))
+
+
 @pytest.mark.parametrize("demand", ["3.5", "0"])
 def test_a_design_that_cuts_a_junction_off_is_infeasible_and_finite(tmp_path, demand):
     network = VILLAGE.replace("18.5  3.5", f"18.5 {demand}")

@@ -316,5 +316,5 @@ def test_every_study_at_smoke_scale(tmp_path):
     }
     assert "published: Morgan and Goulter 1985" in flagged
     page = (tmp_path / "results/index.html").read_text(encoding="utf-8")
-    assert page.count('<img src="data:') == len(list(tmp_path.glob("results/*/figures/*"))) >= 25
+    assert page.count('<img src="data:') == len(list(tmp_path.glob("results/*/figures/[!.]*"))) >= 25
     assert "Nothing to be done" in project.run("--cores", "2", "--config", "scale=smoke")
