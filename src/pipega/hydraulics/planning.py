@@ -159,4 +159,4 @@ def _work(system: System, conduits: list[Conduit], segments: int, loops: int, en
     for name in conduits[0].tables:
         rows[name][:] = np.array([conduit.tables[name][0] for conduit in conduits])[:, None]
     rows["head"][network.junction_count :] = network.source_head_m[:, None]
-    return layout.Work(**rows, chosen=np.zeros((len(system.decisions), WIDTH), dtype=np.uint32))
+    return layout.Work(**rows, last_block=np.zeros((WIDTH, len(system.decisions)), dtype=np.int64))

@@ -63,41 +63,46 @@ def _judge(plan: Plan, choices: np.ndarray, measures: np.ndarray, heads: np.ndar
             store(work.first_guess, max(burst, 0), first_guess)
         _void_unsolved(work.measures)
         for row in range(m.MEASURE_COUNT):
+            out = measures[row, first:]  # an index that might be negative would compile to slow scatters
             for lane in range(used):
-                measures[row, first + lane] = work.measures[row, lane]
+                out[lane] = work.measures[row, lane]
     return 0
 
 
 @inlined
 def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
     law, options, work = plan.law, plan.options, plan.work
-    in_range = True
-    for lane in range(WIDTH):  # row by row, which is how the batch lies in memory
-        design = choices[first + min(lane, used - 1)]  # spare lanes repeat the last design
-        for decision in range(len(design)):
-            choice = np.uint64(design[decision])  # unsigned, so that a negative choice is a huge one
-            in_range &= choice < options.offered[decision]
-            work.chosen[decision, lane] = options.start[decision] + choice
+    block, in_range = choices[first : first + WIDTH], True
+    if used < WIDTH:
+        for lane in range(WIDTH):  # spare lanes repeat the last design
+            design = block[min(lane, used - 1)]
+            for decision in range(len(design)):
+                work.last_block[lane, decision] = design[decision]
+        block = work.last_block
+    for lane in range(used):
+        for decision in range(block.shape[1]):
+            # Unsigned, so that a negative choice is a huge one.
+            in_range &= np.uint64(block[lane, decision]) < options.offered[decision]
     if not in_range:
         return False
     cost = spread(0.0)
     for decision in range(len(options.conduit)):
-        conduit, chosen = options.conduit[decision], work.chosen[decision]
+        conduit, chosen = options.conduit[decision], (options.start[decision], block, decision)
         # All loads come before the stores, so that the compiler can reuse the positions.
-        price, resistance = gather(options.cost, chosen), gather(options.resistance, chosen)
+        price, resistance = gather(options.cost, *chosen), gather(options.resistance, *chosen)
         if conduit < plan.loops.segment_start[-1]:
-            store(work.first_guess, conduit, gather(options.first_guess, chosen))
+            store(work.first_guess, conduit, gather(options.first_guess, *chosen))
         store(work.resistance, conduit, resistance)
         cost += price
         if law.has_minor_losses:
-            store(work.minor_loss, conduit, gather(options.minor_loss, chosen))
+            store(work.minor_loss, conduit, gather(options.minor_loss, *chosen))
         if law.darcy:
-            store(work.relative_roughness, conduit, gather(options.relative_roughness, chosen))
-            store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, chosen))
+            store(work.relative_roughness, conduit, gather(options.relative_roughness, *chosen))
+            store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, *chosen))
         if _limits_velocity(plan.cases):
-            store(work.speed, conduit, gather(options.speed, chosen))
+            store(work.speed, conduit, gather(options.speed, *chosen))
             if law.has_twins:
-                store(work.twin_speed, conduit, gather(options.twin_speed, chosen))
+                store(work.twin_speed, conduit, gather(options.twin_speed, *chosen))
     store(work.measures, m.COST, cost)
     return True
 
@@ -182,5 +187,6 @@ def _is_cut_off(zones: Zones, resistance: np.ndarray, lane: int) -> bool:
 @inlined
 def _copy_out(rows: np.ndarray, out: np.ndarray, first: int, used: int, scenario: int) -> None:
     for lane in range(used):
-        for row in range(out.shape[2]):
-            out[first + lane, scenario, row] = rows[row, lane]
+        design = out[first + lane, scenario]
+        for row in range(len(design)):
+            design[row] = rows[row, lane]

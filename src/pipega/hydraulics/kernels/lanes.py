@@ -197,21 +197,20 @@ def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
 
 
 @intrinsic
-def gather(_: Any, table: Any, positions: Any) -> Any:
-    """table[positions[lane]] in each lane, for uint32 positions.
+def gather(_: Any, table: Any, start: Any, block: Any, column: Any) -> Any:
+    """table[start + block[lane, column]] in each lane, for a C-contiguous int64 block.
 
     Single loads beat the gather instruction on common processors.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        source, places = (
-            context.make_array(kind)(context, builder, value).data
-            for kind, value in zip(signature.args, values, strict=True)
-        )
+        entries, rows = (context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2))
+        first, across = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 3))
+        source, place = builder.gep(entries.data, [first]), builder.gep(rows.data, [across])
         vector = _REALS(ir.Undefined)
         for lane in map(ir.IntType(32), range(WIDTH)):
-            position = builder.zext(builder.load(builder.gep(places, [lane])), ir.IntType(64))
-            vector = builder.insert_element(vector, builder.load(builder.gep(source, [position])), lane)
+            vector = builder.insert_element(vector, builder.load(builder.gep(source, [builder.load(place)])), lane)
+            place = builder.gep(place, [builder.extract_value(rows.shape, 1)])
         return vector
 
-    return lanes(table, positions), generate
+    return lanes(table, start, block, column), generate

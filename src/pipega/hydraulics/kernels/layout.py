@@ -130,7 +130,7 @@ class Work(NamedTuple):
     factor: np.ndarray  # by entry
     head: np.ndarray  # by node; the sources' rows are constant
     measures: np.ndarray
-    chosen: np.ndarray  # by decision: its entry in the option tables
+    last_block: np.ndarray  # by [lane, decision]: the choices of a block that the batch does not fill
 
 
 class Plan(NamedTuple):
