@@ -96,7 +96,7 @@ def test_a_result_does_not_depend_on_its_batch(name):
     assert np.array_equal(problem.measure(designs[order]), together[:, order])
 
 
-def test_a_factor_used_again_gives_the_bits_of_a_fresh_one(tmp_path):
+def test_nor_does_it_where_steps_are_steered(tmp_path):
     problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 120, 200, 2), SIZES)
     assert problem.solver.plan.law.steers
     designs = random_designs(problem, 40)

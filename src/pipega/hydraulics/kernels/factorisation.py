@@ -42,24 +42,7 @@ def factorise_and_solve(pattern: Factor, work: Work) -> None:
             store(work.column, PANEL * row + side, 0.0)
             store(work.diagonal, row, load(work.diagonal, row) - scaled * unscaled)
             store(work.step, row, load(work.step, row) - scaled * forward)
-    _substitute_back(pattern, work)
-
-
-@inlined
-def solve_again(pattern: Factor, work: Work) -> None:
-    """The same to the last bit, with the last factor. Its pivots must still be in `work.diagonal`."""
-    for column in range(len(pattern.column_start) - 1):
-        forward = load(work.step, column)
-        store(work.step, column, forward * (1.0 / load(work.diagonal, column)))
-        for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
-            row = pattern.row[entry]
-            store(work.step, row, load(work.step, row) - load(work.factor, entry) * forward)
-    _substitute_back(pattern, work)
-
-
-@inlined
-def _substitute_back(pattern: Factor, work: Work) -> None:
-    for column in range(len(pattern.column_start) - 2, -1, -1):
+    for column in range(count - 1, -1, -1):
         known = spread(0.0)
         for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
             known = fma(load(work.factor, entry), load(work.step, pattern.row[entry]), known)

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pipega.hydraulics.kernels.factorisation import factorise_and_solve, solve_again
+from pipega.hydraulics.kernels.factorisation import factorise_and_solve
 from pipega.hydraulics.kernels.friction import secant_and_gradient
 from pipega.hydraulics.kernels.lanes import (
     anywhere,
@@ -22,8 +22,6 @@ MAX_ITERATIONS = 120
 _DAMP_FROM = 25  # full steps can cycle about the kink of the Darcy-Weisbach law
 _DAMPING = 0.6
 _MISJUDGED = 0.3
-_NEAR_M = 0.003  # an old Jacobian will do once every loop closes to this,
-_FAST = 0.3  # as long as each step leaves under this share of the misfit
 _RESIDUAL_M = 1e-6
 _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot beat when they are huge
 
@@ -34,25 +32,17 @@ def solve_flows(plan: Plan, loading: int) -> Any:
     law, loops, work = plan.law, plan.loops, plan.work
     base_flow = plan.cases.base_flow[loading]
     _start(law, loops, work, base_flow)
-    converged = keeps = last_misfit = spread(0.0)
+    converged = spread(0.0)
     for iteration in range(MAX_ITERATIONS):
-        refactorises = anywhere(keeps + converged < 0.5)
-        balanced, misfit = _residuals(loops, work, refactorises)
+        balanced = _residuals(loops, work)
         if iteration:  # the start is a linear network, whose balance means nothing
             converged = balanced
             if not anywhere(converged < 0.5):
                 break
-        if refactorises:
-            factorise_and_solve(plan.factor, work)
-        else:
-            solve_again(plan.factor, work)
-        if law.steers:
-            # A design that is closing in fast keeps its Jacobian. Once all do, the factor can be used again.
-            keeps = where(misfit < _NEAR_M, where(misfit < last_misfit * _FAST, spread(1.0), 0.0), 0.0)
-            last_misfit = misfit
+        factorise_and_solve(plan.factor, work)
         # A converged design takes no further step, so that it ends the same beside any neighbours.
         share = where(converged > 0.5, 0.0, spread(1.0 if iteration < _DAMP_FROM else _DAMPING))
-        _step(law, loops, work, share, keeps)
+        _step(law, loops, work, share)
     for conduit in range(loops.segment_start[-1], len(base_flow)):
         flow = spread(base_flow[conduit])
         store(work.flow, conduit, flow)
@@ -77,8 +67,8 @@ def _start(law: Law, loops: Loops, work: Work, base_flow: Any) -> None:
 
 
 @inlined
-def _residuals(loops: Loops, work: Work, refactorises: bool) -> Any:
-    balanced, misfit = spread(1.0), spread(0.0)
+def _residuals(loops: Loops, work: Work) -> Any:
+    balanced = spread(1.0)
     for loop in range(len(loops.loop_head_m)):
         residual = spread(loops.loop_head_m[loop])
         scale = gradient = spread(0.0)
@@ -89,11 +79,9 @@ def _residuals(loops: Loops, work: Work, refactorises: bool) -> Any:
             scale += magnitude(loss)
             gradient += load(work.segment_gradient, segment)
         store(work.step, loop, residual)
-        if refactorises:
-            store(work.diagonal, loop, gradient)
-        misfit = larger(magnitude(residual), misfit)
+        store(work.diagonal, loop, gradient)
         balanced = where(magnitude(residual) < fma(scale, _RESIDUAL_SHARE, _RESIDUAL_M), balanced, 0.0)
-    return balanced, misfit
+    return balanced
 
 
 @inlined
@@ -109,7 +97,7 @@ def _steered(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
 
 
 @inlined
-def _step(law: Law, loops: Loops, work: Work, share: Any, keeps: Any) -> None:
+def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
     for segment in range(len(loops.segment_start) - 1):
         change = loss_sum = gradient_sum = spread(0.0)
         for entry in range(loops.member_start[segment], loops.member_start[segment + 1]):
@@ -127,7 +115,5 @@ def _step(law: Law, loops: Loops, work: Work, share: Any, keeps: Any) -> None:
             store(work.loss, conduit, loss)
             loss_sum += loss
             gradient_sum += gradient
-        if law.steers:
-            gradient_sum = where(keeps > 0.5, load(work.segment_gradient, segment), gradient_sum)
         store(work.segment_loss, segment, loss_sum)
         store(work.segment_gradient, segment, gradient_sum)
