@@ -16,6 +16,7 @@ from pipega.hydraulics.kernels.lanes import (
     mantissa,
     nearest_integer,
     power_of_two,
+    rough_power,
     spread,
     store,
     where,
@@ -87,8 +88,8 @@ def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
 
 
 @inlined
-def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
-    """Head loss over flow, and its derivative."""
+def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, rough: bool) -> Any:
+    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and much cheaper."""
     resistance = load(work.resistance, conduit)
     size = magnitude(flow)
     if law.darcy:
@@ -96,7 +97,7 @@ def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any) -
         secant, gradient = _darcy(law, load(work.relative_roughness, conduit), reynolds)
         secant, gradient = resistance * secant, resistance * gradient
     else:
-        secant = resistance * power(law, size)
+        secant = resistance * (rough_power(size, law.power) if rough else power(law, size))
         gradient = secant * law.flow_exponent
     if law.has_minor_losses:
         minor = load(work.minor_loss, conduit) * size
@@ -112,4 +113,4 @@ def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
     """Replace each flow by the head that it loses."""
     for row in range(len(flows)):
         flow = load(flows, row)
-        store(flows, row, flow * secant_and_gradient(law, pipes, row, flow)[0])
+        store(flows, row, flow * secant_and_gradient(law, pipes, row, flow, False)[0])

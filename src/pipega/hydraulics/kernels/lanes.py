@@ -157,6 +157,21 @@ def rough_root_of_ratio(_: Any, a: Any, b: Any) -> Any:
 
 
 @intrinsic
+def rough_power(_: Any, a: Any, power: Any) -> Any:
+    """a**power to about 6%, for a >= 0 and 0 < power <= 1, by scaling its bit pattern."""
+
+    def emit(builder: Any, a: Any, power: Any) -> Any:
+        half, rounder = _integers(32), _REALS([_ROUNDER] * WIDTH)
+        scaled = builder.fadd(builder.fmul(power, _REALS([2.0**32 - 1] * WIDTH)), rounder)
+        factor = builder.and_(builder.bitcast(scaled, _INTEGERS), _integers(2**32 - 1))
+        offset = builder.sub(_integers(_ONE_BITS), builder.mul(_integers(_ONE_BITS >> 32), factor))
+        product = builder.mul(builder.lshr(builder.bitcast(a, _INTEGERS), half), factor)
+        return builder.bitcast(builder.add(product, offset), _REALS)
+
+    return _lanewise(lanes, emit, a, power)
+
+
+@intrinsic
 def nearest_integer(_: Any, a: Any) -> Any:
     rounder = _REALS([_ROUNDER] * WIDTH)
     return _lanewise(lanes, lambda builder, a: builder.fsub(builder.fadd(a, rounder), rounder), a)

@@ -35,18 +35,18 @@ def solve_flows(plan: Plan, loading: int) -> Any:
     converged = spread(0.0)
     for iteration in range(MAX_ITERATIONS):
         balanced = _residuals(loops, work)
-        if iteration:  # the start is a linear network, whose balance means nothing
+        if iteration > 1:  # the start is a linear network, and the first step takes a rough law
             converged = balanced
             if not anywhere(converged < 0.5):
                 break
         factorise_and_solve(plan.factor, work)
         # A converged design takes no further step, so that it ends the same beside any neighbours.
         share = where(converged > 0.5, 0.0, spread(1.0 if iteration < _DAMP_FROM else _DAMPING))
-        _step(law, loops, work, share)
+        _step(law, loops, work, share, iteration == 0)
     for conduit in range(loops.segment_start[-1], len(base_flow)):
         flow = spread(base_flow[conduit])
         store(work.flow, conduit, flow)
-        store(work.loss, conduit, flow * secant_and_gradient(law, work, conduit, flow)[0])
+        store(work.loss, conduit, flow * secant_and_gradient(law, work, conduit, flow, False)[0])
     return converged
 
 
@@ -97,7 +97,7 @@ def _steered(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
 
 
 @inlined
-def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
+def _step(law: Law, loops: Loops, work: Work, share: Any, rough: bool) -> None:
     for segment in range(len(loops.segment_start) - 1):
         change = loss_sum = gradient_sum = spread(0.0)
         for entry in range(loops.member_start[segment], loops.member_start[segment + 1]):
@@ -105,7 +105,7 @@ def _step(law: Law, loops: Loops, work: Work, share: Any) -> None:
         change = where(share > 0.0, change * share, 0.0)
         for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
             flow = load(work.flow, conduit) + change
-            secant, gradient = secant_and_gradient(law, work, conduit, flow)
+            secant, gradient = secant_and_gradient(law, work, conduit, flow, rough)
             loss = secant * flow
             if law.steers:
                 expected = fma(load(work.gradient, conduit), change, load(work.loss, conduit))
