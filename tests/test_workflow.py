@@ -311,6 +311,8 @@ def test_every_study_at_smoke_scale(tmp_path):
     assert verdicts["The heads of Tables 9 and 10"] == verdicts["Four nodes and five pipes (Figure 1)"] == "reproduced"
     assert verdicts["Sol 2 keeps 30 m with any loop pipe burst"] == "not reproduced"
     assert verdicts["The optimum of the first example"] == "not checkable"
+    # A smoke run lacks grid points, but no claim may ask for a configuration that does not exist.
+    assert not [claim for claim in claims if re.search(r"has no (detailed )?runs of '[^']*'$", claim["rule"])]
     flagged = {
         row["configuration"] for row in project.rows("dandy/verification.csv") if row["verdicts_differ"] == "True"
     }

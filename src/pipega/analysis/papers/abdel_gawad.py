@@ -93,7 +93,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
     )
     def _reaches() -> tuple[str, bool]:
         found = duplicates(study.problem("new_york").diameters(study.best_design("new_york")))
-        return f"{study.rate('best')}; {found}", study.rate("recommended").hits > 0 and found == _DESIGN
+        return f"{study.rate('recommended')}; {found}", study.rate("recommended").hits > 0 and found == _DESIGN
 
     @findings.claim(
         "Successes at crossover 0.5 and mutation 0.14",
@@ -102,7 +102,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
     )
     def _five() -> tuple[str, bool]:
         chance = stats.binom.sf(4, 10, study.rate("recommended").share)
-        return f"{study.rate('best')}; the chance is {chance:.2%}", chance >= LEVEL
+        return f"{study.rate('recommended')}; the chance is {chance:.2%}", chance >= LEVEL
 
     @findings.claim(
         "Evaluations needed to reach the optimum",
