@@ -44,17 +44,19 @@ def evaluate(problem: Problem, design_file: Path | None, as_json: bool) -> None:
         }
         print(json.dumps(report, indent=2, allow_nan=False))
         return
-    lowest = int(pressure.min(axis=0).argmin())
-    print(
-        f"Excess pressure: {scores.excess_pressure[0]:,.2f} {network.units.length}"
-        if problem.closes_valves
-        else f"Cost: {scores.cost[0]:,.2f}"
-    )
+    if problem.closes_valves:
+        print(f"Excess pressure: {scores.excess_pressure[0]:,.2f} {network.units.length}")
+    elif problem.pipes:
+        print(f"Cost: {scores.cost[0]:,.2f}")
     print(
         f"Feasible: {'yes' if own.feasible else 'no'} (EPANET"
         f" {'agrees' if judged.feasible == own.feasible else 'disagrees'})"
     )
-    print(f"Lowest pressure: {pressure.min():.6g} {network.units.length}, at junction {network.junction_ids[lowest]}")
+    if own.solved:
+        scenario, junction = np.unravel_index(pressure.argmin(), pressure.shape)
+        when = f" ({problem.system.scenario_name(problem.system.scenarios[scenario])})" if len(pressure) > 1 else ""
+        lowest = f"{pressure.min():.3f} {network.units.length}"
+        print(f"Lowest pressure: {lowest}, at junction {network.junction_ids[junction]}{when}")
     for failure in own.failures():
         print(f"  {failure}")
 

@@ -17,6 +17,7 @@ _STAGES, _RESAMPLE_EVERY = 100, 5
 _VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
+_IDLE_COOLINGS = 20
 
 
 class Annealer:
@@ -86,12 +87,15 @@ class Annealer:
 
 
 def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
-    """One cooling over the whole budget, from the largest sizes or from all valves open."""
-    problem = ledger.problem
-    evaluations = ledger.evaluations_left - POPULATION
-    if ledger.budget.is_open:
-        evaluations = min(
-            _OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), int(_OPEN_EFFORT_S / evaluation_s(problem))
-        )
+    """Cool from the largest sizes, or from all valves open: once over a given budget, else until it stops paying."""
+    problem, annealer = ledger.problem, Annealer(ledger, generator)
     designs = np.tile(problem.option_counts - 1 if start is None else start, (POPULATION, 1))
-    Annealer(ledger, generator).anneal(designs, evaluations, HOT, ledger.seconds_left)
+    if not ledger.budget.is_open:
+        annealer.anneal(designs, ledger.evaluations_left - POPULATION, HOT, ledger.seconds_left)
+        return
+    allowed = max(1, int(_OPEN_EFFORT_S / evaluation_s(problem)))
+    length, idle = min(_OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), allowed), 0
+    while idle < _IDLE_COOLINGS and ledger.evaluations + length <= allowed:
+        before = ledger.best_objective
+        annealer.anneal(designs, length, HOT)
+        idle = 0 if ledger.best_objective < before else idle + 1

@@ -11,6 +11,7 @@ from pipega.search.linearise import Neighbourhood, linearise
 from pipega.search.milp_step import Step
 
 MOST_FREE = 500  # decisions in one programme, whose rows are dense
+_ODDS_IF_IT_CAN_SHRINK = 20.0  # of being among them; most pipes of a large network stay at the least size
 _RELAXED_STEPS = 25
 _CORES = (50, 50, 100, 200)  # how many changes a MILP decides: the first, or any for a kick
 _NODES_A_CHANGE = 4
@@ -125,7 +126,9 @@ class Finisher:
         self._ledger.checkpoint()
         self._steps += self._core / _CORES[0]
         if len(self._decisions) > MOST_FREE:
-            return linearise(self._ledger, design, self._generator.choice(self._decisions, MOST_FREE, replace=False))
+            odds = np.where(design[self._decisions] > 0, _ODDS_IF_IT_CAN_SHRINK, 1.0)
+            free = self._generator.choice(self._decisions, MOST_FREE, replace=False, p=odds / odds.sum())
+            return linearise(self._ledger, design, free)
         key = design.tobytes()
         around = self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
         self._known[key] = around

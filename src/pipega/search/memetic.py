@@ -12,7 +12,7 @@ from pipega.search.annealing import HOT, POPULATION, WARM, Annealer
 from pipega.search.effort import MILP_STEP_S, evaluation_s
 from pipega.search.finishing import Candidate, Finisher
 from pipega.search.flow_sizing import sized_to_flows
-from pipega.search.ledger import Ledger
+from pipega.search.ledger import Budget, Ledger
 from pipega.search.operators import archive
 from pipega.search.settings import NoSettings
 
@@ -35,6 +35,8 @@ def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, st
         designs[:, counts > 1] = list(np.ndindex(*counts[counts > 1]))
         ledger.evaluate(designs)
         return
+    if is_open := ledger.budget.is_open:  # on a very large network, even one round can outlast the effort allowed
+        ledger.budget = Budget(ledger.evaluations + int(2 * _OPEN_EFFORT_S / evaluation_s(ledger.problem)) + 1)
     search = _Search(ledger, generator, start)
     length = min(_FIRST_SWEEPS * len(counts), _FIRST_EFFORT_S / evaluation_s(ledger.problem))
     idle, kick_share = 0, 1.0
@@ -47,7 +49,7 @@ def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, st
         kick_share *= (2.0 if search.best is not explored else 1.0) * (0.7 if explored is not before else 1.0)
         kick_share = float(np.clip(kick_share, *_KICK_SHARES))
         idle = 0 if search.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
-        if ledger.budget.is_open and (idle >= _IDLE_ROUNDS or search.finisher.effort_s > _OPEN_EFFORT_S):
+        if is_open and (idle >= _IDLE_ROUNDS or search.finisher.effort_s > _OPEN_EFFORT_S):
             return
         length = min(length * _GROWTH, _LONGEST_ROUND)
 
