@@ -245,7 +245,7 @@ def test_a_full_disk_leaves_the_earlier_outputs_whole(tmp_path, monkeypatch):
             raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(output.os, "fsync", fsync)
-    with pytest.raises(OSError, match="No space"):
+    with pytest.raises(OSError, match=r"No space left on device: '.*second'"):
         output.write_together({first: b"new", second: b"new"})
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"first": "old", "second": "old"}
 

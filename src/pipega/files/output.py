@@ -33,6 +33,8 @@ def write_together(files: dict[Path, bytes]) -> None:
                 os.fsync(stream.fileno())
         for path, draft in drafts.items():
             draft.replace(path)
+    except OSError as error:  # a failed write names no file, or only the draft
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         for draft in drafts.values():
             if draft.exists():

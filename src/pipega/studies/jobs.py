@@ -22,6 +22,7 @@ def logged(path: str) -> Iterator[None]:
     try:
         yield
     except (InputError, OSError) as error:
+        logging.raiseExceptions = False  # on a full disk, the log cannot be written either
         log.error("%s", error)
         print(f"pipega: {error}", file=sys.stderr)
         sys.exit(2)
