@@ -306,6 +306,7 @@ def test_every_study_at_smoke_scale(tmp_path):
     project = Project(tmp_path, config=None)
     project.run("--cores", "2", "--config", "scale=smoke")
     claims = project.rows("claims.csv")
+    assert (tmp_path / "results/claims.csv").read_bytes().isascii()  # so it has no mark to trip up a script
     assert {claim["study"] for claim in claims} == {"dandy", "abdel_gawad", "iglesias", "savic_walters"}
     verdicts = {claim["claim"]: claim["verdict"] for claim in claims}
     assert verdicts["The heads of Tables 9 and 10"] == verdicts["Four nodes and five pipes (Figure 1)"] == "reproduced"

@@ -180,10 +180,10 @@ def design_claims(study: Study, findings: Findings) -> None:
         ]
         return f"the largest of {len(gaps)} gaps is {max(gaps):.3f} ft", max(gaps) <= 0.02
 
-    @findings.claim("Kessler's excess head at node 17 (Table 10)", "+1.04 ft", "Within 0.02 ft")
+    @findings.claim("Kessler's excess head at node 17 (Table 10)", "1.04 ft", "Within 0.02 ft")
     def _kessler() -> tuple[str, bool]:
         excess = _design(study, "Kessler 1988")["heads"]["17"] - 272.8
-        return f"{excess:+.2f} ft; the printed head, 273.04, also gives +0.24", abs(excess - 1.04) <= 0.02
+        return f"{excess:.2f} ft; the printed head, 273.04, gives 0.24", abs(excess - 1.04) <= 0.02
 
     for source, of_the_ga, within in (("Table 8", True, 0.0003), ("Table 4", False, 0.01)):
 
@@ -323,7 +323,7 @@ def search_claims(study: Study, findings: Findings) -> None:
         savings = _savings(study)
         means = [mean for mean, _ in savings.values()]
         return (
-            "; ".join(f"{f} {mean / 1e6:.2f} ± {error / 1e6:.2f} M" for f, (mean, error) in savings.items()),
+            "; ".join(f"{f} {mean / 1e6:.2f} M (s.e. {error / 1e6:.2f})" for f, (mean, error) in savings.items()),
             means[0] > means[1] > means[2],
         )
 

@@ -89,7 +89,7 @@ def enumeration(study: Study, findings: Findings) -> None:
         "trees by determinant": spanning_trees(network.junction_count + 1, network.grounded_ends),
         "optimum J (m)": census["objective"],
     }
-    findings.table("enumeration", "Every valve setting of the 17-pipe stand-in.", [row])
+    findings.table(f"enumeration_{_SMALL}", "Every valve setting of the 17-pipe stand-in.", [row])
 
 
 def _iterations(study: Study, configuration: str) -> float:
@@ -116,7 +116,7 @@ def schedules(study: Study, findings: Findings) -> None:
         for name, label in _SCHEDULES.items()
     ]
     findings.table(
-        "schedules",
+        f"schedules_{_LARGE}",
         "What rough analysis (3 iterations, small deficits forgiven) saves and keeps, on the 47-pipe stand-in.",
         rows,
     )
@@ -126,7 +126,7 @@ def parameters(study: Study, findings: Findings) -> None:
     cells = _parameter_cells(study).reset_index().set_axis(["y", "x", "value"], axis=1).astype({"y": int})
     caption = "The mean result of 50,000 evaluations on the 47-pipe stand-in, by population and mutation rate."
     findings.figure(
-        "parameters",
+        f"parameters_{_LARGE}",
         caption,
         "heatmap",
         cells,
