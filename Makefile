@@ -15,18 +15,20 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,cluster,benchmark]'
+	$(BIN)/python -m pipega.search.warm_up
 	touch $@
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
 # Compiling first saves each test process from doing so. The tests include the workflow at smoke scale.
 test: lint
-	$(BIN)/python -c "from pipega.search import settings, warm_up; warm_up.compile_kernels_of(settings.ALGORITHMS)"
+	$(BIN)/python -m pipega.search.warm_up
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 test-cluster: $(INSTALLED)

@@ -19,9 +19,9 @@ from pymoo.optimize import minimize
 
 import pipega
 from pipega.problems.problem import Problem
+from pipega.search.algorithms import preset_settings
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, run_search
-from pipega.search.settings import preset_settings
 
 DATA = Path(__file__).parents[1] / "data"
 GAS = ("simple_ga", "improved_ga", "abdel_gawad", "pseudo_genetic")

@@ -1,5 +1,6 @@
 """Networks to test on, and stock EPANET, reached without any of pipega's code."""
 
+import codecs
 import contextlib
 import importlib.util
 import io
@@ -39,7 +40,24 @@ A village
  Headloss H-W
 [END]
 """
+PUMPED = VILLAGE.replace("71.5", "20\n[JUNCTIONS]\n U 20 0").replace("P1  R", "P1  U")
+PUMPED = PUMPED.replace("[OPTIONS]", "[PUMPS]\n pump R U HEAD c\n[CURVES]\n c 15 45\n[OPTIONS]")
 PRICES = "diameter_mm,cost_per_m\n50,21.5\n80,33.25\n100,41.5\n150,1063.75\n"
+
+
+SAVED_AS = {
+    "utf-8 with a mark": lambda text: text.encode("utf-8-sig"),
+    "utf-16": lambda text: text.encode("utf-16"),
+    "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
+    "utf-16 with no mark": lambda text: text.encode("utf-16-le"),
+    "utf-32": lambda text: text.encode("utf-32"),
+    "crlf": lambda text: text.replace("\n", "\r\n").encode(),
+    "cr": lambda text: text.replace("\n", "\r").encode(),
+    "doubled cr": lambda text: text.replace("\n", "\r\r\n").encode(),
+    "nul padding": lambda text: text.encode() + bytes(500),
+    "empty rows": lambda text: ("\n" + text.replace("\n", "\n\n")).encode(),
+    "no last newline": lambda text: text.rstrip().encode(),
+}
 
 
 def write(folder, name, content):

@@ -12,8 +12,8 @@ __version__ = "0.1.0"
 _HOMES = {
     "InputError": "pipega.errors",
     "load_problem": "pipega.problems.loading",
-    "optimize": "pipega.search.driver",
-    "prove": "pipega.analysis.proof",
+    "optimize": "pipega.verdict.result",
+    "prove": "pipega.proof.bounds",
 }
 __all__ = ["InputError", "__version__", "load_problem", "optimize", "prove"]
 

@@ -1,1 +1,4 @@
-"""What each command does, once its options are parsed."""
+"""The command line: one file a command, and the options that they share.
+
+May import every package but `studies`.
+"""

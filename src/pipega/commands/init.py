@@ -1,6 +1,9 @@
 """`pipega init`"""
 
 from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
 
 from pipega.errors import Place
 from pipega.files.output import check_destination, write_together
@@ -14,7 +17,8 @@ def workflow_root() -> Path:
     return package / "bundled" if (package / "bundled").is_dir() else package.parents[1]
 
 
-def init(folder: Path) -> None:
+def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")]) -> None:
+    """Write a working copy of the Snakemake workflow."""
     root = workflow_root()
     sources = [path for part in _PARTS for path in (root / part, *sorted((root / part).rglob("*")))]
     files = {

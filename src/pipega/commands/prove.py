@@ -1,43 +1,21 @@
 """`pipega prove`"""
 
-import logging
-from pathlib import Path
+from typing import Annotated
 
-from pipega.analysis.proof import DEFAULT_SECONDS, bound_cost
-from pipega.commands.progress import amount, monitored
-from pipega.files.output import check_destination, file_hashes, json_bytes, write_together
-from pipega.problems.problem import Problem
-from pipega.report.handover import design_inp, design_rows, table_bytes
+from typer import Exit, Option
 
-log = logging.getLogger(__name__)
-
-# Not design.csv, so that a proof can share a folder with the search that it bounds.
-_OUTPUTS = ("proof.json", "proof_design.csv", "proof_design.inp")
+from pipega.commands.options import NO_FEASIBLE_DESIGN, Out, ProblemPath, Sizing, positive
 
 
-def prove(problem: Problem, seconds: float | None, out: Path) -> bool:
-    """Write the proof, and say whether a feasible design is known."""
-    check_destination(out, _OUTPUTS, problem.files)
-    inputs = file_hashes(problem.files)
-    with monitored() as monitor:
-        proof = bound_cost(problem, DEFAULT_SECONDS if seconds is None else seconds, watcher=monitor.show_proof)
-        contents = [
-            json_bytes(proof.record() | {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs})
-        ]
-        if proof.choices is not None:
-            contents += [table_bytes(design_rows(problem, proof.choices)), design_inp(problem, proof.choices)]
-        write_together({out / name: content for name, content in zip(_OUTPUTS, contents, strict=False)})
-        for name in _OUTPUTS[len(contents) :]:  # left by an earlier proof, and not of this one
-            (out / name).unlink(missing_ok=True)
-    if proof.lower_bound is None:
-        log.error("No feasible design exists: every choice of these sizes breaks a limit.")
-    elif proof.cost is None:
-        log.error("No feasible design was found. If there is one, it costs %s at least.", amount(proof.lower_bound))
-    elif proof.proved:
-        print(f"Proved: {amount(proof.cost)} is the least cost ({proof.boxes:,} boxes, {proof.seconds:.1f} s).")
-    else:
-        print(
-            f"Not proved: the least cost is from {amount(proof.lower_bound)} to {amount(proof.cost)}, a gap of"
-            f" {proof.gap:.2%}."
-        )
-    return proof.cost is not None
+def prove(
+    problem: ProblemPath,
+    out: Out,
+    inline: Sizing,
+    seconds: Annotated[float | None, Option(callback=positive, help="When to settle for a gap. Default: 300.")] = None,
+) -> None:
+    """Bound the least possible cost from below, and prove a design optimal if the gap closes."""
+    from pipega.commands.work.opening import open_problem
+    from pipega.commands.work.proving import write_proof
+
+    if not write_proof(open_problem(problem, inline, "size"), seconds, out):
+        raise Exit(NO_FEASIBLE_DESIGN)

@@ -1,1 +1,4 @@
-"""Reading text, tables and YAML as people save them, and writing outputs safely."""
+"""Text, tables and YAML in, as people save them, and atomic outputs.
+
+May import `errors` alone.
+"""

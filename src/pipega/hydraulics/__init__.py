@@ -1,1 +1,4 @@
-"""Steady-state hydraulics: the native batch solver, linear theory and the EPANET engine."""
+"""What a design does: its states, gradients and measures, on either engine.
+
+May import `network` and the packages before it.
+"""

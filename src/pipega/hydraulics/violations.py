@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipega.hydraulics.kernels import measures as m
+from pipega.hydraulics import measures as m
 from pipega.hydraulics.system import State, System
 
 

@@ -1,1 +1,4 @@
-"""The network model, in SI units, and the EPANET files that it comes from."""
+"""The network model, in SI units, and reading and patching the EPANET files that it comes from.
+
+May import `files` and `numerics`.
+"""

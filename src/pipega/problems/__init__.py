@@ -1,1 +1,4 @@
-"""Sizing and valve problems: decisions, limits, loadings and designs."""
+"""What is asked: decisions, price lists, loadings, limits and objectives.
+
+May import `hydraulics` and the packages before it.
+"""

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipega.errors import Place
-from pipega.hydraulics.epanet_engine import EpanetEngine
-from pipega.hydraulics.kernels import measures as m
-from pipega.hydraulics.native import NativeEngine
-from pipega.hydraulics.sparsity import TooDenseError
+from pipega.hydraulics import measures as m
+from pipega.hydraulics.epanet.engine import EpanetEngine
+from pipega.hydraulics.native.engine import NativeEngine
+from pipega.hydraulics.native.sparsity import TooDenseError
 from pipega.hydraulics.system import HazenWilliams, State, System
 from pipega.network.units import DIAMETER_M
 

@@ -1,1 +1,4 @@
-"""Figures, pages and the files handed to an engineer."""
+"""Maps, plots, pages and the files handed to an engineer.
+
+May import `verdict` and the packages before it.
+"""

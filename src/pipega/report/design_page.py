@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pipega.analysis.alternatives import closed_pipes
-from pipega.analysis.diagnosis import Diagnosis
-from pipega.analysis.drawing import design_drawing
-from pipega.analysis.proof import Proof
 from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
+from pipega.proof.bounds import Proof
 from pipega.report.handover import Rows
 from pipega.report.maps import draw_map
 from pipega.report.pages import data_uri, fill
 from pipega.report.plots import draw
-from pipega.search.driver import Result
 from pipega.search.runs import Run
+from pipega.verdict.alternatives import closed_pipes
+from pipega.verdict.diagnosis import Diagnosis
+from pipega.verdict.drawing import design_drawing
+from pipega.verdict.result import Result
 
 _CRITICAL_JUNCTIONS, _CRITICAL_OTHERS, _RUNS_PLOTTED = 5, 2, 10
 

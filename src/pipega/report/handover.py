@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pipega.analysis.alternatives import closed_pipes, valve_alternatives
-from pipega.analysis.reanalysis import reanalyse
 from pipega.files.output import csv_bytes
 from pipega.network.patching import patched
 from pipega.problems.problem import Problem
+from pipega.verdict.alternatives import closed_pipes, valve_alternatives
+from pipega.verdict.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20

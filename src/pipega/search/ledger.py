@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pipega.hydraulics.kernels import measures as m
+from pipega.hydraulics import measures as m
 from pipega.hydraulics.system import State
 from pipega.problems.problem import Problem
+from pipega.search import archive
 from pipega.search.curve import Curve
-from pipega.search.operators import archive
 
 ARCHIVE_SIZE = 20
 _WATCH_EVERY_S = 0.1

@@ -8,12 +8,13 @@ import numpy as np
 
 from pipega.errors import InputError, Place, suggestion
 from pipega.problems.problem import Problem
-from pipega.search import annealing, evolution, genetic, memetic
+from pipega.search import archive
+from pipega.search.algorithms import ALGORITHMS, SIZING_ONLY, VALVES_ONLY, Settings
+from pipega.search.genetic import evolution, sizing
 from pipega.search.ledger import Budget, BudgetSpent, Ledger, Watcher
-from pipega.search.operators import archive
-from pipega.search.settings import ALGORITHMS, SIZING_ONLY, VALVES_ONLY, Settings
+from pipega.search.memetic import annealing, rounds
 
-_RUNNERS: dict[str, Any] = {"memetic": memetic.run, "annealing": annealing.run, "evolution_program": evolution.run}
+_RUNNERS: dict[str, Any] = {"memetic": rounds.run, "annealing": annealing.run, "evolution_program": evolution.run}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def run_search(
     problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
     ledger = Ledger(problem, budget, watcher)
     with suppress(BudgetSpent):
-        _RUNNERS.get(algorithm, genetic.run)(ledger, settings, np.random.default_rng(seed), start)
+        _RUNNERS.get(algorithm, sizing.run)(ledger, settings, np.random.default_rng(seed), start)
     return Run(
         seed=seed,
         evaluations=ledger.evaluations,

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pipega.problems.loading import load_problem
+from pipega.search.algorithms import ALGORITHMS, preset_settings
 from pipega.search.ledger import Budget
 from pipega.search.runs import run_search
-from pipega.search.settings import preset_settings
 
 _NETWORK = """[JUNCTIONS]
 a 0 1
@@ -34,3 +34,7 @@ def compile_kernels_of(algorithms: Iterable[str]) -> None:
         name = "annealing" if name == "memetic" else name  # it has no other kernels
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
         run_search(problem, name, preset_settings(name, **changes), 0, Budget(300))
+
+
+if __name__ == "__main__":
+    compile_kernels_of(ALGORITHMS)

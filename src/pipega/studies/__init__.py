@@ -1,1 +1,4 @@
-"""Study settings, and the stage functions that the workflow rules call."""
+"""The workflow's config, and the stage functions that its rules call.
+
+May import every package but `commands`.
+"""

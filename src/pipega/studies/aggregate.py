@@ -6,18 +6,14 @@ from typing import Any
 
 import pandas as pd
 
-from pipega.analysis import overview
-from pipega.analysis.findings import CLAIM_COLUMNS, Findings, MissingRuns
-from pipega.analysis.papers import abdel_gawad, comparison, dandy, iglesias, savic_walters
-from pipega.analysis.study import Study
 from pipega.files.output import read_json, write_csv, write_json
+from pipega.papers.analyses import ANALYSES
+from pipega.statistics import overview
+from pipega.statistics.findings import CLAIM_COLUMNS, Findings, MissingRuns
+from pipega.statistics.study import Study
 
 log = logging.getLogger(__name__)
 
-_ANALYSES = {
-    module.__name__.rpartition(".")[2]: module.PARTS
-    for module in (dandy, abdel_gawad, iglesias, savic_walters, comparison)
-}
 # Nothing that varies between machines, so that the file is the same wherever it is made.
 _RUN_COLUMNS = [
     "configuration", "seed", "objective", "feasible", "evaluations", "best_at_evaluation",
@@ -39,7 +35,7 @@ def aggregate_study(
         description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima}
     )
     findings = Findings(description["name"])
-    for part in (*_ANALYSES.get(description["analysis"], [overview.add_figures]), overview.add_tables):
+    for part in (*ANALYSES.get(description["analysis"], [overview.add_figures]), overview.add_tables):
         try:
             part(study, findings)
         except MissingRuns as missing:

@@ -12,9 +12,10 @@ from pydantic import BeforeValidator, Field, PlainValidator
 
 from pipega.errors import InputError, Place, suggestion
 from pipega.files.documents import Document, Keyword, Number, Schema, read_document
+from pipega.files.imports import PACKAGE
 from pipega.files.numbers import parse_number
 from pipega.problems.schema import read_problem_file
-from pipega.search.settings import ALGORITHMS
+from pipega.search.algorithms import ALGORITHMS
 
 MAX_JOBS = 50_000
 _SMOKE_SEEDS, _SMOKE_EVALUATIONS, _SMOKE_PROOF_S = 3, 2000, 1.0
@@ -25,6 +26,13 @@ Count = Annotated[int, Field(ge=1)]
 
 def _target(value: Any) -> float | str:
     return "proved" if str(value).lower() == "proved" else parse_number(str(value))
+
+
+def _analysis(name: Any) -> str:
+    known = sorted(path.parent.name for path in PACKAGE.glob("papers/*/__init__.py"))  # importing them is slow
+    if name not in known:
+        raise ValueError(f"there is no analysis '{name}'; choose from {', '.join(known)}")
+    return name
 
 
 class ByScale(Schema):
@@ -65,7 +73,7 @@ class Configuration(Effort):
 
 class Study(Effort):
     title: str | None = None
-    analysis: Literal["dandy", "abdel_gawad", "iglesias", "savic_walters", "comparison"] | None = None
+    analysis: Annotated[str, PlainValidator(_analysis)] | None = None
     problems: Annotated[dict[str, ProblemEntry], Field(min_length=1)]
     configurations: Annotated[dict[str, Configuration], Field(min_length=1)]
 

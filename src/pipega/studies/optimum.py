@@ -3,10 +3,10 @@
 from dataclasses import asdict
 from pathlib import Path
 
-from pipega.analysis.enumeration import enumerate_valves
-from pipega.analysis.proof import bound_cost
 from pipega.files.output import file_hashes, write_json
 from pipega.problems.loading import load_problem
+from pipega.proof.bounds import bound_cost
+from pipega.proof.enumeration import enumerate_valves
 
 
 def find_optimum(problem_file: str, seconds: float, output: str) -> None:

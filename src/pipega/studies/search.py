@@ -6,9 +6,9 @@ from typing import Any
 
 from pipega.files.output import read_json, write_json
 from pipega.problems.loading import load_problem
+from pipega.search.algorithms import ALGORITHMS, preset_settings
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, check_algorithm, run_search
-from pipega.search.settings import ALGORITHMS, preset_settings
 from pipega.search.warm_up import compile_kernels_of
 
 log = logging.getLogger(__name__)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pipega.analysis.reanalysis import reanalyse
 from pipega.files.output import read_json, write_csv, write_json
 from pipega.problems.designs import read_named_designs, with_diameters
 from pipega.problems.loading import load_problem
+from pipega.verdict.reanalysis import reanalyse
 
 log = logging.getLogger(__name__)
 

@@ -1,1 +1,0 @@
-"""Re-analysis, statistics, claims and lower bounds."""

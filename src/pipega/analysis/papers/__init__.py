@@ -1,1 +1,0 @@
-"""The tables, figures and claims of each built-in study."""

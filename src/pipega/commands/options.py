@@ -1,0 +1,90 @@
+"""The options that several commands take, declared once. It imports nothing slow, so that --help is instant."""
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, BadParameter, Option
+
+NO_FEASIBLE_DESIGN, BAD_INPUT = 1, 2
+GENETIC = "simple_ga, improved_ga, abdel_gawad or pseudo_genetic"
+
+
+def positive(seconds: float | None) -> float | None:
+    if seconds is not None and not 0 < seconds < math.inf:
+        raise BadParameter("must be a number of seconds above zero")
+    return seconds
+
+
+def inline(text: str, **more: Any) -> Any:
+    """An option that stands in for a key of a problem file."""
+    return Option(help=text, rich_help_panel="With an .inp file in place of a problem file", **more)
+
+
+ProblemPath = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file (.yaml), or an EPANET .inp file.")]
+Out = Annotated[Path, Option(help="The folder for the results.")]
+
+
+@dataclass(frozen=True)
+class Inline:
+    """The options that stand in for a problem file."""
+
+    min_pressure: Annotated[str | None, inline('Such as "20 m"; also ft, psi, kPa or bar.')] = None
+    max_pressure: Annotated[str | None, inline("In the same units.")] = None
+    min_velocity: Annotated[str | None, inline('Such as "0.3 m/s"; also ft/s.')] = None
+    max_velocity: Annotated[str | None, inline("In the same units.")] = None
+    nodes: Annotated[Path | None, inline("A table of limits for single junctions.")] = None
+    junctions: Annotated[str | None, inline("Where pressure limits apply: all, or with_demand.")] = None
+
+
+@dataclass(frozen=True)
+class Sizing(Inline):
+    catalogue: Annotated[Path | None, inline("The price list (CSV or .xlsx). All pipes are sized.")] = None
+
+
+@dataclass(frozen=True)
+class Closing(Inline):
+    valves: Annotated[
+        str | None, inline("The pipes that have valves: ids with commas between, or a table with a pipe column.")
+    ] = None
+    max_closed: Annotated[int | None, inline("The most valves to close.", min=0)] = None
+
+
+@dataclass(frozen=True)
+class Effort:
+    seed: Annotated[int, Option(min=0, help="Run k uses this seed plus k.")] = 0
+    runs: Annotated[int, Option(min=1, help="Independent runs, spread over all cores.")] = 1
+    evaluations: Annotated[int | None, Option(min=1, help="The most simulations in each run.")] = None
+    seconds: Annotated[float | None, Option(callback=positive, help="The most seconds for each run.")] = None
+
+
+@dataclass(frozen=True)
+class Request:
+    algorithm: str | None
+    seed: int
+    runs: int
+    evaluations: int | None
+    seconds: float | None
+    start_from_file: bool = False
+    prove_seconds: float | None = None
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show typer the fields of each dataclass argument as options of the command's own."""
+    own = inspect.signature(command).parameters
+    groups = {name: entry.annotation for name, entry in own.items() if is_dataclass(entry.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}  # type: ignore[arg-type]
+    flat = [entry for name in own for entry in (fields[name].values() if name in groups else [own[name]])]
+
+    @wraps(command)
+    def spread(**given: Any) -> None:
+        built = {name: own[name].annotation(**{key: given.pop(key) for key in fields[name]}) for name in groups}
+        command(**built, **given)
+
+    spread.__signature__ = inspect.Signature([entry.replace(kind=entry.KEYWORD_ONLY) for entry in flat])  # type: ignore[attr-defined]
+    spread.__annotations__ = {entry.name: entry.annotation for entry in flat}
+    return spread

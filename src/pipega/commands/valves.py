@@ -1,0 +1,36 @@
+"""`pipega valves`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from pipega.commands.options import (
+    GENETIC,
+    NO_FEASIBLE_DESIGN,
+    Closing,
+    Effort,
+    Out,
+    Request,
+)
+from pipega.errors import InputError
+
+
+def valves(
+    network: Annotated[
+        Path, Argument(metavar="NETWORK", help="An EPANET .inp file, or a problem file that closes valves.")
+    ],
+    out: Out,
+    effort: Effort,
+    inline: Closing,
+    algorithm: Annotated[str | None, Option(help=f"annealing (the default), evolution_program, {GENETIC}.")] = None,
+) -> None:
+    """Find the valve closures that leave the least excess pressure."""
+    from pipega.commands.work.opening import open_problem
+    from pipega.commands.work.searching import search_and_hand_over
+
+    problem = open_problem(network, inline, "close")
+    if not problem.closes_valves:
+        raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
+    if not search_and_hand_over(problem, Request(algorithm, **vars(effort)), out):
+        raise Exit(NO_FEASIBLE_DESIGN)

@@ -1,0 +1,4 @@
+"""The compiled parts of the native engine.
+
+May import `numerics` and `hydraulics.measures`.
+"""

@@ -1,0 +1,116 @@
+"""Head loss and its gradient for a block of designs, by EPANET's formulas."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import polynomial
+
+from pipega.hydraulics.native.kernels.lanes import (
+    anywhere,
+    exponent,
+    fma,
+    load,
+    magnitude,
+    mantissa,
+    nearest_integer,
+    power_of_two,
+    rough_power,
+    spread,
+    store,
+    where,
+)
+from pipega.hydraulics.native.kernels.layout import SHUT_RESISTANCE, Law, Pipes, Work
+from pipega.numerics.jit import inlined, kernel
+
+
+def _series(function: Callable[[np.ndarray], np.ndarray], degree: int) -> tuple[float, ...]:
+    """Interpolate on [-0.5, 0.5] at Chebyshev points. The ends are among them, so that pieces join up."""
+    points = 0.5 * np.cos(np.pi * np.arange(degree + 1) / degree)
+    return tuple(polynomial.polyfit(points, function(points), degree).tolist())
+
+
+def power_series(power: float) -> tuple[float, ...]:
+    return _series(lambda x: (x + 1.5) ** power, 8)
+
+
+_EXP2 = _series(np.exp2, 6)
+_LOG2 = _series(lambda x: np.log2(x + 1.5), 8)
+_LOG2_TO_ROOT = -2 * math.log10(2)  # 1 / sqrt(f) = -2 log10(y)
+_LN_TO_ROOT = -2 / math.log(10)
+_LAMINAR_UNTIL, _TURBULENT_FROM = 2000.0, 4000.0
+_SMOOTH_TERM_AT_4000 = 5.74 / _TURBULENT_FROM**0.9
+
+
+@inlined
+def _degree_8(c: Any, x: Any) -> Any:
+    """Estrin's scheme, whose chains of dependent steps are shorter than Horner's."""
+    square = x * x
+    fourth = square * square
+    low = fma(fma(c[3], x, c[2]), square, fma(c[1], x, c[0]))
+    high = fma(fma(c[7], x, c[6]), square, fma(c[5], x, c[4]))
+    return fma(fma(c[8], fourth, high), fourth, low)
+
+
+@inlined
+def power(law: Law, base: Any) -> Any:
+    """base ** law.power for base >= 0, to a relative 1e-8 (3e-7 for Darcy-Weisbach's minor term)."""
+    scaled = exponent(base) * law.power
+    x = scaled - nearest_integer(scaled)
+    square = x * x
+    high = fma(_EXP2[6], square, fma(_EXP2[5], x, _EXP2[4]))
+    fraction = fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0]))
+    return _degree_8(law.power_series, mantissa(base) - 1.5) * (fraction * power_of_two(scaled))
+
+
+@inlined
+def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
+    """f Re, and d(f Re²)/dRe. Swamee-Jain when turbulent, 64/Re when laminar, Dunlop's cubic between."""
+    slow = reynolds < _TURBULENT_FROM
+    smooth = where(slow, _SMOOTH_TERM_AT_4000, 5.74 * power(law, reynolds))
+    y = roughness + smooth
+    root = (exponent(y) + _degree_8(_LOG2, mantissa(y) - 1.5)) * _LOG2_TO_ROOT
+    inverse = 1.0 / (y * root)
+    friction = (inverse * y) * (inverse * y)
+    growth = friction * fma(1.8 * _LN_TO_ROOT * smooth, inverse, 2.0)  # 2 f + Re df/dRe
+    if not anywhere(slow):
+        return friction * reynolds, growth * reynolds
+    r = reynolds * (1 / _LAMINAR_UNTIL)
+    x1 = 7.0 * friction - growth
+    x2 = 0.128 - 17.0 * friction + 2.5 * growth
+    x3 = -0.128 + 13.0 * friction - 2.0 * growth
+    x4 = 0.032 - 3.0 * friction + 0.5 * growth
+    friction = where(slow, fma(fma(fma(x4, r, x3), r, x2), r, x1), friction)
+    growth = where(slow, fma(fma(fma(5.0 * x4, r, 4.0 * x3), r, 3.0 * x2), r, 2.0 * x1), growth)
+    laminar = reynolds < _LAMINAR_UNTIL
+    return where(laminar, 64.0, friction * reynolds), where(laminar, spread(64.0), growth * reynolds)
+
+
+@inlined
+def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, rough: bool) -> Any:
+    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and much cheaper."""
+    resistance = load(work.resistance, conduit)
+    size = magnitude(flow)
+    if law.darcy:
+        reynolds = size * load(work.reynolds_per_flow, conduit)
+        secant, gradient = _darcy(law, load(work.relative_roughness, conduit), reynolds)
+        secant, gradient = resistance * secant, resistance * gradient
+    else:
+        secant = resistance * (rough_power(size, law.power) if rough else power(law, size))
+        gradient = secant * law.flow_exponent
+    if law.has_minor_losses:
+        minor = load(work.minor_loss, conduit) * size
+        secant, gradient = secant + minor, fma(2.0, minor, gradient)
+    if law.has_shut:
+        shut = resistance < 0.0
+        secant, gradient = where(shut, SHUT_RESISTANCE, secant), where(shut, SHUT_RESISTANCE, gradient)
+    return secant, gradient
+
+
+@kernel
+def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
+    """Replace each flow by the head that it loses."""
+    for row in range(len(flows)):
+        flow = load(flows, row)
+        store(flows, row, flow * secant_and_gradient(law, pipes, row, flow, False)[0])

@@ -1,0 +1,67 @@
+"""Compiling kernels with a disk cache that cannot go stale.
+
+numba checks only the file of the cached function, so it misses an edit to a callee elsewhere. Here the
+cache of each file is keyed by a hash of all the source that it imports.
+"""
+
+import hashlib
+import logging
+import os
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from llvmlite import binding
+from numba.core.caching import UserWideCacheLocator
+from platformdirs import user_cache_path
+
+from pipega.files.imports import with_imports
+
+log = logging.getLogger(__name__)
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+@cache
+def _cache_folder(source: Path) -> str:
+    # The nodes of a cluster share a home but not a processor, and must not write over each other's code.
+    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
+    for path in with_imports([source]):
+        digest.update(path.read_bytes())
+    folder = str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16]))
+    if source.name == "batch.py" and not os.access(folder, os.F_OK):
+        log.info("The solver is compiled on first use, which takes some seconds.")
+    return folder
+
+
+class SourceHashLocator(UserWideCacheLocator):
+    def get_cache_path(self) -> str:
+        return _cache_folder(Path(self._py_file))
+
+
+def _cached(function: Callable[..., Any], **options: Any) -> Any:
+    previous = numba.config.CACHE_LOCATOR_CLASSES
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"  # read once, while decorating
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS, **options)
+    except RuntimeError:  # the cache folder cannot be written to
+        return numba.njit(function, **_OPTIONS, **options)
+    finally:
+        numba.config.CACHE_LOCATOR_CLASSES = previous
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that cannot allocate, which spares it all reference counting."""
+    return _cached(function, _nrt=False, forceinline=True)
+
+
+def allocating_kernel(function: Callable[..., Any]) -> Any:
+    """A compiled function that may create arrays."""
+    return _cached(function)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A kernel that only other kernels may call. With no way in from Python, it compiles much faster."""
+    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)

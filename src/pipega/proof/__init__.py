@@ -1,0 +1,4 @@
+"""Lower bounds on cost, by relaxation and branching, and optima by enumeration.
+
+May import `search` and the packages before it.
+"""

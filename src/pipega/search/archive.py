@@ -1,0 +1,62 @@
+"""Keeping the best distinct designs that a run has met."""
+
+import numpy as np
+
+from pipega.numerics.jit import inlined, kernel
+from pipega.numerics.rows import copy
+
+FEASIBLE, NEAR_MISSES, CLOSEST = range(3)  # ranked by objective, by penalised total, and by violation
+SHELVES = 3
+
+
+@inlined
+def _same(first: np.ndarray, second: np.ndarray) -> bool:
+    differing = 0
+    for gene in range(len(first)):
+        differing |= first[gene] ^ second[gene]
+    return differing == 0
+
+
+@inlined
+def _shelve(designs: np.ndarray, keys: np.ndarray, design: np.ndarray, key: float) -> None:
+    position = len(keys)
+    while position > 0 and key < keys[position - 1]:
+        position -= 1
+    for other in range(position - 1, -1, -1):
+        if keys[other] < key:
+            break
+        if _same(designs[other], design):
+            return
+    for other in range(len(keys) - 1, position, -1):
+        keys[other] = keys[other - 1]
+        copy(designs[other - 1], designs[other])
+    keys[position] = key
+    copy(design, designs[position])
+
+
+@kernel
+def admit(
+    shelved: np.ndarray,
+    keys: np.ndarray,
+    designs: np.ndarray,
+    measures: np.ndarray,
+    rows: np.ndarray,
+    factor: float,
+    totals: np.ndarray,
+) -> tuple[bool, int]:
+    """Shelve what earns a place, and fill in the penalised totals.
+
+    `rows` names the measures that hold the objective, the penalised quantity, the violation and the status.
+    Returns whether the best feasible objective fell, and how many designs were unsolved.
+    """
+    best, unsolved = keys[FEASIBLE, 0], 0
+    for index in range(len(designs)):
+        objective, violation = measures[rows[0], index], measures[rows[2], index]
+        total = totals[index] = objective + factor * measures[rows[1], index]
+        unsolved += measures[rows[3], index] != 0
+        shelf, key = (FEASIBLE, objective) if violation == 0 else (NEAR_MISSES, total)
+        if key < keys[shelf, -1]:
+            _shelve(shelved[shelf], keys[shelf], designs[index], key)
+        if violation < keys[CLOSEST, 0]:
+            _shelve(shelved[CLOSEST, :1], keys[CLOSEST, :1], designs[index], violation)
+    return keys[FEASIBLE, 0] < best, unsolved

@@ -1,0 +1,4 @@
+"""The compiled operators that the papers' algorithms are composed of.
+
+May import `numerics`.
+"""

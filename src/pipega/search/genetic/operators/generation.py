@@ -1,0 +1,101 @@
+"""One generation of a genetic algorithm, composed from the operators that a recipe names."""
+
+import numpy as np
+
+from pipega.numerics.chance import Stream, below, misses, uniform
+from pipega.numerics.jit import inlined, kernel
+from pipega.numerics.rows import copy
+from pipega.search.genetic.operators import selection, variation
+from pipega.search.genetic.operators.coding import COUNT, WIDTH, decode_string
+
+# A record array, which numba takes in at no cost.
+RECIPE = np.dtype(
+    [(name, np.int64) for name in ("coding", "selection", "crossover", "children", "mutation", "replacement")]
+    + [(name, np.bool_) for name in ("mutate_all", "count_all", "elitism")]
+    + [(name, np.float64) for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")],
+    align=True,
+)
+NOW, NEXT, WHEEL = 0, 1, 2  # the population, its children, and scratch: the rows of `genes` and `totals`
+UNKNOWN = -1.0  # the total of a child that awaits evaluation
+
+
+@kernel
+def breed(
+    recipes: np.ndarray,
+    stream: Stream,
+    shape: np.ndarray,
+    places: np.ndarray,
+    genes: np.ndarray,
+    totals: np.ndarray,
+    exponent: float,
+    batch: np.ndarray,
+) -> int:
+    """Make the children, put the designs of those that need evaluating in `batch`, and count these."""
+    recipe, size = recipes[0], len(batch)
+    fitness, wheel = totals[NOW, :size], totals[WHEEL, :size]
+    if recipe.selection == selection.ROULETTE:
+        selection.power_wheel(fitness, exponent, wheel)
+    place = misses(stream, recipe.mutation_scale)
+    count = 0
+    for first in range(0, size, recipe.children):
+        for child in (first, first + 1):  # with one child a pair, the second is scratch
+            if recipe.selection == selection.ROULETTE:
+                parent = selection.spin(stream, wheel)
+            else:
+                parent = selection.duel(stream, fitness, recipe.fitter_wins)
+            copy(genes[NOW, parent], genes[NEXT, child])
+            totals[NEXT, child] = fitness[parent]
+        crossed = uniform(stream) < recipe.crossover_chance
+        if crossed:
+            variation.cross(stream, recipe.crossover, recipe.coding, places, genes[NEXT, first], genes[NEXT, first + 1])
+        for child in range(first, min(first + recipe.children, size)):
+            string, changed = genes[NEXT, child], crossed or recipe.count_all
+            if crossed or recipe.mutate_all:
+                changed |= place < len(places)
+                place = _mutate(recipe, stream, shape, places, string, place)
+            if recipe.adjacency > 0 and uniform(stream) < recipe.adjacency:
+                gene, changed = below(stream, len(string)), True
+                options, width = shape[COUNT, gene], shape[WIDTH, gene]
+                string[gene] = variation.step(stream, recipe.coding, string[gene], options, width, recipe.downward)
+            if changed:
+                decode_string(recipe.coding, string, shape, batch[count])
+                totals[NEXT, child] = UNKNOWN
+                count += 1
+    return count
+
+
+@inlined
+def _mutate(
+    recipe: np.record, stream: Stream, shape: np.ndarray, places: np.ndarray, string: np.ndarray, place: int
+) -> int:
+    """Mutate from `place` on, and give the place in the next string at which mutation falls."""
+    while place < len(places):
+        gene, bit = places[place, 0], places[place, 1]
+        options, width = shape[COUNT, gene], shape[WIDTH, gene]
+        string[gene] = variation.mutate(stream, recipe.mutation, recipe.coding, string[gene], bit, options, width)
+        place += 1 + misses(stream, recipe.mutation_scale)
+    return place - len(places)
+
+
+@kernel
+def replace(
+    recipes: np.ndarray, stream: Stream, genes: np.ndarray, totals: np.ndarray, evaluated: np.ndarray
+) -> tuple[float, float]:
+    """Let the children in. Returns the best and the mean total of the new population."""
+    recipe, size = recipes[0], genes.shape[1] - 1
+    fitness = totals[NOW, :size]
+    elite = selection.fittest(fitness) if recipe.elitism else -1
+    taken = 0
+    for child in range(size):
+        total = totals[NEXT, child]
+        if total == UNKNOWN:
+            total, taken = evaluated[taken], taken + 1
+        seat = child if recipe.replacement == selection.GENERATIONAL else selection.loser(stream, fitness)
+        must_earn_seat = seat == elite or recipe.replacement == selection.LOSER_IF_BETTER
+        if not must_earn_seat or total < fitness[seat]:
+            copy(genes[NEXT, child], genes[NOW, seat])
+            fitness[seat] = total
+    mean = 0.0
+    for total in fitness:
+        mean += total / size
+    return fitness[selection.fittest(fitness)], mean

@@ -1,0 +1,101 @@
+"""Choosing the best set of changes in a linearised neighbourhood, with HiGHS.
+
+The relaxed programme finds the few limits that bind and prices every change. The integer programme then
+decides only the changes that the prices leave in doubt. Its work is limited by nodes, so that it repeats.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipega.numerics.highs import QUICK, Program
+from pipega.search.memetic.linearise import Neighbourhood
+
+_ROWS_AT_ONCE = 15
+_ROW_ROUNDS = 30
+_NEGLIGIBLE_M = 1e-7
+
+
+def _effect(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Not by BLAS, whose rounding varies with its threads, and would send a seed down another path."""
+    taken = np.flatnonzero(shares)
+    return (effect_m[:, taken] * shares[taken]).sum(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    share: np.ndarray  # by change
+    reduced_cost: np.ndarray
+    room_m: np.ndarray  # by limit, at this solution
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """At most `radius` changes, `forced` among them. The largest violation costs `price` a metre."""
+
+    around: Neighbourhood
+    radius: float
+    price: float
+    forced: int | None = None
+
+    def relax(self) -> Relaxation | None:
+        around = self.around
+        program = self._program(np.arange(len(around.decision)), presolve="off")
+        solution = self._solve(program, around.effect_m, np.argsort(around.room_m, kind="stable")[:10], _ROW_ROUNDS)
+        if solution is None:
+            return None
+        share = solution[:-1]
+        return Relaxation(
+            share, program.reduced_costs[:-1], around.room_m + _effect(around.effect_m, share) + solution[-1]
+        )
+
+    def solve(self, core: int, nodes: int, seconds: float) -> np.ndarray | None:
+        """The design that the programme picks, deciding the `core` most doubtful changes.
+
+        `seconds` is what the whole run has left, and so is infinite unless the user set a time.
+        """
+        relaxed = self.relax()
+        if relaxed is None:
+            return None
+        doubtful = (relaxed.share > 1e-6) & (relaxed.share < 1 - 1e-6)
+        doubtful[np.argsort(np.abs(relaxed.reduced_cost), kind="stable")[:core]] = True
+        changes = np.flatnonzero(doubtful | (relaxed.share > 0.5))
+        program = self._program(changes, mip_max_nodes=nodes, time_limit=max(seconds, 0.01), mip_abs_gap=1e-5, **QUICK)
+        settled = np.flatnonzero(~doubtful[changes])
+        program.bound(settled, np.ones(len(settled)), np.ones(len(settled)))
+        program.make_integer(np.arange(len(changes)))
+        tightest = np.argsort(relaxed.room_m, kind="stable")[: 4 + 2 * np.count_nonzero(relaxed.room_m < 1e-5)]
+        solution = self._solve(program, self.around.effect_m[:, changes], tightest, rounds=3)
+        return None if solution is None else self.around.apply(changes[solution[:-1] > 0.5])
+
+    def _program(self, changes: np.ndarray, **options: object) -> Program:
+        """A column for each change, and one for the largest violation."""
+        around, count = self.around, len(changes)
+        scale = np.abs(around.extra_cost).mean() or 1.0
+        cost = np.append(around.extra_cost[changes], self.price) / scale
+        program = Program(cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options)
+        decisions, row = np.unique(around.decision[changes], return_inverse=True)
+        program.add_rows(
+            np.append(row, np.full(count, len(decisions))),
+            np.tile(np.arange(count), 2),
+            np.ones(2 * count),
+            np.full(len(decisions) + 1, -np.inf),
+            np.append(np.ones(len(decisions)), self.radius),
+        )
+        return program
+
+    def _solve(self, program: Program, effect_m: np.ndarray, limits: np.ndarray, rounds: int) -> np.ndarray | None:
+        """Start with these limits, and add others as solutions break them."""
+        room_m, added = self.around.room_m, np.zeros(len(effect_m), dtype=bool)
+        for _ in range(rounds):
+            rows = np.where(np.abs(effect_m[limits]) < _NEGLIGIBLE_M, 0.0, effect_m[limits])
+            program.add_dense_rows(np.c_[rows, np.ones(len(rows))], -room_m[limits], np.full(len(rows), np.inf))
+            added[limits] = True
+            if (solution := program.solve()) is None:
+                return None
+            left = np.where(added, np.inf, room_m + _effect(effect_m, solution[:-1]) + solution[-1])
+            limits = np.argsort(left, kind="stable")[:_ROWS_AT_ONCE]
+            if not len(limits) or left[limits[0]] > -1e-6:
+                break
+            limits = limits[left[limits] < np.inf]
+        return solution

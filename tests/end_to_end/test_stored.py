@@ -1,0 +1,22 @@
+"""Configs, problem files and results of each released format still open. Never regenerate `stored/`."""
+
+from pathlib import Path
+
+import pytest
+
+from pipega.files.output import FORMAT, read_json
+from pipega.studies.aggregate import aggregate_study
+from pipega.studies.config import plan_studies
+from pipega.studies.render import render_figures
+
+
+@pytest.mark.parametrize("number", range(1, FORMAT + 1))
+def test_a_stored_study_gives_its_runs_and_figures_again(tmp_path, monkeypatch, number):
+    monkeypatch.chdir(Path(__file__).parents[1] / f"stored/format_{number}")
+    plan, stored = plan_studies(Path("config/config.yaml"), {})["stored"], Path("results/stored")
+    searches, optima = sorted(stored.glob("searches/*/*.json.gz")), sorted(stored.glob("optimum/*.json"))
+    outputs = (tmp_path / name for name in ("runs.csv", "tables", "findings.json"))
+    aggregate_study(plan.description, searches, stored / "verification.json", optima, *outputs)
+    assert (tmp_path / "runs.csv").read_text().splitlines() == (stored / "runs.csv").read_text().splitlines()
+    render_figures(stored / "findings.json", tmp_path / "figures")
+    assert len(list((tmp_path / "figures").iterdir())) == len(read_json(stored / "findings.json")["figures"]) > 0

@@ -1,0 +1,130 @@
+"""Each operator against its definition in the papers."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import make_problem, random_network
+
+from pipega.numerics import chance
+from pipega.search.genetic.evolution import valve_graph
+from pipega.search.genetic.operators import coding, selection, trees, variation
+
+
+def stream(seed=0):
+    return chance.stream_from(np.random.default_rng(seed))
+
+
+def frequencies(draw, count, draws=40_000):
+    return np.bincount([draw() for _ in range(draws)], minlength=count) / draws
+
+
+def test_the_generator_is_splitmix64():
+    state = np.array([1234567], dtype=np.uint64)
+    assert [chance.bits(state) for _ in range(2)] == [6457827717110365317, 3203168211198807973]
+
+
+@pytest.mark.parametrize("probability", [0.01, 0.3, 1.0])
+def test_skipping_ahead_hits_at_the_stated_rate(probability):
+    state, scale = stream(), chance.miss_scale(probability)
+    assert 1 / (1 + np.mean([chance.misses(state, scale) for _ in range(20_000)])) == pytest.approx(
+        probability, rel=0.03
+    )
+
+
+def test_gray_codes_are_those_of_dandys_table_1():
+    printed = "0000 0001 0011 0010 0110 0111 0101 0100 1100 1101 1111 1110 1010 1011 1001 1000"
+    assert " ".join(f"{coding.encode(coding.GRAY, choice, 16, 4):04b}" for choice in range(16)) == printed
+
+
+@given(st.integers(1, 1001), st.sampled_from([coding.BINARY, coding.GRAY]))
+def test_spare_codes_are_spread_evenly(count, kind):
+    width = int(coding.gene_widths("binary", np.array([count]))[0])
+    decoded = [coding.decode(kind, code, count, width) for code in range(1 << width)]
+    assert len(np.bincount(decoded)) == count
+    assert set(np.bincount(decoded)) <= {1, 2}
+    assert [decoded[coding.encode(kind, choice, count, width)] for choice in range(count)] == list(range(count))
+
+
+def test_roulette_follows_the_scaled_fitness():
+    totals, wheel, state = np.array([4.0, 2, 3, 8, 5]), np.empty(5), stream()
+    selection.power_wheel(totals, 3.0, wheel)
+    assert frequencies(lambda: selection.spin(state, wheel), 5) == pytest.approx(totals**-3 / sum(totals**-3), abs=0.01)
+    selection.scaled_wheel(totals, wheel)
+    assert frequencies(lambda: selection.spin(state, wheel), 5) == pytest.approx((8 - totals) / 18, abs=0.01)
+
+
+@pytest.mark.parametrize("beta", [1.5, 2.0])
+def test_rank_selection_follows_iglesias_equation_3(beta):
+    totals, state = np.array([1.0, 2, 30, 400, 5000]), stream()
+    expected = np.linspace(beta / 5, (2 - beta) / 5, 5)
+    assert frequencies(lambda: selection.duel(state, totals, beta / 2), 5) == pytest.approx(expected, abs=0.01)
+
+
+def test_the_best_never_loses_a_replacement_tournament():
+    totals, state = np.array([3.0, 1, 2]), stream()
+    assert {selection.loser(state, totals) for _ in range(500)} == {0, 2}
+
+
+@pytest.mark.parametrize(("kind", "cuts", "patterns"), [(variation.ONE_POINT, 1, 7), (variation.TWO_POINT, 2, 21)])
+def test_binary_crossover_cuts_between_any_bits(kind, cuts, patterns):
+    places, state, seen = np.array([(gene, bit) for gene in (0, 1) for bit in (3, 2, 1, 0)]), stream(), set()
+    for _ in range(600):
+        first, second = np.array([0, 0]), np.array([15, 15])
+        variation.cross(state, kind, coding.BINARY, places, first, second)
+        assert (first ^ second == 15).all()
+        seen.add(f"{first[0]:04b}{first[1]:04b}")
+    assert len(seen) == patterns
+    assert {text.count("01") + text.count("10") for text in seen} == {cuts}
+
+
+def test_uniform_crossover_takes_each_whole_gene_from_either_parent():
+    places, state, children = np.array([(gene, 0) for gene in range(70)]), stream(), []
+    for _ in range(2000):
+        children.append(np.full(70, 5))
+        variation.cross(state, variation.UNIFORM, coding.INTEGER, places, children[-1], np.full(70, 10))
+    assert set(np.unique(children)) == {5, 10}
+    assert np.mean(children, axis=0) == pytest.approx(7.5, abs=0.25)
+
+
+def test_adjacency_mutation_leans_down_and_stops_at_the_ends():
+    state = stream()
+
+    def steps(choice):
+        code = coding.encode(coding.GRAY, choice, 16, 4)
+        return frequencies(
+            lambda: coding.decode(coding.GRAY, variation.step(state, coding.GRAY, code, 16, 4, 0.6), 16, 4), 16, 10_000
+        )
+
+    assert steps(8)[[7, 9]] == pytest.approx([0.6, 0.4], abs=0.02)
+    assert steps(0)[[0, 1]] == pytest.approx([0.6, 0.4], abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_every_child_keeps_every_junction_supplied(tmp_path, seed):
+    network = random_network(np.random.default_rng(seed), 14, 9, sources=1 + seed % 3)
+    pipes = "all" if seed % 2 else [f"p{pipe}" for pipe in range(3, 20)]
+    problem = make_problem(tmp_path, network, decisions=[{"pipes": pipes, "action": "close"}])
+    graph, state, cap = valve_graph(problem), stream(seed), 3 if seed > 5 else 99
+    designs = np.empty((15, len(problem.pipes)), dtype=np.int64)
+    trees.populate(state, graph, seed % 4 < 2, cap, designs)
+    for _ in range(30):
+        assert problem.evaluate(designs).solved.all()
+        assert 0 < (designs == 0).sum(axis=1).max() <= cap
+        parents, designs = (
+            designs,
+            trees.recombine(state, graph, seed % 4 < 2, cap, (0.2, 0.5), designs, -np.arange(15.0)),
+        )
+        assert np.array_equal(designs[0], parents[-1])
+
+
+def test_without_mutation_a_child_lies_between_its_parents(tmp_path):
+    problem = make_problem(
+        tmp_path, random_network(np.random.default_rng(0), 14, 9), decisions=[{"pipes": "all", "action": "close"}]
+    )
+    graph, parents = valve_graph(problem), np.empty((2, len(problem.pipes)), dtype=np.int64)
+    trees.populate(stream(), graph, True, 99, parents)
+    children = trees.recombine(stream(), graph, True, 99, (0.0, 0.0), np.tile(parents, (50, 1)), np.zeros(100))
+    assert (parents.min(axis=0) <= children).all()
+    assert (children <= parents.max(axis=0)).all()
+    assert len(np.unique(children, axis=0)) > 2
