@@ -24,6 +24,7 @@ _MAX_COLUMNS = 200
 _HEADER_WITHIN_ROWS = 50
 _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|nok|dkk|pln|kr|zł|rs"
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
+_TEXT_COLUMNS = ("node", "pipe", "tank", "design", "name", "product", "action")
 _SYNONYMS = {
     "price": "cost", "inch": "in", "inches": "in", "metre": "m", "meter": "m", "metres": "m", "meters": "m",
     "foot": "ft", "feet": "ft", "junction": "node", "link": "pipe", "minimum": "min", "maximum": "max",
@@ -115,7 +116,7 @@ def read_table(path: Path, known: Collection[str], unused: Collection[str] = (),
         _bare_number(cell, name)
         for _, cells in records
         for name, cell in cells.items()
-        if isinstance(cell, str) and name not in ("node", "pipe", "design")
+        if isinstance(cell, str) and name not in _TEXT_COLUMNS
     )
     # Semicolons come from regions where 1.250 often means 1250.
     mark = mark or ("?" if separator == ";" else None)
@@ -127,7 +128,7 @@ def column_name(cell: Cell) -> str:
     text = unicodedata.normalize("NFKC", str(cell)).lower().replace("l/s", "lps").replace("m3/h", "cmh")
     words = re.findall(r"[^\W_]+", _CURRENCY.sub(" ", text).replace("/", " per "))
     name = "_".join(_SYNONYMS.get(word, word) for word in words)
-    return re.sub(r"^(node|pipe)_id$", r"\1", name)
+    return re.sub(r"^(node|pipe|tank)_id$", r"\1", name)
 
 
 def _bare_number(text: str, column: str) -> str:

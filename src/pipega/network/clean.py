@@ -50,6 +50,28 @@ def _fields(part: str) -> list[Field]:
 _PARSED = {section: tuple(map(_fields, layout.split("|"))) for section, layout in _LAYOUTS.items()}
 
 
+def _rule_fields(words: list[str]) -> list[Field]:
+    fields = [("word", "word")] * len(words)
+    if words[0].startswith("RULE") and len(words) > 1:
+        fields[1] = ("id", "label")
+    elif len(words) > 2 and not words[1].startswith("SYSTEM"):
+        family = "node" if words[1].startswith(("NODE", "JUNC", "RESER", "TANK")) else "link"
+        fields[2] = (family, family)
+    return fields
+
+
+def _energy_fields(words: list[str]) -> list[Field]:
+    fields = [("word", "word")] * len(words)
+    if len(words) > 2:
+        if words[0].startswith("PUMP"):
+            fields[1] = ("pump", "link")
+        if words[-2].startswith("PATT"):
+            fields[-1] = ("pattern", "pattern")
+        elif words[-2].startswith("EFFI") and words[0].startswith("PUMP"):
+            fields[-1] = ("curve", "curve")
+    return fields
+
+
 @dataclass(frozen=True)
 class CleanCopy:
     text: str
@@ -122,6 +144,8 @@ class _Cleaner:
         section, words = record.section, [token.upper() for token in record.tokens]
         if section == "TANKS" and len(words) == 2:  # the old way to write a reservoir
             section = "RESERVOIRS"
+        if section in ("RULES", "ENERGY"):
+            return _rule_fields(words) if section == "RULES" else _energy_fields(words)
         required, optional = _PARSED[section]
         place = self.inp.place(record)
         if len(words) < len(required):
@@ -151,6 +175,8 @@ class _Cleaner:
         token = record.tokens[position]
         if kind == "word":
             return self._word(record, position)
+        if kind == "label":
+            return f"r{record.line}"
         if kind not in _FAMILIES:
             return self._number(record, position, name, kind)
         if token in ("*", "") and kind == "curve":

@@ -18,12 +18,13 @@ NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 HYDRAULIC_SECTIONS = (
     *NODE_SECTIONS, *LINK_SECTIONS,
-    "DEMANDS", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "EMITTERS", "LEAKAGE", "TIMES", "OPTIONS",
+    "DEMANDS", "STATUS", "PATTERNS", "CURVES", "CONTROLS", "RULES", "ENERGY", "EMITTERS", "LEAKAGE",
+    "TIMES", "OPTIONS",
 )  # fmt: skip
 MAP_SECTIONS = ("COORDINATES", "VERTICES")
-# None of these bears on the heads at time 0. EPANET first checks rules after that moment.
+# None of these bears on heads or flows.
 _OTHER_SECTIONS = (
-    "TITLE", "RULES", "TAGS", "ENERGY", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS",
+    "TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS",
     "LABELS", "BACKDROP", "END",
 )  # fmt: skip
 
@@ -123,5 +124,3 @@ def _check_whole(inp: InpFile, ended: bool) -> None:
         log.warning("%s has no Units option, so it is read in GPM, feet and inches, as EPANET does.", inp.path)
     if not inp.records("RESERVOIRS", "TANKS"):
         raise Place(inp.path).error("has no reservoir or tank, so nothing supplies it")
-    if inp.records("RULES"):
-        log.info("%s: [RULES] act only after time 0, so they do not bear on this analysis.", inp.path)
