@@ -1,4 +1,8 @@
-"""Abdel-Gawad, on the New York tunnels.
+"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels.
 
 May import the modules of `papers`, but no other paper.
 """
+
+from pipega.papers.abdel_gawad import claims, figures
+
+PARTS = (*figures.PARTS, *claims.PARTS)

@@ -1,86 +1,21 @@
-"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels."""
+"""The paper's claims, each with the rule that judges it."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
+from pipega.papers.abdel_gawad.measures import CROSSING, RATE, formulations_grid, rates_grid
 from pipega.papers.common import BEATS, beats, duplicates, millions, new_york_claims
 from pipega.statistics.findings import Findings, MissingRuns
 from pipega.statistics.inference import LEVEL, RankTest, Rate, expected_evaluations
-from pipega.statistics.overview import add_boxes
 from pipega.statistics.study import Study
 
-_RATE, _CROSSING = "mutation_probability", "crossover_probability"
 _DESIGN = "15: 120, 16: 84, 17: 96, 18: 84, 19: 72, 21: 72"
-_MUTATION_LABEL = "Probability of mutation"
-
-
-def _formulations(study: Study) -> pd.DataFrame:
-    runs = study.grid("formulations", "crossover", "mutation", _RATE)
-    return runs.assign(
-        formulation=runs["crossover"].str.replace("_", "-") + " crossover, " + runs["mutation"] + " mutation"
-    )
 
 
 def _mean_costs(study: Study) -> pd.DataFrame:
     """By [mutation rate, formulation]."""
-    return _formulations(study).pivot_table("objective", _RATE, "formulation")
-
-
-def _rates(study: Study) -> pd.DataFrame:
-    """The chosen formulation at every crossover rate; that of 0.5 is among the formulations."""
-    at_half = study.of("formulations", crossover="uniform", mutation="step").assign(**{_CROSSING: 0.5})
-    return pd.concat([at_half, study.grid("rates", _CROSSING, _RATE)]).sort_values([_CROSSING, _RATE], kind="stable")
-
-
-def _mean_with_interval(runs: pd.DataFrame, line: str, column: str, unit: float) -> pd.DataFrame:
-    cells = runs.groupby([line, _RATE], as_index=False)[column].agg(["mean", "sem"])
-    margin = 1.96 * cells["sem"]
-    values = {"y": cells["mean"], "low": cells["mean"] - margin, "high": cells["mean"] + margin}
-    return pd.DataFrame(
-        {"x": cells[_RATE], "line": cells[line].astype(str)} | {key: v / unit for key, v in values.items()}
-    )
-
-
-def figure_2(study: Study, findings: Findings) -> None:
-    data = _mean_with_interval(_formulations(study), "formulation", "objective", 1e6)
-    caption = (
-        "Figure 2: the six formulations at a crossover probability of 0.5. Mean over seeds, with its 95% interval."
-    )
-    findings.figure("figure_2", caption, "lines", data, x_label=_MUTATION_LABEL, y_label="Mean cost ($M)", markers=True)
-
-
-def figures_3_to_5(study: Study, findings: Findings) -> None:
-    runs = _rates(study).assign(in_ten=lambda runs: 10.0 * runs["success"])
-    for number, column, unit, label in (
-        (3, "in_ten", 1, "Runs at the optimum, in ten"),
-        (4, "objective", 1e6, "Mean cost ($M)"),
-        (5, "evaluations_to_target", 1, "Evaluations, in successful runs"),
-    ):
-        data = _mean_with_interval(runs, _CROSSING, column, unit)
-        findings.figure(
-            f"figure_{number}",
-            f"Figure {number}: uniform crossover with one-step mutation. Mean over seeds"
-            + (", with its 95% interval." if number == 4 else "."),
-            "lines",
-            data if number == 4 else data.drop(columns=["low", "high"]),
-            x_label=_MUTATION_LABEL,
-            y_label=label,
-            legend_title="Crossover",
-            markers=True,
-        )
-
-
-def readings(study: Study, findings: Findings) -> None:
-    study.of("recommended")
-    runs = study.runs[~study.runs["family"].isin(["formulations", "rates"])]
-    add_boxes(
-        study,
-        findings,
-        "readings",
-        "The paper's best setting, our other readings of it, and what it set out to improve on.",
-        runs,
-    )
+    return formulations_grid(study).pivot_table("objective", RATE, "formulation")
 
 
 def optimum_claims(study: Study, findings: Findings) -> None:
@@ -129,7 +64,7 @@ def optimum_claims(study: Study, findings: Findings) -> None:
         "A success rate of 10% or more at every rate",
     )
     def _always() -> tuple[str, bool]:
-        rates = study.of("formulations", crossover="uniform", mutation="step").groupby(_RATE)["success"].mean()
+        rates = study.of("formulations", crossover="uniform", mutation="step").groupby(RATE)["success"].mean()
         return "; ".join(f"{share:.0%} at {rate:g}" for rate, share in rates.items()), (rates >= 0.1).all()
 
     for claim, other in (
@@ -174,7 +109,7 @@ def setting_claims(study: Study, findings: Findings) -> None:
     )
     def _step() -> tuple[str, bool]:
         step, uniform = (
-            study.of("formulations", mutation=kind).query(f"{_RATE} >= 0.08") for kind in ("step", "uniform")
+            study.of("formulations", mutation=kind).query(f"{RATE} >= 0.08") for kind in ("step", "uniform")
         )
         test = RankTest.of(step["score"], uniform["score"])
         return (
@@ -202,7 +137,7 @@ def setting_claims(study: Study, findings: Findings) -> None:
     def _crossing() -> tuple[str, bool]:
         half, always = (
             study.of("formulations", crossover="uniform", mutation="step"),
-            study.of("rates", **{_CROSSING: 1.0}),
+            study.of("rates", **{CROSSING: 1.0}),
         )
         test = RankTest.of(half["score"], always["score"])
         return (
@@ -216,7 +151,7 @@ def setting_claims(study: Study, findings: Findings) -> None:
         "Mean costs lie within 5% for mutation 0.08 to 0.3 and every crossover rate",
     )
     def _robust() -> tuple[str, bool]:
-        means = _between(_rates(study).pivot_table("objective", _RATE, _CROSSING), 0.08, 0.3).to_numpy()
+        means = _between(rates_grid(study).pivot_table("objective", RATE, CROSSING), 0.08, 0.3).to_numpy()
         return f"{millions(means.min())} to {millions(means.max())}", means.max() <= 1.05 * means.min()
 
 
@@ -226,4 +161,4 @@ def _between(by_rate: pd.DataFrame, low: float, high: float) -> pd.DataFrame:
     return by_rate.loc[low:high]
 
 
-PARTS = (figure_2, figures_3_to_5, readings, optimum_claims, setting_claims)
+PARTS = (optimum_claims, setting_claims)

@@ -2,3 +2,7 @@
 
 May import the modules of `papers`, but no other paper.
 """
+
+from pipega.papers.comparison import tables
+
+PARTS = tables.PARTS

@@ -1,0 +1,56 @@
+"""The paper's figures, from our runs."""
+
+import numpy as np
+import pandas as pd
+
+from pipega.papers.savic_walters.measures import LARGE, NETWORKS, all_open, parameter_cells
+from pipega.statistics.findings import Findings
+from pipega.statistics.overview import spread
+from pipega.statistics.study import Study
+from pipega.verdict.drawing import drawing_of
+
+
+def networks(study: Study, findings: Findings) -> None:
+    for name, (family, label) in NETWORKS.items():
+        problem, best = study.problem(name), study.best_design(name)
+        x = np.unique(np.geomspace(1, study.details(family)[0]["curve"]["generation"][-1] + 1, 200).round())
+        evaluations = x * study.points[family]["settings"]["population"]
+        curves = [
+            spread(x, study.curves(family, "best", "generation", x - 1), line="fittest member, as the search sees it"),
+            spread(x, study.best_so_far(study.of(family), evaluations), line="best feasible so far, fully solved"),
+        ]
+        caption = (
+            f"Convergence on the {label}: median and central 80% of seeds. The rough analysis ends at the dashed line."
+        )
+        rough_until = study.points[family]["settings"]["rough_generations"]
+        findings.figure(
+            f"convergence_{name}",
+            caption,
+            "lines",
+            pd.concat(curves),
+            x_label="Generation",
+            y_label="J (m)",
+            log_x=True,
+            mark_x=rough_until,
+        )
+        drawings = {"before": drawing_of(problem, all_open(study, name)), "after": drawing_of(problem, best)}
+        top = max(node["margin"] or 0 for node in drawings["before"]["nodes"])
+        for when, what in (("before", "every valve open"), ("after", "the best valves closed")):
+            findings.map(f"{when}_{name}", f"The {label} with {what}.", drawings[when] | {"top_margin": top})
+
+
+def parameters(study: Study, findings: Findings) -> None:
+    cells = parameter_cells(study).reset_index().set_axis(["y", "x", "value"], axis=1).astype({"y": int})
+    caption = "The mean result of 50,000 evaluations on the 47-pipe stand-in, by population and mutation rate."
+    findings.figure(
+        f"parameters_{LARGE}",
+        caption,
+        "heatmap",
+        cells,
+        x_label="Probability of mutation",
+        y_label="Population",
+        label="Mean J (m)",
+    )
+
+
+PARTS = (networks, parameters)
