@@ -14,12 +14,29 @@ from pipega.search.memetic.linearise import Neighbourhood
 _ROWS_AT_ONCE = 15
 _ROW_ROUNDS = 30
 _NEGLIGIBLE_M = 1e-7
+_PROHIBITIVE = 1e4  # times the lower quartile of the changes' costs
+_WIDEST = 1e6  # the range of costs, in units of a typical one, that HiGHS is given undistorted
 
 
 def _effect(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Not by BLAS, whose rounding varies with its threads, and would send a seed down another path."""
     taken = np.flatnonzero(shares)
     return (effect_m[:, taken] * shares[taken]).sum(axis=1)
+
+
+def _scaled_costs(extra_cost: np.ndarray, price: float) -> np.ndarray:
+    """The changes' costs and then the price, in units of a typical change.
+
+    A prohibitive price must not set the unit, or all others would vanish in HiGHS's tolerances.
+    """
+    sizes = np.abs(extra_cost)
+    unit = price / _WIDEST
+    if len(priced := np.sort(sizes[sizes > 0])):
+        unit = max(unit, sizes[sizes <= _PROHIBITIVE * priced[(len(priced) - 1) // 4]].mean())
+    cost = np.append(extra_cost, price) / (unit or 1.0)
+    huge = np.abs(cost) > _WIDEST
+    cost[huge] = np.sign(cost[huge]) * _WIDEST * (1 + np.log(np.abs(cost[huge]) / _WIDEST))  # keeps their order
+    return cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,8 +88,7 @@ class Step:
     def _program(self, changes: np.ndarray, **options: object) -> Program:
         """A column for each change, and one for the largest violation."""
         around, count = self.around, len(changes)
-        scale = np.abs(around.extra_cost).mean() or 1.0
-        cost = np.append(around.extra_cost[changes], self.price) / scale
+        cost = _scaled_costs(around.extra_cost, self.price)[np.append(changes, -1)]
         program = Program(cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options)
         decisions, row = np.unique(around.decision[changes], return_inverse=True)
         program.add_rows(
