@@ -1,4 +1,4 @@
-"""Compiling and caching kernels, random numbers for them, and HiGHS.
+"""Compiling and caching kernels, random numbers for them, threads, and HiGHS.
 
 May import `files`.
 """
