@@ -296,7 +296,9 @@ def test_the_papers_scale_has_the_75000_runs_and_the_default_30_seeds_a_point(mo
 @pytest.mark.parametrize("stage", ["prepare", "search", "optimum", "verify", "aggregate", "render"])
 def test_a_stages_hash_covers_all_that_it_imports(stage):
     code = (
-        f"import json, sys, pipega.studies.{stage}; print(json.dumps([m.__file__ for n, m in sys.modules.items() if"
+        f"import json, sys, pipega.studies.{stage}; runs = sys.modules.get('pipega.search.runs');"
+        " runs and [entry.function('run') for entry in runs.ALGORITHMS.values()];"
+        " print(json.dumps([m.__file__ for n, m in sys.modules.items() if"
         " n.startswith('pipega')]))"
     )
     imported = json.loads(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)

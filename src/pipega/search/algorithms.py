@@ -1,7 +1,11 @@
-"""The algorithms by name, each with its kind of settings and its preset."""
+"""The algorithms by name. A new one needs a module with a function `run`, and a row here."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from importlib import import_module
 from typing import Any
 
+from pipega.errors import suggestion
 from pipega.files.documents import Schema
 from pipega.search.genetic.settings import PRESETS, EvolutionSettings, GeneticSettings
 
@@ -10,20 +14,42 @@ class NoSettings(Schema):
     """An algorithm with one setting for all networks."""
 
 
-Settings = GeneticSettings | EvolutionSettings | NoSettings
+@dataclass(frozen=True)
+class Algorithm:
+    """`module` has `run(ledger, settings, generator, start)`. It may also have `check(problem, settings)`, which
+    raises InputError for a problem that it cannot take. It is named, not imported, so that a search depends on
+    no other algorithm's source.
+    """
 
-ALGORITHMS: dict[str, tuple[type[Settings], dict[str, Any]]] = {
-    "memetic": (NoSettings, {}),
-    **{name: (GeneticSettings, preset) for name, preset in PRESETS.items()},
-    "annealing": (NoSettings, {}),
-    "evolution_program": (EvolutionSettings, {}),
+    module: str
+    schema: type[Schema] = NoSettings
+    preset: dict[str, Any] = field(default_factory=dict)
+    sizes_pipes: bool = True
+    closes_valves: bool = True
+    # For a cluster's time limits: the time of a run over that of its evaluations, and its seconds with no budget.
+    overhead: float = 1.0
+    open_effort_s: float | None = None
+
+    def function(self, name: str) -> Callable[..., None] | None:
+        return getattr(import_module(self.module), name, None)
+
+
+ALGORITHMS = {
+    "memetic": Algorithm("pipega.search.memetic.rounds", closes_valves=False, overhead=8, open_effort_s=180),
+    **{name: Algorithm("pipega.search.genetic.sizing", GeneticSettings, preset) for name, preset in PRESETS.items()},
+    "annealing": Algorithm("pipega.search.memetic.annealing", overhead=2, open_effort_s=40),
+    "evolution_program": Algorithm("pipega.search.genetic.evolution", EvolutionSettings, sizes_pipes=False, overhead=4),
 }
-SIZING_ONLY, VALVES_ONLY = ("memetic",), ("evolution_program",)
 
 
-def preset_settings(algorithm: str, **changes: Any) -> Settings:
-    schema, preset = ALGORITHMS[algorithm]
-    return schema.model_validate(preset | changes)
+def no_such_algorithm(name: str) -> str:
+    hint = suggestion(name, ALGORITHMS) or f"; choose from {', '.join(ALGORITHMS)}, or give file.py:function"
+    return f"there is no algorithm '{name}'{hint}"
+
+
+def preset_settings(algorithm: str, **changes: Any) -> Schema:
+    entry = ALGORITHMS[algorithm]
+    return entry.schema.model_validate(entry.preset | changes)
 
 
 def default_algorithm(closes_valves: bool) -> str:

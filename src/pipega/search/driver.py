@@ -8,10 +8,9 @@ from numpy.typing import ArrayLike
 
 from pipega.errors import InputError
 from pipega.problems.problem import Problem
-from pipega.search.algorithms import preset_settings
 from pipega.search.ledger import Budget, Watcher
 from pipega.search.parallel import run_in_parallel, run_in_turn
-from pipega.search.runs import Run, check_algorithm, run_search
+from pipega.search.runs import Method, Run, checked_settings, is_built_in, run_search
 from pipega.search.warm_up import compile_kernels_of
 
 MAX_RUNS = 10_000
@@ -19,7 +18,7 @@ MAX_RUNS = 10_000
 
 def search(
     problem: Problem,
-    algorithm: str,
+    algorithm: Method,
     budget: Budget,
     seed: int,
     runs: int,
@@ -27,7 +26,7 @@ def search(
     watcher: Watcher = lambda *_: False,
     workers: int = 1,
 ) -> list[Run]:
-    check_algorithm(problem, algorithm)
+    settings = checked_settings(problem, algorithm)
     if seed < 0 or not 1 <= runs <= MAX_RUNS:
         raise InputError(f"the seed must be 0 or more, and runs from 1 to {MAX_RUNS:,}")
     if budget.evaluations is not None and not (budget.evaluations >= 1 and float(budget.evaluations).is_integer()):
@@ -38,9 +37,10 @@ def search(
         problem.evaluate(start)  # checks its shape and range
         start = np.array(start, dtype=np.int64).reshape(len(problem.pipes))
     if budget.seconds or min(workers, runs) > 1:
-        compile_kernels_of([algorithm])  # off the clock, and once for all workers
+        # Off the clock, and once for all workers. A user's function needs only kernels that all of ours use.
+        compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"])
     budget = Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
-    one_run = partial(run_search, problem, algorithm, preset_settings(algorithm), budget=budget, start=start)
+    one_run = partial(run_search, problem, algorithm, settings, budget=budget, start=start)
     seeds = range(seed, seed + runs)
     if min(workers, runs) > 1:
         return run_in_parallel(one_run, seeds, watcher, min(workers, runs))

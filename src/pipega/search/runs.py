@@ -1,20 +1,21 @@
 """One run of any algorithm, and what it leaves behind."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 
-from pipega.errors import InputError, Place, suggestion
+from pipega.errors import InputError, Place
 from pipega.problems.problem import Problem
 from pipega.search import archive
-from pipega.search.algorithms import ALGORITHMS, SIZING_ONLY, VALVES_ONLY, Settings
-from pipega.search.genetic import evolution, sizing
+from pipega.search.algorithms import ALGORITHMS, no_such_algorithm, preset_settings
 from pipega.search.ledger import Budget, BudgetSpent, Ledger, Watcher
-from pipega.search.memetic import annealing, rounds
+from pipega.search.own.reference import Reference, is_reference
+from pipega.search.own.running import OwnAlgorithm
 
-_RUNNERS: dict[str, Any] = {"memetic": rounds.run, "annealing": annealing.run, "evolution_program": evolution.run}
+Method = str | Callable[..., Any]  # the name of one of ours, `file.py:function`, or a user's function
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,30 +47,45 @@ class Run:
         return self.feasible_designs[0] if self.feasible else self.closest
 
 
-def check_algorithm(problem: Problem, algorithm: str) -> None:
-    if algorithm not in ALGORITHMS:
-        hint = suggestion(algorithm, ALGORITHMS) or f"; choose from {', '.join(ALGORITHMS)}"
-        raise InputError(f"there is no algorithm '{algorithm}'{hint}")
+def is_built_in(algorithm: Method) -> TypeGuard[str]:
+    return isinstance(algorithm, str) and algorithm in ALGORITHMS
+
+
+def checked_settings(problem: Problem, algorithm: Method, /, **changes: Any) -> Any:
+    """The settings for `run_search`, once it is known that the algorithm can take them, and this problem."""
+    if isinstance(algorithm, str) and not is_built_in(algorithm):
+        if not is_reference(algorithm):
+            raise InputError(no_such_algorithm(algorithm))
+        Reference.parse(algorithm).check(list(changes))
+    elif not (is_built_in(algorithm) or callable(algorithm)):
+        raise InputError(f"the algorithm must be a name or a function, not {algorithm!r}")
     if not problem.pipes:
         raise Place(problem.files[0]).error("there are no decisions to make; name the pipes to size, and a price list")
-    if algorithm in (SIZING_ONLY if problem.closes_valves else VALVES_ONLY):
+    if not is_built_in(algorithm):
+        return changes
+    entry, settings = ALGORITHMS[algorithm], preset_settings(algorithm, **changes)
+    if not (entry.closes_valves if problem.closes_valves else entry.sizes_pipes):
         job = "sizes pipes and cannot close valves" if problem.closes_valves else "closes valves and cannot size pipes"
         raise Place(problem.files[0]).error(f"the algorithm '{algorithm}' {job}")
+    if check := entry.function("check"):
+        check(problem, settings)
+    return settings
 
 
 def run_search(
     problem: Problem,
-    algorithm: str,
-    settings: Settings,
+    algorithm: Method,
+    settings: Any,
     seed: int,
     budget: Budget,
     start: np.ndarray | None = None,
     watcher: Watcher | None = None,
 ) -> Run:
     problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
+    run: Any = ALGORITHMS[algorithm].function("run") if is_built_in(algorithm) else OwnAlgorithm(algorithm, watcher)
     ledger = Ledger(problem, budget, watcher)
     with suppress(BudgetSpent):
-        _RUNNERS.get(algorithm, sizing.run)(ledger, settings, np.random.default_rng(seed), start)
+        run(ledger, settings, np.random.default_rng(seed), start)
     return Run(
         seed=seed,
         evaluations=ledger.evaluations,

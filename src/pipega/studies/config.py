@@ -150,7 +150,7 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
 def _point(
     study: Study, entry: Configuration, axes: dict[str, Any], scale: str, document: Document, at: tuple[str, ...]
 ) -> dict[str, Any]:
-    schema, preset = ALGORITHMS[entry.algorithm]
+    schema, preset = ALGORITHMS[entry.algorithm].schema, ALGORITHMS[entry.algorithm].preset
     problem = str(axes.get("problem", entry.problem or next(iter(study.problems))))
     if problem not in study.problems:
         raise document.place(*at, "problem").error(

@@ -6,9 +6,9 @@ from typing import Any
 
 from pipega.files.output import read_json, write_json
 from pipega.problems.loading import load_problem
-from pipega.search.algorithms import ALGORITHMS, preset_settings
+from pipega.search.algorithms import ALGORITHMS
 from pipega.search.ledger import Budget
-from pipega.search.runs import Run, check_algorithm, run_search
+from pipega.search.runs import Run, checked_settings, run_search
 from pipega.search.warm_up import compile_kernels_of
 
 log = logging.getLogger(__name__)
@@ -22,8 +22,7 @@ def compile_kernels(output: str) -> None:
 
 def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
     problem = load_problem(problem_file)
-    check_algorithm(problem, job["algorithm"])
-    settings = preset_settings(job["algorithm"], **job["settings"])
+    settings = checked_settings(problem, job["algorithm"], **job["settings"])
     runs = []
     for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
         run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
