@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-_SOURCES = ("src", "config", "data", "profiles", "workflow", "Snakefile", "pyproject.toml", "README.md")
+_SOURCES = ("src", "config", "data", "examples", "profiles", "workflow", "Snakefile", "pyproject.toml", "README.md")
 _STUDY = """
 run: [mine]
 studies:
