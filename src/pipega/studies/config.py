@@ -4,6 +4,7 @@ import hashlib
 import math
 import re
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -16,6 +17,7 @@ from pipega.files.imports import PACKAGE
 from pipega.files.numbers import parse_number
 from pipega.problems.schema import read_problem_file
 from pipega.search.algorithms import ALGORITHMS
+from pipega.studies.readings import Reading, described, with_readings
 
 MAX_JOBS = 50_000
 _SMOKE_SEEDS, _SMOKE_EVALUATIONS, _SMOKE_PROOF_S = 3, 2000, 1.0
@@ -76,6 +78,7 @@ class Study(Effort):
     analysis: Annotated[str, PlainValidator(_analysis)] | None = None
     problems: Annotated[dict[str, ProblemEntry], Field(min_length=1)]
     configurations: Annotated[dict[str, Configuration], Field(min_length=1)]
+    readings: dict[str, Reading] = Field(default_factory=dict)
 
 
 class Config(Schema):
@@ -129,7 +132,8 @@ def _points(name: str, study: Study, scale: str, document: Document) -> list[dic
                 f"the name '{folder}' may hold only letters, digits, _ and -"
             )
     points: dict[str, dict[str, Any]] = {}
-    for family, entry in study.configurations.items():
+    reading_place = partial(document.place, "studies", name, "readings")
+    for family, entry in with_readings(study.configurations, study.readings, scale, reading_place).items():
         at = ("studies", name, "configurations", family)
         if entry.algorithm not in ALGORITHMS:
             hint = suggestion(entry.algorithm, ALGORITHMS) or f"; choose from {', '.join(ALGORITHMS)}"
@@ -221,6 +225,7 @@ def _plan(name: str, study: Study, points: list[dict[str, Any]], scale: str, doc
         "title": study.title or name,
         "analysis": study.analysis,
         "scale": scale,
+        "readings": described(study.readings),
         "problems": problems,
         "points": [{key: value for key, value in point.items() if key != "block"} for point in points],
     }
