@@ -4,11 +4,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import make_problem, random_network
+from support import DATA, make_problem, random_network
 
+import pipega
 from pipega.numerics import chance
+from pipega.search.algorithms import preset_settings
+from pipega.search.genetic import evolution, memo, sizing
 from pipega.search.genetic.evolution import valve_graph
 from pipega.search.genetic.operators import coding, selection, trees, variation
+from pipega.search.ledger import Budget
+from pipega.search.runs import run_search
 
 
 def stream(seed=0):
@@ -93,7 +98,9 @@ def test_adjacency_mutation_leans_down_and_stops_at_the_ends():
     def steps(choice):
         code = coding.encode(coding.GRAY, choice, 16, 4)
         return frequencies(
-            lambda: coding.decode(coding.GRAY, variation.step(state, coding.GRAY, code, 16, 4, 0.6), 16, 4), 16, 10_000
+            lambda: coding.decode(coding.GRAY, variation.step(state, coding.GRAY, code, 16, 4, 0.6, False), 16, 4),
+            16,
+            10_000,
         )
 
     assert steps(8)[[7, 9]] == pytest.approx([0.6, 0.4], abs=0.02)
@@ -128,3 +135,54 @@ def test_without_mutation_a_child_lies_between_its_parents(tmp_path):
     assert (parents.min(axis=0) <= children).all()
     assert (children <= parents.max(axis=0)).all()
     assert len(np.unique(children, axis=0)) > 2
+
+
+@pytest.mark.parametrize("rate", [0.25, 1.0])
+def test_crossover_by_gene_exchanges_each_gene_at_the_rate(rate):
+    first, second = np.zeros(20_000, dtype=np.int64), np.ones(20_000, dtype=np.int64)
+    variation.cross_by_gene(stream(), rate, first, second)
+    assert first.mean() == pytest.approx(rate, abs=0.01)
+    assert (first + second == 1).all()
+
+
+def test_a_step_that_turns_back_always_changes_a_gene_with_a_choice():
+    state = stream()
+
+    def reached(choice, count):
+        return {variation.step(state, coding.INTEGER, choice, count, 1, 0.5, True) for _ in range(50)}
+
+    assert [reached(choice, 6) for choice in (0, 3, 5)] == [{1}, {2, 4}, {4}]
+    assert reached(0, 1) == {0}
+
+
+def test_a_run_stops_when_it_has_stalled():
+    settings = preset_settings("pseudo_genetic", stall_generations=12)
+    run = run_search(pipega.load_problem(DATA / "two_loop/problem.yaml"), "pseudo_genetic", settings, 0, Budget())
+    assert len(run.curve["best"]) - 1 == np.argmin(run.curve["best"]) + 12
+
+
+def test_a_memo_gives_what_solving_would_and_solves_less():
+    generator, solved = np.random.default_rng(0), []
+
+    def solve(designs):
+        solved.append(len(designs))
+        return designs.T + 0.5
+
+    recalling, batches = memo.Memo(solve, 6, 6), [generator.integers(0, 4, (size, 6)) for size in range(200)]
+    for designs in (np.zeros((1, 6), dtype=np.int64), *batches):  # twice as many designs as it has slots
+        assert np.array_equal(recalling(designs), designs.T + 0.5)
+    assert sum(solved) < 0.7 * sum(map(len, batches))
+
+
+@pytest.mark.parametrize(("algorithm", "data"), [("pseudo_genetic", "hanoi"), ("evolution_program", "stand_in_17")])
+def test_recalling_repeats_changes_nothing_in_a_run(monkeypatch, algorithm, data):
+    problem = pipega.load_problem(DATA / data / "problem.yaml")
+
+    def record():
+        run = run_search(problem, algorithm, preset_settings(algorithm), 3, Budget(10_000))
+        return run.improvements, run.evaluations, run.curve, run.feasible_designs.tolist(), run.near_misses.tolist()
+
+    recalled = record()
+    for module in (sizing, evolution):
+        monkeypatch.setattr(module, "recall_repeats", lambda ledger: None)
+    assert record() == recalled

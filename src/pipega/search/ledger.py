@@ -39,6 +39,7 @@ class BudgetSpent(Exception):
 class Ledger:
     def __init__(self, problem: Problem, budget: Budget, watcher: Watcher | None = None) -> None:
         self.problem, self.budget, self._watcher = problem, budget, watcher
+        self.measure: Callable[[np.ndarray], np.ndarray] = problem.measure  # or a quicker way to the same values
         self.evaluations = self.unsolved = 0
         self.improvements: list[tuple[int, float]] = []  # (evaluation, best feasible objective)
         self.curve = Curve(())  # whatever an algorithm logs, generation by generation
@@ -87,7 +88,7 @@ class Ledger:
         """The measures, and the penalised totals."""
         if len(designs) <= self.batch_limit and len(designs) <= self.evaluations_left:
             began = self.checkpoint()
-            measures = self.problem.measure(designs)
+            measures = self.measure(designs)
             return measures, self._record(designs, measures, began)
         if self.evaluations_left <= 0:
             raise BudgetSpent

@@ -8,8 +8,10 @@ from pipega.hydraulics import measures as m
 from pipega.hydraulics.native.linear_theory import LinearTheory
 from pipega.network.graph import adjacency, components
 from pipega.numerics.chance import stream_from
+from pipega.numerics.jit import kernel
 from pipega.problems.problem import Problem
 from pipega.search.curve import Curve
+from pipega.search.genetic.memo import Memo, recall_repeats
 from pipega.search.genetic.operators import trees
 from pipega.search.genetic.settings import EvolutionSettings
 from pipega.search.ledger import Budget, Ledger, default_penalty
@@ -40,7 +42,8 @@ def run(ledger: Ledger, settings: EvolutionSettings, generator: np.random.Genera
         ledger.budget = Budget(DEFAULT_EVALUATIONS)
     alpha = settings.penalty_factor or default_penalty(problem)
     ledger.set_penalty(m.TOTAL_VIOLATION, alpha)
-    solver = LinearTheory(problem.system) if settings.solver == "linear_theory" else None
+    recall_repeats(ledger)
+    analyses = _analyses(problem, settings, alpha) if settings.solver == "linear_theory" else {}
     graph, stream, from_source = valve_graph(problem), stream_from(generator), settings.root == "source"
     max_closed = len(problem.pipes) if problem.max_closed is None else problem.max_closed
     rates = (settings.positive_mutation, settings.negative_mutation)
@@ -53,26 +56,52 @@ def run(ledger: Ledger, settings: EvolutionSettings, generator: np.random.Genera
     iterations = 0
     for number in range(settings.generations) if settings.generations else count():
         totals = ledger.totals(designs)
-        rough, agreement = solver is not None and number < settings.rough_generations, 1.0
-        if solver:
-            limit = settings.rough_iterations if rough else _MAX_ITERATIONS
-            heads_m, taken = solver.heads_m(designs, limit, settings.accuracy)
-            estimates = _totals(problem, heads_m, alpha, settings.forgiven_m if rough else 0.0)
+        rough, agreement = bool(analyses) and number < settings.rough_generations, 1.0
+        if analyses:
+            estimates, taken = analyses[rough](designs)
             agreement, totals = _agreement(estimates, totals), estimates
             iterations += taken.sum()
         curve.add((number, ledger.evaluations, totals.min(), totals.mean(), iterations, rough, agreement))
         designs = trees.recombine(stream, graph, from_source, max_closed, mutation, designs, totals)
 
 
-def _totals(problem: Problem, heads_m: np.ndarray, alpha: float, forgiven_m: float) -> np.ndarray:
+def _analyses(problem: Problem, settings: EvolutionSettings, alpha: float) -> dict[bool, Memo]:
+    """Linear theory, rough or not. Each gives the designs' totals, and the iterations that they took."""
+    solver, required_m = LinearTheory(problem.system), problem.system.loadings[0].min_head_m
+
+    def analysis(iterations: int, forgiven_m: float) -> Memo:
+        def solve(designs: np.ndarray) -> np.ndarray:
+            heads_m, taken = solver.heads_m(designs, iterations, settings.accuracy)
+            results = np.empty((2, len(designs)))
+            _fill_totals(heads_m - required_m, required_m, alpha, forgiven_m, results[0])
+            results[1] = taken
+            return results
+
+        return Memo(solve, len(problem.pipes), 2)
+
+    return {True: analysis(settings.rough_iterations, settings.forgiven_m), False: analysis(_MAX_ITERATIONS, 0.0)}
+
+
+@kernel
+def _fill_totals(
+    margin_m: np.ndarray, required_m: np.ndarray, alpha: float, forgiven_m: float, totals: np.ndarray
+) -> None:
     """Equation 4, with deficits of up to `forgiven_m` let off."""
-    required = problem.system.loadings[0].min_head_m
-    margin = (heads_m - required)[:, np.isfinite(required)]
-    return np.where(margin < -forgiven_m, -alpha * margin, np.maximum(margin, 0)).sum(axis=1)
+    for design in range(len(totals)):
+        totals[design] = 0.0
+        for junction in range(len(required_m)):
+            margin = margin_m[design, junction]
+            if np.isfinite(required_m[junction]):
+                totals[design] += -alpha * margin if margin < -forgiven_m else np.maximum(margin, 0.0)
 
 
+@kernel
 def _agreement(estimates: np.ndarray, exact: np.ndarray) -> float:
     """Among pairs of members whose exact totals differ, the share that the estimates put in the same order."""
-    differs = np.subtract.outer(exact, exact) > 1e-4
-    pairs = np.count_nonzero(differs)
-    return np.count_nonzero(differs & np.greater.outer(estimates, estimates)) / pairs if pairs else 1.0
+    pairs = kept = 0
+    for first in range(len(exact)):
+        for second in range(len(exact)):
+            differs = exact[first] - exact[second] > 1e-4
+            pairs += differs
+            kept += differs & (estimates[first] > estimates[second])
+    return kept / pairs if pairs else 1.0

@@ -17,17 +17,20 @@ class GeneticSettings(Schema):
 
     population: Population = 100
     generations: Count | None = None
+    stall_generations: Count | None = None  # stop after so many without a fitter member
     coding: Annotated[Literal["binary", "gray", "integer"], Keyword] = "binary"
     selection: Annotated[Literal["roulette", "tournament", "rank"], Keyword] = "roulette"
     fitness_exponents: list[Positive] = Field(default=[1.0], min_length=1)
     beta: Annotated[Number, Field(ge=1, le=2)] = 2.0
     crossover: Annotated[Literal["one_point", "two_point", "uniform"], Keyword] = "one_point"
     crossover_probability: Chance = 1.0
+    crossover_chance_of: Annotated[Literal["pair", "gene"], Keyword] = "pair"  # matters for uniform crossover alone
     children: Annotated[int, Field(ge=1, le=2)] = 2
     mutation: Annotated[Literal["bit", "uniform", "step"], Keyword] = "bit"
     mutation_probability: Chance | None = None
     mutations_per_string: Positive = 0.42  # sets the probability when that is not given
     mutate: Annotated[Literal["crossed", "all"], Keyword] = "crossed"
+    step_off_end: Annotated[Literal["stay", "turn_back"], Keyword] = "stay"
     adjacency_probability: Chance = 0.0
     downward_probability: Chance = 0.5
     replacement: Annotated[Literal["generational", "tournament", "tournament_if_better"], Keyword] = "generational"

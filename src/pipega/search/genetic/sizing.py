@@ -8,6 +8,7 @@ from pipega.hydraulics import measures as m
 from pipega.numerics.chance import miss_scale, stream_from
 from pipega.problems.problem import Problem
 from pipega.search.curve import Curve
+from pipega.search.genetic.memo import recall_repeats
 from pipega.search.genetic.operators import coding, generation, selection, variation
 from pipega.search.genetic.settings import GeneticSettings
 from pipega.search.ledger import Budget, Ledger, default_penalty, objective_span
@@ -16,9 +17,11 @@ DEFAULT_EVALUATIONS = 200_000
 
 
 def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
-    if ledger.budget.is_open and settings.generations is None:
+    if ledger.budget.is_open and settings.generations is None and settings.stall_generations is None:
         ledger.budget = Budget(DEFAULT_EVALUATIONS)
     ledger.set_penalty(*_penalty(ledger.problem, settings))
+    if settings.count == "all":  # else unchanged strings are skipped already, and few others repeat
+        recall_repeats(ledger)
     counts, size = ledger.problem.option_counts, settings.population
     widths = coding.gene_widths(settings.coding, counts)
     shape = np.array([counts, widths])
@@ -41,13 +44,18 @@ def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generato
     curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean"))
     curve.add((0, ledger.evaluations, first.min(), first.mean()))
 
-    exponents = settings.fitness_exponents
+    exponents, stall = settings.fitness_exponents, settings.stall_generations or np.inf
+    record, record_at = first.min(), 0
     for number in range(1, settings.generations) if settings.generations else count(1):
         progress = max(ledger.progress, number / (settings.generations or np.inf)) if len(exponents) > 1 else 0
         exponent = exponents[min(int(progress * len(exponents)), len(exponents) - 1)]
         changed = generation.breed(recipe, stream, shape, places, genes, totals, exponent, batch)
         best, mean = generation.replace(recipe, stream, genes, totals, ledger.evaluate(batch[:changed])[1])
         curve.add((number, ledger.evaluations, best, mean))
+        if best < record:
+            record, record_at = best, number
+        elif number - record_at >= stall:
+            return
 
 
 def _penalty(problem: Problem, settings: GeneticSettings) -> tuple[int, float]:
@@ -62,15 +70,17 @@ def _penalty(problem: Problem, settings: GeneticSettings) -> tuple[int, float]:
 
 
 def _recipe(settings: GeneticSettings, mutation_chance: float) -> np.ndarray:
+    by_gene = settings.crossover == "uniform" and settings.crossover_chance_of == "gene"
     values = {
         "coding": coding.CODINGS.index(settings.coding),
         "selection": selection.SELECTIONS.index(settings.selection),
-        "crossover": variation.CROSSOVERS.index(settings.crossover),
+        "crossover": variation.BY_GENE if by_gene else variation.CROSSOVERS.index(settings.crossover),
         "children": settings.children,
         "mutation": variation.MUTATIONS.index(settings.mutation),
         "replacement": selection.REPLACEMENTS.index(settings.replacement),
         "mutate_all": settings.mutate == "all",
         "count_all": settings.count == "all",
+        "turn_back": settings.step_off_end == "turn_back",
         "elitism": settings.elitism,
         "fitter_wins": settings.beta / 2 if settings.selection == "rank" else 1.0,
         "crossover_chance": settings.crossover_probability,

@@ -11,7 +11,7 @@ from pipega.search.genetic.operators.coding import COUNT, WIDTH, decode_string
 # A record array, which numba takes in at no cost.
 RECIPE = np.dtype(
     [(name, np.int64) for name in ("coding", "selection", "crossover", "children", "mutation", "replacement")]
-    + [(name, np.bool_) for name in ("mutate_all", "count_all", "elitism")]
+    + [(name, np.bool_) for name in ("mutate_all", "count_all", "turn_back", "elitism")]
     + [(name, np.float64) for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")],
     align=True,
 )
@@ -45,9 +45,7 @@ def breed(
                 parent = selection.duel(stream, fitness, recipe.fitter_wins)
             copy(genes[NOW, parent], genes[NEXT, child])
             totals[NEXT, child] = fitness[parent]
-        crossed = uniform(stream) < recipe.crossover_chance
-        if crossed:
-            variation.cross(stream, recipe.crossover, recipe.coding, places, genes[NEXT, first], genes[NEXT, first + 1])
+        crossed = _cross(recipe, stream, places, genes[NEXT, first], genes[NEXT, first + 1])
         for child in range(first, min(first + recipe.children, size)):
             string, changed = genes[NEXT, child], crossed or recipe.count_all
             if crossed or recipe.mutate_all:
@@ -56,12 +54,26 @@ def breed(
             if recipe.adjacency > 0 and uniform(stream) < recipe.adjacency:
                 gene, changed = below(stream, len(string)), True
                 options, width = shape[COUNT, gene], shape[WIDTH, gene]
-                string[gene] = variation.step(stream, recipe.coding, string[gene], options, width, recipe.downward)
+                string[gene] = variation.step(
+                    stream, recipe.coding, string[gene], options, width, recipe.downward, recipe.turn_back
+                )
             if changed:
                 decode_string(recipe.coding, string, shape, batch[count])
                 totals[NEXT, child] = UNKNOWN
                 count += 1
     return count
+
+
+@inlined
+def _cross(recipe: np.record, stream: Stream, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+    """Returns whether the pair was crossed."""
+    if recipe.crossover == variation.BY_GENE:
+        variation.cross_by_gene(stream, recipe.crossover_chance, first, second)
+        return True
+    crossed = uniform(stream) < recipe.crossover_chance
+    if crossed:
+        variation.cross(stream, recipe.crossover, recipe.coding, places, first, second)
+    return crossed
 
 
 @inlined
@@ -72,7 +84,9 @@ def _mutate(
     while place < len(places):
         gene, bit = places[place, 0], places[place, 1]
         options, width = shape[COUNT, gene], shape[WIDTH, gene]
-        string[gene] = variation.mutate(stream, recipe.mutation, recipe.coding, string[gene], bit, options, width)
+        string[gene] = variation.mutate(
+            stream, recipe.mutation, recipe.coding, string[gene], bit, options, width, recipe.turn_back
+        )
         place += 1 + misses(stream, recipe.mutation_scale)
     return place - len(places)
 

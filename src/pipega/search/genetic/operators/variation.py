@@ -11,7 +11,7 @@ from pipega.numerics.jit import inlined, kernel
 from pipega.search.genetic.operators.coding import INTEGER, decode, encode
 
 CROSSOVERS = ("one_point", "two_point", "uniform")
-ONE_POINT, TWO_POINT, UNIFORM = range(3)
+ONE_POINT, TWO_POINT, UNIFORM, BY_GENE = range(4)
 MUTATIONS = ("bit", "uniform", "step")
 BIT, RESET, STEP = range(3)
 
@@ -50,16 +50,25 @@ def cross(stream: Stream, kind: int, coding: int, places: np.ndarray, first: np.
 
 
 @kernel
-def step(stream: Stream, coding: int, code: int, count: int, width: int, downward: float) -> int:
-    """The next option down or up. A step off either end of the list leaves the gene as it is."""
+def cross_by_gene(stream: Stream, chance: float, first: np.ndarray, second: np.ndarray) -> None:
+    """Uniform crossover in which each gene is exchanged with this chance. At 1, the parents just change places."""
+    for gene in range(len(first)):
+        _exchange(first, second, gene, -np.int64(uniform(stream) < chance))
+
+
+@kernel
+def step(stream: Stream, coding: int, code: int, count: int, width: int, downward: float, turn_back: bool) -> int:
+    """The next option down or up. A step off either end of the list leaves the gene as it is, or turns back."""
     choice = decode(coding, code, count, width) + (-1 if uniform(stream) < downward else 1)
+    if turn_back:
+        choice = 1 if choice < 0 else count - 2 if choice == count else choice
     return encode(coding, choice, count, width) if 0 <= choice < count else code
 
 
 @inlined
-def mutate(stream: Stream, kind: int, coding: int, code: int, bit: int, count: int, width: int) -> int:
+def mutate(stream: Stream, kind: int, coding: int, code: int, bit: int, count: int, width: int, turn_back: bool) -> int:
     if kind == BIT:
         return code ^ (1 << bit)
     if kind == RESET:
         return encode(coding, below(stream, count), count, width)
-    return step(stream, coding, code, count, width, 0.5)
+    return step(stream, coding, code, count, width, 0.5, turn_back)
