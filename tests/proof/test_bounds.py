@@ -50,7 +50,7 @@ def test_the_bound_never_exceeds_the_true_optimum(tmp_path, seed):
         tree.step(seconds=60)
     assert bounds == sorted(bounds)
     assert max(*bounds, tree.lower_bound) <= optimum
-    assert tree.cost == pytest.approx(optimum, rel=1e-7)
+    assert tree.best.cost == pytest.approx(optimum, rel=1e-7)
 
 
 @pytest.mark.parametrize("seed", range(40, 52))
@@ -68,11 +68,12 @@ def test_proved_is_right(tmp_path, seed):
 def test_a_dearer_design_given_as_the_best_is_replaced_by_the_optimum(name, optimum):
     problem = pipega.load_problem(DATA / f"{name}.yaml")
     tree = BranchAndBound(problem)
-    tree.offer(pipega.optimize(problem, algorithm="simple_ga", evaluations=5000).choices[None])
-    assert optimum < tree.cost < np.inf
+    tree.best.offer(pipega.optimize(problem, algorithm="simple_ga", evaluations=5000).choices[None])
+    assert optimum < tree.best.cost < np.inf
     while not tree.is_closed:
         tree.step(seconds=60)
-    assert tree.cost == pytest.approx(optimum, abs=0.01)
+    assert tree.best.cost == pytest.approx(optimum, abs=0.01)
+    assert not tree.trusted_boxes
     assert optimum - 4 < tree.lower_bound <= optimum
 
 

@@ -22,6 +22,7 @@ QUICK = {
     "mip_pscost_minreliable": 0,
     "mip_rel_gap": 0.0,
 }
+_ORDERLY_ENDS = ("kOptimal", "kTimeLimit", "kSolutionLimit")
 
 
 class Program:
@@ -61,8 +62,10 @@ class Program:
     def bound(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper), "these bounds")
 
-    def run(self) -> None:
+    def run(self, seconds: float | None = None) -> None:
         """Solve. If HiGHS fails, the user is warned, and the programme has no result of any kind."""
+        if seconds is not None:  # its clock adds up over runs
+            self.set(time_limit=self._highs.getRunTime() + max(seconds, 0.01))
         self._failed = not self._run_here()
         if self._failed:
             # A thread has one HiGHS scheduler, and ours is refused where the caller has started another.
@@ -118,12 +121,9 @@ class Program:
         return np.asarray(ray) if exists and status != highspy.HighsStatus.kError else None
 
     @property
-    def objective(self) -> float:
-        return self._highs.getObjectiveValue()
-
-    @property
     def integer_bound(self) -> float:
-        bound = None if self._failed else self._info("mip_dual_bound")
+        is_sound = not self._failed and self._highs.getModelStatus().name in _ORDERLY_ENDS
+        bound = self._info("mip_dual_bound") if is_sound else None
         return -np.inf if bound is None else bound
 
 

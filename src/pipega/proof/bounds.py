@@ -10,7 +10,8 @@ import numpy as np
 
 from pipega.errors import InputError
 from pipega.problems.problem import Problem
-from pipega.proof.branching import TOLERANCE, BranchAndBound
+from pipega.proof.branching import BranchAndBound
+from pipega.proof.incumbent import TOLERANCE
 from pipega.search.algorithms import NoSettings
 from pipega.search.ledger import Budget
 from pipega.search.runs import run_search
@@ -33,6 +34,8 @@ class Proof:
     boxes: int
     seconds: float
     choices: np.ndarray | None = field(repr=False)
+    trusted_boxes: int = 0  # whose bounds rest on HiGHS's integer solver, unchecked
+    disputed_cost: float | None = None  # of a cheaper design on which pipega's solver and EPANET do not agree
 
     @property
     def gap(self) -> float | None:
@@ -42,7 +45,7 @@ class Proof:
         return (self.cost - self.lower_bound) / self.cost if self.cost else 0.0
 
     def record(self) -> dict[str, Any]:
-        names = ("lower_bound", "cost", "gap", "proved", "design", "boxes", "seconds")
+        names = ("lower_bound", "cost", "gap", "proved", "design", "boxes", "trusted_boxes", "disputed_cost", "seconds")
         return {name: getattr(self, name) for name in names} | {
             "tolerance": TOLERANCE,
             "infeasible": self.lower_bound is None,
@@ -63,30 +66,35 @@ def bound_cost(
     if not 0 < seconds < math.inf:
         raise InputError("seconds must be a number above zero")
     tree = BranchAndBound(problem)
+    best = tree.best
     compile_kernels_of(["memetic"])  # off the clock
     started = time.monotonic()
     watch = watcher or (lambda *_: False)
     if known is None:
         budget = Budget(_SEARCH_EVALUATIONS_A_DECISION * len(problem.pipes), _SEARCH_SHARE * seconds)
         run = run_search(
-            problem, "memetic", NoSettings(), 0, budget, watcher=lambda _, best: watch(0, tree.lower_bound, best)
+            problem, "memetic", NoSettings(), 0, budget, watcher=lambda _, cost: watch(0, tree.lower_bound, cost)
         )
-        known = run.design
-    tree.offer(known[None])
+        best.offer(run.feasible_designs)
+    else:
+        best.offer(known[None])
     step_s = _LONGEST_STEP_S
     while not tree.is_closed and (left := started + seconds - time.monotonic()) > 0:
-        if watch(tree.boxes, tree.lower_bound, tree.cost):
+        if watch(tree.boxes, tree.lower_bound, best.cost):
             break
         began = time.monotonic()
         tree.step(min(left, step_s))
         if time.monotonic() - began >= step_s:  # or a hard box would be begun afresh for ever
             step_s *= 2
+    is_disputed = best.disputed_cost < best.cutoff
     return Proof(
         lower_bound=tree.lower_bound if math.isfinite(tree.lower_bound) else None,
-        cost=None if tree.design is None else tree.cost,
-        proved=tree.is_closed and tree.design is not None,
-        design=None if tree.design is None else problem.diameters(tree.design),
+        cost=None if best.design is None else best.cost,
+        proved=tree.is_closed and best.design is not None and not is_disputed,
+        design=None if best.design is None else problem.diameters(best.design),
         boxes=tree.boxes,
         seconds=round(time.monotonic() - started, 3),
-        choices=tree.design,
+        choices=best.design,
+        trusted_boxes=tree.trusted_boxes,
+        disputed_cost=best.disputed_cost if is_disputed else None,
     )

@@ -2,28 +2,33 @@
 
 import heapq
 import math
+import time
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from pipega.hydraulics import measures as m
-from pipega.numerics.highs import QUICK, Program
 from pipega.problems.problem import Problem
+from pipega.proof.incumbent import Incumbent
+from pipega.proof.integers import Dive
+from pipega.proof.programme import Programme, Sizing
 from pipega.proof.relaxation import Box, Relaxation
+from pipega.proof.trusted import is_well_scaled, solve_integer
 
-TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost
 _NARROW = 1 / 200  # of the total demand: the width at which a box gets the integer programme
 _FINEST = 1e-3  # of that width: below it, ruling designs out one by one is the quicker way
 _FLOW_ADVANTAGE = 2.5  # halving a flow tightens the bound more than halving a pipe's options does
-_MARGIN = 1e-9  # on a bound from HiGHS, for its own tolerances
+_NODES_AT_FIRST, _NODES_A_BOX = 1000, 60  # checked branching that needs more than this gives way to HiGHS's own
+
+Part = tuple[float, Box]  # with its bound
 
 
 class BranchAndBound:
-    def __init__(self, problem: Problem, enumerate_up_to: int = 50_000) -> None:
+    def __init__(self, problem: Problem, enumerate_up_to: int = 50_000, checked_nodes: int = _NODES_AT_FIRST) -> None:
         self._problem, self._relaxation, self._enumerate_up_to = problem, Relaxation(problem), enumerate_up_to
-        self.cost, self.boxes = math.inf, 0
-        self.design: np.ndarray | None = None
+        self.best, self.boxes = Incumbent(problem), 0
+        self.trusted_boxes = 0  # given to HiGHS's integer solver, whose answers cannot be checked
+        self._nodes_left = checked_nodes
         whole = self._relaxation.whole()
         demand = max(loading.demand_m3s.sum() for loading in problem.system.loadings)
         self._narrow = _NARROW * (demand or (whole.high - whole.low).max(initial=1.0))
@@ -31,89 +36,94 @@ class BranchAndBound:
         self._open = [(float(problem.system.cost_table.min(axis=1).sum()), next(self._order), whole)]
 
     @property
-    def _cutoff(self) -> float:
-        return self.cost * (1 - TOLERANCE)
-
-    @property
     def is_closed(self) -> bool:
-        return not self._open or self._open[0][0] >= self._cutoff
+        return not self._open or self._open[0][0] >= self.best.cutoff
 
     @property
     def lower_bound(self) -> float:
         """Valid between any two steps. Infinite if no design is feasible."""
-        return self._cutoff if self.is_closed else self._open[0][0]
-
-    def offer(self, designs: np.ndarray) -> None:
-        """Simulate designs, and keep the cheapest feasible one if it is the best yet."""
-        measures = self._problem.measure(np.ascontiguousarray(designs))
-        costs = np.where(measures[m.TOTAL_VIOLATION] == 0, measures[m.COST], np.inf)
-        if costs.min(initial=np.inf) < self.cost:
-            self.cost, self.design = float(costs.min()), designs[costs.argmin()].copy()
+        return min(self.best.cutoff if self.is_closed else self._open[0][0], self.best.disputed_cost)
 
     def step(self, seconds: float) -> None:
         """Close or divide the box with the lowest bound."""
         bound, _, box = heapq.heappop(self._open)
         self.boxes += 1
-        bound, parts = self._examine(bound, box, seconds)
-        for part in parts if bound < self._cutoff else ():
-            heapq.heappush(self._open, (bound, -next(self._order), part))
+        for part_bound, part in self._examine(bound, box, time.monotonic() + seconds):
+            if part_bound < self.best.cutoff:
+                heapq.heappush(self._open, (part_bound, -next(self._order), part))
 
-    def _examine(self, bound: float, box: Box, seconds: float) -> tuple[float, list[Box]]:
+    def _examine(self, bound: float, box: Box, until: float) -> list[Part]:
         relaxation = self._relaxation
         least, most, allowed = relaxation.losses(box)
+        allowed = self._affordable(allowed)
         if not np.add.reduceat(allowed, relaxation.first).all():
-            return bound, []
+            return []
         options = np.flatnonzero(allowed)
-        program = relaxation.program(least, most, options)
-        program.set(time_limit=seconds)
-        program.solve()
-        if program.is_infeasible:
-            return bound, []
-        if program.is_optimal:
-            relaxed = program.objective * relaxation.scale * (1 - _MARGIN)
-            bound = max(bound, relaxed)
-            if bound >= self._cutoff:
-                return bound, []
-            # Taking an option raises the relaxed cost by its reduced cost at least.
-            allowed[options] = relaxed + program.reduced_costs[: len(options)] * relaxation.scale < self._cutoff
-        box = replace(box, allowed=allowed)
-        left = np.add.reduceat(allowed, relaxation.first)[relaxation.decided]
+        programme = Programme(relaxation.sizing(least, most, options), bound)
+        estimate = programme.estimate(np.ones(len(options), dtype=bool), until - time.monotonic())
+        bound = max(bound, estimate.bound)
+        if bound >= self.best.cutoff:
+            return []
+        box = _with_options(box, options[estimate.if_taken < self.best.cutoff])
+        left = np.add.reduceat(box.allowed, relaxation.first)[relaxation.decided]
         doublings = np.log2(left).sum() - math.log2(max(1, self._enumerate_up_to))
         if doublings <= 0:
             self._enumerate(box)
-            return bound, []
-        widths = box.high - box.low
-        halvings = np.log2(np.maximum(widths / self._narrow, 1)).sum()
+            return []
+        halvings = np.log2(np.maximum((box.high - box.low) / self._narrow, 1)).sum()
         if halvings > _FLOW_ADVANTAGE * doublings:
-            return bound, self._split_options(box, left)
+            return [(bound, part) for part in self._split_options(box, left)]
         if halvings > 0:
-            return bound, _split_flows(box)
-        return self._solve_integer(bound, box, program, options)
+            return [(bound, part) for part in _split_flows(box)]
+        if self._nodes_left <= 0 and is_well_scaled(programme.sizing):
+            return self._trust(bound, box, relaxation.sizing(least, most, np.flatnonzero(box.allowed)), until)
+        return self._dive(Dive(programme, self.best, estimate, bound), box, options, until)
 
-    def _solve_integer(self, bound: float, box: Box, program: Program, options: np.ndarray) -> tuple[float, list[Box]]:
+    def _affordable(self, allowed: np.ndarray) -> np.ndarray:
+        """Without the options that cost more than the best design, even with the cheapest of all else."""
+        relaxation = self._relaxation
+        cheapest = np.minimum.reduceat(np.where(allowed, relaxation.cost, np.inf), relaxation.first)
+        if np.isinf(total := cheapest.sum()):
+            return allowed
+        return allowed & ((total + (relaxation.cost - cheapest[relaxation.owner])) * (1 - 1e-9) < self.best.cutoff)
+
+    def _dive(self, dive: Dive, box: Box, options: np.ndarray, until: float) -> list[Part]:
         """Look for any design under the cutoff that the box admits."""
-        relaxation, columns = self._relaxation, np.arange(len(options))
-        program.bound(columns, np.zeros(len(options)), box.allowed[options].astype(float))
-        program.make_integer(columns)
-        rows = [relaxation.cost[options] / relaxation.scale]
-        ceilings = [self._cutoff / relaxation.scale]
-        for design in box.excluded:
-            rows.append(np.isin(options, relaxation.first[relaxation.decided] + design).astype(float))
-            ceilings.append(len(design) - 1)
-        program.add_dense_rows(np.array(rows), np.full(len(rows), -np.inf), np.array(ceilings, dtype=float))
-        program.set(presolve="on", **QUICK)
-        if box.low.size:  # with no loops the programme is exact, so its optimum is worth having
-            program.set(mip_max_improving_sols=1)
-        solution = program.solve()
-        if program.is_infeasible:
-            return bound, []
-        bound = max(bound, program.integer_bound * relaxation.scale * (1 - _MARGIN))
-        if solution is None:  # out of time
-            return bound, [box]
-        design = (options[solution[: len(options)] > 0.5] - relaxation.first)[relaxation.decided]
-        self.offer(design[None])
-        box = replace(box, excluded=(*box.excluded, design))
-        return bound, _split_flows(box) if (box.high - box.low > _FINEST * self._narrow).any() else [box]
+        self._nodes_left += _NODES_A_BOX
+        is_too_wide = False
+        for taken in dive.admitted(until, max(self._nodes_left, _NODES_A_BOX)):
+            before = self.best.cost
+            self.best.offer(self._design(options[taken])[None])
+            if is_too_wide := self.best.cost == before and self._can_narrow(box):
+                break
+        self._nodes_left -= dive.nodes
+        if dive.open and (is_too_wide or (self._nodes_left <= 0 and is_well_scaled(dive.sizing))):
+            bounds, allowed = zip(*dive.open, strict=True)
+            rest = _with_options(box, options[np.any(allowed, axis=0)])
+            return [(min(bounds), part) for part in (_split_flows(rest) if is_too_wide else [rest])]
+        return [(bound, _with_options(box, options[allowed])) for bound, allowed in dive.open]
+
+    def _trust(self, bound: float, box: Box, sizing: Sizing, until: float) -> list[Part]:
+        """The same, by HiGHS's integer solver."""
+        self.trusted_boxes += 1
+        options = np.flatnonzero(box.allowed)
+        excluded = [np.isin(options, taken) for taken in box.excluded]
+        # With no loops the programme is exact, so its optimum is worth having.
+        found, taken = solve_integer(sizing, self.best.cutoff, excluded, box.low.size > 0, until - time.monotonic())
+        bound = max(bound, found)
+        if taken is not None:
+            self.best.offer(self._design(options[taken])[None])
+            box = replace(box, excluded=(*box.excluded, options[taken]))
+            return [(bound, part) for part in (_split_flows(box) if self._can_narrow(box) else [box])]
+        if bound < self.best.cutoff and time.monotonic() < until:  # it failed, and would fail on this box again
+            self._nodes_left = _NODES_AT_FIRST
+        return [(bound, box)]
+
+    def _can_narrow(self, box: Box) -> bool:
+        return bool((box.high - box.low > _FINEST * self._narrow).any())
+
+    def _design(self, taken: np.ndarray) -> np.ndarray:
+        return (taken - self._relaxation.first)[self._relaxation.decided]
 
     def _choices(self, box: Box) -> list[np.ndarray]:
         by_conduit = np.split(box.allowed, self._relaxation.first[1:])
@@ -126,7 +136,7 @@ class BranchAndBound:
             if len(options) > 1:
                 designs = np.repeat(designs, len(options), axis=0)
                 designs[:, decision] = np.resize(options, len(designs))
-        self.offer(designs[table[np.arange(len(choices)), designs].sum(axis=1) < self._cutoff])
+        self.best.offer(designs[table[np.arange(len(choices)), designs].sum(axis=1) < self.best.cutoff])
 
     def _split_options(self, box: Box, left: np.ndarray) -> list[Box]:
         """Halve the options of the decision whose cost is most in doubt."""
@@ -141,6 +151,12 @@ class BranchAndBound:
             allowed[relaxation.first[relaxation.decided[decision]] + dropped] = False
             parts.append(replace(box, allowed=allowed))
         return parts
+
+
+def _with_options(box: Box, options: np.ndarray) -> Box:
+    allowed = np.zeros_like(box.allowed)
+    allowed[options] = True
+    return replace(box, allowed=allowed)
 
 
 def _split_flows(box: Box) -> list[Box]:

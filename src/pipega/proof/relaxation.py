@@ -15,10 +15,10 @@ from pipega.hydraulics.native.engine import NativeEngine
 from pipega.hydraulics.native.kernels.layout import SHUT
 from pipega.hydraulics.native.loss_table import LossTable
 from pipega.hydraulics.native.planning import grounded
-from pipega.numerics.highs import Program
 from pipega.problems.problem import Problem
+from pipega.proof.programme import Sizing
 
-SLACK_M = 1e-4  # limits are eased by this, which covers the solver's own tolerances many times over
+SLACK_M = 1e-4  # limits are eased by this, which covers the hydraulic solver's tolerances many times over
 _SLACK_SHARE = 1e-5
 _MAX_ENTRIES = 5_000_000
 
@@ -28,7 +28,7 @@ class Box:
     low: np.ndarray  # the flow in each co-tree conduit, by [scenario, loop]
     high: np.ndarray
     allowed: np.ndarray  # by option, conduit after conduit
-    excluded: tuple[np.ndarray, ...] = ()  # designs that were simulated and ruled out
+    excluded: tuple[np.ndarray, ...] = ()  # the options of designs that were simulated and ruled out
 
 
 def check_boundable(problem: Problem) -> NativeEngine:
@@ -58,7 +58,7 @@ def check_boundable(problem: Problem) -> NativeEngine:
 
 
 class Relaxation:
-    """Arrays over options are [scenario, option]. The programme's columns are the options, then the heads."""
+    """Arrays over options are [scenario, option]."""
 
     def __init__(self, problem: Problem) -> None:
         engine, system = check_boundable(problem), problem.system
@@ -70,7 +70,6 @@ class Relaxation:
         self.cost = np.concatenate(
             [[0.0] if c.decision is None else system.decisions[c.decision].cost for c in conduits]
         )
-        self.scale = float(self.cost.max()) or 1.0
         self._starts, self._ends = np.array([(conduit.start, conduit.end) for conduit in conduits]).T
 
         self._table = LossTable(engine.plan.law, conduits, copies=scenarios)
@@ -99,12 +98,13 @@ class Relaxation:
     def whole(self) -> Box:
         low = np.minimum.reduceat(self._flow_low, self.first, axis=1)[:, self._chords]
         high = np.maximum.reduceat(self._flow_high, self.first, axis=1)[:, self._chords]
-        return Box(low, high, np.ones(len(self.owner), dtype=bool))
+        return Box(low, high, np.full(len(self.owner), (self._head_low <= self._head_high).all()))
 
     def losses(self, box: Box) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each option's least and most head loss in the box, and whether the option is possible there at all."""
         middle = self._base_flow + (box.low + box.high) / 2 @ self._loop_flow
-        spread = (box.high - box.low) / 2 @ np.abs(self._loop_flow) + 1e-12
+        spread = (box.high - box.low) / 2 @ np.abs(self._loop_flow)
+        spread += 1e-12 * (1 + (np.abs(box.low) + np.abs(box.high)).sum(axis=1, keepdims=True))  # for rounding
         low = np.maximum((middle - spread)[:, self.owner], self._flow_low)
         high = np.minimum((middle + spread)[:, self.owner], self._flow_high)
         least, most = (self._table.loss_m(flow.ravel()).reshape(flow.shape) for flow in (low, high))
@@ -113,25 +113,12 @@ class Relaxation:
         possible = (low <= high) & (least <= most) & (np.maximum(-low, high) >= self._least_flow)
         return least, most, box.allowed & possible.all(axis=0)
 
-    def program(self, least: np.ndarray, most: np.ndarray, options: np.ndarray) -> Program:
-        """The relaxed programme over these options, of which each conduit must have one at least."""
-        (scenarios, nodes), conduits, count = self._head_low.shape, len(self.first), len(options)
-        program = Program(
-            np.append(self.cost[options] / self.scale, np.zeros(scenarios * nodes)),
-            np.append(np.zeros(count), self._head_low),
-            np.append(np.ones(count), self._head_high),
-            presolve="off",
-        )
-        owner, columns = self.owner[options], np.arange(count)
-        program.add_rows(owner, columns, np.ones(count), np.ones(conduits), np.ones(conduits))
-        scenario, total = np.arange(scenarios)[:, None], scenarios * conduits
-        row = np.concatenate([(scenario * conduits + owner).ravel(), np.arange(total), np.arange(total)])
-        heads = [(count + scenario * nodes + ends).ravel() for ends in (self._starts, self._ends)]
-        column = np.concatenate([np.tile(columns, scenarios), *heads])
-        for loss, sign in ((least, 1.0), (most, -1.0)):  # least <= head at start - head at end <= most
-            value = sign * np.concatenate([-loss[:, options].ravel(), np.ones(total), -np.ones(total)])
-            program.add_rows(row, column, value, np.zeros(total), np.full(total, np.inf))
-        return program
+    def sizing(self, least: np.ndarray, most: np.ndarray, options: np.ndarray) -> Sizing:
+        """The choice among these options, of which each conduit must have one at least."""
+        scenarios, nodes = self._head_low.shape
+        starts, ends = (np.arange(scenarios)[:, None] * nodes + node for node in (self._starts, self._ends))
+        losses, heads = (least[:, options], most[:, options]), (self._head_low.ravel(), self._head_high.ravel())
+        return Sizing(self.cost[options], self.owner[options], *losses, starts, ends, *heads)
 
 
 def _head_ranges(problem: Problem) -> tuple[np.ndarray, np.ndarray]:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pipega.commands.work.progress import amount, monitored
 from pipega.files.output import check_destination, file_hashes, json_bytes, write_together
+from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
 from pipega.proof.bounds import DEFAULT_SECONDS, bound_cost
 from pipega.report.handover import design_inp, design_rows, table_bytes
@@ -40,4 +41,14 @@ def write_proof(problem: Problem, seconds: float | None, out: Path) -> bool:
             f"Not proved: the least cost is from {amount(proof.lower_bound)} to {amount(proof.cost)}, a gap of"
             f" {proof.gap:.2%}."
         )
+    if proof.disputed_cost is not None:
+        log.warning(
+            "pipega's solver and EPANET do not agree whether a design that costs %s is feasible, so it is not ruled"
+            " out.",
+            amount(proof.disputed_cost),
+        )
+    if proof.trusted_boxes:
+        log.info("For %s of the boxes, the bound is HiGHS's and could not be checked.", f"{proof.trusted_boxes:,}")
+    if proof.cost is not None and problem.system.hazen_williams != HazenWilliams():
+        log.info("This holds under the problem's own Hazen-Williams constants, which EPANET cannot use.")
     return proof.cost is not None
