@@ -2,7 +2,6 @@
 
 import codecs
 import logging
-import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,6 +10,7 @@ from pipega.errors import Place
 log = logging.getLogger(__name__)
 
 MEGABYTE = 1_000_000
+MAX_LINES = 2_000_000
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -52,7 +52,10 @@ def decode(data: bytes, path: Path) -> Text:
     text, encoding = _characters(data, path)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     newline = "\r\n" if "\r\n" in text else "\n"
-    lines = re.split(r"\r*\n|\r", text)
+    if max(text.count("\n"), text.count("\r")) > MAX_LINES:
+        raise Place(path).error(f"has more lines than the limit of {MAX_LINES:,}")
+    # A program that writes CR LF in text mode doubles the CR.
+    lines = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").split("\n")
     if "\0" in text:
         line = next(number for number, content in enumerate(lines, 1) if "\0" in content)
         raise Place(path, line).error("holds NUL bytes: the file is damaged, or is not text")

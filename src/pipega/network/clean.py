@@ -4,72 +4,25 @@ The library invents missing fields, accepts `nan`, and crashes on some ids. So e
 here, and ids are replaced by aliases. Each line of the copy ends with its line number in the original.
 """
 
-import logging
+import re
+from collections import Counter, defaultdict
 from dataclasses import dataclass
 
-from pipega.errors import suggestion
-from pipega.files.numbers import parse_number
-from pipega.network.inp import HYDRAULIC_SECTIONS, LINK_SECTIONS, NODE_SECTIONS, InpFile, Record
+from pipega.errors import InputError, suggestion
+from pipega.files.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.network.inp import HYDRAULIC_SECTIONS, LINK_SECTIONS, MAX_LINKS, NODE_SECTIONS, InpFile, Record
+from pipega.network.repairs import NUMBER_MENDED, Defined, kind_of, repair
+from pipega.network.syntax.layouts import TIME, Field, layout
+from pipega.network.syntax.rules import RuleGrammar
+from pipega.network.syntax.times import hours
 
-log = logging.getLogger(__name__)
-
-# Each field is name:kind, and those after the bar may be left out. A kind is a family of ids, `word`, or
-# a number: `any`, `positive` or `nonnegative`.
-_ENDS = "id:link, start node:node, end node:node"
-_LAYOUTS = {
-    "JUNCTIONS": "id:node, elevation:any | demand:any, pattern:pattern",
-    "RESERVOIRS": "id:node, head:any | pattern:pattern",
-    "TANKS": (
-        "id:node, elevation:any, initial level:nonnegative, minimum level:nonnegative, "
-        "maximum level:nonnegative, diameter:nonnegative | minimum volume:nonnegative, curve:curve, overflow:word"
-    ),
-    "PIPES": f"{_ENDS}, length:positive, diameter:positive, roughness:positive | minor loss:nonnegative, status:word",
-    "VALVES": f"{_ENDS}, diameter:positive, type:word, setting:any | minor loss:nonnegative, curve:curve",
-    "DEMANDS": "junction:node, demand:any | pattern:pattern, category:word",
-    "CURVES": "id:curve, x:any, y:any | type:word",
-    "EMITTERS": "junction:node, coefficient:nonnegative | ",
-    "LEAKAGE": "pipe:link, area:nonnegative, expansion:nonnegative | ",
-    "STATUS": "link:link, status:word | ",
-    "PUMPS": f"{_ENDS}, HEAD or POWER:word, value:word | ",
-    "PATTERNS": "id:pattern, multiplier:any | ",
-    "CONTROLS": "LINK:word, link:link, status:word, IF or AT:word, condition:word, value:word | ",
-}
 _FAMILIES = {"node": NODE_SECTIONS, "link": LINK_SECTIONS, "pattern": ("PATTERNS",), "curve": ("CURVES",)}
-_PUMP_VALUES = {"HEAD": "curve", "PATT": "pattern", "POWE": "positive", "SPEE": "nonnegative"}
-_DROPPED_OPTIONS = ("QUAL", "MAP", "HYDR", "VERI")  # water quality, and the names of other files
+_DROPPED_OPTIONS = ("QUAL", "MAP", "VERI", "SEGM")  # water quality, and the names of other files
 _MAX_ID_BYTES = 31
-_MAX_TOKENS = 40  # the library ignores the rest of a line
+_MAX_TOKEN_LENGTH = 24  # forty such tokens fit the library's line, whose length it does not check
+_MAX_DEMANDS = 1000  # at one junction; the library's time grows with their square
 _KW_PER_HP = 0.7457  # the library divides a power in kW by this twice
-Field = tuple[str, str]
-
-
-def _fields(part: str) -> list[Field]:
-    return [(name.strip(), kind.strip()) for name, _, kind in (f.partition(":") for f in part.split(",")) if kind]
-
-
-_PARSED = {section: tuple(map(_fields, layout.split("|"))) for section, layout in _LAYOUTS.items()}
-
-
-def _rule_fields(words: list[str]) -> list[Field]:
-    fields = [("word", "word")] * len(words)
-    if words[0].startswith("RULE") and len(words) > 1:
-        fields[1] = ("id", "label")
-    elif len(words) > 2 and not words[1].startswith("SYSTEM"):
-        family = "node" if words[1].startswith(("NODE", "JUNC", "RESER", "TANK")) else "link"
-        fields[2] = (family, family)
-    return fields
-
-
-def _energy_fields(words: list[str]) -> list[Field]:
-    fields = [("word", "word")] * len(words)
-    if len(words) > 2:
-        if words[0].startswith("PUMP"):
-            fields[1] = ("pump", "link")
-        if words[-2].startswith("PATT"):
-            fields[-1] = ("pattern", "pattern")
-        elif words[-2].startswith("EFFI") and words[0].startswith("PUMP"):
-            fields[-1] = ("curve", "curve")
-    return fields
+_APPLIES_TO = {"DEMANDS": "JUNCTIONS", "EMITTERS": "JUNCTIONS", "LEAKAGE": "PIPES"}
 
 
 @dataclass(frozen=True)
@@ -80,7 +33,10 @@ class CleanCopy:
 
 
 def clean_copy(inp: InpFile) -> CleanCopy:
-    cleaner = _Cleaner(inp)
+    """Also repairs `inp.text`, and warns of whatever EPANET would pass over in silence."""
+    defined = _definitions(inp)
+    repair(inp, defined)
+    cleaner = _Cleaner(inp, defined)
     # The default pattern is the one named 1, which its alias would hide.
     lines = ["[OPTIONS]", f"Pattern {cleaner.alias_of('pattern', '1')}"]
     section = "OPTIONS"
@@ -88,35 +44,77 @@ def clean_copy(inp: InpFile) -> CleanCopy:
         if record.section != section:
             section = record.section
             lines.append(f"[{section}]")
-        lines += [f"{' '.join(tokens)} ;line {record.line}" for tokens in cleaner.clean(record)]
+        try:
+            for tokens in cleaner.clean(record):
+                lines.append(f"{' '.join(tokens)} ;line {record.line}")
+        except InputError:
+            raise
+        except ValueError as error:
+            raise inp.place(record).error(str(error)) from None
+    cleaner.check_thousands_marks()
+    _check_demand_counts(inp)
+    _check_rule_step(inp)
+    for point in inp.falling_curves:
+        inp.note(point.line, f"the tank volume curve '{point.tokens[0]}' falls as depth rises, which no tank does")
+    inp.tell()
     nodes, links = (
-        {cleaner.alias_of(family, name): record for name, record in cleaner.defined[family].items()}
-        for family in ("node", "link")
+        {f"{family[0]}{record.line}": record for record in defined[family].values()} for family in ("node", "link")
     )
     return CleanCopy("\n".join([*lines, "[END]", ""]), nodes, links)
 
 
+def _definitions(inp: InpFile) -> Defined:
+    defined: Defined = {}
+    for family, sections in _FAMILIES.items():
+        ids = defined[family] = {}
+        for record in inp.records(*sections):
+            name = record.tokens[0]
+            first = ids.setdefault(name, record)
+            if not name:
+                raise inp.place(record).error("the id is empty")
+            if len(name.encode(inp.text.encoding)) > _MAX_ID_BYTES:
+                raise inp.place(record).error(
+                    f"the id '{name[:60]}' is longer than EPANET's limit of {_MAX_ID_BYTES} bytes"
+                )
+            if first is not record and family in ("node", "link"):
+                raise inp.place(record).error(f"the {family} id '{name}' is already used on line {first.line}")
+            if len(ids) > MAX_LINKS:
+                raise inp.place(record).error(f"the network has more {family}s than the limit of {MAX_LINKS:,}")
+    return defined
+
+
+def _check_demand_counts(inp: InpFile) -> None:
+    counts: Counter[str] = Counter()
+    for record in inp.records("DEMANDS"):
+        counts[record.tokens[0]] += 1
+        if counts[record.tokens[0]] > _MAX_DEMANDS:
+            raise inp.place(record).error(f"'{record.tokens[0]}' has more demands than the limit of {_MAX_DEMANDS:,}")
+
+
+def _check_rule_step(inp: InpFile) -> None:
+    """Rules are checked ten times a step unless the file says otherwise, and the library divides by that time."""
+    steps = {}
+    for record in inp.records("TIMES") if inp.records("RULES") else []:
+        words = [token.upper() for token in record.tokens]
+        if words[0][:4] in ("HYDR", "RULE") or (words[0][:4] in ("PATT", "REPO") and words[1].startswith("TIME")):
+            time = words[-2:] if words[-1][:1].isalpha() else words[-1:]
+            steps[words[0][:4]] = (int(3600 * hours(*time) + 0.5), record)
+    if not steps.pop("RULE", (0,))[0]:
+        for seconds, record in steps.values():
+            if 0 < seconds < 10:
+                raise inp.place(record).error("with rules, a step under 10 s crashes EPANET; set a Rule Timestep")
+
+
 class _Cleaner:
-    def __init__(self, inp: InpFile) -> None:
-        self.inp = inp
-        units = [
-            r.tokens[1].lower()
-            for r in inp.records("OPTIONS")
-            if r.tokens[0].upper().startswith("UNIT") and r.tokens[1:]
-        ]
-        self.metric = bool(units) and units[-1].startswith(("lp", "ml", "cm", "si"))
-        self.defined: dict[str, dict[str, Record]] = {family: {} for family in _FAMILIES}
-        for family, sections in _FAMILIES.items():
-            for record in inp.records(*sections):
-                first = self.defined[family].setdefault(record.tokens[0], record)
-                if len(record.tokens[0].encode(inp.text.encoding)) > _MAX_ID_BYTES:
-                    raise inp.place(record).error(
-                        f"the id '{record.tokens[0][:60]}' is longer than EPANET's limit of {_MAX_ID_BYTES} bytes"
-                    )
-                if first is not record and family in ("node", "link"):
-                    raise inp.place(record).error(
-                        f"the {family} id '{record.tokens[0]}' is already used on line {first.line}"
-                    )
+    """Takes the records in the order of the file. A fault is a ValueError that gives the cause."""
+
+    def __init__(self, inp: InpFile, defined: Defined) -> None:
+        self.inp, self.defined = inp, defined
+        units = [r.tokens[1] for r in inp.records("OPTIONS") if r.tokens[0][:4].upper() == "UNIT" and r.tokens[1:]]
+        self.metric = bool(units) and units[-1].upper().startswith(("LP", "ML", "CM", "SI"))
+        self.rules = RuleGrammar(lambda family, name: kind_of(defined, family, name))
+        self.checked: dict[str, dict[str, str]] = defaultdict(dict)  # by kind, what stands for each token met so far
+        self.mended: list[str] = []
 
     def alias_of(self, family: str, name: str) -> str:
         record = self.defined[family].get(name)
@@ -124,100 +122,121 @@ class _Cleaner:
 
     def clean(self, record: Record) -> list[list[str]]:
         """The lines that stand for a record in the copy."""
-        if record.section in ("OPTIONS", "TIMES"):
-            return self._option(record)
-        fields = self._layout(record)
-        tokens = [self._field(record, position, *fields[position]) for position in range(len(record.tokens))]
-        if record.section in LINK_SECTIONS and tokens[1] == tokens[2]:
-            raise self.inp.place(record).error(f"link '{record.tokens[0]}' starts and ends at the same node")
-        for position, (name, _) in enumerate(fields[: len(tokens)]):
-            if name.startswith("powe") and self.metric:
-                tokens[position] = repr(float(tokens[position]) * _KW_PER_HP)
-                log.warning(
-                    "%s: EPANET 2.3.5 gives a pump rated in kW 1.341 times too much head. "
-                    "pipega uses the true power, as EPANET 2.2 does.",
-                    self.inp.place(record),
-                )
+        section, own = record.section, record.tokens
+        if section == "OPTIONS" and own[0].upper().startswith(_DROPPED_OPTIONS):
+            return []
+        if section == "OPTIONS" and own[0].upper().startswith("PATT"):
+            return [["Pattern", self.alias_of("pattern", name)] for name in own[1:2]]
+        fields = self.rules.layout(own) if section == "RULES" else layout(section, own)
+        if len(own) > len(fields):
+            remark = f"EPANET ignores what follows the first {len(fields)} values of this [{section}] row"
+            self.inp.note(record.line, f"{remark}, and pipega does the same")
+            del own[len(fields) :]
+        checked = self.checked
+        tokens = [
+            checked[fields[position][1]].get(token) or self._field(record, position, fields)
+            for position, token in enumerate(own)
+        ]
+        if section in LINK_SECTIONS and tokens[1] == tokens[2]:
+            raise ValueError(f"link '{own[0]}' starts and ends at the same node")
+        if section == "PUMPS" and self.metric:
+            self._correct_power(record, tokens, fields)
+        elif section == "STATUS" and len(own) > 2:
+            return self._range(record, tokens[-1])
+        elif section == "OPTIONS" and len(own) < len(fields):
+            self.inp.note(record.line, "EPANET ignores an option with no value in its place, and pipega does the same")
+        elif section in _APPLIES_TO and self.defined[fields[0][1]][own[0]].section != _APPLIES_TO[section]:
+            self.inp.note(record.line, f"this is no {fields[0][0]}, so EPANET ignores the row, and pipega does too")
         return [tokens]
 
-    def _layout(self, record: Record) -> list[Field]:
-        section, words = record.section, [token.upper() for token in record.tokens]
-        if section == "TANKS" and len(words) == 2:  # the old way to write a reservoir
-            section = "RESERVOIRS"
-        if section in ("RULES", "ENERGY"):
-            return _rule_fields(words) if section == "RULES" else _energy_fields(words)
-        required, optional = _PARSED[section]
-        place = self.inp.place(record)
-        if len(words) < len(required):
-            raise place.error(f"[{section}] '{record.tokens[0]}' has no {required[len(words)][0]}")
-        fields = required + optional
-        if section == "PIPES" and len(words) == 7 and words[6][:1].isalpha() and words[6] != "NAN":
-            fields[6] = ("status", "word")
-        elif section == "VALVES" and words[4] == "GPV":
-            fields[5] = ("curve", "curve")
-        elif section == "PATTERNS":
-            fields += fields[1:] * (_MAX_TOKENS - 2)
-        elif section == "PUMPS":
-            fields = fields[:3]
-            for keyword in words[3::2]:
-                if keyword[:4] not in _PUMP_VALUES or len(words) % 2 == 0:
-                    raise place.error("a pump takes pairs: HEAD curve, POWER value, SPEED value or PATTERN id")
-                fields += [("keyword", "word"), (keyword.lower(), _PUMP_VALUES[keyword[:4]])]
-        elif section == "CONTROLS":
-            if words[4] not in ("TIME", "CLOCKTIME"):
-                fields[5:] = [("node", "node"), ("ABOVE or BELOW", "word"), ("level", "any")]
-            fields += [("word", "word")] * 2
-        if len(words) > len(fields):
-            raise place.error(f"[{section}] takes at most {len(fields)} values a line, but this one has {len(words)}")
-        return fields
+    def check_thousands_marks(self) -> None:
+        """Where the file's decimal mark is the comma, 1.250 may well be 1250."""
+        if decimal_mark_of(self.mended) != ",":
+            return
+        plain = {token for kind in ("any", "positive", "nonnegative") for token in self.checked[kind] if "." in token}
+        if plain and decimal_mark_of(plain) is None:
+            for record in self.inp.records(*HYDRAULIC_SECTIONS):
+                for token in plain.intersection(record.tokens):
+                    try:
+                        parse_number(token, ",")
+                    except ValueError as error:
+                        raise self.inp.place(record).error(f"the file has decimal commas, so {error}") from None
 
-    def _field(self, record: Record, position: int, name: str, kind: str) -> str:
-        token = record.tokens[position]
-        if kind == "word":
-            return self._word(record, position)
+    def _correct_power(self, record: Record, tokens: list[str], fields: list[Field]) -> None:
+        for position, (name, _) in enumerate(fields):
+            if name == "power":
+                tokens[position] = repr(float(tokens[position]) * _KW_PER_HP)
+                self.inp.note(
+                    record.line,
+                    "EPANET 2.3.5 gives a pump rated in kW 1.341 times too much head. "
+                    "pipega uses the true power, as EPANET 2.2 does",
+                )
+
+    def _range(self, record: Record, status: str) -> list[list[str]]:
+        if not self.checked["link"]:
+            raise ValueError("[STATUS] stands before the links are defined, which EPANET refuses")
+        names = self.inp.status_ranges[record.line]
+        if not names:
+            self.inp.note(record.line, "EPANET takes the first two values as a range of ids, and it sets no link")
+        return [[self.alias_of("link", name), status] for name in names]
+
+    def _field(self, record: Record, position: int, fields: list[Field]) -> str:
+        token, (name, kind) = record.tokens[position], fields[position]
         if kind == "label":
             return f"r{record.line}"
-        if kind not in _FAMILIES:
-            return self._number(record, position, name, kind)
-        if token in ("*", "") and kind == "curve":
+        if kind == "time":
+            return self._time(record, position, fields)
+        if kind == "word":
+            clean = re.sub(r"[^!-~]", "?", token[:_MAX_TOKEN_LENGTH]) or "?"
+        elif kind not in _FAMILIES:
+            clean = self._number(record, position, name, kind)
+            if record.tokens[position] != token:
+                return clean  # the next one needs mending too
+        elif name == "volume curve" and token[:1] in "*":
             return "*"
-        definition = self.defined[kind].get(token)
+        elif kind == "pattern" and not token and position == len(record.tokens) - 1:
+            return '""'
+        else:
+            clean = self._alias(record, kind, token)
+        self.checked[kind][token] = clean
+        return clean
+
+    def _alias(self, record: Record, family: str, name: str) -> str:
+        definition = self.defined[family].get(name)
         if definition is None:
-            hint = suggestion(token, self.defined[kind])
-            raise self.inp.place(record).error(f"there is no {kind} '{token}'{hint}")
-        if kind in ("node", "link") and definition.line > record.line:
-            raise self.inp.place(record).error(
-                f"{kind} '{token}' is used before line {definition.line} defines it, which EPANET refuses"
+            hint = suggestion(name, self.defined[family])
+            raise ValueError(f"there is no {family} '{name}', so EPANET refuses the file{hint}")
+        if definition.line > record.line and family in ("node", "link"):
+            raise ValueError(
+                f"{family} '{name}' is used before line {definition.line} defines it, which EPANET refuses"
             )
-        return self.alias_of(kind, token)
+        return f"{family[0]}{definition.line}"
+
+    def _time(self, record: Record, position: int, fields: list[Field]) -> str:
+        token = record.tokens[position]
+        clean = token if ":" in token else self._number(record, position, "time", "any")
+        has_unit = fields[position : position + 2] == TIME
+        value = hours(clean, *record.tokens[position + 1 : position + 1 + has_unit])
+        if len(clean) > _MAX_TOKEN_LENGTH:
+            raise ValueError(f"'{token}' has too many digits; write it as {value:g} hours")
+        return clean
 
     def _number(self, record: Record, position: int, name: str, kind: str) -> str:
         token = record.tokens[position]
         try:
-            value = parse_number(token)
+            value = float(token)
+            is_plain = abs(value) <= LARGEST and token.isascii() and "_" not in token and token == token.strip()
+        except ValueError:
+            is_plain = False
+        try:
+            if not is_plain:
+                value = parse_number(token)
             if (kind == "positive" and value <= 0) or (kind == "nonnegative" and value < 0):
                 raise ValueError(f"must be {'above zero' if kind == 'positive' else 'zero or more'}, not {token}")
         except ValueError as error:
-            raise self.inp.place(record).error(f"{name} of '{record.tokens[0]}': {error}") from None
-        try:
-            float(token)
-        except ValueError:
-            self.inp.replace_token(record, position, f"{value:.15g}")
-        return repr(value)
-
-    def _word(self, record: Record, position: int) -> str:
-        token = record.tokens[position]
-        if token.count(":") > 2:  # overruns a buffer in the library
-            raise self.inp.place(record).error(f"'{token}' is not a time")
-        is_number = token[:1] in "+-−.,0123456789" or token.lower() in ("nan", "inf", "infinity")
-        if is_number and ":" not in token:
-            return self._number(record, position, "value", "any")
-        return token.encode("ascii", "replace").decode().replace(" ", "?")[:20]
-
-    def _option(self, record: Record) -> list[list[str]]:
-        keyword = record.tokens[0].upper()
-        if record.section == "OPTIONS" and keyword.startswith(_DROPPED_OPTIONS):
-            return []
-        if record.section == "OPTIONS" and keyword.startswith("PATT"):
-            return [["Pattern", self.alias_of("pattern", name)] for name in record.tokens[1:2]]
-        return [[self._word(record, position) for position in range(min(len(record.tokens), _MAX_TOKENS))]]
+            raise ValueError(f"{name} of '{record.tokens[0]}': {error}") from None
+        if is_plain:
+            return token if len(token) <= _MAX_TOKEN_LENGTH else repr(value)
+        self.mended.append(token)
+        self.inp.replace_token(record, position, repr(value).removesuffix(".0"), NUMBER_MENDED)
+        return record.tokens[position]

@@ -1,19 +1,35 @@
 """The text of an EPANET input file, split into records that remember their lines."""
 
+import codecs
 import logging
 import re
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+from operator import attrgetter
 from pathlib import Path
 
-from pipega.errors import Place, suggestion
-from pipega.files.text import Text, read_text
+from pipega.errors import Place, some, suggestion
+from pipega.files.text import Text, decode, read_bytes
+from pipega.network.syntax.ranges import IdRanges
+from pipega.network.syntax.spaces import ODD_SPACE, ids_with_odd_spaces, with_plain_spaces
+from pipega.network.syntax.tokens import (
+    MAX_LINE_BYTES,
+    MAX_TOKENS,
+    is_misread,
+    padded,
+    readable,
+    shortened,
+    tokens_of,
+    written_tokens,
+)
+from pipega.network.syntax.tokens import with_token as with_token
 
 log = logging.getLogger(__name__)
 
 LIMIT_MB = 50
 MAX_LINKS = 50_000
-TOKEN = re.compile(r'"[^"]*"|\S+')
 NODE_SECTIONS = ("JUNCTIONS", "RESERVOIRS", "TANKS")
 LINK_SECTIONS = ("PIPES", "PUMPS", "VALVES")
 HYDRAULIC_SECTIONS = (
@@ -22,86 +38,228 @@ HYDRAULIC_SECTIONS = (
     "TIMES", "OPTIONS",
 )  # fmt: skip
 MAP_SECTIONS = ("COORDINATES", "VERTICES")
+_UNREAD_SECTIONS = ("TITLE", "ROUGHNESS", "LABELS", "BACKDROP")  # the library takes no tokens from these
 # None of these bears on heads or flows.
-_OTHER_SECTIONS = (
-    "TITLE", "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "ROUGHNESS",
-    "LABELS", "BACKDROP", "END",
-)  # fmt: skip
+_OTHER_SECTIONS = (*_UNREAD_SECTIONS, "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "END")
+_MAX_SET_BY_RANGES = 500_000
+_PROJECT_FILE_MARK = b"<EPANET2>"
 
 
 @dataclass(frozen=True, slots=True)
 class Record:
     section: str
     line: int
-    tokens: list[str]
+    tokens: list[str]  # as EPANET reads them: without quotes, and once checked, without those that it ignores
+
+    @property
+    def kind(self) -> str:
+        """The section, but CV for a pipe with a check valve and the type for a valve."""
+        if self.section == "VALVES" and self.tokens[4:]:
+            return self.tokens[4][:3].upper()
+        is_check_valve = self.section == "PIPES" and any(word[:2].upper() == "CV" for word in self.tokens[6:8])
+        return "CV" if is_check_valve else self.section
 
 
 @dataclass(frozen=True)
 class InpFile:
+    """Once `clean_copy` has checked it, `text` is a file that EPANET opens, and reads as pipega does."""
+
     path: Path
     text: Text
     sections: dict[str, list[Record]]
+    repairs: list[str] = field(default_factory=list)  # how `text` differs from the user's file, in sentences
+    _notes: dict[tuple[str, bool], list[int]] = field(default_factory=dict)
 
     def records(self, *sections: str) -> list[Record]:
         """The records of these sections, in the order of the file."""
         found = [record for section in sections for record in self.sections.get(section, [])]
-        return sorted(found, key=lambda record: record.line)
+        return sorted(found, key=attrgetter("line"))
 
     def place(self, record: Record) -> Place:
         return Place(self.path, record.line)
 
-    def replace_token(self, record: Record, position: int, token: str) -> None:
-        """Repair a token in the record and in the text, which a design is later patched into."""
+    def written(self, record: Record, position: int) -> str:
+        """A token as it stands in the text, quotes and all."""
+        return written_tokens(self.text.lines[record.line - 1])[position]
+
+    def statuses(self, link_id: str) -> list[Record]:
+        """The [STATUS] records that set a link, in order. One of more than two tokens is a range of ids."""
+        return self._statuses.get(link_id, [])
+
+    @cached_property
+    def _statuses(self) -> dict[str, list[Record]]:
+        found = defaultdict(list)
+        for record in self.records("STATUS"):
+            for name in self.status_ranges.get(record.line, record.tokens[:1]):
+                found[name].append(record)
+        return dict(found)
+
+    @cached_property
+    def status_ranges(self) -> dict[int, list[str]]:
+        """The links that each range in [STATUS] sets, by the line of the range."""
+        ranges = [record for record in self.records("STATUS") if len(record.tokens) > 2]
+        links = {link.tokens[0]: link for link in self.records(*LINK_SECTIONS)} if ranges else {}
+        ids, found, total = IdRanges(list(links), self.text.encoding), {}, 0
+        for record in ranges:
+            names = ids.between(*record.tokens[:2])
+            if (total := total + len(names)) > _MAX_SET_BY_RANGES:
+                raise self.place(record).error(f"the ranges cover more links than the limit of {_MAX_SET_BY_RANGES:,}")
+            unmoved = ("CV",) if record.tokens[-1][:1].isalpha() else ("CV", "PIPES", "GPV")
+            found[record.line] = [n for n in names if links[n].line < record.line and links[n].kind not in unmoved]
+        return found
+
+    @cached_property
+    def falling_curves(self) -> list[Record]:
+        """Of each volume curve that a tank uses, the first point that holds less than the one before."""
+        tanks = [tank.tokens for tank in self.records("TANKS", "RESERVOIRS")]
+        points: dict[str, list[Record]] = {tank[7]: [] for tank in tanks if tank[7:] and float(tank[5])}
+        for point in self.records("CURVES"):
+            points.get(point.tokens[0], []).append(point)
+        falls = (
+            [upper for lower, upper in pairwise(curve) if float(upper.tokens[2]) < float(lower.tokens[2])]
+            for curve in points.values()
+        )
+        return [fall[0] for fall in falls if fall]
+
+    def note(self, line: int, remark: str, is_repair: bool = False) -> None:
+        """Keep a warning for `tell`, which gives one for all the lines with the same remark."""
+        lines = self._notes.setdefault((remark, is_repair), [])
+        if lines[-1:] != [line]:
+            lines.append(line)
+
+    def repair(self, line: int, content: str, remark: str) -> None:
+        self.text.lines[line - 1] = readable(content, self.text.encoding)
+        self.note(line, remark, is_repair=True)
+
+    def replace_token(self, record: Record, position: int, token: str, remark: str) -> None:
         record.tokens[position] = token
-        self.text.lines[record.line - 1] = with_token(self.text.lines[record.line - 1], position, token)
+        self.repair(record.line, with_token(self.text.lines[record.line - 1], position, token), remark)
 
-
-def with_token(line: str, position: int, token: str) -> str:
-    """The line with one token replaced, or added after the last; spacing and comment stay."""
-    spans = [match.span() for match in TOKEN.finditer(line.partition(";")[0])]
-    if position == len(spans):
-        return f"{line[: spans[-1][1]]} {token}{line[spans[-1][1] :]}"
-    return line[: spans[position][0]] + token + line[spans[position][1] :]
+    def tell(self) -> None:
+        for (remark, is_repair), lines in self._notes.items():
+            where = f"line{'s' * (len(lines) > 1)} {some(map(str, lines))}"
+            log.warning("%s, %s: %s.", self.path, where, remark)
+            if is_repair:
+                self.repairs.append(f"{where.capitalize()}: {remark}.")
+        self._notes.clear()
 
 
 def read_inp(path: Path) -> InpFile:
-    text = read_text(path, LIMIT_MB)
-    sections: dict[str, list[Record]] = defaultdict(list)
+    data = read_bytes(path, LIMIT_MB)
+    if _PROJECT_FILE_MARK in data[:16]:
+        raise Place(path).error(
+            "this is EPANET's own binary project file (.net), and pipega reads the text form (.inp). "
+            "Open it in EPANET, choose File > Export > Network, and give pipega the file that this saves"
+        )
+    inp = InpFile(path, decode(data, path), {})
+    _note_encoding(inp, data)
+    ended = _split(inp)
+    _check_whole(inp, ended)
+    return inp
+
+
+def _note_encoding(inp: InpFile, data: bytes) -> None:
+    if b"\0" in data.rstrip(b"\0\x1a"):
+        inp.note(1, "EPANET cannot read UTF-16 or UTF-32, so pipega writes the file as UTF-8", is_repair=True)
+        return
+    if codecs.BOM_UTF8 in data and inp.text.encoding == "utf-8":
+        line = data.count(b"\n", 0, data.index(codecs.BOM_UTF8)) + 1
+        inp.note(line, "EPANET misreads a line with a byte-order mark, so pipega drops the mark", is_repair=True)
+    if bare := re.search(rb"\r[^\r\n]", data):
+        line = data.count(b"\n", 0, bare.start()) + 1
+        inp.note(line, "EPANET takes no bare carriage return for a line end, so pipega writes new ones", is_repair=True)
+
+
+def _split(inp: InpFile) -> bool:
+    """Fill in the sections. True if the file has an [END]."""
+    lines = inp.text.lines
+    has_odd_spaces = bool(ODD_SPACE.search("".join(lines)))
+    odd_ids = ids_with_odd_spaces(lines, inp.text.encoding == "utf-8") if has_odd_spaces else set()
     section = ""
-    for number, line in enumerate(text.lines, 1):
-        data, mark, comment = line.partition(";")
-        if not data.isascii() and section != "TITLE":  # EPANET splits only at spaces and tabs
-            data = re.sub(r"[^\S\t]", " ", data)
-            text.lines[number - 1] = data + mark + comment
-        tokens = [token.strip('"') for token in TOKEN.findall(data)] if '"' in data else data.split()
+    records: list[Record] = []
+    for number, line in enumerate(lines, 1):
+        data = line.partition(";")[0]
+        # No character takes more than four bytes.
+        if '"' in data or len(line) > MAX_LINE_BYTES // 4 or (has_odd_spaces and ODD_SPACE.search(data)):
+            tokens = _awkward_tokens(inp, number, section, odd_ids)
+        else:
+            tokens = data.split()
         if not tokens:
             continue
-        if data.lstrip().startswith("["):
-            section = _section_name(tokens[0], Place(path, number))
+        if tokens[0].startswith("["):
+            section = _section_name(written_tokens(lines[number - 1])[0], Place(inp.path, number))
             if section == "END":
-                _check_nothing_follows(text.lines, number, path)
-                break
+                _check_nothing_follows(lines, number, inp.path)
+                return True
+            records = inp.sections.setdefault(section, [])
         elif section:
-            sections[section].append(Record(section, number, tokens))
-            if section in NODE_SECTIONS + LINK_SECTIONS:
-                _check_size(sections, Place(path, number))
-    inp = InpFile(path, text, dict(sections))
-    _check_whole(inp, ended=section == "END")
-    return inp
+            if len(tokens) > MAX_TOKENS:
+                tokens = _first_tokens(inp, number, section, tokens)
+            records.append(Record(section, number, tokens))
+            if len(records) > MAX_LINKS and section in NODE_SECTIONS + LINK_SECTIONS:
+                _check_size(inp)
+    return False
+
+
+def _awkward_tokens(inp: InpFile, number: int, section: str, odd_ids: set[str]) -> list[str]:
+    """The tokens of a line with odd spaces, quotes or great length, repaired so that EPANET finds them too."""
+    lines, row, encoding = inp.text.lines, number - 1, inp.text.encoding
+    is_free_text = section in ("", *_UNREAD_SECTIONS)
+    if is_free_text and "[" not in lines[row]:
+        return tokens_of(lines[row][:MAX_LINE_BYTES])
+    if (plain := with_plain_spaces(lines[row], odd_ids)) != lines[row]:
+        lines[row] = plain
+        inp.note(number, "EPANET splits only at plain spaces and tabs, so pipega writes plain ones", is_repair=True)
+    tokens = tokens_of(lines[row])
+    if odd_ids.intersection(tokens[:1]) and section in (*NODE_SECTIONS, *LINK_SECTIONS):
+        inp.note(number, "the id holds what looks like a space (byte A0, say); as in EPANET, that is part of the id")
+    if (short := shortened(lines[row], encoding)) != lines[row]:
+        lines[row] = short
+        inp.note(
+            number,
+            f"EPANET breaks a line after {MAX_LINE_BYTES:,} bytes, so pipega cuts text that it would not use",
+            is_repair=True,
+        )
+    if not is_free_text:
+        needed = 3 if section in ("TAGS", *MAP_SECTIONS) else MAX_TOKENS
+        ends = ("\n", "\r\n", "") if number == len(lines) else ("\n", "\r\n")
+        if is_misread(lines[row], needed, ends):
+            remark = "EPANET loses its place after quoted text, so pipega pads the end of the line with spaces"
+            inp.repair(number, padded(lines[row]), remark)
+            if is_misread(lines[row], needed, ends):
+                raise Place(inp.path, number).error("EPANET misreads a line with this much quoted text; shorten it")
+    if len(lines[row].encode(encoding)) > MAX_LINE_BYTES:
+        if section in HYDRAULIC_SECTIONS or tokens[0].startswith("["):
+            raise Place(inp.path, number).error(f"EPANET cannot read a line of more than {MAX_LINE_BYTES:,} bytes")
+        inp.repair(number, ";" + lines[row], "the line is too long for EPANET, so pipega cuts it and comments it out")
+        return []
+    return tokens
+
+
+def _first_tokens(inp: InpFile, number: int, section: str, tokens: list[str]) -> list[str]:
+    if section == "PATTERNS":
+        inp.note(
+            number,
+            f"EPANET reads only {MAX_TOKENS - 1} multipliers from a line, so it drops the last "
+            f"{len(tokens) - MAX_TOKENS}, and pipega does the same. To keep them, continue the pattern on a new line",
+        )
+    return tokens[:MAX_TOKENS]
 
 
 def _section_name(token: str, place: Place) -> str:
     known = HYDRAULIC_SECTIONS + MAP_SECTIONS + _OTHER_SECTIONS
     name = token.upper()[1:].partition("]")[0]
     if name not in known or "]" not in token:
-        raise place.error(f"unknown section {token}{suggestion(token.upper(), [f'[{k}]' for k in known])}")
+        hint = suggestion(token.upper(), [f"[{k}]" for k in known])
+        raise place.error(f"unknown section {token[:60]}{hint}")
     return name
 
 
-def _check_size(sections: dict[str, list[Record]], place: Place) -> None:
-    for kind, (first, second, third) in (("nodes", NODE_SECTIONS), ("links", LINK_SECTIONS)):
-        if len(sections[first]) + len(sections[second]) + len(sections[third]) > MAX_LINKS:
-            raise place.error(f"the network has more {kind} than the limit of {MAX_LINKS:,}")
+def _check_size(inp: InpFile) -> None:
+    for kind, sections in (("nodes", NODE_SECTIONS), ("links", LINK_SECTIONS)):
+        if sum(len(inp.sections.get(section, [])) for section in sections) > MAX_LINKS:
+            first_too_many = inp.records(*sections)[MAX_LINKS]
+            raise inp.place(first_too_many).error(f"the network has more {kind} than the limit of {MAX_LINKS:,}")
 
 
 def _check_nothing_follows(lines: list[str], end: int, path: Path) -> None:
@@ -112,7 +270,8 @@ def _check_nothing_follows(lines: list[str], end: int, path: Path) -> None:
 
 
 def _check_whole(inp: InpFile, ended: bool) -> None:
-    if not inp.records("JUNCTIONS"):
+    _check_size(inp)
+    if not inp.sections.get("JUNCTIONS"):
         raise Place(inp.path).error("has no [JUNCTIONS]; is it an EPANET .inp file?")
     has_units = any(r.tokens[0].upper().startswith("UNIT") and r.tokens[1:] for r in inp.records("OPTIONS"))
     last = Place(inp.path, len(inp.text.lines) - (not inp.text.lines[-1]))
