@@ -4,8 +4,10 @@ export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # make looks a plain command up on its own PATH, not the exported one.
 BIN := .venv/bin
 INSTALLED := .venv/installed
+LOWEST ?= .venv/lowest
+TESTS ?= --numprocesses 2 --dist loadgroup
 
-.PHONY: results install test lint test-cluster benchmark
+.PHONY: results install test lint test-lowest test-cluster benchmark
 
 results: $(INSTALLED)
 	$(BIN)/snakemake --cores $(CORES)
@@ -23,13 +25,25 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
-	$(BIN)/snakefmt --check Snakefile workflow/rules
+	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/snakemake --lint
 
 # Compiling first saves each test process from doing so. The tests include the workflow at smoke scale.
 test: lint
 	$(BIN)/python -m pipega.search.warm_up
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+# Each dependency at exactly its lower bound in pyproject.toml, and all else at its newest.
+$(LOWEST)/installed: pyproject.toml
+	$(PYTHON) -m venv --clear $(LOWEST)
+	sed -nE '/^dependencies/,/^]/s/^ *"([A-Za-z0-9_.-]+)[^>"]*>=([0-9.]+).*/\1==\2/p' $< > $(LOWEST)/constraints.txt
+	$(LOWEST)/bin/python -m pip install --quiet --constraint $(LOWEST)/constraints.txt --editable '.[test,cluster,benchmark]'
+	touch $@
+
+test-lowest: export PATH := $(abspath $(LOWEST))/bin:$(PATH)
+test-lowest: $(LOWEST)/installed
+	$(LOWEST)/bin/python -m pipega.search.warm_up
+	$(LOWEST)/bin/pytest $(TESTS)
 
 test-cluster: $(INSTALLED)
 	tests/cluster/run_on_slurm.sh
