@@ -34,6 +34,11 @@ def valve_graph(problem: Problem) -> trees.Graph:
     return np.cumsum([0, *map(len, neighbours)]), neighbour, edge
 
 
+def check(problem: Problem, settings: EvolutionSettings) -> None:
+    if settings.solver == "linear_theory":
+        LinearTheory(problem.system)  # refuses a network that it cannot solve
+
+
 def run(ledger: Ledger, settings: EvolutionSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     """With linear theory, the search is steered by its heads alone. The ledger still solves every design
     fully, so that nothing reported rests on a rough solution."""
