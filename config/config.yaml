@@ -1,4 +1,4 @@
-# Every key is described in docs/workflow.md.
+# Every key is described in docs/workflow.md, and `readings` in docs/papers.md.
 
 run: [dandy, abdel_gawad, iglesias, savic_walters, comparison]
 scale: default
@@ -45,7 +45,36 @@ studies:
       I1-exponent: {algorithm: improved_ga, settings: {<<: *run1, downward_probability: 0.5, fitness_exponents: [1]}}
       I1-adjacency: {algorithm: improved_ga, settings: {<<: *run1, adjacency_probability: 0}}
       I1-gray: {algorithm: improved_ga, settings: {<<: *run1, downward_probability: 0.5, coding: binary}}
+      # The two steps between T and I in the other runs, adding one improvement after another.
+      T2+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run2, fitness_exponents: [1, 2, 3, 4]}}
+      I2-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run2, adjacency_probability: 1, coding: binary}}
+      T3+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run3, fitness_exponents: [1, 2, 3, 4]}}
+      I3-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run3, adjacency_probability: 1, coding: binary}}
+      T4+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run4, fitness_exponents: [1, 2, 3, 4]}}
+      I4-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run4, adjacency_probability: 1, coding: binary}}
+      T5+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run5, fitness_exponents: [1, 2, 3, 4]}}
+      I5-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run5, adjacency_probability: 0.5, coding: binary}}
       I5 k=15: {algorithm: improved_ga, settings: {<<: *run5, penalty_factor: 15e6}}
+    readings:
+      elitism:
+        point: Whether the stored best strings stay in the population
+        main: They do not; steps 7 to 10 have no such step
+        configurations: [T1, T2, T3, T4, T5, I1, I2, I3, I4, I5, T1+exponent, I1-gray, I5 k=15]
+        settings: {elitism: true}
+        seeds: 20
+      each added alone: &worth
+        point: How the worth of an improvement was measured
+        main: Added one after another, in the printed order
+        rule: {worth: alone}
+      each taken away: {<<: *worth, rule: {worth: last}}
+      averaged over all mixes: {<<: *worth, rule: {worth: averaged}}
+      worth in run 2: &which_run
+        point: In which run the worth of the improvements was measured
+        main: Run 1, which Figures 2 and 3 show
+        rule: {run: 2}
+      worth in run 3: {<<: *which_run, rule: {run: 3}}
+      worth in run 4: {<<: *which_run, rule: {run: 4}}
+      worth in run 5: {<<: *which_run, rule: {run: 5}}
 
   abdel_gawad:
     title: Abdel-Gawad, on the New York tunnels
@@ -76,13 +105,51 @@ studies:
         seeds: 200
         block: 200
         details: true
-      # The other reading of each point that the paper leaves open.
+      # Two of the readings below, at the recommended setting alone.
       replace only if better: {algorithm: abdel_gawad, settings: {<<: *best, replacement: tournament_if_better}}
       mutate only if crossed: {algorithm: abdel_gawad, settings: {<<: *best, mutate: crossed}}
       # What the paper says that its choices improve on.
       proportional penalty: {algorithm: abdel_gawad, settings: {<<: *best, penalty: largest_violation, penalty_factor: 10e6}}
       generational replacement: {algorithm: abdel_gawad, settings: {<<: *best, replacement: generational}}
       simple GA: {algorithm: simple_ga, settings: *run5}
+    readings:
+      crossover for each gene:
+        point: What the rate of uniform crossover is the chance of
+        main: That a pair is crossed, as in step 8; then each gene has an even chance
+        configurations: &integer_runs [formulations, rates, recommended, proportional penalty, generational replacement]
+        settings: {crossover_chance_of: gene}
+        seeds: 200
+        grid_seeds: 20
+      only crossed children mutate:
+        point: Whether a child that was not crossed mutates
+        main: It does; the improved formulation sets no condition
+        configurations: *integer_runs
+        settings: {mutate: crossed}
+        seeds: 100
+        grid_seeds: 10
+      only better children enter:
+        point: Whether a child must be better than the member that it replaces
+        main: It need not be; the tournament alone keeps the best
+        configurations: [formulations, rates, recommended, proportional penalty]
+        settings: {replacement: tournament_if_better}
+        seeds: 100
+        grid_seeds: 10
+      steps turn back:
+        point: What a mutation does at the end of the price list
+        main: A step off the end changes nothing, as in Dandy et al.
+        configurations: *integer_runs
+        settings: {step_off_end: turn_back}
+        seeds: 100
+        grid_seeds: 10
+      $170M a foot:
+        point: The size of the proportional penalty that the constant one is said to beat
+        main: $10M a foot, the middle of Dandy et al.'s range
+        configurations: [proportional penalty]
+        settings: {penalty_factor: 170e6}
+      failed runs count:
+        point: Whether the evaluations needed include those of runs that failed
+        main: They do not, as in the figures that it is compared with
+        rule: {evaluations: of all runs}
 
   iglesias:
     title: Iglesias, Mora, Martinez and Fuertes 2007, on Hanoi
@@ -116,7 +183,7 @@ studies:
       recommended:
         algorithm: pseudo_genetic
         settings: &recommended {<<: *pga, mutation_probability: 0.03, crossover_probability: 0.9}
-        seeds: 100
+        seeds: 300
         details: true
       beta 1.5: {algorithm: pseudo_genetic, settings: {<<: *recommended, beta: 1.5}}
       with elitism: {algorithm: pseudo_genetic, settings: {<<: *recommended, elitism: true}}
@@ -124,6 +191,34 @@ studies:
       two-loop: {algorithm: pseudo_genetic, problem: two_loop, settings: *recommended, seeds: 100}
       bursts: {algorithm: pseudo_genetic, problem: hanoi_bursts, settings: *recommended}
       bursts, memetic: {algorithm: memetic, problem: hanoi_bursts, evaluations: 100000, seeds: 3}
+    readings:
+      stop at 1,500 generations: &stop
+        point: When a run stops
+        main: After 1,000 generations
+        settings: {generations: 1500}
+        configurations: [rates, populations, recommended]
+        seeds: 200
+        grid_seeds: 15
+        grid:
+          mutation_probability: [0.01, 0.03, 0.06]
+          crossover_probability: [0.1, 0.9]
+          population: [25, 50, 75, 150, 200]
+      stop after 300 without gain: {<<: *stop, settings: {generations: null, stall_generations: 300}}
+      beta 1.5:
+        <<: *stop
+        point: The selection pressure beta, given as 1.5 to 2
+        main: "2"
+        settings: {beta: 1.5}
+      elitism:
+        <<: *stop
+        point: Whether the best chromosome always survives
+        main: It need not; equation 3 only gives it the highest chance
+        settings: {elitism: true}
+      steps turn back:
+        <<: *stop
+        point: What a mutation does at the end of the price list
+        main: A step off the end changes nothing
+        settings: {step_off_end: turn_back}
 
   savic_walters:
     title: Savic and Walters 1994, on stand-in networks
@@ -149,6 +244,42 @@ studies:
         grid:
           population: [10, 20, 100]
           mutation_probability: [0.02, 0.1, 0.2, 0.4]
+    readings:
+      alpha 3: &alpha
+        point: The penalty alpha, given only as positive
+        main: "100"
+        configurations: [small, large, "large, never rough", "large, always rough", parameters]
+        settings: {penalty_factor: 3}
+        seeds: 15
+        grid_seeds: 8
+      alpha 10: &small {<<: *alpha, configurations: [small], settings: {penalty_factor: 10}}
+      population 10:
+        <<: *small
+        point: The population, given as 10 to 20
+        main: "20"
+        settings: {population: 10}
+      mutation 0.2: &mutation
+        <<: *small
+        point: The mutation rates, advised as 0.1 to 0.2, with 0.01 as an example
+        main: "0.1"
+        settings: {mutation_probability: 0.2}
+      mutation 0.01: {<<: *mutation, settings: {mutation_probability: 0.01}}
+      trees from the source:
+        <<: *small
+        point: Where a tree is rooted; both ways are described
+        main: At a random node
+        settings: {root: source}
+      rough for 100: &rough
+        <<: *small
+        point: The length of the rough start, given as 100 to 200 generations
+        main: "150"
+        settings: {rough_generations: 100}
+      rough for 200: {<<: *rough, settings: {rough_generations: 200}}
+      2 m forgiven:
+        <<: *small
+        point: The deficit that rough analysis forgives, given as the order of its error
+        main: 0.5 m
+        settings: {forgiven_m: 2}
 
   comparison:
     title: The default optimiser beside the papers' algorithms, at equal budgets

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 
-from pipega.statistics.findings import Findings, MissingRuns
-from pipega.statistics.inference import RankTest, Rate, expected_evaluations, holm, quantile, rates_differ_p
+from pipega.statistics.inference import RankTest, Rate, expected_evaluations, holm, quantile
 
 
 def test_wilson_intervals_match_newcombe_1998():
@@ -23,18 +22,9 @@ def test_the_effect_size_is_the_share_of_pairs_won():
     assert not RankTest.of([5, 5], [5, 5 + 1e-9]).first_is_lower
 
 
-def test_holm_and_chi_squared():
+def test_holm():
     assert holm([0.04, 0.01, 0.03, 0.005]) == pytest.approx([0.06, 0.03, 0.06, 0.02])
-    assert rates_differ_p([Rate(0, 9), Rate(0, 9)]) == 1
-    assert rates_differ_p([Rate(10, 100), Rate(20, 100), Rate(30, 100)]) == pytest.approx(np.exp(-12.5 / 2))
 
 
-def test_a_verdict_follows_from_its_check():
-    def lacking():
-        raise MissingRuns("runs of 'T1'")
-
-    findings = Findings("study")
-    for check in (lambda: ("1", True), lambda: ("2", False), lacking):
-        findings.claim("claim", "published", "rule")(check)
-    assert [claim["verdict"] for claim in findings.claims] == ["reproduced", "not reproduced", "not checkable"]
-    assert "runs of 'T1'" in findings.claims[2]["rule"]
+def test_runs_for_a_95_percent_chance_of_a_success():
+    assert [Rate(hits, 100).runs_for_a_success for hits in (5, 50, 100)] == [59, 5, 1]

@@ -1,5 +1,6 @@
 """Statistics for runs of a random search. A run with no feasible design has an infinite objective."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -27,6 +28,11 @@ class Rate:
         """Wilson's 95% interval."""
         low, high = stats.binomtest(self.hits, self.trials).proportion_ci(1 - LEVEL, method="wilson")
         return float(low), float(high)
+
+    @property
+    def runs_for_a_success(self) -> int:
+        """How many runs give a 95% chance of at least one success. There must have been one."""
+        return 1 if self.hits == self.trials else math.ceil(math.log(LEVEL) / math.log1p(-self.share))
 
     def __str__(self) -> str:
         low, high = self.interval
@@ -76,9 +82,3 @@ def holm(p_values: Sequence[float]) -> np.ndarray:
     adjusted = np.empty(len(order))
     adjusted[order] = np.maximum.accumulate(np.asarray(p_values)[order] * np.arange(len(order), 0, -1))
     return np.minimum(adjusted, 1.0)
-
-
-def rates_differ_p(rates: Sequence[Rate]) -> float:
-    """The chi-squared test that several success rates are one and the same."""
-    counts = np.array([(rate.hits, rate.trials - rate.hits) for rate in rates])
-    return float(stats.chi2_contingency(counts).pvalue) if counts.sum(axis=0).all() else 1.0

@@ -7,10 +7,11 @@ import pandas as pd
 
 from pipega.statistics.findings import Findings, MissingRuns
 from pipega.statistics.inference import RankTest, Rate, expected_evaluations, holm, quantile
-from pipega.statistics.study import Study
+from pipega.statistics.study import SAME_OBJECTIVE, Study
 from pipega.verdict.drawing import drawing_of
 
 _MOST_LINES = 10
+_OVERCOSTS = np.array([0.0, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2])  # the targets of the anytime plot
 
 
 def summary(study: Study) -> pd.DataFrame:
@@ -116,6 +117,32 @@ def attainment(runs: pd.DataFrame, by: str) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def anytime(study: Study, runs: pd.DataFrame, by: str) -> pd.DataFrame:
+    """The percentage of pairs of a run and a target that have been reached, against evaluations."""
+    x = np.unique(np.geomspace(10, max(200, runs["evaluations"].max()), 150).round())
+    parts = []
+    for (problem, line), group in runs.groupby(["problem", by], sort=False):
+        targets = study.targets[problem][0] * (1 + _OVERCOSTS + SAME_OBJECTIVE)
+        best = study.best_so_far(group, x)[:, :, None]
+        reached = np.isfinite(best) & (best <= targets)
+        parts.append(pd.DataFrame({"x": x, "y": 100 * reached.mean(axis=(0, 2)), "line": line, "panel": problem}))
+    return pd.concat(parts)
+
+
+def add_anytime(findings: Findings, name: str, subject: str, curves: pd.DataFrame) -> None:
+    allowed = ", ".join(f"{100 * overcost:g}" for overcost in _OVERCOSTS[1:])
+    findings.figure(
+        name,
+        f"Anytime performance ({subject}): the share of runs and targets reached. The targets are the problem's own,"
+        f" and {allowed}% above it. The highest line at a budget is the best method for that budget.",
+        "lines",
+        curves,
+        x_label="Evaluations",
+        y_label="Runs and targets reached (%)",
+        log_x=True,
+    )
+
+
 def add_figures(study: Study, findings: Findings) -> None:
     for problem, runs in study.runs.groupby("problem", sort=False):
         label = objective_label(study, problem)
@@ -137,6 +164,7 @@ def add_figures(study: Study, findings: Findings) -> None:
             y_label=label,
             log_x=True,
         )
+        add_anytime(findings, f"anytime_{problem}", which, anytime(study, runs, "configuration").drop(columns="panel"))
         with suppress(MissingRuns):
             drawing = drawing_of(study.problems[problem], study.best_design(problem))
             findings.map(f"best_{problem}", f"The best design found for {problem}.", drawing)

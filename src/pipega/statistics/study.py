@@ -1,5 +1,6 @@
 """All the stored runs of one study, gathered for analysis."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,18 +9,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pipega.errors import InputError
 from pipega.files.tables import read_table
 from pipega.problems.loading import load_problem
 from pipega.problems.problem import Problem
 from pipega.statistics.findings import MissingRuns
 from pipega.statistics.inference import Rate, quantile
 
-_SAME_OBJECTIVE = 1e-7  # relative
+SAME_OBJECTIVE = 1e-7  # relative
 _STORED = ("seed", "objective", "feasible", "evaluations", "best_at_evaluation", "unsolved", "seconds")
 
 
 class Study:
-    """`runs` has a row for each run. Its `score` is the objective, or infinity where nothing was feasible."""
+    """`runs` has a row for each run. Its `score` is the objective, or infinity where nothing was feasible.
+
+    Configurations are asked for by their plain names. `under` gives the study as another reading has it.
+    """
 
     def __init__(
         self,
@@ -30,6 +35,10 @@ class Study:
     ) -> None:
         self.description, self.verification, self.optima = description, verification, optima
         self.points = {point["configuration"]: point for point in description["points"]}
+        self.readings: dict[str, dict[str, Any]] = description.get("readings", {})
+        self._reading = ""
+        self.asked_runs: set[str] = set()  # which configurations, and which options of a rule, have been asked for
+        self.asked_options: set[str] = set()
         self.problems = {name: load_problem(entry["file"]) for name, entry in description["problems"].items()}
         self._details: dict[str, list[dict[str, Any]]] = defaultdict(list)
         self._best: dict[str, tuple[float, list[int]]] = {}
@@ -48,11 +57,34 @@ class Study:
             runs["score"] / runs["problem"].map({name: value for name, (value, _) in self.targets.items()}) - 1
         )
         reached = [
-            trace[trace[:, 1] <= self.targets[problem][0] * (1 + _SAME_OBJECTIVE), 0]
+            trace[trace[:, 1] <= self.targets[problem][0] * (1 + SAME_OBJECTIVE), 0]
             for trace, problem in zip(self._traces, runs["problem"], strict=True)
         ]
         runs["evaluations_to_target"] = [at[0] if len(at) else np.nan for at in reached]
         runs["success"] = runs["evaluations_to_target"].notna()
+        self._families = dict(list(runs.groupby("family", sort=False)))
+
+    def under(self, reading: str = "") -> "Study":
+        """The same study under a declared reading, or the main one, with nothing asked of it yet."""
+        view = copy.copy(self)
+        view._reading, view.asked_runs, view.asked_options = reading, set(), set()
+        return view
+
+    def _as_read(self, family: str) -> str:
+        self.asked_runs.add(family)
+        repeated = self._reading and family in self.readings[self._reading]["configurations"]
+        return f"{family} [{self._reading}]" if repeated else family
+
+    def option(self, name: str, *choices: str) -> str:
+        """An option of a claim's rule. The first choice is the main reading's."""
+        self.asked_options.add(name)
+        chosen = self.readings[self._reading]["rule"].get(name, choices[0]) if self._reading else choices[0]
+        if chosen not in choices:
+            raise InputError(f"reading '{self._reading}': {name} is '{chosen}'; choose from {', '.join(choices)}")
+        return chosen
+
+    def settings(self, configuration: str) -> dict[str, Any]:
+        return self.points[self.of(configuration)["configuration"].iloc[0]]["settings"]
 
     def _keep(self, point: dict[str, Any], run: dict[str, Any]) -> None:
         self._traces.append(np.array(run["improvements"], dtype=float).reshape(-1, 2))
@@ -78,7 +110,8 @@ class Study:
 
     def of(self, family: str, **axes: Any) -> pd.DataFrame:
         """The runs of a configuration, or of those points of its grid that have these values."""
-        runs = self.runs[self.runs["family"] == family]
+        family = self._as_read(family)
+        runs = self._families.get(family, self.runs[:0])
         for axis, value in axes.items():
             runs = runs[runs[axis] == value] if axis in runs else runs[:0]
         if runs.empty:
@@ -105,6 +138,7 @@ class Study:
 
     def details(self, configuration: str) -> list[dict[str, Any]]:
         """The archives and the generation curve of each run."""
+        configuration = self._as_read(configuration)
         if configuration not in self._details:
             raise MissingRuns(f"detailed runs of '{configuration}'")
         return self._details[configuration]

@@ -2,15 +2,13 @@
 
 import logging
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from pipega.files.output import read_json, write_csv, write_json
-from pipega.papers.analyses import ANALYSES
-from pipega.statistics import overview
 from pipega.statistics.findings import CLAIM_COLUMNS, Findings, MissingRuns
-from pipega.statistics.study import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +28,11 @@ def aggregate_study(
     tables: str,
     output: str,
 ) -> None:
+    # Imported here, so that `collect_claims` starts a second sooner.
+    from pipega.papers.analyses import ANALYSES
+    from pipega.statistics import overview
+    from pipega.statistics.study import Study
+
     blocks = (read_json(Path(path)) for path in searches)
     study = Study(
         description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima}
@@ -48,11 +51,12 @@ def aggregate_study(
     write_json(Path(output), heading | vars(findings))
 
 
-def _wall_times(runs: pd.DataFrame) -> pd.DataFrame:
+def _wall_times(runs: "pd.DataFrame") -> "pd.DataFrame":
     medians = runs.groupby(["family", "problem"], sort=False, as_index=False)[["evaluations", "seconds"]].median()
     return medians.set_axis(["configuration", "problem", "median evaluations", "median seconds a run"], axis=1)
 
 
 def collect_claims(findings: list[str], output: str) -> None:
     claims = [claim for path in findings for claim in read_json(Path(path))["claims"]]
-    write_csv(Path(output), CLAIM_COLUMNS, ([claim[column] for column in CLAIM_COLUMNS] for claim in claims))
+    # The first release stored no `where` or `reading`.
+    write_csv(Path(output), CLAIM_COLUMNS, ([claim.get(column, "") for column in CLAIM_COLUMNS] for claim in claims))

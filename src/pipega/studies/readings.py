@@ -43,6 +43,9 @@ def with_readings(
             if f"{family} [{name}]" in configurations:
                 raise place(name).error(f"'{family} [{name}]' is listed twice")
             copies[f"{family} [{name}]"] = _read_as(configurations[family], reading, place(name, "settings"))
+        axes = {axis.lower() for family in reading.configurations for axis in dict(configurations[family])["grid"]}
+        for axis in {axis.lower() for axis in reading.grid} - axes:
+            raise place(name, "grid").error(f"none of its configurations varies '{axis}'{suggestion(axis, axes)}")
     return configurations if scale == "smoke" else configurations | copies
 
 

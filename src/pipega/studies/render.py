@@ -3,12 +3,9 @@
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from pipega.files.output import read_json, write_bytes
-from pipega.report.maps import draw_map
 from pipega.report.pages import data_uri, fill
-from pipega.report.plots import draw
+from pipega.statistics.findings import VERDICTS
 
 _MEDIA = {".svg": "image/svg+xml", ".png": "image/png"}
 
@@ -18,6 +15,12 @@ def _file(folder: str, figure: dict[str, Any]) -> Path:
 
 
 def render_figures(findings: str, folder: str) -> None:
+    # Imported here, so that `render_index` starts a second sooner.
+    import pandas as pd
+
+    from pipega.report.maps import draw_map
+    from pipega.report.plots import draw
+
     Path(folder).mkdir(parents=True, exist_ok=True)
     for figure in read_json(Path(findings))["figures"]:
         if figure["kind"] == "map":
@@ -33,4 +36,4 @@ def render_index(findings: list[str], folders: list[str], output: str) -> None:
         for figure in study["figures"]:
             path = _file(folder, figure)
             figure["uri"] = data_uri(path.read_bytes(), _MEDIA[path.suffix])
-    write_bytes(Path(output), fill("index.html", studies=studies).encode())
+    write_bytes(Path(output), fill("index.html", studies=studies, verdicts=VERDICTS).encode())

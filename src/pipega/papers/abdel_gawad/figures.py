@@ -3,6 +3,7 @@
 import pandas as pd
 
 from pipega.papers.abdel_gawad.measures import CROSSING, RATE, formulations_grid, rates_grid
+from pipega.papers.common import every_reading
 from pipega.statistics.findings import Findings
 from pipega.statistics.overview import add_boxes
 from pipega.statistics.study import Study
@@ -49,8 +50,8 @@ def figures_3_to_5(study: Study, findings: Findings) -> None:
 
 
 def readings(study: Study, findings: Findings) -> None:
-    study.of("recommended")
-    runs = study.runs[~study.runs["family"].isin(["formulations", "rates"])]
+    others = ("proportional penalty", "generational replacement", "simple GA")
+    runs = pd.concat([every_reading(study, "recommended"), study.runs[study.runs["family"].isin(others)]])
     add_boxes(
         study,
         findings,

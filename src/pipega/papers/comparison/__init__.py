@@ -3,6 +3,6 @@
 May import the modules of `papers`, but no other paper.
 """
 
-from pipega.papers.comparison import tables
+from pipega.papers.comparison import figures, tables
 
-PARTS = tables.PARTS
+PARTS = (*tables.PARTS, *figures.PARTS)

@@ -4,7 +4,6 @@ import pandas as pd
 
 from pipega.statistics.findings import Findings
 from pipega.statistics.inference import Rate, quantile
-from pipega.statistics.overview import attainment
 from pipega.statistics.study import Study
 
 
@@ -27,16 +26,6 @@ def successes(study: Study, findings: Findings) -> None:
         )
     caption = "Runs that reach the optimum at equal budgets. A blank median means that most runs do not."
     findings.table("successes", caption, pd.DataFrame(rows).sort_values("problem", kind="stable"))
-    findings.figure(
-        "attainment",
-        "Attainment: the share of runs that have reached the optimum. The memetic search also spends time on MILP "
-        "steps, which evaluations do not count; see the table of wall times.",
-        "lines",
-        attainment(study.runs, "family").assign(y=lambda curves: 100 * curves["y"]),
-        x_label="Evaluations",
-        y_label="Runs at the optimum (%)",
-        log_x=True,
-    )
 
 
 PARTS = (proofs, successes)

@@ -39,7 +39,7 @@ def figures_2_and_3(study: Study, findings: Findings) -> None:
 
 
 def ablation_runs(study: Study, findings: Findings) -> None:
-    mixes = study.runs[study.runs["family"].str.match("[TI]1")]
+    mixes = study.runs[study.runs["family"].str.fullmatch(r"[TI]1([+-]\w+)?")]
     add_boxes(
         study, findings, "ablation", "The ablation: T1 with one improvement added, and I1 with one taken away.", mixes
     )

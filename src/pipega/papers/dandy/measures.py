@@ -3,7 +3,9 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from pipega.papers.common import stacked
 from pipega.statistics.study import Study
 
 PROBLEM = "new_york"
@@ -16,6 +18,7 @@ TABLE_7 = {
 }  # fmt: skip
 IMPROVED = [name for name in TABLE_7 if name.startswith("I")]
 FEATURES = ("exponent", "adjacency", "gray")  # in the order of worth that the paper gives them
+WORTHS = ("in turn", "alone", "last", "averaged")  # ways to add a feature, so as to measure its worth
 ROUNDING = 5000  # of a cost printed in millions to two places
 
 
@@ -39,21 +42,38 @@ def cheapest(study: Study, shelf: str, count: int) -> list[dict[str, Any]]:
     ]
 
 
-def feature_savings(study: Study) -> dict[str, tuple[float, float]]:
-    """For each feature: the mean saving from adding it, over the four mixes of the others, and its standard error."""
+def _contexts(feature: str, worth: str) -> list[set[str]]:
+    """The mixes of the other features to which this one is added."""
+    first, second = (other for other in FEATURES if other != feature)
+    contexts: dict[str, list[set[str]]] = {
+        "in turn": [set(FEATURES[: FEATURES.index(feature)])],
+        "alone": [set()],
+        "last": [{first, second}],
+        "averaged": [set(), {first}, {second}, {first, second}],
+    }
+    return contexts[worth]
 
-    def costs(features: set[str]) -> np.ndarray:
-        lacking = set(FEATURES) - features
-        name = "".join(
-            ["T1", *(f"+{f}" for f in features)] if len(features) < 2 else ["I1", *(f"-{f}" for f in lacking)]
-        )
-        return study.of(name)["objective"].to_numpy()
 
-    savings = {}
-    for feature in FEATURES:
-        first, second = (other for other in FEATURES if other != feature)
-        by_seed = np.mean(
-            [costs(mix) - costs(mix | {feature}) for mix in (set(), {first}, {second}, {first, second})], axis=0
-        )
-        savings[feature] = (float(by_seed.mean()), float(by_seed.std() / np.sqrt(max(1, len(by_seed) - 1))))
-    return savings
+def _name(features: set[str], run: int) -> str:
+    if len(features) < 2:
+        return "".join([f"T{run}", *(f"+{feature}" for feature in features)])
+    return "".join([f"I{run}", *(f"-{feature}" for feature in set(FEATURES) - features)])
+
+
+def _comparisons(feature: str, worth: str, run: int) -> list[tuple[str, str]]:
+    """Configurations without the feature, and with it."""
+    return [(_name(mix, run), _name(mix | {feature}, run)) for mix in _contexts(feature, worth)]
+
+
+def mixes(study: Study, worth: str, run: int) -> pd.DataFrame:
+    """The runs that this way of measuring worth compares, with their configuration as `group`."""
+    names = {name for feature in FEATURES for pair in _comparisons(feature, worth, run) for name in pair}
+    return stacked(**{name: study.of(name) for name in sorted(names)})
+
+
+def feature_savings(costs: pd.Series | pd.DataFrame, worth: str, run: int) -> dict[str, Any]:
+    """What each feature saves, from mean costs by configuration, or from draws of them."""
+    return {
+        feature: np.mean([costs[before] - costs[after] for before, after in _comparisons(feature, worth, run)], axis=0)
+        for feature in FEATURES
+    }

@@ -1,5 +1,6 @@
 """The paper's tables, from our runs."""
 
+from contextlib import suppress
 from typing import Any
 
 from pipega.papers.common import duplicates
@@ -7,10 +8,13 @@ from pipega.papers.dandy.measures import (
     PROBLEM,
     ROUNDING,
     TABLE_7,
+    WORTHS,
     cheapest,
     feature_savings,
+    mixes,
 )
-from pipega.statistics.findings import Findings
+from pipega.statistics.evidence import Estimate
+from pipega.statistics.findings import Findings, MissingRuns
 from pipega.statistics.inference import quantile
 from pipega.statistics.study import Study
 
@@ -80,11 +84,18 @@ def tables_9_and_10(study: Study, findings: Findings) -> None:
 
 
 def ablation(study: Study, findings: Findings) -> None:
-    rows = [
-        {"feature": f, "mean saving $M": mean / 1e6, "standard error": error / 1e6}
-        for f, (mean, error) in feature_savings(study).items()
-    ]
-    findings.table("ablation", "What each improvement saves on run 1, averaged over every mix of the other two.", rows)
+    rows = []
+    for worth, run in (*((worth, 1) for worth in WORTHS), *((WORTHS[0], run) for run in range(2, 6))):
+        with suppress(MissingRuns):
+            costs = Estimate.of_means(mixes(study, worth, run), "group", "objective", paper_runs=1)
+            means, draws = (feature_savings(values, worth, run) for values in (costs.value, costs.truth))
+            rows += [
+                {"run": run, "added": worth, "feature": feature}
+                | {"mean saving $M": means[feature] / 1e6, "standard error": draws[feature].std() / 1e6}
+                for feature in means
+            ]
+    caption = "What each improvement saves: added in turn, alone, last, or averaged over every mix of the other two."
+    findings.table("ablation", caption, rows)
 
 
 PARTS = (table_7, table_8, tables_9_and_10, ablation)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from pipega.papers.iglesias.measures import CROSSING, RATE, SIZE, grid, where
+from pipega.papers.common import every_reading, where
+from pipega.papers.iglesias.measures import CROSSING, RATE, SIZE, grid
 from pipega.statistics.findings import Findings
 from pipega.statistics.inference import Rate
 from pipega.statistics.overview import add_boxes
@@ -80,7 +81,7 @@ def figures_10_to_13(study: Study, findings: Findings) -> None:
 
 
 def readings(study: Study, findings: Findings) -> None:
-    runs = pd.concat([study.of(name) for name in ("recommended", "beta 1.5", "with elitism", "classic GA")])
+    runs = pd.concat([every_reading(study, "recommended"), study.of("classic GA")])
     add_boxes(
         study,
         findings,

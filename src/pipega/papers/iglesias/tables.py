@@ -1,6 +1,6 @@
 """The paper's tables, from our runs."""
 
-from pipega.papers.iglesias.measures import sol_2
+from pipega.papers.common import published_design
 from pipega.statistics.findings import Findings
 from pipega.statistics.study import Study
 from pipega.verdict.reanalysis import reanalyse
@@ -18,7 +18,8 @@ def table_2(study: Study, findings: Findings) -> None:
 
 
 def reliability(study: Study, findings: Findings) -> None:
-    problem, design, printed = study.problem("hanoi_bursts"), study.best_design("hanoi_bursts"), sol_2(study)
+    problem, design = study.problem("hanoi_bursts"), study.best_design("hanoi_bursts")
+    printed = published_design(study, "hanoi_bursts", "Sol 2")
     ours = reanalyse(problem, design[None], with_heads=True)[0] | {"diameters": problem.diameters(design)}
     designs = {"Sol 2, as printed": printed, "ours": ours}
     rows = [

@@ -1,8 +1,13 @@
-"""The paper's claims, each with the rule that judges it."""
+"""The report's claims, each with the rule that judges it. Its networks are lost, so most are tried on stand-ins."""
+
+from functools import partial
 
 import numpy as np
+import pandas as pd
 
 from pipega.hydraulics.native.linear_theory import LinearTheory
+from pipega.papers.audit import MAIN, STAND_IN, Audit, Outcome
+from pipega.papers.common import under_each_reading
 from pipega.papers.savic_walters.measures import (
     LARGE,
     NETWORKS,
@@ -13,217 +18,279 @@ from pipega.papers.savic_walters.measures import (
     excess,
     iterations,
     pairs_in_order,
-    parameter_cells,
 )
 from pipega.proof.enumeration import connected_subgraphs, spanning_trees
-from pipega.statistics.findings import Findings
+from pipega.statistics.evidence import Estimate, Evidence, exact, lower, seen, true_of
+from pipega.statistics.findings import MissingRuns
 from pipega.statistics.inference import RankTest, Rate
 from pipega.statistics.study import Study
 
+AUDIT = Audit(evaluations=50_000)
+_EXAMPLES = "Numerical Examples"
 _LOST = "the report's networks are not in our copy, nor in any that we found"
+_on_stand_in = partial(AUDIT.claim, cannot_refute=STAND_IN)
 
 
-def counting_claims(study: Study, findings: Findings) -> None:
-    @findings.claim(
-        "Four nodes and five pipes (Figure 1)",
-        "8 trees, 14 connected settings",
-        "Equal, by determinant and by enumeration",
-    )
-    def _tiny() -> tuple[str, bool]:
-        edges = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
-        counts = spanning_trees(4, edges), connected_subgraphs(4, edges)
-        return f"{counts[0]} and {counts[1]}", counts == (8, 14)
+def _in_most_runs(outcomes: np.ndarray) -> Outcome:
+    shares = Estimate.of_shares(pd.DataFrame({"group": "", "holds": outcomes}), "group", "holds", paper_runs=1)
+    return str(Rate.of(outcomes)), true_of(lambda draws: draws[""] > 0.5, shares)
 
-    @findings.claim(
-        "Settings and trees of the first example, on a stand-in",
-        "131,072 and 5,716",
-        "Equal; the stand-in's graph was chosen to have these counts",
-    )
-    def _trees() -> tuple[str, bool]:
-        counts = census_of(study)["settings"], census_of(study)["trees"]
-        return f"{counts[0]:,} and {counts[1]:,}", counts == (131_072, 5716)
 
-    @findings.claim("Connected settings of the first example, on a stand-in", "46,624", "Equal")
-    def _connected() -> tuple[str, bool]:
-        connected, trees = census_of(study)["connected"], census_of(study)["trees"]
-        return (
-            f"{connected:,}, of which {connected - trees:,} hold a loop, so the report may have left out the trees",
-            connected == 46_624,
+def _rough_generations(study: Study, configuration: str) -> int:
+    if not (generations := study.settings(configuration).get("rough_generations")):
+        raise MissingRuns(f"rough start in '{configuration}'")
+    return generations
+
+
+@AUDIT.claim(
+    "Four nodes and five pipes (Figure 1)",
+    "Problem Complexity; Figure 1",
+    "8 trees, 14 connected settings",
+    "Equal, by determinant and by enumeration",
+)
+def _tiny(study: Study) -> Outcome:
+    edges = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
+    counts = spanning_trees(4, edges), connected_subgraphs(4, edges)
+    return f"{counts[0]} and {counts[1]}", exact(counts == (8, 14))
+
+
+@_on_stand_in(
+    "Connected settings of the first example, on a stand-in", _EXAMPLES, "46,624 feasible", "As many are connected"
+)
+def _connected(study: Study) -> Outcome:
+    connected, trees = census_of(study)["connected"], census_of(study)["trees"]
+    return f"{connected:,}, of which {connected - trees:,} hold a loop", exact(connected == 46_624)
+
+
+@AUDIT.claim(
+    "The share of the second example's connected settings that a run sees",
+    _EXAMPLES,
+    "50,000 of 1.4e14 / 10,000 is 0.00036%",
+    "The arithmetic holds for 47 valves",
+)
+def _share(study: Study) -> Outcome:
+    share = f"{50_000 / (2**47 / 10_000):.5%}"
+    return share, exact(share == "0.00036%")
+
+
+AUDIT.unchecked(
+    "Settings and trees of the first example",
+    _EXAMPLES,
+    "131,072 and 5,716",
+    "the stand-in's graph was chosen to have these counts",
+)
+AUDIT.unchecked("The optimum of the first example", _EXAMPLES, "J = 46.8 m with 7 valves closed", _LOST)
+AUDIT.unchecked(
+    "The second example, before and after", _EXAMPLES, "J = 1257.5 m, then 473.7 m with 9 valves closed", _LOST
+)
+AUDIT.unchecked("The alternatives in the second example", _EXAMPLES, "J = 476.2, 494.3 and 371.0 m", _LOST)
+AUDIT.unchecked("Connected settings among random ones, in the second example", _EXAMPLES, "1 in 10,000", _LOST)
+AUDIT.unchecked(
+    "Linear theory is more reliable than other solvers",
+    "Hydraulic Solver",
+    "6.4 iterations on average; no failure",
+    "it is quoted from Wood and Funk, on their own networks",
+)
+AUDIT.unchecked(
+    "Classical sensitivity analysis would need many fruitless runs",
+    "Discussion and Conclusions",
+    "stated",
+    "no procedure is given",
+)
+
+
+@_on_stand_in(
+    "Linear theory solves any connected setting, on the stand-ins",
+    "Hydraulic Solver",
+    "accurately",
+    "Run to convergence on the archived designs, it is within 1 mm of EPANET",
+)
+def _accurate(study: Study) -> Outcome:
+    gaps = []
+    for name, (family, _) in NETWORKS.items():
+        problem, designs = (
+            study.problem(name),
+            np.vstack([all_open(study, name), study.pooled([family], "feasible_designs")]),
         )
+        heads_m = LinearTheory(problem.system).heads_m(designs, 200, 1e-9)[0]
+        gaps.append(np.abs(heads_m - problem.confirm(designs)[1].head_m[:, 0]).max())
+    return f"the largest gap is {1000 * max(gaps):.2f} mm", exact(max(gaps) <= 0.001)
 
-    @findings.claim(
-        "The share of the second example's connected settings that a run sees",
-        "50,000 of 1.4e14 / 10,000 is 0.00036%",
-        "The arithmetic holds for 47 valves",
+
+@_on_stand_in(
+    "Three iterations keep the early ranking, on a stand-in (Table 2)",
+    "Fitness Function; Table 2",
+    "it differs only slightly",
+    "In the first 15 generations, 95% of pairs keep their order",
+)
+def _early(study: Study) -> Outcome:
+    agreement = pairs_in_order(study, "large", 0, 15)
+    return f"{agreement:.1%} do", exact(agreement >= 0.95)
+
+
+@_on_stand_in(
+    "Later on, rough analysis destroys the ranking, on a stand-in",
+    "Fitness Function",
+    "tends to destroy it",
+    "From generation 1,000, fewer than 95% of pairs keep their order",
+)
+def _late(study: Study) -> Outcome:
+    agreement = pairs_in_order(study, "large, always rough", 1000, 2500)
+    return f"{agreement:.1%} keep it", exact(agreement < 0.95)
+
+
+@_on_stand_in(
+    "The rough start speeds the search up, on a stand-in",
+    "Discussion and Conclusions",
+    "considerably",
+    "While it lasts, it saves a tenth of the linear solves",
+)
+def _saves(study: Study) -> Outcome:
+    last = np.array([_rough_generations(study, "large") - 1])
+    rough, full = (
+        study.curves(name, "iterations", "generation", last).mean() for name in ("large", "large, never rough")
     )
-    def _share() -> tuple[str, bool]:
-        share = f"{50_000 / (2 ** len(study.problem(LARGE).system.network.links) / 10_000):.5%}"
-        return share, share == "0.00036%"
+    overall = 1 - iterations(study, "large") / iterations(study, "large, never rough")
+    return f"it saves {1 - rough / full:.1%} then, and {overall:.1%} of the whole run's", exact(rough <= 0.9 * full)
 
-    for claim, published in (
-        ("The optimum of the first example", "J = 46.8 m with 7 valves closed"),
-        ("The second example, before and after", "J = 1257.5 m, then 473.7 m with 9 valves closed"),
-        ("The alternatives in the second example", "J = 476.2, 494.3 and 371.0 m"),
-        ("Connected settings among random ones, in the second example", "1 in 10,000"),
-    ):
-        findings.unchecked(claim, published, _LOST)
-    findings.unchecked(
-        "Linear theory is more reliable than other solvers",
-        "6.4 iterations on average; no failure",
-        "it is quoted from Wood and Funk, on their own networks",
+
+@_on_stand_in(
+    "A rough start gives the best results, on a stand-in",
+    _EXAMPLES,
+    "100 to 200 generations",
+    "It beats both never rough and always rough, by Mann-Whitney tests at p < 0.05",
+)
+def _schedule(study: Study) -> Outcome:
+    scores = {label: study.of(name)["score"] for name, label in SCHEDULES.items()}
+    start = scores.pop(SCHEDULES["large"])
+    tests = {label: RankTest.of(start, other) for label, other in scores.items()}
+    evidence = {lower(test) for test in tests.values()}
+    measured = "; ".join(f"against {label}: {test}" for label, test in tests.items())
+    return measured, Evidence.AGAINST if Evidence.AGAINST in evidence else seen(evidence == {Evidence.FOR})
+
+
+@_on_stand_in(
+    "J jumps when the full analysis starts, on a stand-in (Figure 7)",
+    "Figure 7",
+    "a jump, in the run shown",
+    "The fittest member's J rises there in some run on the small network",
+)
+def _jump(study: Study) -> Outcome:
+    switch, jumps = _rough_generations(study, "small"), []
+    for run in study.details("small"):  # the best member is kept, so J can rise at no other time
+        best, after = run["curve"]["best"], np.searchsorted(run["curve"]["generation"], switch)
+        jumps.append(after < len(best) and best[after] > best[after - 1] + 0.01)
+    return str(Rate.of(np.array(jumps))), seen(any(jumps))
+
+
+@_on_stand_in(
+    "Every child keeps every junction supplied, on the stand-ins",
+    "Creation of children",
+    "always",
+    "No design of any run is cut off",
+)
+def _supplied(study: Study) -> Outcome:
+    runs = study.runs[study.runs["algorithm"] == "evolution_program"]
+    return f"{runs['unsolved'].sum():,} of {runs['evaluations'].sum():,} designs are", exact(not runs["unsolved"].any())
+
+
+@_on_stand_in("The program finds the enumerated optimum, on a stand-in", _EXAMPLES, "by repeated runs", "Some run does")
+def _optimum(study: Study) -> Outcome:
+    return f"J = {census_of(study)['objective']:.1f} m, in {study.rate('small')}", seen(study.rate("small").hits > 0)
+
+
+def _converges(generations: int, within: float, study: Study) -> Outcome:
+    best = study.best_so_far(study.of("small"), np.array([generations * study.settings("small")["population"]]))
+    return _in_most_runs(best[:, 0] <= (1 + within) * census_of(study)["objective"])
+
+
+for _generations, _within, _published in (
+    (100, 0.1, "near-optimal in 100 generations"),
+    (1000, 0.027, "within 2.7% may take 1,000"),
+):
+    _on_stand_in(
+        f"Convergence by generation {_generations:,}, on a stand-in",
+        "Figure 7",
+        _published,
+        f"Most runs on the small network are within {_within:.1%} of the optimum",
+    )(partial(_converges, _generations, _within))
+
+
+@_on_stand_in(
+    "The best parameters, on a stand-in",
+    _EXAMPLES,
+    "population 10 to 20, mutation 0.1 to 0.2",
+    "The cell of lowest mean J on the large network lies there",
+)
+def _parameters(study: Study) -> Outcome:
+    axes = ["population", "mutation_probability"]
+    means = Estimate.of_means(study.grid("parameters", *axes), axes, "objective", paper_runs=1)
+    advised = np.array(
+        [10 <= population <= 20 and 0.1 <= mutation <= 0.2 for population, mutation in means.value.index]
     )
-    findings.unchecked(
-        "Classical sensitivity analysis would need many fruitless runs", "stated", "no procedure is given"
+    measured = "population {:g}, mutation {:g}".format(*means.value.idxmin())
+    return measured, true_of(lambda draws: advised[draws.to_numpy().argmin(axis=1)], means, outcomes=3)
+
+
+@_on_stand_in(
+    "Closing valves removes much of the excess pressure, on a stand-in",
+    _EXAMPLES,
+    "62%",
+    "More than half goes on the large network",
+)
+def _removes(study: Study) -> Outcome:
+    before, after = excess(study, LARGE, all_open(study, LARGE)), study.of("large")["score"].min()
+    return f"{1 - after / before:.0%}, from {before:.1f} to {after:.1f} m", seen(after < before / 2)
+
+
+def _alternative(kind: str, study: Study) -> Outcome:
+    picks = alternatives(study, LARGE)
+    if kind not in picks:
+        return "none found", Evidence.OPEN
+    ours, best = (set(np.flatnonzero(picks[key] == 0)) for key in (kind, "best"))
+    change = excess(study, LARGE, picks[kind]) / excess(study, LARGE, picks["best"]) - 1
+    deficit = study.problem(LARGE).evaluate(picks[kind]).max_deficit[0]
+    measured = (
+        f"{len(ours)} valves for {len(best)}, {len(ours & best)} shared; J {change:+.1%}; deficit {deficit:.1f} m"
+    )
+    return measured, seen(kind != "different valves" or 2 * len(ours & best) <= len(ours))
+
+
+for _kind, _claim, _published, _rule in (
+    (
+        "different valves",
+        "Very different valve sets do nearly as well",
+        "0.5% worse, sharing 2 of 10 valves",
+        "One within 5% shares at most half its valves with the best",
+    ),
+    ("fewer valves", "Fewer valves do nearly as well", "5 valves for 9, 4.3% worse", "One within 5% closes fewer"),
+    (
+        "slight violation",
+        "A slight violation buys a lower J",
+        "21.7% lower for 2.0 m",
+        "One within 2 m of feasible has a lower J",
+    ),
+):
+    _on_stand_in(f"{_claim}, on a stand-in", _EXAMPLES, _published, _rule)(partial(_alternative, _kind))
+
+
+@AUDIT.advice
+def _lost(study: Study) -> str:
+    return "The report's own networks are lost, so nothing here counts against it."
+
+
+@AUDIT.advice
+def _best_reading(study: Study) -> str:
+    rates = under_each_reading(study, "small", lambda read: read.rate("small"))
+    main, best = study.rate("small"), max(rates, key=lambda name: rates[name].share)
+    found = f"On the 17-pipe stand-in, {main.hits} of {main.trials} runs find the optimum"
+    if best == MAIN:
+        return f"{found}."
+    point = study.readings[best]["point"]
+    return (
+        f"{found} under our main reading, and {rates[best].hits} of {rates[best].trials} with '{best}'."
+        f" So on a network of your own, first try other values for this: {point[0].lower()}{point[1:]}."
     )
 
 
-def solver_claims(study: Study, findings: Findings) -> None:
-    @findings.claim(
-        "Linear theory solves any connected setting, on the stand-ins",
-        "accurately",
-        "Run to convergence on the archived designs, it is within 1 mm of EPANET",
-    )
-    def _accurate() -> tuple[str, bool]:
-        gaps = []
-        for name, (family, _) in NETWORKS.items():
-            problem, designs = (
-                study.problem(name),
-                np.vstack([all_open(study, name), study.pooled([family], "feasible_designs")]),
-            )
-            heads_m = LinearTheory(problem.system).heads_m(designs, 200, 1e-9)[0]
-            gaps.append(np.abs(heads_m - problem.confirm(designs)[1].head_m[:, 0]).max())
-        return f"the largest gap is {1000 * max(gaps):.2f} mm", max(gaps) <= 0.001
-
-    @findings.claim(
-        "Three iterations keep the early ranking, on a stand-in (Table 2)",
-        "it differs only slightly",
-        "In the first 15 generations, 95% of pairs keep their order",
-    )
-    def _early() -> tuple[str, bool]:
-        agreement = pairs_in_order(study, "large", 0, 15)
-        return f"{agreement:.1%} do", agreement >= 0.95
-
-    @findings.claim(
-        "Later on, rough analysis destroys the ranking, on a stand-in",
-        "tends to destroy it",
-        "From generation 1,000, fewer than 95% of pairs keep their order",
-    )
-    def _late() -> tuple[str, bool]:
-        agreement = pairs_in_order(study, "large, always rough", 1000, 2500)
-        return f"{agreement:.1%} keep it", agreement < 0.95
-
-    @findings.claim(
-        "The rough start speeds the search up, on a stand-in",
-        "considerably",
-        "It saves a tenth of the run's linear solves",
-    )
-    def _saves() -> tuple[str, bool]:
-        saving = 1 - iterations(study, "large") / iterations(study, "large, never rough")
-        return f"it saves {saving:.1%}", saving >= 0.1
-
-    @findings.claim(
-        "A rough start gives the best results, on a stand-in",
-        "100 to 200 generations",
-        "It beats both never rough and always rough, by Mann-Whitney tests at p < 0.05",
-    )
-    def _schedule() -> tuple[str, bool]:
-        tests = {
-            label: RankTest.of(study.of("large")["score"], study.of(name)["score"])
-            for name, label in SCHEDULES.items()
-            if name != "large"
-        }
-        return "; ".join(f"against {label}: {test}" for label, test in tests.items()), all(
-            test.first_is_lower for test in tests.values()
-        )
-
-    @findings.claim(
-        "J jumps when the full analysis starts, on a stand-in (Figure 7)",
-        "a jump",
-        "The fittest member's J rises there in most runs on the small network",
-    )
-    def _jump() -> tuple[str, bool]:
-        switch = study.points["small"]["settings"]["rough_generations"] if study.details("small") else 0
-        before, after = study.curves("small", "best", "generation", np.array([switch - 8, switch + 8])).T
-        return str(Rate.of(after > before + 0.01)), np.mean(after > before + 0.01) > 0.5
-
-
-def search_claims(study: Study, findings: Findings) -> None:
-    @findings.claim(
-        "Every child keeps every junction supplied, on the stand-ins", "always", "No design of any run is cut off"
-    )
-    def _supplied() -> tuple[str, bool]:
-        unsolved = study.runs["unsolved"].sum()
-        return f"{unsolved:,} of {study.runs['evaluations'].sum():,} designs are", unsolved == 0
-
-    @findings.claim("The program finds the enumerated optimum, on a stand-in", "by repeated runs", "Some run does")
-    def _optimum() -> tuple[str, bool]:
-        return f"J = {census_of(study)['objective']:.1f} m, in {study.rate('small')}", study.rate("small").hits > 0
-
-    for generations, within, published in (
-        (100, 0.1, "near-optimal in 100 generations"),
-        (1000, 0.027, "within 2.7% by generation 1,000"),
-    ):
-
-        @findings.claim(
-            f"Convergence by generation {generations:,}, on a stand-in",
-            published,
-            f"Most runs on the small network are within {within:.1%} of the optimum",
-        )
-        def _converges(generations: int = generations, within: float = within) -> tuple[str, bool]:
-            runs = study.of("small")
-            best = study.best_so_far(runs, np.array([generations * study.points["small"]["settings"]["population"]]))[
-                :, 0
-            ]
-            rate = Rate.of(best <= (1 + within) * census_of(study)["objective"])
-            return str(rate), rate.share > 0.5
-
-    @findings.claim(
-        "The best parameters, on a stand-in",
-        "population 10 to 20, mutation 0.1 to 0.2",
-        "The cell of lowest mean J lies there",
-    )
-    def _parameters() -> tuple[str, bool]:
-        population, mutation = parameter_cells(study).idxmin()
-        return (f"population {population:g}, mutation {mutation:g}", 10 <= population <= 20 and 0.1 <= mutation <= 0.2)
-
-    @findings.claim(
-        "Closing valves removes much of the excess pressure, on a stand-in",
-        "62%",
-        "More than half goes on the large network",
-    )
-    def _removes() -> tuple[str, bool]:
-        before, after = (excess(study, LARGE, design) for design in (all_open(study, LARGE), study.best_design(LARGE)))
-        return f"{1 - after / before:.0%}, from {before:.1f} to {after:.1f} m", after < before / 2
-
-    for kind, claim, published, rule in (
-        (
-            "different valves",
-            "Very different valve sets do nearly as well",
-            "0.5% worse, sharing 2 of 10 valves",
-            "One within 5% shares at most half its valves with the best",
-        ),
-        ("fewer valves", "Fewer valves do nearly as well", "5 valves for 9, 4.3% worse", "One within 5% closes fewer"),
-        (
-            "slight violation",
-            "A slight violation buys a lower J",
-            "21.7% lower for 2.0 m",
-            "One within 2 m of feasible has a lower J",
-        ),
-    ):
-
-        @findings.claim(f"{claim}, on a stand-in", published, rule)
-        def _alternative(kind: str = kind) -> tuple[str, bool]:
-            picks = alternatives(study, LARGE)
-            if kind not in picks:
-                return "none found", False
-            ours, best = (set(np.flatnonzero(picks[key] == 0)) for key in (kind, "best"))
-            change = excess(study, LARGE, picks[kind]) / excess(study, LARGE, picks["best"]) - 1
-            deficit = study.problem(LARGE).evaluate(picks[kind]).max_deficit[0]
-            text = (
-                f"{len(ours)} valves for {len(best)}, {len(ours & best)} shared; J {change:+.1%}; deficit"
-                f" {deficit:.1f} m"
-            )
-            return text, kind != "different valves" or 2 * len(ours & best) <= len(ours)
-
-
-PARTS = (counting_claims, solver_claims, search_claims)
+PARTS = (AUDIT.judge,)

@@ -3,18 +3,19 @@
 import numpy as np
 import pandas as pd
 
-from pipega.papers.savic_walters.measures import LARGE, NETWORKS, all_open, parameter_cells
+from pipega.papers.common import every_reading
+from pipega.papers.savic_walters.measures import LARGE, NETWORKS, all_open, alternatives
 from pipega.statistics.findings import Findings
-from pipega.statistics.overview import spread
+from pipega.statistics.overview import add_boxes, spread
 from pipega.statistics.study import Study
 from pipega.verdict.drawing import drawing_of
 
 
 def networks(study: Study, findings: Findings) -> None:
     for name, (family, label) in NETWORKS.items():
-        problem, best = study.problem(name), study.best_design(name)
+        problem, best = study.problem(name), alternatives(study, name)["best"]
         x = np.unique(np.geomspace(1, study.details(family)[0]["curve"]["generation"][-1] + 1, 200).round())
-        evaluations = x * study.points[family]["settings"]["population"]
+        evaluations = x * study.settings(family)["population"]
         curves = [
             spread(x, study.curves(family, "best", "generation", x - 1), line="fittest member, as the search sees it"),
             spread(x, study.best_so_far(study.of(family), evaluations), line="best feasible so far, fully solved"),
@@ -22,7 +23,7 @@ def networks(study: Study, findings: Findings) -> None:
         caption = (
             f"Convergence on the {label}: median and central 80% of seeds. The rough analysis ends at the dashed line."
         )
-        rough_until = study.points[family]["settings"]["rough_generations"]
+        rough_until = study.settings(family)["rough_generations"]
         findings.figure(
             f"convergence_{name}",
             caption,
@@ -40,7 +41,15 @@ def networks(study: Study, findings: Findings) -> None:
 
 
 def parameters(study: Study, findings: Findings) -> None:
-    cells = parameter_cells(study).reset_index().set_axis(["y", "x", "value"], axis=1).astype({"y": int})
+    axes = ["population", "mutation_probability"]
+    cells = (
+        study.grid("parameters", *axes)
+        .groupby(axes)["objective"]
+        .mean()
+        .reset_index()
+        .set_axis(["y", "x", "value"], axis=1)
+        .astype({"y": int})
+    )
     caption = "The mean result of 50,000 evaluations on the 47-pipe stand-in, by population and mutation rate."
     findings.figure(
         f"parameters_{LARGE}",
@@ -53,4 +62,8 @@ def parameters(study: Study, findings: Findings) -> None:
     )
 
 
-PARTS = (networks, parameters)
+def readings(study: Study, findings: Findings) -> None:
+    add_boxes(study, findings, "readings", "The 17-pipe stand-in under each reading.", every_reading(study, "small"))
+
+
+PARTS = (networks, readings, parameters)

@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pipega.statistics.findings import MissingRuns
 from pipega.statistics.study import Study
@@ -30,7 +29,9 @@ def census_of(study: Study) -> dict[str, Any]:
 
 def alternatives(study: Study, problem: str) -> dict[str, np.ndarray]:
     pools = [study.pooled([NETWORKS[problem][0]], shelf) for shelf in ("feasible_designs", "near_misses")]
-    return valve_alternatives(study.problem(problem), np.vstack([study.best_design(problem), pools[0]]), pools[1])
+    if not len(pools[0]):
+        raise MissingRuns(f"feasible design for '{problem}'")
+    return valve_alternatives(study.problem(problem), *pools)
 
 
 def iterations(study: Study, configuration: str) -> float:
@@ -44,8 +45,3 @@ def iterations(study: Study, configuration: str) -> float:
 
 def pairs_in_order(study: Study, configuration: str, first: int, last: int) -> float:
     return float(study.curves(configuration, "agreement", "generation", np.arange(first, last)).mean())
-
-
-def parameter_cells(study: Study) -> pd.Series:
-    axes = ["population", "mutation_probability"]
-    return study.grid("parameters", *axes).groupby(axes)["objective"].mean()
