@@ -41,7 +41,7 @@ def wild_problem(folder, seed):
 
 
 def check_against_enumeration(problem, **settings):
-    """The tree is given no design to start from, and may not fall back on enumerating them."""
+    """The tree is given no design to start from, and by default may not fall back on enumerating them."""
     scores = problem.evaluate(every_design(problem))
     optimum = scores.cost[scores.feasible].min(initial=np.inf)
     tree = BranchAndBound(problem, **{"enumerate_up_to": 1} | settings)
@@ -54,7 +54,9 @@ def check_against_enumeration(problem, **settings):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_wild_prices_and_lengths(tmp_path, seed):
-    assert not check_against_enumeration(wild_problem(tmp_path, seed)).trusted_boxes
+    problem = wild_problem(tmp_path, seed)
+    assert not check_against_enumeration(problem).trusted_boxes
+    check_against_enumeration(problem, enumerate_up_to=60)
 
 
 def test_the_same_with_highs_own_integer_solver(tmp_path):

@@ -11,7 +11,7 @@ import numpy as np
 from pipega.problems.problem import Problem
 from pipega.proof.incumbent import Incumbent
 from pipega.proof.integers import Dive
-from pipega.proof.programme import Programme, Sizing
+from pipega.proof.programme import Estimate, Programme, Sizing
 from pipega.proof.relaxation import Box, Relaxation
 from pipega.proof.trusted import is_well_scaled, solve_integer
 
@@ -19,6 +19,7 @@ _NARROW = 1 / 200  # of the total demand: the width at which a box gets the inte
 _FINEST = 1e-3  # of that width: below it, ruling designs out one by one is the quicker way
 _FLOW_ADVANTAGE = 2.5  # halving a flow tightens the bound more than halving a pipe's options does
 _NODES_AT_FIRST, _NODES_A_BOX = 1000, 60  # checked branching that needs more than this gives way to HiGHS's own
+_ROUNDING = 1e-9  # more than a sum of costs can be out by, as a share of it
 
 Part = tuple[float, Box]  # with its bound
 
@@ -68,7 +69,7 @@ class BranchAndBound:
         left = np.add.reduceat(box.allowed, relaxation.first)[relaxation.decided]
         doublings = np.log2(left).sum() - math.log2(max(1, self._enumerate_up_to))
         if doublings <= 0:
-            self._enumerate(box)
+            self._enumerate(box, options, estimate)
             return []
         halvings = np.log2(np.maximum((box.high - box.low) / self._narrow, 1)).sum()
         if halvings > _FLOW_ADVANTAGE * doublings:
@@ -85,7 +86,7 @@ class BranchAndBound:
         cheapest = np.minimum.reduceat(np.where(allowed, relaxation.cost, np.inf), relaxation.first)
         if np.isinf(total := cheapest.sum()):
             return allowed
-        return allowed & ((total + (relaxation.cost - cheapest[relaxation.owner])) * (1 - 1e-9) < self.best.cutoff)
+        return allowed & ((total + (relaxation.cost - cheapest[relaxation.owner])) * (1 - _ROUNDING) < self.best.cutoff)
 
     def _dive(self, dive: Dive, box: Box, options: np.ndarray, until: float) -> list[Part]:
         """Look for any design under the cutoff that the box admits."""
@@ -129,14 +130,21 @@ class BranchAndBound:
         by_conduit = np.split(box.allowed, self._relaxation.first[1:])
         return [np.flatnonzero(by_conduit[conduit]) for conduit in self._relaxation.decided]
 
-    def _enumerate(self, box: Box) -> None:
-        choices, table = self._choices(box), self._problem.system.cost_table
-        designs = np.array([[options[0] for options in choices]])
-        for decision, options in enumerate(choices):
-            if len(options) > 1:
-                designs = np.repeat(designs, len(options), axis=0)
-                designs[:, decision] = np.resize(options, len(designs))
-        self.best.offer(designs[table[np.arange(len(choices)), designs].sum(axis=1) < self.best.cutoff])
+    def _enumerate(self, box: Box, options: np.ndarray, estimate: Estimate) -> None:
+        """Simulate the designs under the cutoff. What each option adds to the bound adds up over a design."""
+        relaxation, choices, cutoff = self._relaxation, self._choices(box), self.best.cutoff
+        adds = np.zeros(len(box.allowed))
+        adds[options] = estimate.if_taken - estimate.bound
+        room = cutoff - estimate.bound + _ROUNDING * (cutoff + abs(estimate.bound))
+        designs, added = np.array([[sizes[0] for sizes in choices]]), np.zeros(1)
+        for decision, sizes in enumerate(choices):
+            if len(sizes) > 1:
+                sums = added[:, None] + adds[relaxation.first[relaxation.decided[decision]] + sizes]
+                stem, size = np.nonzero(sums <= room)
+                designs, added = designs[stem], sums[stem, size]
+                designs[:, decision] = sizes[size]
+        costs = self._problem.system.cost_table[np.arange(len(choices)), designs].sum(axis=1)
+        self.best.offer(designs[costs < cutoff])
 
     def _split_options(self, box: Box, left: np.ndarray) -> list[Box]:
         """Halve the options of the decision whose cost is most in doubt."""
