@@ -44,3 +44,11 @@ def test_a_full_disk_leaves_the_earlier_outputs_whole(tmp_path, monkeypatch):
 def test_a_result_of_another_format_is_refused(tmp_path):
     with pytest.raises(pipega.InputError, match="has format 2"):
         output.read_json(write(tmp_path, "result.json", '{"format": 2}'))
+
+
+def test_names_that_look_like_numbers_do_not_settle_the_decimal_mark(tmp_path):
+    path = write(tmp_path, "tanks.csv", "Tank ID;product;min_level_m\n1,5;2,5;1.250\n")
+    row = read_table(path, ["tank", "product", "min_level_m"]).rows[0]
+    assert (row.text("tank"), row.text("product")) == ("1,5", "2,5")
+    with pytest.raises(pipega.InputError, match="could be 1250"):
+        row.number("min_level_m")

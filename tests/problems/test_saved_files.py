@@ -33,6 +33,10 @@ PRICE_LISTS = {name: save(PRICES) for name, save in SAVED_AS.items()} | {
     "unsorted, with more columns": (
         "material,cost per m,Diameter mm\nPE,41.5,100\nPE,21.5,50\nDI,1063.75,150\nPE,33.25,80\n"
     ),
+    "a code fence": f"```csv\n{PRICES}```\n",
+    "full-width digits": PRICES.replace("80,33.25", "\uff18\uff10,\uff13\uff13\uff0e25"),
+    "units repeated below the header": PRICES.replace("\n", "\nmm,$/m\n", 1),
+    "units only below the header": workbook([["Diameter", "Price"], ["(mm)", "€/m"], *PRICE_ROWS[1:]]),
     "xlsx": workbook([["Read me"]], [["Prices"], [], *PRICE_ROWS]),
 }
 
@@ -61,6 +65,8 @@ def test_a_price_list_reads_the_same_however_it_is_saved(tmp_path, kind):
         ("diameter_mm,cost_per_m\n0.15,5\n", "line 2: .* is the unit right"),
         ("diameter_mm,cost_per_m\n4 in,5\n", "line 2: .* not a number"),
         ("diameter_mm,cost_per_m\n100,-5\n", "line 2: the price is negative"),
+        ("diameter_mm,cost_per_m\nin,$/m\n4,5\n", "line 2: .* not a number"),
+        (workbook([*PRICE_ROWS, [200, 1e300]]), "line 6: .* too large"),
         ("100,5\n150,6\n", "no header row"),
         ("diameter_mm,cost_per_m\n", "no rows"),
         ("", "empty"),
@@ -82,6 +88,7 @@ PROBLEMS = {name: save(PROBLEM) for name, save in SAVED_AS.items()} | {
     "letter case": (
         PROBLEM.replace("limits", "Limits").replace("size", "SIZE").replace(" m\n", " M\n").replace("P1", "p1")
     ),
+    "a code fence": f"```yaml\n{PROBLEM}```\n",
     "a decimal comma and a tab": PROBLEM.replace(" 20.5 m", "\t20,5m").replace("network.inp", ".\\network.inp"),
 }
 
@@ -104,7 +111,11 @@ def test_a_problem_file_reads_the_same_however_it_is_saved(tmp_path, kind):
         ("[7, P1]", "[7, 7]", "line 4: pipe '7' is named twice"),
         ("size}", "size, min_diameter: 2 m}", "line 4: no size"),
         ("limits:", "network: other.inp\nlimits:", "line 5: the key 'network' is given twice"),
-        ("  min_pressure", "\tmin_pressure", "line 6: not valid YAML"),
+        ("  min_pressure", "\tmin_pressure", "line 6: not valid YAML: indent with spaces"),
+        ("limits:", "min_pressure: 9 m\nlimits:", "line 5: unknown key 'min_pressure'; it belongs under 'limits'"),
+        ("prices.csv", r'"C:\Users\prices.csv"', "line 2: not valid YAML"),
+        ("prices.csv", r'"\U99999999"', "use single quotes"),
+        ("prices.csv", r'"\ud800"', "line 2: .* use single quotes"),
         ("prices.csv", "lost.csv", "line 2: there is no file"),
         ("limits:", "bursts: [P1]\nlimits:", "line 5: pipe 'P1' .* no loop"),
         ("limits:", "hazen_williams: {coefficient: 10.67}\nlimits:", "line 5: hazen_williams.coefficient"),
@@ -132,3 +143,10 @@ def test_a_bad_node_table_is_refused(tmp_path, content, message):
     write(tmp_path, "nodes.csv", content)
     with pytest.raises(pipega.InputError, match=f"nodes.csv, {message}"):
         make_problem(tmp_path, limits={"min_pressure": "20 m", "nodes": "nodes.csv"})
+
+
+def test_a_key_with_no_value_draws_a_warning(tmp_path, caplog):
+    problem_file(tmp_path)
+    pipega.load_problem(write(tmp_path, "saved.yaml", PROBLEM + "  max_velocity:\n  min_velocity: null\n"))
+    assert "line 7: 'max_velocity' has no value" in caplog.text
+    assert "min_velocity" not in caplog.text

@@ -1,6 +1,8 @@
 """YAML documents checked against a schema, with errors that name the line."""
 
+import logging
 import re
+from collections import ChainMap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,11 +13,14 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, mo
 
 from pipega.errors import InputError, Place, suggestion
 from pipega.files.numbers import parse_number
-from pipega.files.text import read_text
+from pipega.files.text import read_bytes, unfenced_lines
+
+log = logging.getLogger(__name__)
 
 LIMIT_MB = 2
 _MAX_VALUES = 300_000  # aliases can expand a small file without bound
 _MAX_DEPTH = 30
+_BAD_ESCAPE = "not valid YAML: in double quotes a backslash starts a code; use single quotes"
 Location = Sequence[str | int]
 
 
@@ -77,7 +82,10 @@ class Document:
         place, name = self.place(*location), ".".join(map(str, location))
         if fault["type"] == "extra_forbidden":
             inside = f" in {name.rpartition('.')[0]}" if len(location) > 1 else ""
-            return place.error(f"unknown key '{location[-1]}'{inside}{suggestion(str(location[-1]), _keys(schema))}")
+            outer = location[: len(location) - len(fault["loc"])]
+            key, homes = str(location[-1]), _homes(schema, f"under '{outer[-1]}'" if outer else "at the top level")
+            hint = f"; it belongs {homes[key]}" if key in homes else suggestion(key, homes)
+            return place.error(f"unknown key '{key}'{inside}{hint}")
         if fault["type"] == "missing":
             return place.error(f"the key '{name}' is missing")
         if fault["type"] in ("model_type", "dict_type"):
@@ -88,25 +96,32 @@ class Document:
         return place.error(f"{name}: {cause}" if name else cause)
 
 
-def _keys(annotation: Any) -> set[str]:
+def _homes(annotation: Any, here: str) -> dict[str, str]:
+    """Every key of a schema and of those within it, with the first and highest place where it may stand."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         fields = annotation.model_fields
-        return set(fields).union(*(_keys(entry.annotation) for entry in fields.values()))
-    return set().union(*map(_keys, get_args(annotation)))
+        inner = [_homes(entry.annotation, f"under '{key}'") for key, entry in fields.items()]
+        return dict(ChainMap(dict.fromkeys(fields, here), *inner))
+    return dict(ChainMap(*(_homes(argument, here) for argument in get_args(annotation))))
 
 
 def read_document(path: Path) -> Document:
-    text = "\n".join(read_text(path, LIMIT_MB).lines).replace("\u00a0", " ")
+    text = "\n".join(unfenced_lines(read_bytes(path, LIMIT_MB), path)).replace("\u00a0", " ")
     # YAML allows a tab between words, but PyYAML does not; indentation by tabs stays an error.
     text = re.sub(r"(?m)(?<=\S)[ \t]*\t[ \t]*|^[ \t]+$", " ", text)
+    if sum(map(text.count, (",", ":", "- ", "-\n", "?"))) > _MAX_VALUES:  # parsing that many would take a minute
+        raise Place(path).error(f"holds more values than the limit of {_MAX_VALUES:,}")
     try:
         root = yaml.compose(text, yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else None
-        raise Place(path, line).error(f"not valid YAML: {error.problem}") from None
+        cause = "indent with spaces, not a tab" if "character '\\t'" in str(error.problem) else error.problem
+        raise Place(path, line).error(f"not valid YAML: {cause}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise Place(path, line).error("not valid YAML: it holds a control character") from None
+    except (ValueError, OverflowError):  # PyYAML does not check the number in an escape
+        raise Place(path).error(_BAD_ESCAPE) from None
     except RecursionError:
         raise Place(path).error("nested too deeply") from None
     if root is None:
@@ -127,7 +142,7 @@ class _Unpacker:
             raise Place(self.document.source).error("expands to too many values, or is nested too deeply")
         self.document.lines.setdefault(location, node.start_mark.line + 1)
         if isinstance(node, yaml.ScalarNode):
-            return None if node.tag.endswith(":null") else node.value
+            return None if node.tag.endswith(":null") else self._text(node)
         if isinstance(node, yaml.SequenceNode):
             return [self.unpack(item, (*location, str(index))) for index, item in enumerate(node.value)]
         inherited: dict[str, Any] = {}
@@ -136,8 +151,10 @@ class _Unpacker:
             place = Place(self.document.source, key.start_mark.line + 1)
             if not isinstance(key, yaml.ScalarNode):
                 raise place.error("a key must be plain text")
-            if key.value in own:
+            if self._text(key) in own:
                 raise place.error(f"the key '{key.value}' is given twice")
+            if value.tag.endswith(":null") and not value.value:
+                log.warning("%s: '%s' has no value. Give it one, or write null.", place, key.value)
             inner = (*location, key.value.lower())
             self.document.lines[inner] = key.start_mark.line + 1
             if key.tag.endswith(":merge") and isinstance(value, yaml.MappingNode):
@@ -145,3 +162,8 @@ class _Unpacker:
             else:
                 own[key.value] = self.unpack(value, inner)
         return inherited | own
+
+    def _text(self, node: yaml.ScalarNode) -> str:
+        if re.search(r"[\0\ud800-\udfff]", node.value):
+            raise Place(self.document.source, node.start_mark.line + 1).error(_BAD_ESCAPE)
+        return node.value

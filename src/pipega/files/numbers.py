@@ -8,6 +8,9 @@ _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}", re.ASCII)
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([., '\u2019\u00a0\u202f\u2009])\d{3}(?:\1\d{3})*(?:([.,])\d*)?", re.ASCII)
 LARGEST = 1e15
+_MAX_LENGTH = 400  # longer than any float in full; the patterns' time grows with the square of the length
+# A typeset minus, and the full-width forms that East Asian keyboards give.
+_TO_ASCII = str.maketrans({"−": "-"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-.,"})
 
 
 def parse_number(text: str, decimal_mark: str | None = None) -> float:
@@ -16,7 +19,9 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
     `decimal_mark` settles the likes of 1,250: it is what the rest of the file is seen to use. When it is
     None a point is taken as decimal and a comma is refused; when it is "?" both are refused.
     """
-    digits = text.strip().replace("−", "-")
+    digits = text.strip().translate(_TO_ASCII)
+    if len(digits) > _MAX_LENGTH:
+        raise ValueError(f"'{digits[:20]}...' is too long for a number")
     if either := _EITHER_WAY.fullmatch(digits):
         mark = either[1]
         if decimal_mark == "." and mark == ",":
@@ -38,7 +43,7 @@ def parse_number(text: str, decimal_mark: str | None = None) -> float:
 def decimal_mark_of(texts: Iterable[str]) -> str | None:
     """The decimal mark that the unambiguous numbers among these use: "?" if they disagree, None if none tells."""
     marks = set()
-    for text in texts:
+    for text in (text.translate(_TO_ASCII) for text in texts):
         last = re.search(r"([.,])\d+$", text)
         if last and text.count(last[1]) == 1 and not _EITHER_WAY.fullmatch(text):
             marks.add(last[1])

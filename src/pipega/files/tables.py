@@ -9,12 +9,12 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import islice
+from itertools import count, islice
 from pathlib import Path
 
 from pipega.errors import Place, suggestion
-from pipega.files.numbers import decimal_mark_of, parse_number
-from pipega.files.text import MEGABYTE, decode, read_bytes
+from pipega.files.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.files.text import MAX_LINES, MEGABYTE, read_bytes, unfenced_lines
 
 log = logging.getLogger(__name__)
 
@@ -52,7 +52,7 @@ class Row:
 
     def number(self, column: str) -> float:
         cell = self.cells[column]
-        if isinstance(cell, float):
+        if isinstance(cell, float) and abs(cell) <= LARGEST:
             return cell
         digits = _bare_number(self.text(column), column)
         try:
@@ -91,7 +91,7 @@ def read_table(path: Path, known: Collection[str], unused: Collection[str] = (),
     if data.startswith(b"PK\x03\x04"):
         raw, separator = _best_sheet(data, path, known), ""
     else:
-        raw, separator = _split_text(decode(data, path).lines, path, known)
+        raw, separator = _split_text(unfenced_lines(data, path), path, known)
     if len(raw) > MAX_ROWS:
         raise Place(path).error(f"has more rows than the limit of {MAX_ROWS:,}")
     score, start = _find_header(raw, known)
@@ -99,6 +99,8 @@ def read_table(path: Path, known: Collection[str], unused: Collection[str] = (),
         raise Place(path, raw[0][0] if raw else 1).error(f"no header row found; expected {', '.join(known)}")
     header = Place(path, raw[start][0])
     names = [column_name(cell) for cell in raw[start][1]]
+    if raw[start + 1 :] and (with_units := _with_units(names, raw[start + 1][1], known)):
+        names, start = with_units, start + 1
     _check_header(names, header, known, unused)
     for position, name in enumerate(names if strict else []):
         cells = [str(row[position]) for _, row in raw[start + 1 :] if row[position:] and row[position] != ""]
@@ -150,6 +152,14 @@ def _find_header(raw: RawRows, known: Collection[str]) -> tuple[int, int]:
         for _, cells in raw[:_HEADER_WITHIN_ROWS]
     ]
     return (max(scores), scores.index(max(scores))) if scores else (0, 0)
+
+
+def _with_units(names: list[str], cells: list[Cell], known: Collection[str]) -> list[str] | None:
+    """The names of the columns, if these cells below them are units that complete or repeat them."""
+    units = [column_name(cell) for cell in cells] + [""] * len(names)
+    full = [f"{name}_{unit}" if f"{name}_{unit}" in known else name for name, unit in zip(names, units, strict=False)]
+    agree = [name.endswith(f"_{unit}") for name, unit in zip(full, units, strict=False) if unit and name in known]
+    return full if agree and all(agree) else None
 
 
 def _check_header(names: list[str], place: Place, known: Collection[str], unused: Collection[str]) -> None:
@@ -221,9 +231,12 @@ def _best_sheet(data: bytes, path: Path, known: Collection[str]) -> RawRows:
         with warnings.catch_warnings(action="ignore"):  # about styles and extensions, which do not matter
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = {}
+            passed = count()
             for sheet in book.worksheets:
                 sheet.reset_dimensions()  # some writers state a wrong size, which would drop rows
-                sheets[sheet.title] = _sheet_rows(sheet.iter_rows(values_only=True))
+                sheets[sheet.title] = _sheet_rows(sheet.iter_rows(values_only=True), passed)
+            if not sheets:
+                raise ValueError("it has no worksheet")
     except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
         raise place.error(f"cannot be read as an Excel workbook ({error})") from None
     scores = {title: _find_header(rows, known)[0] for title, rows in sheets.items()}
@@ -233,11 +246,21 @@ def _best_sheet(data: bytes, path: Path, known: Collection[str]) -> RawRows:
     return sheets[best[0]]
 
 
-def _sheet_rows(values: Iterable[tuple[object, ...]]) -> RawRows:
+def _sheet_rows(values: Iterable[tuple[object, ...]], passed: Iterator[int]) -> RawRows:
+    """`passed` counts the workbook's rows, since a tiny file can place a cell below any number of empty ones."""
+
     def cell(value: object) -> Cell:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return float(value)
         return "" if value is None else str(value).strip()
 
-    numbered = ((line, [cell(value) for value in row[:_MAX_COLUMNS]]) for line, row in enumerate(values, 1))
-    return list(islice((row for row in numbered if any(value != "" for value in row[1])), MAX_ROWS + 1))
+    rows: RawRows = []
+    for line, row in enumerate(values, 1):
+        if next(passed) > MAX_LINES:
+            raise ValueError(f"it has more rows, empty ones included, than the limit of {MAX_LINES:,}")
+        cells = [cell(value) for value in row[:_MAX_COLUMNS]]
+        if cells.count("") < len(cells):
+            rows.append((line, cells))
+            if len(rows) > MAX_ROWS:
+                break
+    return rows

@@ -44,8 +44,9 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     return data
 
 
-def read_text(path: Path, limit_mb: int) -> Text:
-    return decode(read_bytes(path, limit_mb), path)
+def unfenced_lines(data: bytes, path: Path) -> list[str]:
+    """The lines, with the code fence blanked that comes along when text is copied from Markdown."""
+    return ["" if line.startswith("```") else line for line in decode(data, path).lines]
 
 
 def decode(data: bytes, path: Path) -> Text:

@@ -41,6 +41,7 @@ MAP_SECTIONS = ("COORDINATES", "VERTICES")
 _UNREAD_SECTIONS = ("TITLE", "ROUGHNESS", "LABELS", "BACKDROP")  # the library takes no tokens from these
 # None of these bears on heads or flows.
 _OTHER_SECTIONS = (*_UNREAD_SECTIONS, "TAGS", "QUALITY", "SOURCES", "REACTIONS", "MIXING", "REPORT", "END")
+_MAX_LINE_LENGTH = 100_000
 _MAX_SET_BY_RANGES = 500_000
 _PROJECT_FILE_MARK = b"<EPANET2>"
 
@@ -204,6 +205,8 @@ def _split(inp: InpFile) -> bool:
 def _awkward_tokens(inp: InpFile, number: int, section: str, odd_ids: set[str]) -> list[str]:
     """The tokens of a line with odd spaces, quotes or great length, repaired so that EPANET finds them too."""
     lines, row, encoding = inp.text.lines, number - 1, inp.text.encoding
+    if len(lines[row]) > _MAX_LINE_LENGTH:
+        raise Place(inp.path, number).error(f"the line is longer than the limit of {_MAX_LINE_LENGTH:,} characters")
     is_free_text = section in ("", *_UNREAD_SECTIONS)
     if is_free_text and "[" not in lines[row]:
         return tokens_of(lines[row][:MAX_LINE_BYTES])
