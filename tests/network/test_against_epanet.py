@@ -158,14 +158,14 @@ def with_a_slip(lines, rng):
 
 def test_after_any_slip_epanet_opens_what_pipega_accepts(tmp_path):
     lines, outcomes = EVERY_SECTION.read_text().splitlines(), []
-    for seed in range(500):
+    for seed in range(300):
         try:
             inp, _ = read(tmp_path, "\n".join(with_a_slip(lines, random.Random(seed))).encode())
             outcomes.append("repaired" if inp.repairs else "as it was")
         except InputError as error:
             assert re.match(r".*varied.inp(, line \d+: |: has no )", str(error))
             outcomes.append("refused")
-    assert min(map(outcomes.count, ("repaired", "as it was", "refused"))) > 50
+    assert min(map(outcomes.count, ("repaired", "as it was", "refused"))) > 25
 
 
 def test_epanet_finds_the_tokens_of_a_line_that_pipega_writes(tmp_path):

@@ -68,7 +68,7 @@ def _comment_out_rows(inp: InpFile, defined: Defined) -> None:
 def _cause_to_drop(record: Record, defined: Defined, after_nodes: bool) -> str | None:
     kind_here = partial(kind_of, defined, line=record.line)
     tokens = record.tokens
-    first, second = tokens[0].upper(), "".join(tokens[1:2]).upper()
+    first, second = tokens[0].upper().lstrip(), "".join(tokens[1:2]).upper().lstrip()
     if record.section == "ENERGY":
         is_stale = first.startswith("PUMP") and tokens[3:] and kind_of(defined, "link", tokens[1]) != "PUMPS"
         return "EPANET refuses this [ENERGY] row, as there is no such pump" if is_stale else None
