@@ -32,7 +32,7 @@ def _about(
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Least-cost pipe sizes and pressure-cutting valve closures, in steady state, confirmed by EPANET.
+    """Least-cost pipe sizes and pressure-cutting valve closures, confirmed by EPANET.
 
     Exit status: 0 done, 1 no feasible design, 2 bad input.
     """

@@ -33,7 +33,7 @@ def result(folder, name="result.json"):
 
 @pytest.mark.parametrize("path", NETWORKS, ids=lambda path: path.stem)
 def test_evaluate_gives_epanets_heads_on_public_networks(path):
-    report = json.loads(run_cli("evaluate", path, "--json").out)
+    report = json.loads(run_cli("evaluate", path, "--json", "--period", "1 min").out)
     assert report["heads"] == pytest.approx(stock(path), abs=0.001 if report["unit"] == "m" else 0.00328)
 
 
@@ -88,7 +88,18 @@ def test_design_inp_changes_only_the_design(tmp_path):
 
 def test_a_pumped_network_gets_a_design_that_stock_epanet_confirms(tmp_path):
     prices = write(tmp_path, "prices.csv", "diameter_in,cost_per_ft\n4,9\n6,13\n8,18\n12,30\n18,55\n")
-    arguments = ["--catalogue", prices, "--min-pressure", "100 psi", "--evaluations", 3000, "--out", tmp_path]
+    arguments = [
+        "--catalogue",
+        prices,
+        "--min-pressure",
+        "100 psi",
+        "--period",
+        0,
+        "--evaluations",
+        3000,
+        "--out",
+        tmp_path,
+    ]
     outcome = run_cli("optimize", EPYT / "asce-tf-wdst/Net1.inp", *arguments)
     assert (outcome.status, result(tmp_path)["engine"]) == (0, "epanet")
     assert "because of pump '9'" in outcome.err

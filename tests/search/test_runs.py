@@ -28,6 +28,7 @@ def run(problem, algorithm, seed, evaluations, **changes):
 @pytest.mark.parametrize("algorithm", SIZING)
 @pytest.mark.parametrize("evaluations", [1, 37, 3001])
 def test_every_simulation_is_counted_and_a_seed_repeats(algorithm, evaluations, monkeypatch):
+    monkeypatch.setattr("pipega.search.genetic.sizing.recall_repeats", lambda ledger: None)  # those are not solved
     problem, simulated = load("two_loop/problem"), []
     judge = problem.solver._judge
     monkeypatch.setattr(

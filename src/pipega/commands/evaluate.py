@@ -8,6 +8,7 @@ from typer import Option
 from pipega.commands.options import (
     ProblemPath,
     Sizing,
+    Threads,
 )
 
 
@@ -16,9 +17,16 @@ def evaluate(
     inline: Sizing,
     design: Annotated[Path | None, Option(help="A table of pipes and diameters. Default: the file's own.")] = None,
     json: Annotated[bool, Option("--json", help="Print JSON, with the head at every junction.")] = False,
+    out: Annotated[Path | None, Option(help="Also write the report and its tables to this folder.")] = None,
+    threads: Threads = None,
 ) -> None:
     """Price one design, and check it against the limits."""
     from pipega.commands.work.evaluating import print_evaluation
     from pipega.commands.work.opening import open_problem
 
-    print_evaluation(open_problem(problem, inline, "size" if inline.catalogue or design else None), design, json)
+    print_evaluation(
+        open_problem(problem, inline, "size" if inline.catalogue or design or inline.renew else None, threads),
+        design,
+        json,
+        out,
+    )

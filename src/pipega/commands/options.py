@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Argument, BadParameter, Option
 
 NO_FEASIBLE_DESIGN, BAD_INPUT = 1, 2
-GENETIC = "simple_ga, improved_ga, abdel_gawad or pseudo_genetic"
+GENETIC = "simple_ga, improved_ga, abdel_gawad or pseudo_genetic; or your own, as file.py:function"
 
 
 def positive(seconds: float | None) -> float | None:
@@ -20,12 +20,15 @@ def positive(seconds: float | None) -> float | None:
     return seconds
 
 
-def inline(text: str, **more: Any) -> Any:
+def inline(text: str, *names: str, **more: Any) -> Any:
     """An option that stands in for a key of a problem file."""
-    return Option(help=text, rich_help_panel="With an .inp file in place of a problem file", **more)
+    return Option(*names, help=text, rich_help_panel="With an .inp file in place of a problem file", **more)
 
 
 ProblemPath = Annotated[Path, Argument(metavar="PROBLEM", help="A problem file (.yaml), or an EPANET .inp file.")]
+Threads = Annotated[
+    int | None, Option(min=1, max=1024, help="The most cores to use. Default: all. Results are the same.")
+]
 Out = Annotated[Path, Option(help="The folder for the results.")]
 
 
@@ -37,13 +40,22 @@ class Inline:
     max_pressure: Annotated[str | None, inline("In the same units.")] = None
     min_velocity: Annotated[str | None, inline('Such as "0.3 m/s"; also ft/s.')] = None
     max_velocity: Annotated[str | None, inline("In the same units.")] = None
+    max_headloss: Annotated[str | None, inline('Such as "10 m/km"; also ft/kft.')] = None
     nodes: Annotated[Path | None, inline("A table of limits for single junctions.")] = None
     junctions: Annotated[str | None, inline("Where pressure limits apply: all, or with_demand.")] = None
+    period: Annotated[str | None, inline('The time to follow: file (its duration; the default), "24h", or 0.')] = None
+    tanks: Annotated[Path | None, inline("A table of the levels that tanks must keep.")] = None
+    fire_flow: Annotated[str | None, inline('Such as "25 L/s": drawn at each hydrant in turn, at peak demand.')] = None
+    fire_pressure: Annotated[str | None, inline("The least pressure during a fire. Default: --min-pressure.")] = None
+    hydrants: Annotated[str | None, inline("all (the default), ids with commas between, or a table.")] = None
 
 
 @dataclass(frozen=True)
 class Sizing(Inline):
     catalogue: Annotated[Path | None, inline("The price list (CSV or .xlsx). All pipes are sized.")] = None
+    renew: Annotated[bool | None, inline("Keep, replace or duplicate each pipe.", "--renew")] = None
+    same_size: Annotated[str | None, inline("runs: one size for each unbranched run of pipes.")] = None
+    pipe_limits: Annotated[str | None, inline("Where limits on velocity and head loss apply: all, or new.")] = None
 
 
 @dataclass(frozen=True)
@@ -71,6 +83,7 @@ class Request:
     seconds: float | None
     start_from_file: bool = False
     prove_seconds: float | None = None
+    hide_diameters: bool = False
 
 
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,10 +1,11 @@
 """`pipega prove`"""
 
+from dataclasses import replace
 from typing import Annotated
 
 from typer import Exit, Option
 
-from pipega.commands.options import NO_FEASIBLE_DESIGN, Out, ProblemPath, Sizing, positive
+from pipega.commands.options import NO_FEASIBLE_DESIGN, Out, ProblemPath, Sizing, Threads, positive
 
 
 def prove(
@@ -12,10 +13,13 @@ def prove(
     out: Out,
     inline: Sizing,
     seconds: Annotated[float | None, Option(callback=positive, help="When to settle for a gap. Default: 300.")] = None,
+    threads: Threads = None,
 ) -> None:
     """Bound the least possible cost from below, and prove a design optimal if the gap closes."""
-    from pipega.commands.work.opening import open_problem
+    from pipega.commands.work.opening import PROBLEM_FILES, open_problem
     from pipega.commands.work.proving import write_proof
 
-    if not write_proof(open_problem(problem, inline, "size"), seconds, out):
+    if problem.suffix.lower() not in PROBLEM_FILES:  # the bound is for steady states; the day is checked afterwards
+        inline = replace(inline, period=inline.period or "0")
+    if not write_proof(open_problem(problem, inline, "size", threads), seconds, out):
         raise Exit(NO_FEASIBLE_DESIGN)

@@ -12,6 +12,7 @@ from pipega.commands.options import (
     Effort,
     Out,
     Request,
+    Threads,
 )
 from pipega.errors import InputError
 
@@ -24,12 +25,13 @@ def valves(
     effort: Effort,
     inline: Closing,
     algorithm: Annotated[str | None, Option(help=f"annealing (the default), evolution_program, {GENETIC}.")] = None,
+    threads: Threads = None,
 ) -> None:
     """Find the valve closures that leave the least excess pressure."""
     from pipega.commands.work.opening import open_problem
     from pipega.commands.work.searching import search_and_hand_over
 
-    problem = open_problem(network, inline, "close")
+    problem = open_problem(network, inline, "close", threads)
     if not problem.closes_valves:
         raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
     if not search_and_hand_over(problem, Request(algorithm, **vars(effort)), out):

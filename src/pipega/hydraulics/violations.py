@@ -1,47 +1,94 @@
-"""How far solved designs are from their limits."""
+"""Gathering the margins of solved states, and summing them into measures."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.system import State, System
+from pipega.hydraulics.limits import LIMITS, rooms_of
+from pipega.hydraulics.loadings import Scenario
+from pipega.hydraulics.states import Moments, Rooms, State
+from pipega.hydraulics.system import System
+
+VALUES_AT_ONCE = 500_000  # designs times scenarios times links, in one piece of work
+_WORST_M = 1e6  # a zone that is cut off for a while "solves" with absurd heads
 
 
-def margins(system: System, state: State) -> dict[str, np.ndarray]:
-    """The room left before each kind of limit that the system has, by [design, scenario, junction or link].
-
-    In metres or m/s: negative where the limit is broken, and infinite where it does not apply.
-    """
-    loadings = [system.loadings[scenario.loading] for scenario in system.scenarios]
-    room = {"min_pressure": state.head_m - np.array([loading.min_head_m for loading in loadings])}
-    if any(np.isfinite(loading.max_head_m).any() for loading in system.loadings):
-        room["max_pressure"] = np.array([loading.max_head_m for loading in loadings]) - state.head_m
-    if system.min_velocity_ms > 0:
-        room["min_velocity"] = np.fmin(state.velocity_ms - system.min_velocity_ms, np.inf)  # NaN is a shut pipe
-    if system.max_velocity_ms < np.inf:
-        room["max_velocity"] = np.fmin(system.max_velocity_ms - state.velocity_ms, np.inf)
-    return room
+def by_loading(system: System, scenarios: Sequence[Scenario], most: int = 1 << 60) -> Iterator[Sequence[Scenario]]:
+    """The scenarios in order, in groups that make one `Moments`: a period alone, or up to `most` steady ones."""
+    for loading, members in groupby(scenarios, lambda scenario: scenario.loading):
+        group, size = tuple(members), 1 if system.loadings[loading].period_s else most
+        yield from (group[first : first + size] for first in range(0, len(group), size))
 
 
-def in_metres(room: dict[str, np.ndarray]) -> np.ndarray:
+def state_of(moments: Moments, rooms: Rooms | None = None) -> State:
+    """For steady states by [design, scenario], or for one design's run through a period."""
+    rooms = rooms_of(moments) if rooms is None else rooms
+    head_m, flow_m3s, velocity_ms = moments.junction_head_m, moments.flow_m3s, moments.velocity_ms
+    if moments.time_s is None:
+        return State(head_m, flow_m3s, velocity_ms, moments.status, rooms, np.zeros(len(head_m)))
+    least = {kind: np.maximum(room.min(axis=0), -_WORST_M)[None, None] for kind, room in rooms.items()}
+    energy_kwh = np.array([moments.energy_kwh if moments.scenarios[0] == moments.system.first_period else 0.0])
+    return State(head_m[None, :1], flow_m3s[None, :1], velocity_ms[None, :1], moments.status[None], least, energy_kwh)
+
+
+def joined(states: Iterable[State], axis: int) -> State:
+    """Along the axis of designs, which is 0, or of scenarios."""
+    parts = list(states)
+    if len(parts) == 1:
+        return parts[0]
+    widths = {kind: room.shape[2] for part in parts for kind, room in part.rooms.items()}
+
+    def room(part: State, kind: str) -> np.ndarray:
+        return part.rooms[kind] if kind in part.rooms else np.full((*part.head_m.shape[:2], widths[kind]), np.inf)
+
+    energies = [part.energy_kwh for part in parts]
+    return State(
+        head_m=np.concatenate([part.head_m for part in parts], axis),
+        flow_m3s=np.concatenate([part.flow_m3s for part in parts], axis),
+        velocity_ms=np.concatenate([part.velocity_ms for part in parts], axis),
+        scenario_status=np.concatenate([part.scenario_status for part in parts], axis),
+        rooms={kind: np.concatenate([room(part, kind) for part in parts], axis) for kind in LIMITS if kind in widths},
+        energy_kwh=np.sum(energies, axis=0) if axis else np.concatenate(energies),
+    )
+
+
+def in_metres(rooms: Rooms) -> np.ndarray:
     """All margins side by side, on one scale."""
-    weighed = [value * m.HEAD_PER_VELOCITY if kind.endswith("velocity") else value for kind, value in room.items()]
-    return np.concatenate(weighed, axis=2)
+    return np.concatenate([room * LIMITS[kind].weight for kind, room in rooms.items()], axis=-1)
 
 
 def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray:
     """The same measures that the native kernel sums as it goes."""
-    room = margins(system, state)
-    pressure = room["min_pressure"]
-    violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (in_metres(room), pressure))
+    pressure = least = state.rooms["min_pressure"]
+    for kind in state.rooms.keys() & {"negative_pressure", "full_demand"}:
+        least = np.minimum(least, state.rooms[kind])
+    violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (in_metres(state.rooms), least))
     measures = np.zeros((m.MEASURE_COUNT, len(choices)))
-    measures[m.COST] = system.cost_table[np.arange(choices.shape[1]), choices].sum(axis=1)
+    measures[m.COST] = system.costs(choices)
+    measures[m.ENERGY_COST] = system.energy_price * state.energy_kwh
     measures[m.MAX_DEFICIT] = deficit.max(axis=(1, 2))
     measures[m.WORST_VIOLATIONS] = violation.max(axis=2).sum(axis=1)
     measures[m.TOTAL_VIOLATION] = violation.sum(axis=(1, 2))
     measures[m.VIOLATION_COUNT] = np.count_nonzero(violation, axis=(1, 2))
     measures[m.EXCESS_PRESSURE] = np.sum(pressure, axis=(1, 2), where=(pressure > 0) & (pressure < np.inf))
     measures[m.STATUS] = state.status
-    unsolved = state.status != m.SOLVED
+    return _finished(measures)
+
+
+def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The measures over all scenarios, from those over parts of them."""
+    stacked = np.array(parts)
+    measures, statuses = stacked.sum(axis=0), stacked[:, m.STATUS]
+    measures[m.COST], measures[m.MAX_DEFICIT] = parts[0][m.COST], stacked[:, m.MAX_DEFICIT].max(axis=0)
+    measures[m.STATUS] = np.where((statuses == m.CUT_OFF).any(axis=0), m.CUT_OFF, statuses.max(axis=0))
+    return _finished(measures)
+
+
+def _finished(measures: np.ndarray) -> np.ndarray:
+    unsolved = measures[m.STATUS] != m.SOLVED
     measures[m.MAX_DEFICIT : m.VIOLATION_COUNT + 1, unsolved] = m.UNSOLVED_M
     measures[m.EXCESS_PRESSURE, unsolved] = 0.0
+    measures[m.TOTAL_COST] = measures[m.COST] + measures[m.ENERGY_COST]
     return measures

@@ -1,5 +1,6 @@
-"""A network at time 0, in SI units. Junctions come before sources in every list of nodes."""
+"""A network, in SI units. Junctions come before sources in every list of nodes."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -7,6 +8,7 @@ from typing import Literal
 import numpy as np
 
 from pipega.network.inp import InpFile, Record
+from pipega.network.operation import Operation
 from pipega.network.units import Units
 
 Formula = Literal["H-W", "D-W", "C-M"]
@@ -22,14 +24,26 @@ class Link:
     diameter_m: float
     roughness: float  # Hazen-Williams C, Manning's n, or a Darcy-Weisbach height in metres
     minor_loss: float
-    is_open: bool  # for a plain pipe, its state at time 0; anything else may open, so counts as open
-    controlled: bool  # a simple control names it
+    is_open: bool  # it can carry water: at time 0, or at some time in a network made by `over_time`
+    starts_open: bool  # its status in the file, before any control acts
+    one_way: bool  # it passes nothing from its end to its start
+    operators: tuple[Record, ...]  # the controls, and the actions of rules, that name it
     record: Record  # of a duplicate: that of the pipe it runs beside
+    valve_type: str = ""  # such as PRV
     is_duplicate: bool = False
 
     @property
     def is_pipe(self) -> bool:
         return self.kind in ("pipe", "check valve")
+
+
+@dataclass(frozen=True)
+class PressureDriven:
+    """A junction gets nothing at the first pressure, and all its demand at the second."""
+
+    min_pressure_m: float
+    full_pressure_m: float
+    exponent: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +60,9 @@ class Network:
     source_head_m: np.ndarray  # by reservoir or tank
     links: list[Link]
     beyond_gravity: str | None  # the first element that only EPANET models
+    operation: Operation
+    pressure_driven: PressureDriven | None
+    outflow_exponent: float | None  # of the flow from emitters and leaks against pressure, if there are any
 
     @property
     def junction_count(self) -> int:
@@ -65,20 +82,68 @@ class Network:
         ground = self.junction_count
         return [(min(link.start, ground), min(link.end, ground)) for link in self.links]
 
+    @cached_property
+    def ends(self) -> np.ndarray:
+        """The start nodes of all links, and their end nodes."""
+        return np.array([(link.start, link.end) for link in self.links], dtype=np.int64).T.copy()
+
+    @cached_property
+    def is_pipe(self) -> np.ndarray:
+        return np.array([link.is_pipe for link in self.links])
+
+    @cached_property
+    def length_m(self) -> np.ndarray:
+        return np.array([link.length_m for link in self.links])
+
+    @cached_property
+    def minor_loss(self) -> np.ndarray:
+        return np.array([link.minor_loss for link in self.links])
+
+    @cached_property
+    def ground_level_m(self) -> np.ndarray:
+        """By node: the head at which there is no pressure. A reservoir never has any."""
+        levels = np.append(self.elevation_m, np.full(len(self.source_head_m), np.inf))
+        for tank in self.operation.tanks:
+            levels[tank.node] = float(self.nodes[tank.node].tokens[1]) * self.units.length_m
+        return levels
+
+    @cached_property
+    def tank_nodes(self) -> np.ndarray:
+        return np.array([tank.node for tank in self.operation.tanks], dtype=np.int64)
+
+    @cached_property
+    def pump_links(self) -> np.ndarray:
+        return np.array([pump.link for pump in self.operation.pumps], dtype=np.int64)
+
+    @cached_property
+    def tank_links(self) -> tuple[np.ndarray, np.ndarray]:
+        """The links that meet a tank, and by [link, tank] 1 where one ends there and -1 where it starts."""
+        links = np.flatnonzero(np.isin(self.ends, self.tank_nodes).any(axis=0))
+        starts, ends = self.ends[:, links, None] == self.tank_nodes
+        return links, ends.astype(float) - starts
+
+    def over_time(self) -> "Network":
+        """The network for a period, in which a control or a rule may open what is closed at first."""
+        return replace(self, links=[replace(link, is_open=True) if link.operators else link for link in self.links])
+
     @property
     def roughness_unit(self) -> float:
         return roughness_unit(self.formula, self.units)
 
     def with_duplicates(self, pipes: list[int]) -> "Network":
-        """The network with a new pipe beside each of these, added after the other links."""
+        """The network with a new pipe beside each of these, added after the other links.
+
+        It obeys the controls and rules of its original. Where there are none, it is open.
+        """
         taken = {link.id for link in self.links}
         added = []
         for pipe in (self.links[index] for index in pipes):
-            stem = pipe.id.encode()[:22].decode(errors="ignore")  # EPANET allows 31 bytes
+            stem = re.sub(r'[\s"]', "_", pipe.id).encode()[:22].decode(errors="ignore")  # EPANET allows 31 bytes
             names = (f"{stem}_dup{number or ''}" for number in range(len(taken) + 1))
             name = next(name for name in names if name not in taken)
             taken.add(name)
-            added.append(replace(pipe, id=name, minor_loss=0.0, is_open=True, controlled=False, is_duplicate=True))
+            twin = pipe if pipe.operators else replace(pipe, is_open=True, starts_open=True)
+            added.append(replace(twin, id=name, minor_loss=0.0, is_duplicate=True))
         return replace(self, links=self.links + added)
 
 

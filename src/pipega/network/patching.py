@@ -1,60 +1,94 @@
-"""A user's network file with a design written into it, and all else left as they had it."""
+"""A network's text with a design written into it, and all else left as it was.
 
-import re
+A pipe that is not built is closed, has no check valve, and does not leak. A duplicate that is not built is absent.
+One that is built obeys every control and rule of its original. `hydraulics.epanet.model` does the same in memory.
+"""
+
 from collections import defaultdict
+from collections.abc import Collection
 
-from pipega.network.inp import HYDRAULIC_SECTIONS, with_token
+from pipega.network.inp import with_token
 from pipega.network.model import Link, Network
+from pipega.network.syntax.tokens import line_of
 
-_DIAMETER, _ROUGHNESS, _MINOR_LOSS = 4, 5, 6  # positions in a line of [PIPES]
-_FREE_TEXT = ("TITLE", "TAGS")
+_DIAMETER, _ROUGHNESS, _MINOR_LOSS, _STATUS = 4, 5, 6, 7  # positions in a line of [PIPES]
 
 
-def patched(network: Network, designed: dict[int, Link]) -> bytes:
-    """`designed` holds the new state of each link that the design decides."""
-    inp, units = network.inp, network.units
-    lines = _with_decimal_points(network)
-    statuses = defaultdict(list)
-    for record in inp.records("STATUS"):
-        statuses[record.tokens[0]].append(record.line - 1)
+def patched(network: Network, designed: dict[int, Link], unbuilt: Collection[int] = ()) -> bytes:
+    """The user's own file. `designed` holds the new state of each link that the design changes."""
+    inp = network.inp
+    lines = list(inp.text.lines)
     added: dict[int, list[str]] = defaultdict(list)
+    ranges = [record for record in inp.records("STATUS") if len(record.tokens) > 2]
     for index, new in designed.items():
         old, row = network.links[index], new.record.line - 1
-        diameter, roughness = (
-            f"{new.diameter_m / units.diameter_m:.10g}",
-            f"{new.roughness / network.roughness_unit:.10g}",
-        )
         if new.is_duplicate:
-            names = [f'"{name}"' if " " in name else name for name in (new.id, *new.record.tokens[1:3])]
-            status = "Open" if new.kind == "pipe" else "CV"
-            added[row] += [
-                " " + "\t".join([*names, new.record.tokens[3], diameter, roughness, "0", status])
-            ] * new.is_open
+            if index not in unbuilt:
+                ends = [inp.written(new.record, position) for position in (1, 2)]
+                added[row].append(_pipe_line(network, new, new.id, ends))
+                for record in new.operators:
+                    added[record.line - 1].append(_obeyed_by(new.id, lines[record.line - 1], record.section))
+                if ranges and ranges[-1].line > new.record.line and new.kind == "pipe":  # its id may fall within one
+                    status = "Open" if new.starts_open else "Closed"
+                    added[ranges[-1].line - 1].append(line_of([new.id, status]))
             continue
-        for position, token in ((_DIAMETER, diameter), (_ROUGHNESS, roughness)):
+        for position, token in zip((_DIAMETER, _ROUGHNESS), _size(network, new), strict=True):
             if abs(float(token) / float(old.record.tokens[position]) - 1) > 1e-9:
                 lines[row] = with_token(lines[row], position, token)
         if new.is_open != old.is_open:
             status = "Open" if new.is_open else "Closed"
             lines[row] = _with_status(lines[row], old.record.tokens, status)
-            for status_row in statuses[old.id]:
-                lines[status_row] = with_token(lines[status_row], 1, status)
+            for record in inp.statuses(old.id):
+                if record.tokens[0] == old.id and len(record.tokens) == 2:
+                    lines[record.line - 1] = with_token(lines[record.line - 1], 1, status)
+                else:  # a range, which other pipes share
+                    added[record.line - 1].append(line_of([inp.written(old.record, 0), status]))
+    absent = {network.links[index].id for index in unbuilt}
+    for record in inp.records("LEAKAGE"):
+        if record.tokens[0] in absent:
+            lines[record.line - 1] = with_token(with_token(lines[record.line - 1], 1, "0"), 2, "0")
     text = inp.text.newline.join(line for row, own in enumerate(lines) for line in (own, *added.get(row, ())))
     return text.encode(inp.text.encoding)
+
+
+def alias(link: Link) -> str:
+    """The link's id in `with_every_duplicate`."""
+    return f"{'d' if link.is_duplicate else 'l'}{link.record.line}"
+
+
+def with_every_duplicate(network: Network) -> str:
+    """The clean copy, in which each duplicate is there to be sized or closed."""
+    following = defaultdict(list)
+    for link in network.links:
+        for record in (link.record, *link.operators) if link.is_duplicate else ():
+            following[str(record.line)].append((link, record.section))
+    lines = []
+    for line in network.clean_text.split("\n"):
+        lines.append(line)
+        for link, section in following.pop(line.rpartition(";line ")[2], ()):
+            if section == "PIPES":
+                lines.append(_pipe_line(network, link, alias(link), line.split()[1:3]))
+            else:
+                lines.append(_obeyed_by(alias(link), line, section))
+    return "\n".join(lines)
+
+
+def _size(network: Network, link: Link) -> tuple[str, str]:
+    return f"{link.diameter_m / network.units.diameter_m:.10g}", f"{link.roughness / network.roughness_unit:.10g}"
+
+
+def _pipe_line(network: Network, link: Link, name: str, ends: list[str]) -> str:
+    status = "CV" if link.kind == "check valve" else "Open" if link.starts_open else "Closed"
+    return line_of([name, *ends, link.record.tokens[3], *_size(network, link), "0", status])
+
+
+def _obeyed_by(name: str, line: str, section: str) -> str:
+    """A control or a rule's action, said again of another pipe."""
+    line = line.partition(";")[0].rstrip()
+    return with_token(line, 1, name) if section == "CONTROLS" else with_token(with_token(line, 0, "AND"), 2, name)
 
 
 def _with_status(line: str, tokens: list[str], status: str) -> str:
     if len(tokens) == _MINOR_LOSS:
         return with_token(line, _MINOR_LOSS, f"0 {status}")
-    return with_token(line, len(tokens) - tokens[-1].isalpha(), status)
-
-
-def _with_decimal_points(network: Network) -> list[str]:
-    """EPANET refuses a decimal comma anywhere. Those in the hydraulic sections were mended on reading."""
-    inp, lines = network.inp, list(network.inp.text.lines)
-    ids = {*network.node_ids, *(link.id for link in network.links)}
-    for record in inp.records(*(name for name in inp.sections if name not in HYDRAULIC_SECTIONS + _FREE_TEXT)):
-        for position, token in enumerate(record.tokens):
-            if "," in token and token not in ids and re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", token):
-                lines[record.line - 1] = with_token(lines[record.line - 1], position, token.replace(",", "."))
-    return lines
+    return with_token(line, _MINOR_LOSS if len(tokens) == _STATUS and tokens[-1].isalpha() else _STATUS, status)

@@ -1,24 +1,25 @@
 """Reading a network. EPANET itself works out the state at time 0: patterns, controls and tank levels."""
 
-import logging
+from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
 from pipega.errors import some
 from pipega.network.clean import clean_copy
-from pipega.network.graph import adjacency, breadth_first
 from pipega.network.inp import LINK_SECTIONS, InpFile, Record, read_inp
-from pipega.network.model import Formula, Link, Network, roughness_unit
+from pipega.network.model import Formula, Link, Network, PressureDriven, roughness_unit
+from pipega.network.operation import read_operation
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import FLOW_M3S, FOOT_M, Units
-
-log = logging.getLogger(__name__)
+from pipega.network.units import FLOW_M3S, FOOT_M, Quantity, Units, pressure_head_m
 
 _FORMULAS: tuple[Formula, ...] = ("H-W", "D-W", "C-M")
 _WATER_VISCOSITY_M2S = 1.1e-5 * FOOT_M**2
 _KINDS = {EN.EN_CVPIPE: "check valve", EN.EN_PIPE: "pipe", EN.EN_PUMP: "pump"}
 _TANK_LEVEL_TOLERANCE = 0.001  # EPANET takes a tank within 0.0005 ft of a limit as full or empty
+_VALVE_TYPES = {getattr(EN, f"EN_{name}"): name for name in ("PRV", "PSV", "PBV", "FCV", "TCV", "GPV", "PCV")}
+_ACTIVE = 2  # the initial status of a valve that follows its setting
+_PRESSURE_UNITS = ("psi", "kpa", "m", "bar", "ft")
 
 
 def read_network(path: Path) -> Network:
@@ -34,23 +35,49 @@ def read_network(path: Path) -> Network:
     nodes = [copy.nodes[project.call("getnodeid", index + 1)] for index in range(len(copy.nodes))]
     junctions = len(nodes) - project.call("getcount", EN.EN_TANKCOUNT)
     controls = [project.call("getcontrol", index + 1) for index in range(project.call("getcount", EN.EN_CONTROLCOUNT))]
-    controlled = {control[1] - 1 for control in controls}
     switched_by_pressure = {control[1] - 1 for control in controls if 0 < control[3] <= junctions}
-    links = _links(project, copy.links, units, formula, controlled, switched_by_pressure)
+    links = _links(project, copy.links, units, formula, _operators(inp), switched_by_pressure)
+    specific_gravity = project.call("getoption", EN.EN_SP_GRAVITY)
+    has_emitters, leaks = project.node_values(EN.EN_EMITTER).any(), bool(inp.records("LEAKAGE"))
     return Network(
         inp=inp,
         clean_text=copy.text,
         units=units,
         formula=formula,
         viscosity_m2s=project.call("getoption", EN.EN_SP_VISCOS) * _WATER_VISCOSITY_M2S,
-        specific_gravity=project.call("getoption", EN.EN_SP_GRAVITY),
+        specific_gravity=specific_gravity,
         nodes=nodes,
         elevation_m=project.node_values(EN.EN_ELEVATION)[:junctions] * units.length_m,
         demand_m3s=project.node_values(EN.EN_FULLDEMAND)[:junctions] * units.flow_m3s,
         source_head_m=project.node_values(EN.EN_HEAD)[junctions:] * units.length_m,
         links=links,
         beyond_gravity=_beyond_gravity(project, inp, nodes, links, switched_by_pressure),
+        operation=read_operation(project, units, junctions),
+        pressure_driven=_pressure_driven(project, specific_gravity),
+        outflow_exponent=project.call("getoption", EN.EN_EMITEXPON) if has_emitters else 0.5 if leaks else None,
     )
+
+
+def _pressure_driven(project: Project, specific_gravity: float) -> PressureDriven | None:
+    model, least, full, exponent = project.call("getdemandmodel")
+    if model != EN.EN_PDA:
+        return None
+    unit_m = pressure_head_m(
+        Quantity(1.0, _PRESSURE_UNITS[int(project.call("getoption", EN.EN_PRESS_UNITS))]), specific_gravity
+    )
+    return PressureDriven(least * unit_m, full * unit_m, exponent)
+
+
+def _operators(inp: InpFile) -> dict[str, list[Record]]:
+    """By link id: the controls, and the actions of rules, that name it."""
+    found, acting = defaultdict(list), False
+    for record in inp.records("CONTROLS", "RULES"):
+        word = record.tokens[0].upper()
+        if record.section == "CONTROLS":
+            found[record.tokens[1]].append(record)
+        elif acting := word.startswith(("THEN", "ELSE")) or (acting and word.startswith("AND")):
+            found[record.tokens[2]].append(record)
+    return found
 
 
 def _links(
@@ -58,20 +85,22 @@ def _links(
     records: dict[str, Record],
     units: Units,
     formula: Formula,
-    controlled: set[int],
+    operators: dict[str, list[Record]],
     switched_by_pressure: set[int],
 ) -> list[Link]:
-    length, diameter, roughness, minor_loss, status = (
-        project.link_values(quantity).tolist()
-        for quantity in (EN.EN_LENGTH, EN.EN_DIAMETER, EN.EN_ROUGHNESS, EN.EN_MINORLOSS, EN.EN_STATUS)
-    )
-    state = project.link_values(EN.EN_PUMP_STATE)  # of any link: tells closed from shut by a full tank
+    quantities = (EN.EN_LENGTH, EN.EN_DIAMETER, EN.EN_ROUGHNESS, EN.EN_MINORLOSS, EN.EN_INITSTATUS, EN.EN_LINKPATTERN)
+    length, diameter, roughness, minor_loss, initial, pattern = (project.link_values(q).tolist() for q in quantities)
+    state = project.link_values(EN.EN_PUMP_STATE).tolist()  # of any link: tells closed from shut by a full tank
     links = []
     for index in range(len(records)):
-        record = records[project.call("getlinkid", index + 1)]
-        kind = _KINDS.get(project.call("getlinktype", index + 1), "valve")
+        record, code = records[project.call("getlinkid", index + 1)], project.call("getlinktype", index + 1)
+        kind, named_by = _KINDS.get(code, "valve"), tuple(operators.get(record.tokens[0], ()))
         start, end = project.call("getlinknodes", index + 1)
-        closed = kind == "pipe" and not status[index] and state[index] == EN.EN_PUMP_CLOSED
+        if kind == "pipe":
+            is_open = state[index] != EN.EN_PUMP_CLOSED or index in switched_by_pressure
+        else:  # these also shut and open of themselves, so only a lasting status tells
+            is_open = bool(initial[index] or named_by or pattern[index])
+        regulates = code in (EN.EN_PRV, EN.EN_PSV) and initial[index] == _ACTIVE and not named_by
         links.append(
             Link(
                 id=record.tokens[0],
@@ -82,9 +111,12 @@ def _links(
                 diameter_m=diameter[index] * units.diameter_m,
                 roughness=roughness[index] * roughness_unit(formula, units),
                 minor_loss=minor_loss[index],
-                is_open=not closed or index in switched_by_pressure,
-                controlled=index in controlled,
+                is_open=is_open,
+                starts_open=bool(initial[index]),
+                one_way=kind in ("check valve", "pump") or regulates,
+                operators=named_by,
                 record=record,
+                valve_type=_VALVE_TYPES.get(code, ""),
             )
         )
     return links
@@ -112,11 +144,8 @@ def _beyond_gravity(
 
 
 def _check_attached(inp: InpFile) -> None:
-    junctions = inp.records("JUNCTIONS")
-    ground = len(junctions)
-    number = {record.tokens[0]: index for index, record in enumerate(junctions)}
-    edges = [(number.get(r.tokens[1], ground), number.get(r.tokens[2], ground)) for r in inp.records(*LINK_SECTIONS)]
-    reached = breadth_first(adjacency(ground + 1, edges, range(len(edges))), ground)
-    if lost := [record for index, record in enumerate(junctions) if index not in reached]:
+    """EPANET refuses a junction with no link, but does not say where it stands."""
+    linked = {node for record in inp.records(*LINK_SECTIONS) for node in record.tokens[1:3]}
+    if lost := [record for record in inp.records("JUNCTIONS") if record.tokens[0] not in linked]:
         names = some(f"'{record.tokens[0]}'" for record in lost)
         raise inp.place(lost[0]).error(f"unsupplied zone: no links lead from a reservoir or tank to {names}")

@@ -18,11 +18,15 @@ FLOW_M3S = {name: CFS_M3S / factor for name, factor in _PER_CFS.items()}
 LENGTH_M = {"m": 1.0, "ft": FOOT_M}
 DIAMETER_M = {"mm": 0.001, "in": INCH_M, "cm": 0.01, "m": 1.0, "ft": FOOT_M}
 VELOCITY_MS = {"m/s": 1.0, "ft/s": FOOT_M}
+DURATION_S = {"h": 3600.0, "min": 60.0, "d": 86400.0, "s": 1.0}
+HEADLOSS = {"m/km": 0.001, "ft/kft": 0.001, "m/m": 1.0, "ft/ft": 1.0}
 _PSI_M = FOOT_M / 0.4333
 PRESSURE_M = LENGTH_M | {"psi": _PSI_M, "kpa": _PSI_M / 6.895, "bar": _PSI_M / 0.068948}
 _SPELLINGS = {
     "metre": "m", "metres": "m", "meter": "m", "meters": "m", "feet": "ft", "foot": "ft",
     "inch": "in", "inches": "in", "fps": "ft/s", "mps": "m/s",
+    "l/s": "lps", "l/min": "lpm", "m3/h": "cmh", "m3/s": "cms", "m3/d": "cmd", "ft/1000ft": "ft/kft",
+    "hr": "h", "hrs": "h", "hour": "h", "hours": "h", "day": "d", "days": "d", "minutes": "min",
 }  # fmt: skip
 
 
@@ -68,7 +72,7 @@ class Quantity:
 
 def parse_quantity(text: object, units: dict[str, float]) -> Quantity:
     """Read the likes of `20 m`, or raise ValueError with the cause."""
-    parts = re.fullmatch(r"(.*?[\d.,])\s*([A-Za-z/]*)", str(text).strip())
+    parts = re.fullmatch(r"(.*?[\d.,])\s*(m3/\w+|ft/1000ft|[A-Za-z/]*)", str(text).strip().replace("³", "3"))
     if not parts:
         raise ValueError(f"'{text}' is not a number with a unit")
     unit = _SPELLINGS.get(parts[2].lower(), parts[2].lower())

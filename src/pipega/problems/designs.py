@@ -1,4 +1,4 @@
-"""Designs as tables of diameters, and as the diameters that a network file already has."""
+"""Designs as tables, and as an EPANET file."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -7,145 +7,124 @@ import numpy as np
 
 from pipega.errors import Place, some
 from pipega.files.tables import Row, Table, read_table
-from pipega.hydraulics.system import PLACEHOLDER_DIAMETER_M
+from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
+from pipega.problems.baseline import SAME_SIZE, with_diameters
 from pipega.problems.catalogue import DIAMETER_COLUMNS
 from pipega.problems.ids import Ids
 from pipega.problems.problem import Problem
+from pipega.problems.works import Work
 
-_SAME_SIZE = 5e-4  # relative: allows for a size rounded after a change of unit
-_REPORTED_COLUMNS = ("action", "length_m", "length_ft", "cost", "start_node", "end_node")
+__all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
+_REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
+
+
+def design_inp(problem: Problem, design: np.ndarray) -> bytes:
+    network, designed, unbuilt = problem.system.network, {}, set()
+    for work in problem.works:
+        option = work.menu.options[design[work.decision]]
+        for index, laid in ((work.pipe, option.pipe), (work.twin, option.twin)):
+            if index is None or not laid or (index == work.pipe and option.action == "keep"):
+                continue
+            link = network.links[index]
+            if laid.is_built:
+                link = replace(link, diameter_m=laid.diameter_m, roughness=laid.roughness)
+            else:  # it keeps the size that the file gave it
+                unbuilt.add(index)
+            designed[index] = link if link.operators else replace(link, is_open=laid.is_open)
+    return patched(network, designed, unbuilt)
 
 
 def read_design(path: Path, problem: Problem) -> np.ndarray:
-    """The choices of the design in a table, which must use sizes from the price list."""
+    """The choices of the design in a table. A valve that it leaves out is open, and a pipe to renew is kept."""
     table = _read(path, [])
-    given = _diameters_m(table, table.rows, problem)
-    if missing := [pipe for index, pipe in enumerate(problem.pipes) if index not in given]:
-        if not problem.closes_valves:
-            raise Place(path).error(f"gives no diameter for pipe {some(missing)}; write 0 for an unbuilt one")
-        return np.array([int(index not in given or given[index][0] > 0) for index in range(len(problem.pipes))])
-    return np.array([_choice(problem, index, *given[index]) for index in range(len(problem.pipes))], dtype=np.int64)
+    rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
+    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
+    unlisted = [w for index, w in enumerate(problem.works) if index not in rows and not w.menu.renews]
+    if unlisted and not problem.closes_valves:
+        missing = some(links[work.pipe].id for work in unlisted)
+        raise Place(path).error(f"gives no diameter for pipe {missing}; write 0 for an unbuilt one")
+    choices: dict[int, int] = {}
+    for index, work in enumerate(problem.works):
+        choice = _choice(problem, work, rows[index], column) if index in rows else int(problem.closes_valves)
+        if choices.setdefault(work.decision, choice) != choice:
+            raise (rows[index].place if index in rows else Place(path)).error(
+                f"pipe '{links[work.pipe].id}' must be the same as pipe '{problem.pipes[work.decision]}' (same_size)"
+            )
+    return np.array(list(choices.values()), dtype=np.int64)
 
 
 def read_named_designs(path: Path, problem: Problem) -> dict[str, np.ndarray]:
-    """Diameters in metres by decision, for each design of a table. Any size goes, and 0 fills gaps."""
+    """Diameters in metres by decided pipe, for each design of a table. Any size goes, and 0 fills gaps."""
     table = _read(path, ["design"])
     table.needs(["design"])
+    if problem.renews:
+        raise table.header.error("published designs cannot be read for a renewal; judge each with `pipega evaluate`")
+    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
     designs = {}
     for name in dict.fromkeys(row.text("design") for row in table.rows):
-        given = _diameters_m(table, [row for row in table.rows if row.text("design") == name], problem)
-        for index, decision in enumerate(problem.system.decisions):
-            if decision.is_open.all() and not given.get(index, (0,))[0]:
-                raise Place(path).error(f"design '{name}' gives no diameter for pipe '{problem.pipes[index]}'")
+        rows = _ids(problem).rows(replace(table, rows=[r for r in table.rows if r.text("design") == name]), "pipe")
         absent = float(problem.closes_valves)  # a valve that is not listed stays open
-        designs[name] = np.array([given.get(index, (absent,))[0] for index in range(len(problem.pipes))])
+        sizes = [_size_m(rows[index], column) if index in rows else absent for index in range(len(problem.works))]
+        for work, size_m in zip(problem.works, sizes, strict=True):
+            if work.menu.size_m.all() and not size_m:
+                pipe = problem.system.network.links[work.pipe].id
+                raise Place(path).error(f"design '{name}' gives no diameter for pipe '{pipe}'")
+        designs[name] = np.array(sizes)
     return designs
 
 
-def file_diameters_m(problem: Problem) -> np.ndarray:
-    """What the network file has for each decision: 0 for a duplicate, a placeholder or an unbuilt pipe."""
-    diameters = []
-    for decision in problem.system.decisions:
-        link = problem.system.network.links[decision.link]
-        unbuilt = not link.is_open and decision.is_open.any()
-        absent = link.is_duplicate or unbuilt or link.diameter_m < PLACEHOLDER_DIAMETER_M
-        diameters.append(0.0 if absent else link.diameter_m)
-    return np.array(diameters)
-
-
-def nearest_choices(problem: Problem, diameters_m: np.ndarray) -> np.ndarray:
-    unit_m = DIAMETER_M[problem.diameter_unit]
-    pairs = zip(problem.sizes, diameters_m, strict=True)
-    return np.array([np.abs(np.array(sizes) * unit_m - diameter).argmin() for sizes, diameter in pairs], dtype=np.int64)
-
-
-def as_in_file(problem: Problem) -> tuple[Problem, np.ndarray, bool]:
-    """`with_diameters` for the network as its file has it, roughness included."""
-    network, diameters_m = problem.system.network, file_diameters_m(problem)
-    for decision, diameter_m in zip(problem.system.decisions, diameters_m, strict=True):
-        if not diameter_m and decision.is_open[0]:
-            link = network.links[decision.link]
-            raise network.inp.place(link.record).error(
-                f"pipe '{link.id}' has only a placeholder diameter; give a --design"
-            )
-    priced, choices, listed = with_diameters(problem, diameters_m)
-    decisions = []
-    for decision in priced.system.decisions:
-        link = network.links[decision.link]
-        diameter_m, roughness = (np.full_like(decision.cost, value) for value in (link.diameter_m, link.roughness))
-        is_real = link.diameter_m >= PLACEHOLDER_DIAMETER_M
-        decisions.append(replace(decision, diameter_m=diameter_m, roughness=roughness) if is_real else decision)
-    return replace(priced, system=replace(priced.system, decisions=decisions)), choices, listed
-
-
-def with_diameters(problem: Problem, diameters_m: np.ndarray) -> tuple[Problem, np.ndarray, bool]:
-    """A problem and choices that stand for these exact diameters, and whether all are in the price list.
-
-    A size outside the list takes the roughness of the nearest, and a price from the line through its
-    neighbours on logarithmic axes.
-    """
-    choices = nearest_choices(problem, diameters_m)
-    decisions, listed = list(problem.system.decisions), True
-    for index, (decision, choice, diameter) in enumerate(zip(decisions, choices, diameters_m, strict=True)):
-        size_m = problem.sizes[index][choice] * DIAMETER_M[problem.diameter_unit]
-        if problem.closes_valves:
-            choices[index] = diameter > 0
-        elif abs(size_m - diameter) > _SAME_SIZE * diameter:
-            listed = False
-            built = np.array(problem.sizes[index]) > 0
-            choices[index] = choice = max(choice, int(built.argmax()))
-            diameter_m, cost = decision.diameter_m.copy(), decision.cost.copy()
-            cost[choice] = _price(diameter, diameter_m[built], cost[built])
-            diameter_m[choice] = diameter
-            decisions[index] = replace(decision, diameter_m=diameter_m, cost=cost)
-    return (
-        problem if listed else replace(problem, system=replace(problem.system, decisions=decisions)),
-        choices,
-        listed,
-    )
-
-
-def _price(diameter: float, sizes: np.ndarray, costs: np.ndarray) -> float:
-    upper = int(np.clip(np.searchsorted(sizes, diameter), 1, len(sizes) - 1))
-    if len(sizes) < 2 or costs[upper - 1] <= 0 or costs[upper] <= 0:
-        return float(np.interp(diameter, sizes, costs))
-    slope = np.log(costs[upper] / costs[upper - 1]) / np.log(sizes[upper] / sizes[upper - 1])
-    return float(costs[upper] * (diameter / sizes[upper]) ** slope)
-
-
 def _read(path: Path, more: list[str]) -> Table:
-    return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", *more], unused=_REPORTED_COLUMNS)
+    return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *more], unused=_REPORTED_COLUMNS)
 
 
-def _diameters_m(table: Table, rows: list[Row], problem: Problem) -> dict[int, tuple[float, Place]]:
-    table.needs(["pipe"])
-    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
-    undecided = {link.id: "not among the problem's decisions" for link in problem.system.network.links}
-    ids = Ids("pipe", {pipe: index for index, pipe in enumerate(problem.pipes)}, undecided)
-    given: dict[int, tuple[float, Place]] = {}
-    for row in rows:
-        decision = ids.find(row.text("pipe"), row.place)
-        if decision in given:
-            raise row.place.error(f"pipe '{row.text('pipe')}' is already listed on line {given[decision][1].line}")
-        if column == "status":
-            status = row.text(column).lower()
-            if status not in ("open", "closed"):
-                raise row.place.error(f"status must be open or closed, not '{row.text(column)}'")
-            diameter_m = problem.system.decisions[decision].diameter_m[0] * (status == "open")
-        else:
-            diameter_m = row.number(column) * DIAMETER_M[DIAMETER_COLUMNS[column]]
-        if diameter_m < 0:
-            raise row.place.error("the diameter is negative")
-        given[decision] = (diameter_m, row.place)
-    return given
+def _ids(problem: Problem) -> Ids:
+    links = problem.system.network.links
+    undecided = {link.id: "not among the problem's decisions" for link in links}
+    return Ids("pipe", {links[work.pipe].id: index for index, work in enumerate(problem.works)}, undecided)
 
 
-def _choice(problem: Problem, decision: int, diameter_m: float, place: Place) -> int:
-    sizes, unit = np.array(problem.sizes[decision]), problem.diameter_unit
-    wanted = diameter_m / DIAMETER_M[unit]
-    choice = int(np.abs(sizes - wanted).argmin())
-    if abs(sizes[choice] - wanted) > _SAME_SIZE * wanted:
-        offered = some((f"{size:g}" for size in sizes), most=25)
-        raise place.error(f"pipe '{problem.pipes[decision]}' cannot be {wanted:g} {unit}; its sizes are {offered}")
-    return choice
+def _size_m(row: Row, column: str) -> float:
+    """For a valve, any size above 0 means that it is open."""
+    if column == "status":
+        if row.text(column).lower() not in ("open", "closed"):
+            raise row.place.error(f"status must be open or closed, not '{row.text(column)}'")
+        return float(row.text(column).lower() == "open")
+    if row.number(column) < 0:
+        raise row.place.error("the diameter is negative")
+    return row.number(column) * DIAMETER_M[DIAMETER_COLUMNS[column]]
+
+
+def _choice(problem: Problem, work: Work, row: Row, column: str) -> int:
+    if problem.closes_valves:
+        return int(_size_m(row, column) > 0)
+    options, pipe, unit = work.menu.options, row.text("pipe"), problem.diameter_unit
+    action, product = (
+        row.text(key).casefold() if row.cells.get(key, "") != "" else "" for key in ("action", "product")
+    )
+    fitting = list(range(len(options)))
+    if work.menu.renews:
+        actions = dict.fromkeys(option.action for option in options)
+        if action not in actions:
+            cause = f"cannot have the action '{action}'" if action else "needs an action"
+            raise row.place.error(f"pipe '{pipe}' {cause}; its actions are {', '.join(actions)}")
+        fitting = [choice for choice in fitting if options[choice].action == action]
+    if not (work.menu.renews and action in ("keep", "reline")):
+        size_m, sizes_m = _size_m(row, column), work.menu.size_m
+        offered = some(dict.fromkeys(f"{sizes_m[choice] / DIAMETER_M[unit]:g}" for choice in fitting), most=25)
+        fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m]
+        if not fitting:
+            raise row.place.error(
+                f"pipe '{pipe}' cannot be {size_m / DIAMETER_M[unit]:g} {unit}; its sizes are {offered}"
+            )
+        nearest_m = min(abs(sizes_m[choice] - size_m) for choice in fitting)
+        fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) == nearest_m]
+    named = [choice for choice in fitting if options[choice].product.casefold() == product]
+    if len(fitting) == 1 and not (product and options[fitting[0]].product):
+        return fitting[0]
+    if not named:
+        cause = f"has no product '{row.text('product')}'" if product else "needs its product"
+        raise row.place.error(
+            f"pipe '{pipe}' {cause}; at this size there are {some(options[k].product for k in fitting)}"
+        )
+    return named[0]

@@ -12,15 +12,18 @@ from numpy.typing import ArrayLike
 
 from pipega.errors import Place
 from pipega.hydraulics import measures as m
+from pipega.hydraulics.engine import Engine
 from pipega.hydraulics.epanet.engine import EpanetEngine
+from pipega.hydraulics.loadings import Loading, Scenario
 from pipega.hydraulics.native.engine import NativeEngine
 from pipega.hydraulics.native.sparsity import TooDenseError
-from pipega.hydraulics.system import HazenWilliams, State, System
+from pipega.hydraulics.states import State
+from pipega.hydraulics.system import HazenWilliams, System
 from pipega.network.units import DIAMETER_M
+from pipega.problems.tables import Overrides
+from pipega.problems.works import Work
 
 log = logging.getLogger(__name__)
-
-Engine = NativeEngine | EpanetEngine
 
 
 class Scores:
@@ -34,6 +37,11 @@ class Scores:
     @property
     def cost(self) -> np.ndarray:
         return self._measures[m.COST]
+
+    @property
+    def total_cost(self) -> np.ndarray:
+        """That of the pipes, and the present value of pumping if the problem prices it."""
+        return self._measures[m.TOTAL_COST]
 
     @property
     def feasible(self) -> np.ndarray:
@@ -55,16 +63,35 @@ class Scores:
         return self._measures[m.STATUS] == m.SOLVED
 
 
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The period that a result is also run through, when the search follows none."""
+
+    period_s: int
+    loading: Loading | None
+    tank_levels: Overrides
+    why_not: str = ""  # if it cannot be run
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """`evaluate`, `pipes`, `option_counts`, `diameters` and `engine` are public; the rest is internal."""
 
     system: System
-    pipes: list[str]  # the id that names each decision
+    works: list[Work]
     diameter_unit: str
     closes_valves: bool
     max_closed: int | None
     files: list[Path]
+    period_s: int = 0  # the longest that was asked for
+    day: Day | None = None
+    hides_diameters: bool = False
+
+    @cached_property
+    def pipes(self) -> list[str]:
+        """The id that names each decision: that of its first pipe."""
+        first = {work.decision: work.pipe for work in reversed(self.works)}
+        return [self.system.network.links[first[decision]].id for decision in range(len(first))]
 
     def evaluate(self, choices: ArrayLike) -> Scores:
         """Score designs, given as integers by [design, decision], or one design as a single row."""
@@ -86,7 +113,10 @@ class Problem:
 
     def diameters(self, choices: Sequence[int] | np.ndarray) -> dict[str, float]:
         """One design as {pipe: diameter in the price list's unit, or 0 if unbuilt or closed}."""
-        return {pipe: sizes[choice] for pipe, sizes, choice in zip(self.pipes, self.sizes, choices, strict=True)}
+        if len(choices) != len(self.pipes):
+            raise ValueError(f"choices must have {len(self.pipes)} values, not {len(choices)}")
+        links, unit_m = self.system.network.links, DIAMETER_M[self.diameter_unit]
+        return {links[w.pipe].id: round(w.menu.options[choices[w.decision]].size_m / unit_m, 9) for w in self.works}
 
     @property
     def engine(self) -> str:
@@ -98,7 +128,7 @@ class Problem:
 
     def __getstate__(self) -> dict[str, Any]:
         """Engines hold memory of their own, so a copy for another process builds them anew."""
-        return {name: value for name, value in vars(self).items() if name not in ("solver", "_judge")}
+        return {name: value for name, value in vars(self).items() if name not in ("solver", "judge")}
 
     @cached_property
     def length_m(self) -> float:
@@ -106,7 +136,7 @@ class Problem:
 
     @property
     def objective_row(self) -> int:
-        return m.EXCESS_PRESSURE if self.closes_valves else m.COST
+        return m.EXCESS_PRESSURE if self.closes_valves else m.TOTAL_COST if self.system.energy_price else m.COST
 
     @property
     def objective_unit(self) -> float:
@@ -115,11 +145,13 @@ class Problem:
 
     @cached_property
     def sizes(self) -> list[list[float]]:
-        """By [decision][choice]: what `diameters` reports."""
-        unit_m = DIAMETER_M[self.diameter_unit]
-        return [
-            np.round(d.diameter_m / unit_m * (d.is_open | ~d.is_open.any()), 9).tolist() for d in self.system.decisions
-        ]
+        """By [decision][choice]: what `diameters` reports for its first pipe."""
+        menus, unit_m = {work.decision: work.menu for work in reversed(self.works)}, DIAMETER_M[self.diameter_unit]
+        return [np.round(menus[decision].size_m / unit_m, 9).tolist() for decision in range(len(menus))]
+
+    @property
+    def renews(self) -> bool:
+        return any(work.menu.renews for work in self.works)
 
     @cached_property
     def solver(self) -> Engine:
@@ -135,24 +167,25 @@ class Problem:
         return EpanetEngine(system)
 
     @cached_property
-    def _judge(self) -> EpanetEngine:
+    def judge(self) -> EpanetEngine:
+        """EPANET at its best accuracy, with its own head-loss constants."""
         return EpanetEngine(replace(self.system, hazen_williams=HazenWilliams()), thorough=True)
 
-    def measure(self, choices: np.ndarray) -> np.ndarray:
+    def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         """The search's view: measures by [row, design], for C-contiguous int64 choices."""
-        measures = self.solver.measure(choices)
-        return measures if self.max_closed is None else self._with_cap(choices, measures)
+        measures = self.solver.measure(choices, scenarios)
+        return measures if self.max_closed is None else self.with_cap(choices, measures)
 
-    def simulate(self, choices: np.ndarray) -> tuple[np.ndarray, State]:
-        measures, state = self.solver.simulate(choices)
-        return self._with_cap(choices, measures), state
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        measures, state = self.solver.simulate(choices, scenarios)
+        return self.with_cap(choices, measures), state
 
-    def confirm(self, choices: np.ndarray) -> tuple[np.ndarray, State]:
-        """The same from EPANET at its best accuracy, with its own head-loss constants."""
-        measures, state = self._judge.simulate(choices)
-        return self._with_cap(choices, measures), state
+    def confirm(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        """The same from the judge."""
+        measures, state = self.judge.simulate(choices, scenarios)
+        return self.with_cap(choices, measures), state
 
-    def _with_cap(self, choices: np.ndarray, measures: np.ndarray) -> np.ndarray:
+    def with_cap(self, choices: np.ndarray, measures: np.ndarray) -> np.ndarray:
         """Each valve closed beyond the cap counts as a violation of one metre."""
         if self.max_closed is not None:
             over = np.maximum((choices == 0).sum(axis=1) - self.max_closed, 0)

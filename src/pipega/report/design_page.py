@@ -8,29 +8,23 @@ import pandas as pd
 
 from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
-from pipega.proof.bounds import Proof
 from pipega.report.handover import Rows
 from pipega.report.maps import draw_map
+from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
 from pipega.report.plots import draw
 from pipega.search.runs import Run
 from pipega.verdict.alternatives import closed_pipes
 from pipega.verdict.diagnosis import Diagnosis
 from pipega.verdict.drawing import design_drawing
-from pipega.verdict.result import Result
 
 _CRITICAL_JUNCTIONS, _CRITICAL_OTHERS, _RUNS_PLOTTED = 5, 2, 10
 
 
-def design_page(
-    judged: Diagnosis,
-    result: Result,
-    runs: list[Run],
-    proof: Proof | None,
-    design: Rows,
-    alternatives: Rows,
-    interrupted: bool,
-) -> bytes:
+def design_page(outcome: Outcome) -> bytes:
+    verdict, result, runs, proof = outcome.verdict, outcome.result, list(outcome.runs), outcome.proof
+    judged, design, alternatives = verdict.judged, outcome.schedule, outcome.alternatives
+    assert result
     problem, system = judged.problem, judged.problem.system
     all_open = problem.evaluate(np.ones_like(result.choices)) if problem.closes_valves else None
     page = fill(
@@ -44,8 +38,8 @@ def design_page(
         unit=system.network.units.length,
         scenarios=len(system.scenarios),
         proof=proof,
-        interrupted=interrupted,
-        map=draw_map(design_drawing(problem, result.choices, judged.state)),
+        interrupted=outcome.interrupted,
+        map=draw_map(design_drawing(judged)),
         by_size=[] if problem.closes_valves else _cost_by_size(problem, design),
         critical=_critical(judged),
         convergence=_convergence(problem, runs),
@@ -73,10 +67,9 @@ def _cost_by_size(problem: Problem, design: Rows) -> Rows:
 def _critical(judged: Diagnosis) -> Rows:
     system, rows = judged.problem.system, []
     for loading in range(len(system.loadings)):
-        scenarios = [index for index, scenario in enumerate(system.scenarios) if scenario.loading == loading]
         for limit in ("min_pressure", "max_pressure", "max_velocity", "min_velocity"):
             for at in judged.tightest(
-                limit, scenarios, _CRITICAL_JUNCTIONS if limit == "min_pressure" else _CRITICAL_OTHERS
+                limit, _CRITICAL_JUNCTIONS if limit == "min_pressure" else _CRITICAL_OTHERS, loading
             ):
                 row: dict[str, Any] = {"loading": at.scenario, "limit": f"{limit.replace('_', ' ')} ({at.unit})"}
                 rows.append(
@@ -88,11 +81,11 @@ def _critical(judged: Diagnosis) -> Rows:
 
 def _pressures(judged: Diagnosis) -> Rows:
     system, network = judged.problem.system, judged.problem.system.network
-    pressures = (judged.state.head_m[0] - network.elevation_m) / judged.problem.length_m
     columns = {
-        f"{system.scenario_name(scenario)} ({network.units.length})": pressure.tolist()
-        for scenario, pressure in zip(system.scenarios, pressures, strict=True)
-        if scenario.burst is None
+        f"{system.loadings[loading].name} ({network.units.length})": (
+            (head_m - network.elevation_m) / judged.problem.length_m
+        ).tolist()
+        for loading, head_m in judged.lowest_head_m.items()
     }
     return [
         {"junction": name} | {key: values[row] for key, values in columns.items()}

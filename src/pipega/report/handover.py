@@ -1,51 +1,48 @@
 """The design as files for a colleague: two tables, and their own network file."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pipega.files.output import csv_bytes
-from pipega.network.patching import patched
+from pipega.network.units import DIAMETER_M
+from pipega.problems.designs import design_inp
 from pipega.problems.problem import Problem
+from pipega.search.memetic.effort import evaluation_s
 from pipega.verdict.alternatives import closed_pipes, valve_alternatives
 from pipega.verdict.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
+_ALTERNATIVES_EFFORT_S = 1.5  # EPANET judges each in every scenario, so a large problem gets fewer
 
 
 def table_bytes(rows: Rows) -> bytes:
     return csv_bytes(list(rows[0]), (row.values() for row in rows))
 
 
-def design_inp(problem: Problem, design: np.ndarray) -> bytes:
-    network, designed = problem.system.network, {}
-    for decision, sizes, choice in zip(problem.system.decisions, problem.sizes, design, strict=True):
-        link = replace(network.links[decision.link], is_open=bool(decision.is_open[choice]))
-        if sizes[choice]:  # an unbuilt pipe keeps the size that the file gave it
-            link = replace(link, diameter_m=decision.diameter_m[choice], roughness=decision.roughness[choice])
-        designed[decision.link] = link
-    return patched(network, designed)
-
-
-def design_rows(problem: Problem, design: np.ndarray) -> Rows:
-    network, rows = problem.system.network, []
-    for pipe, decision, sizes, choice in zip(
-        problem.pipes, problem.system.decisions, problem.sizes, design, strict=True
-    ):
-        link = network.links[decision.link]
+def design_rows(problem: Problem, design: np.ndarray, needed_for: dict[int, str] | None = None) -> Rows:
+    """A row for each decided pipe. That of a pipe that is kept or relined has its present diameter."""
+    network, unit, rows = problem.system.network, problem.diameter_unit, []
+    names_products = problem.renews or any(o.product for menu in {w.menu for w in problem.works} for o in menu.options)
+    for work in problem.works:
+        link, option = network.links[work.pipe], work.menu.options[design[work.decision]]
         row: dict[str, Any] = {
-            "pipe": pipe,
-            f"diameter_{problem.diameter_unit}": sizes[-1 if problem.closes_valves else choice],
+            "pipe": link.id,
+            f"diameter_{unit}": round(
+                (link.diameter_m if problem.closes_valves else option.size_m) / DIAMETER_M[unit], 9
+            ),
             f"length_{network.units.length}": round(link.length_m / problem.length_m, 6),
-            "cost": round(float(decision.cost[choice]), 6),
+            "cost": round(option.cost_per_m * link.length_m, 6),
+            "status" if problem.closes_valves else "action": option.action,
+            "start_node": network.node_ids[link.start],
+            "end_node": network.node_ids[link.end],
         }
-        if problem.closes_valves:
-            row["status"] = "open" if choice else "closed"
-        else:
-            row["action"] = "duplicate" if link.is_duplicate else "size"
-        rows.append(row | {"start_node": network.node_ids[link.start], "end_node": network.node_ids[link.end]})
+        if names_products:
+            row["product"] = option.product
+        if problem.renews and needed_for is not None:
+            row["needed_for"] = needed_for.get(work.decision, "")
+        rows.append(row)
     return rows
 
 
@@ -57,12 +54,14 @@ def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray,
             picks.setdefault(other.tobytes(), (kind, other))
     for other in feasible[:_ALTERNATIVES]:
         picks.setdefault(other.tobytes(), ("near best", other))
-    kinds, designs = zip(*list(picks.values())[:_ALTERNATIVES], strict=True)
-    chosen, rows = problem.diameters(design), []
+    affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / evaluation_s(problem, "epanet"), 1, _ALTERNATIVES))
+    kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
+    chosen, rows = design_rows(problem, design), []
+    objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
     for rank, (kind, other, record) in enumerate(
         zip(kinds, designs, reanalyse(problem, np.array(designs)), strict=True), 1
     ):
-        row = {"rank": rank, "excess_pressure" if problem.closes_valves else "cost": round(record["objective"], 4)}
+        row = {"rank": rank, objective: round(record["objective"], 4)}
         row |= {"feasible": record["feasible"], "epanet_feasible": record["epanet_feasible"]}
         row[f"least_margin_{problem.system.network.units.length}"] = record["epanet_margin"] and round(
             record["epanet_margin"], 4
@@ -70,7 +69,19 @@ def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray,
         if problem.closes_valves:
             row |= {"kind": kind, "valves": int((other == 0).sum()), "closed": "; ".join(closed_pipes(problem, other))}
         else:
-            changes = [f"{pipe}: {size:g}" for pipe, size in problem.diameters(other).items() if size != chosen[pipe]]
+            changes = [
+                _change(problem, new)
+                for new, old in zip(design_rows(problem, other), chosen, strict=True)
+                if new != old
+            ]
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)
     return rows
+
+
+def _change(problem: Problem, row: dict[str, Any]) -> str:
+    words = [row["action"] * problem.renews, f"{row[f'diameter_{problem.diameter_unit}']:g}", row.get("product", "")]
+    return f"{row['pipe']}: {' '.join(filter(None, words))}"
+
+
+__all__ = ["design_inp"]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.system import State
+from pipega.hydraulics.states import State
 from pipega.problems.problem import Problem
 from pipega.search import archive
 from pipega.search.curve import Curve

@@ -1,99 +1,178 @@
-"""Where one design stands against its limits, in the network's own units."""
+"""Where one design stands against its limits, in the network's own units.
 
-from dataclasses import dataclass
+Scenarios are solved a few at a time, and only the worst of each element is kept, so any number will do.
+"""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from pipega.errors import some
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.system import State
-from pipega.hydraulics.violations import margins
+from pipega.hydraulics.engine import Engine
+from pipega.hydraulics.limits import LIMITS, rooms_of
+from pipega.hydraulics.loadings import Scenario
+from pipega.hydraulics.states import Moments, Rooms
 from pipega.problems.problem import Problem
+from pipega.verdict.standing import Standing, element_names, moment_name, standing, values_of
+from pipega.verdict.troubles import Warnings, why_unsolved
 
-_WORDS = {"min": ("minimum", "below"), "max": ("maximum", "above")}
+
+@dataclass(eq=False)
+class Worst:
+    """By element: its least margin so far, its value then, and when that was."""
+
+    room: np.ndarray
+    value: np.ndarray
+    scenario: np.ndarray  # a place in `System.scenarios`
+    time_s: np.ndarray  # NaN in a steady state
 
 
-@dataclass(frozen=True)
-class Standing:
-    """One junction or pipe against one limit."""
+class Fire(NamedTuple):
+    """One hydrant drawing, with every pipe in service."""
 
-    scenario: str
-    limit: str  # min_pressure, max_pressure, min_velocity or max_velocity
-    element: str
-    value: float
-    required: float
-    margin: float
-    unit: str
+    scenario: Scenario
+    residual_m: float  # the pressure at the hydrant
+    critical: int  # the junction with the least margin
+    margin_m: float
+    holds: bool
 
-    def __str__(self) -> str:
-        side, quantity = self.limit.split("_")
-        return (
-            f"{'junction' if quantity == 'pressure' else 'pipe'} {self.element} ({self.scenario}): {quantity}"
-            f" {self.value:.6g} {self.unit} is {abs(self.margin):.3g} {self.unit} {_WORDS[side][1]} the"
-            f" {_WORDS[side][0]} of {self.required:.6g} {self.unit}"
+
+@dataclass(eq=False)
+class Diagnosis:
+    problem: Problem
+    design: np.ndarray
+    engine: Engine
+    worst: dict[tuple[int, str], Worst] = field(default_factory=dict)  # by loading, and kind of limit or "head"
+    lowest_head_m: dict[int, np.ndarray] = field(default_factory=dict)  # by loading, with no burst
+    periods: dict[int, Moments] = field(default_factory=dict)  # likewise
+    fires: list[Fire] = field(default_factory=list)
+    failing: list[Scenario] = field(default_factory=list)
+    unsolved: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.system, self._seen = self.engine.system, 0
+        self.warnings = Warnings(self.system)
+        self.least_head_m = np.full(self.system.network.junction_count, np.inf)  # in any scenario
+        for moments in self.engine.each_group(self.design):
+            if not self._seen:
+                self.first_head_m = moments.junction_head_m[0].copy()
+            self._add(moments, rooms_of(moments))
+            self._seen += len(moments.scenarios)
+
+    def _add(self, moments: Moments, rooms: Rooms) -> None:
+        scenarios, loading = moments.scenarios, moments.scenarios[0].loading
+        is_period = moments.time_s is not None
+        breaks = (
+            np.min([room.min(axis=1) * LIMITS[kind].weight for kind, room in rooms.items()], axis=0) < -m.TOLERANCE_M
+        )
+        fails = (breaks.any(keepdims=True) if is_period else breaks) | (moments.status != m.SOLVED)
+        self.failing += [scenarios[row] for row in np.flatnonzero(fails).tolist()]
+        for row in np.flatnonzero(moments.status != m.SOLVED).tolist():
+            self.unsolved.append(why_unsolved(moments, row) if len(self.unsolved) < 3 else "")
+        self.warnings.add(moments)
+        for kind, room in rooms.items():
+            self._keep_worst(moments, kind, room)
+        heads = moments.junction_head_m
+        self._keep_worst(moments, "head", heads)
+        self.least_head_m = np.minimum(self.least_head_m, heads.min(axis=0))
+        whole = [row for row, scenario in enumerate(scenarios) if scenario.burst is None]
+        if whole:
+            lowest = (heads if is_period else heads[whole]).min(axis=0)
+            self.lowest_head_m[loading] = np.minimum(self.lowest_head_m.get(loading, lowest), lowest)
+            if is_period:
+                self.periods[loading] = moments
+        for row in whole:
+            if (hydrant := scenarios[row].hydrant) is not None:
+                residual_m, margins = (
+                    heads[row, hydrant] - self.system.network.elevation_m[hydrant],
+                    rooms["min_pressure"][row],
+                )
+                self.fires.append(
+                    Fire(scenarios[row], residual_m, int(margins.argmin()), margins.min(), not fails[row])
+                )
+
+    def _keep_worst(self, moments: Moments, kind: str, room: np.ndarray) -> None:
+        if moments.time_s is None:  # the heads of an unsolved state mean nothing
+            room = np.where(moments.status[:, None] == m.SOLVED, room, np.inf)
+        elif not moments.solved:
+            room = np.vstack([room[:-1], np.full_like(room[:1], np.inf)])
+        rows, elements = room.argmin(axis=0), np.arange(room.shape[1])
+        found = Worst(
+            room[rows, elements],
+            (values_of(moments, kind) if kind in LIMITS else room)[rows, elements].astype(float),
+            self._seen + rows * (moments.time_s is None),
+            np.full(len(rows), np.nan) if moments.time_s is None else moments.time_s[rows],
+        )
+        kept = self.worst.setdefault((moments.scenarios[0].loading, kind), found)
+        worse = found.room < kept.room
+        for name, values in vars(found).items():
+            getattr(kept, name)[worse] = values[worse]
+
+    @property
+    def solved(self) -> bool:
+        return not self.unsolved
+
+    @property
+    def feasible(self) -> bool:
+        return not self.failing and not self._over_cap()
+
+    def _over_cap(self) -> list[str]:
+        closed, cap = int((self.design == 0).sum()), self.problem.max_closed
+        return [f"{closed} valves are closed, and the cap is {cap}"] * (cap is not None and closed > cap)
+
+    @property
+    def energy_kwh(self) -> float | None:
+        """Through the first period, if it ran to its end."""
+        first = self.system.first_period
+        return self.periods[first.loading].energy_kwh if first and self.periods[first.loading].solved else None
+
+    def least(self, kind: str, loading: int | None = None) -> Worst | None:
+        """Over all loadings, unless one is named."""
+        found = [worst for (index, name), worst in self.worst.items() if name == kind and loading in (None, index)]
+        if not found:
+            return None
+        pick = np.argmin([worst.room for worst in found], axis=0), np.arange(len(found[0].room))
+        return Worst(
+            *(np.array(values)[pick] for values in zip(*(vars(worst).values() for worst in found), strict=True))
         )
 
-
-class Diagnosis:
-    def __init__(self, problem: Problem, design: np.ndarray, solution: tuple[np.ndarray, State]) -> None:
-        self.problem, self.design, (measures, self.state) = problem, design, solution
-        self.feasible = bool(measures[m.TOTAL_VIOLATION, 0] == 0)
-        self.solved = bool(self.state.status[0] == m.SOLVED)
-        self._room = {limit: room[0] for limit, room in margins(problem.system, self.state).items()}
-
-    def tightest(self, limit: str, scenarios: list[int], count: int) -> list[Standing]:
-        """The elements nearest to a limit, or furthest past it, each in the worst of these scenarios."""
-        if limit not in self._room or not self.solved:
+    def tightest(self, kind: str, count: int, loading: int | None = None) -> list[Standing]:
+        """The elements nearest to a limit, or furthest past it, each at its worst."""
+        if not (worst := self.least(kind, loading)):
             return []
-        room = self._room[limit][scenarios]
-        least = room.min(axis=0)
-        elements = [element for element in np.argsort(least, kind="stable")[:count] if np.isfinite(least[element])]
-        return [self._standing(limit, scenarios[room[:, element].argmin()], element) for element in elements]
+        names, found = element_names(self.system, kind), []
+        for element in np.argsort(worst.room, kind="stable")[:count].tolist():
+            if np.isfinite(worst.room[element]):
+                when = moment_name(self.system, self.system.scenarios[worst.scenario[element]], worst.time_s[element])
+                found.append(
+                    standing(
+                        self.system, kind, when, element, names[element], worst.value[element], worst.room[element]
+                    )
+                )
+        return found
+
+    def when_lowest(self, junction: int) -> str:
+        worst = self.least("head")
+        assert worst
+        return moment_name(self.system, self.system.scenarios[worst.scenario[junction]], worst.time_s[junction])
 
     def violations(self) -> list[Standing]:
-        """Each broken limit at each element, in its worst scenario, worst first within each kind."""
-        scenarios, broken = list(range(len(self.problem.system.scenarios))), []
-        for limit, room in self._room.items():
-            weight = m.HEAD_PER_VELOCITY if limit.endswith("velocity") else 1.0
-            broken += self.tightest(limit, scenarios, int((room.min(axis=0) * weight < -m.TOLERANCE_M).sum()))
+        """Each broken limit at each element, worst first within each kind."""
+        broken = []
+        for kind, limit in LIMITS.items():
+            if worst := self.least(kind):
+                broken += self.tightest(kind, int((worst.room * limit.weight < -m.TOLERANCE_M).sum()))
         return broken
 
     def failures(self, most: int = 10) -> list[str]:
-        """Why the design is infeasible, in words."""
-        if not self.solved:
-            return [self._why_unsolved()]
-        lines = []
-        violations = self.violations()
-        for limit in self._room:
-            broken = [str(standing) for standing in violations if standing.limit == limit]
-            lines += broken[:most] + [f"and {len(broken) - most:,} more like these"] * (len(broken) > most)
-        closed, cap = int((self.design == 0).sum()), self.problem.max_closed
-        return lines + [f"{closed} valves are closed, and the cap is {cap}"] * (cap is not None and closed > cap)
-
-    def _why_unsolved(self) -> str:
-        system, network = self.problem.system, self.problem.system.network
-        if self.state.status[0] == m.UNCONVERGED:
-            return "the hydraulic solution did not converge, so its heads cannot be trusted"
-        for index, scenario in enumerate(system.scenarios):
-            carries = np.isfinite(self.state.velocity_ms[0, index]) | (self.state.flow_m3s[0, index] != 0)
-            dry = ~system.reached(np.flatnonzero(carries).tolist())
-            drawn = dry & (system.loadings[scenario.loading].demand_m3s != 0)
-            if (lost := drawn if drawn.any() else dry & system.supplied).any():
-                names = some(network.junction_ids[junction] for junction in np.flatnonzero(lost))
-                return f"no open path supplies junction {names} ({system.scenario_name(scenario)})"
-        return "a junction is cut off from every source"
-
-    def _standing(self, limit: str, scenario: int, element: int) -> Standing:
-        system, network = self.problem.system, self.problem.system.network
-        if limit.endswith("pressure"):
-            name, unit = network.junction_ids[element], network.units.length
-            value = self.state.head_m[0, scenario, element] - network.elevation_m[element]
-        else:
-            name, unit = network.links[element].id, f"{network.units.length}/s"
-            value = self.state.velocity_ms[0, scenario, element]
-        margin = self._room[limit][scenario, element]
-        required = value - margin if limit.startswith("min") else value + margin
-        value, required, margin = (float(number) / self.problem.length_m for number in (value, required, margin))
-        return Standing(
-            system.scenario_name(system.scenarios[scenario]), limit, name, value, round(required, 6), margin, unit
+        """Why the design is infeasible, in words. Tanks and pumps come first, as they cause the rest."""
+        lines = [cause for cause in self.unsolved if cause]
+        lines += [f"and {len(self.unsolved) - len(lines):,} more scenarios are unsolved"] * (
+            len(self.unsolved) > len(lines)
         )
+        violations = self.violations()
+        for kind in sorted(LIMITS, key=lambda kind: LIMITS[kind].element in ("junction", "pipe")):
+            broken = [standing.words for standing in violations if standing.limit == kind]
+            lines += broken[:most] + [f"and {len(broken) - most:,} more like these"] * (len(broken) > most)
+        return lines + self._over_cap()

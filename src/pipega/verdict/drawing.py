@@ -6,18 +6,18 @@ from typing import Any
 import numpy as np
 
 from pipega.files.numbers import parse_number
-from pipega.hydraulics.system import State
-from pipega.hydraulics.violations import margins
 from pipega.network.inp import InpFile
 from pipega.network.units import DIAMETER_M
 from pipega.problems.problem import Problem
+from pipega.verdict.diagnosis import Diagnosis
 
 
-def design_drawing(problem: Problem, design: np.ndarray, state: State) -> dict[str, Any]:
-    """`state` is the solution of this design alone. Each junction shows its least margin in any scenario."""
-    system, network = problem.system, problem.system.network
-    margin = margins(system, state)["min_pressure"][0].min(axis=0) / problem.length_m
-    pressure = (state.head_m[0].min(axis=0) - network.elevation_m) / problem.length_m
+def design_drawing(judged: Diagnosis) -> dict[str, Any]:
+    """Each junction shows its least margin in any scenario."""
+    problem, system, network = judged.problem, judged.system, judged.system.network
+    worst = judged.least("min_pressure")
+    assert worst
+    margin, pressure = worst.room / problem.length_m, (judged.least_head_m - network.elevation_m) / problem.length_m
     positions, bends = (_points(network.inp, section) for section in ("COORDINATES", "VERTICES"))
     nodes = []
     for index, name in enumerate(network.node_ids):
@@ -31,29 +31,30 @@ def design_drawing(problem: Problem, design: np.ndarray, state: State) -> dict[s
                 "margin": None if is_source or np.isinf(margin[index]) else float(margin[index]),
             }
         )
-    links = []
+    pipes, links = system.pipes_of(judged.design), []
+    sizes_m = dict.fromkeys(system.decision_of, 0.0)
+    for work in problem.works:
+        option = work.menu.options[judged.design[work.decision]]
+        sizes_m[work.twin if option.action == "duplicate" and work.twin else work.pipe] = option.size_m
     for index, link in enumerate(network.links):
-        options, decided = system.options(index), index in system.decision_of
-        choice = design[system.decision_of[index]] if decided else 0
-        is_open = options.is_open[choice]
-        if index in system.placeholders or (not is_open and options.is_open.any() and not problem.closes_valves):
+        if index in system.placeholders or not pipes.is_built[index]:
             continue
-        role = "open" if problem.closes_valves else "sized" if decided else "existing"
+        role = "open" if problem.closes_valves else "sized" if pipes.is_new[index] else "existing"
         links.append(
             {
                 "id": link.id,
                 "ends": [link.start, link.end],
                 "bends": bends.get(link.record.tokens[0], []),
                 "length": link.length_m,
-                "diameter": round(float(options.diameter_m[choice]) / DIAMETER_M[problem.diameter_unit], 6),
-                "role": link.kind if not link.is_pipe else role if is_open else "closed",
+                "diameter": round(float(sizes_m.get(index) or link.diameter_m) / DIAMETER_M[problem.diameter_unit], 6),
+                "role": link.kind if not link.is_pipe else role if pipes.is_open[index] else "closed",
             }
         )
     return {"nodes": nodes, "links": links, "diameter_unit": problem.diameter_unit, "head_unit": network.units.length}
 
 
 def drawing_of(problem: Problem, design: np.ndarray) -> dict[str, Any]:
-    return design_drawing(problem, design, problem.simulate(design[None])[1])
+    return design_drawing(Diagnosis(problem, design, problem.solver))
 
 
 def _points(inp: InpFile, section: str) -> dict[str, list[list[float]]]:

@@ -5,42 +5,48 @@ from typing import Any
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.violations import margins
+from pipega.hydraulics.engine import Engine
+from pipega.hydraulics.violations import VALUES_AT_ONCE, combined
 from pipega.problems.problem import Problem
-
-_VALUES_AT_ONCE = 500_000
 
 
 def reanalyse(problem: Problem, designs: np.ndarray, with_heads: bool = False) -> list[dict[str, Any]]:
     """A record for each design. Heads and margins are in the network's unit, and None if it is unsolved."""
     system, unit = problem.system, problem.length_m
-    at_once = 1 + _VALUES_AT_ONCE // (len(system.scenarios) * len(system.network.links))
+    at_once = 1 + VALUES_AT_ONCE // (len(system.scenarios) * len(system.network.links))
     records = []
     for first in range(0, len(designs), at_once):
         part = np.ascontiguousarray(designs[first : first + at_once])
-        (own, state), (judged, epanet_state) = problem.simulate(part), problem.confirm(part)
-        margin, epanet_margin = (
-            margins(system, s)["min_pressure"].min(axis=(1, 2)) / unit for s in (state, epanet_state)
+        (own, margins_m), (judged, epanet_margins_m) = (
+            _solved(problem, e, part) for e in (problem.solver, problem.judge)
         )
         for row in range(len(part)):
             feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, judged))
             record: dict[str, Any] = {
                 "objective": float(own[problem.objective_row, row]) / problem.objective_unit,
                 "feasible": feasible,
-                "margin": _finite(margin[row], state.status[row]),
+                "margin": _finite(margins_m[row].min() / unit, own[m.STATUS, row]),
                 "epanet_feasible": confirmed,
-                "epanet_margin": _finite(epanet_margin[row], epanet_state.status[row]),
+                "epanet_margin": _finite(epanet_margins_m[row].min() / unit, judged[m.STATUS, row]),
                 "verdicts_differ": feasible != confirmed,
             }
             if with_heads:
-                record["heads"] = dict(
-                    zip(system.network.junction_ids, (state.head_m[row, 0] / unit).tolist(), strict=True)
-                )
-                record["failing_scenarios"] = int(
-                    (margins(system, epanet_state)["min_pressure"][row].min(axis=1) < -m.TOLERANCE_M).sum()
-                )
+                head_m = problem.simulate(part[row : row + 1], system.scenarios[:1])[1].head_m[0, 0]
+                record["heads"] = dict(zip(system.network.junction_ids, (head_m / unit).tolist(), strict=True))
+                record["failing_scenarios"] = int((epanet_margins_m[row] < -m.TOLERANCE_M).sum())
             records.append(record)
     return records
+
+
+def _solved(problem: Problem, engine: Engine, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The measures, and the least margin of pressure by [design, scenario]."""
+    scenarios, most = problem.system.scenarios, 1 + VALUES_AT_ONCE // len(problem.system.network.links)
+    measures, margins = [], []
+    for first in range(0, len(scenarios), most):
+        part, state = engine.simulate(designs, scenarios[first : first + most])
+        measures.append(part)
+        margins.append(state.rooms["min_pressure"].min(axis=2))
+    return problem.with_cap(designs, combined(measures)), np.hstack(margins)
 
 
 def _finite(margin: float, status: int) -> float | None:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
 from pipega.search.algorithms import default_algorithm
 from pipega.search.driver import search
 from pipega.search.ledger import Budget
-from pipega.search.runs import Run
+from pipega.search.own.running import name_of
+from pipega.search.runs import Method, Run
+from pipega.verdict.check import Verdict
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,8 @@ class Result:
     engine: str
     algorithm: str
     runs: list[dict[str, Any]]
+    total_cost: float  # with the present value of pumping, if the problem prices it
+    holds_through_period: bool | None  # None if it was not run through one
 
 
 def optimize(
@@ -35,45 +38,51 @@ def optimize(
     seed: int = 0,
     evaluations: int | None = None,
     seconds: float | None = None,
-    algorithm: str | None = None,
+    algorithm: Method | None = None,
     runs: int = 1,
     start: ArrayLike | None = None,
 ) -> Result:
     """Search for the best design. Budgets are for each run, and run k uses `seed + k`.
 
+    `algorithm` is a name, `file.py:function`, or a function of (problem, rng).
     With no budget, the algorithm stops by itself. `start` is the choices of a design to begin from.
     """
     algorithm = algorithm or default_algorithm(problem.closes_valves)
     found = search(problem, algorithm, Budget(evaluations, seconds), seed, runs, start)
-    return result_of(problem, algorithm, found, best_confirmed(problem, found))
+    return result_of(best_confirmed(problem, found), name_of(algorithm), found)
 
 
 def feasible_designs(problem: Problem, runs: list[Run]) -> np.ndarray:
     """The distinct feasible designs of all runs, best first."""
-    designs = np.unique(np.concatenate([run.feasible_designs for run in runs]), axis=0)
-    return designs[np.argsort(problem.measure(designs)[problem.objective_row], kind="stable")]
+    designs = np.concatenate([run.feasible_designs for run in runs])
+    designs = np.array(sorted({tuple(design) for design in designs.tolist()}), dtype=np.int64).reshape(
+        -1, len(problem.pipes)
+    )
+    objectives = (
+        problem.measure(designs)[problem.objective_row]
+        if problem.objective_row != m.COST
+        else problem.system.costs(designs)
+    )
+    return designs[np.argsort(objectives, kind="stable")]
 
 
-def is_confirmed(problem: Problem, design: np.ndarray) -> bool:
-    """Feasible, and in EPANET too, unless the problem sets constants that EPANET cannot use."""
-    judge = problem.confirm if problem.system.hazen_williams == HazenWilliams() else problem.simulate
-    return bool(judge(design[None])[0][m.TOTAL_VIOLATION, 0] == 0)
-
-
-def best_confirmed(problem: Problem, runs: list[Run]) -> np.ndarray:
+def best_confirmed(problem: Problem, runs: list[Run]) -> Verdict:
+    """Feasible in EPANET, unless the problem sets constants that EPANET cannot use."""
     for design in feasible_designs(problem, runs):
-        if is_confirmed(problem, design):
-            return design
+        if (verdict := Verdict(problem, design)).own.feasible:
+            return verdict
     closest = np.array([run.closest for run in runs])
-    return closest[problem.measure(closest)[m.TOTAL_VIOLATION].argmin()]
+    return Verdict(problem, closest[problem.measure(closest)[m.TOTAL_VIOLATION].argmin()])
 
 
-def result_of(problem: Problem, algorithm: str, runs: list[Run], design: np.ndarray) -> Result:
-    scores, objective = problem.evaluate(design), "excess_pressure" if problem.closes_valves else "cost"
+def result_of(verdict: Verdict, algorithm: str, runs: list[Run]) -> Result:
+    problem, design = verdict.problem, verdict.design
+    scores = problem.evaluate(design)
+    objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
     return Result(
-        cost=round(float(scores.cost[0]), 6),
+        cost=verdict.cost,
         excess_pressure=float(scores.excess_pressure[0]),
-        feasible=bool(scores.feasible[0]) and is_confirmed(problem, design),
+        feasible=bool(scores.feasible[0]) and verdict.own.feasible,
         design=problem.diameters(design),
         choices=design,
         engine=problem.engine,
@@ -83,4 +92,6 @@ def result_of(problem: Problem, algorithm: str, runs: list[Run], design: np.ndar
             | {name: getattr(run, name) for name in ("feasible", "evaluations", "best_at_evaluation", "unsolved")}
             for run in runs
         ],
+        total_cost=verdict.total_cost,
+        holds_through_period=verdict.holds_through_period,
     )

@@ -2,19 +2,26 @@
 
 import json
 import logging
-from dataclasses import asdict
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from pipega.problems.designs import as_in_file, read_design
+from pipega.commands.work.handing_over import check_folder, hand_over, print_costs, print_coverage
+from pipega.files.output import file_hashes
+from pipega.problems.baseline import as_in_file
+from pipega.problems.designs import read_design
 from pipega.problems.problem import Problem
-from pipega.verdict.diagnosis import Diagnosis
+from pipega.report.outcome import Outcome
+from pipega.verdict.check import Verdict, hours
 
 log = logging.getLogger(__name__)
 
+_HYDRANTS_PRINTED = 10
 
-def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool) -> None:
+
+def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool, out: Path | None) -> None:
+    also_read = [design_file] if design_file else []
     design = np.zeros(0, dtype=np.int64)
     if design_file:
         design = read_design(design_file, problem)
@@ -22,44 +29,81 @@ def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool) 
         problem, design, listed = as_in_file(problem)
         if not listed:
             log.warning("Some of the file's diameters are not in the price list, so their prices are interpolated.")
-    judged = Diagnosis(problem, design, problem.confirm(design[None]))
-    own = judged if problem.engine == "epanet" else Diagnosis(problem, design, problem.simulate(design[None]))
-    network, scores = problem.system.network, problem.evaluate(design)
-    pressure = (own.state.head_m[0] - network.elevation_m) / problem.length_m
+    if out:
+        check_folder(out, problem, *also_read)
+    outcome = Outcome(verdict := Verdict(problem, design))
+    own, network = verdict.own, problem.system.network
     if not own.solved:
         log.warning("Unsolved: %s.", own.failures()[0])
-    elif negative := int((pressure[:, problem.system.supplied].min(axis=0) < 0).sum()):
+    elif negative := int((own.least_head_m < network.elevation_m)[problem.system.supplied].sum()):
         log.warning("The pressure is negative at %d of %d junctions.", negative, network.junction_count)
+    if out:
+        hand_over(out, outcome, _record(outcome) | {"inputs": file_hashes(problem.files + also_read)})
     if as_json:
-        report = {
-            "cost": round(float(scores.cost[0]), 6),
-            "feasible": own.feasible,
-            "engine": problem.engine,
-            "heads": dict(zip(network.junction_ids, _finite(own.state.head_m[0, 0] / problem.length_m), strict=True)),
-            "unit": network.units.length,
-            "solved": own.solved,
-            "epanet_feasible": judged.feasible,
-            "excess_pressure": float(scores.excess_pressure[0]),
-            "violations": [asdict(standing) for standing in own.violations()],
-        }
-        print(json.dumps(report, indent=2, allow_nan=False))
-        return
+        print(json.dumps(_record(outcome), indent=2, allow_nan=False))
+    else:
+        _print(outcome)
+        print(f"See {out / 'report.html'}\n" if out else "", end="")
+
+
+def _record(outcome: Outcome) -> dict[str, Any]:
+    verdict, problem = outcome.verdict, outcome.verdict.problem
+    network, heads = problem.system.network, (verdict.start_head_m / problem.length_m).tolist()
+    record = {
+        "cost": verdict.cost,
+        "feasible": verdict.own.feasible,
+        "engine": problem.engine,
+        "heads": {
+            name: head if np.isfinite(head) else None for name, head in zip(network.junction_ids, heads, strict=True)
+        },
+        "unit": network.units.length,
+        "solved": verdict.own.solved,
+        "excess_pressure": float(problem.evaluate(verdict.design).excess_pressure[0]),
+        "violations": [standing.record() for standing in verdict.own.violations()],
+        "failures": verdict.own.failures(),
+    }
+    return record | verdict.record() | ({"fire": outcome.fires} if outcome.fires else {})
+
+
+def _print(outcome: Outcome) -> None:
+    verdict, problem, own = outcome.verdict, outcome.verdict.problem, outcome.verdict.own
+    network, unit = problem.system.network, problem.system.network.units.length
     if problem.closes_valves:
-        print(f"Excess pressure: {scores.excess_pressure[0]:,.2f} {network.units.length}")
+        print(f"Excess pressure: {problem.evaluate(verdict.design).excess_pressure[0]:,.2f} {unit}")
     elif problem.pipes:
-        print(f"Cost: {scores.cost[0]:,.2f}")
-    print(
-        f"Feasible: {'yes' if own.feasible else 'no'} (EPANET"
-        f" {'agrees' if judged.feasible == own.feasible else 'disagrees'})"
-    )
+        print(f"Cost: {verdict.cost:,.2f}")
+    print_costs(verdict, compare=False)
+    agrees = "agrees" if verdict.judged.feasible == own.feasible else "disagrees"
+    print(f"Feasible: {'yes' if own.feasible else 'no'} (EPANET {agrees})")
     if own.solved:
-        scenario, junction = np.unravel_index(pressure.argmin(), pressure.shape)
-        when = f" ({problem.system.scenario_name(problem.system.scenarios[scenario])})" if len(pressure) > 1 else ""
-        lowest = f"{pressure.min():.3f} {network.units.length}"
-        print(f"Lowest pressure: {lowest}, at junction {network.junction_ids[junction]}{when}")
+        pressure = np.where(problem.system.supplied, own.least_head_m - network.elevation_m, np.inf) / problem.length_m
+        junction = int(pressure.argmin())
+        when = (
+            f" ({own.when_lowest(junction)})"
+            if len(problem.system.scenarios) > 1 or problem.system.first_period
+            else ""
+        )
+        print(f"Lowest pressure: {pressure[junction]:.3f} {unit}, at junction {network.junction_ids[junction]}{when}")
     for failure in own.failures():
         print(f"  {failure}")
+    _print_hydrants(outcome)
+    if problem.day and verdict.day:
+        print(f"Through {hours(problem.day.period_s)}: {'holds' if verdict.holds_through_period else 'does NOT hold'}")
+    print_coverage(verdict)
 
 
-def _finite(values: np.ndarray) -> list[float | None]:
-    return [value if np.isfinite(value) else None for value in values.tolist()]
+def _print_hydrants(outcome: Outcome) -> None:
+    if not (rows := outcome.fires):
+        return
+    units = outcome.verdict.problem.system.network.units
+    available, asked = f"available_flow_{units.flow}", f"fire_flow_{units.flow}"
+    residual = f"residual_pressure_{units.length}"
+    more = "; --out or --json gives all" * (len(rows) > _HYDRANTS_PRINTED)
+    holding = sum(row["holds"] for row in rows)
+    holding = sum(row["holds"] for row in rows)
+    print(f"Hydrants: {holding:,} of {len(rows):,} give their fire flow within the limits{more}")
+    for row in sorted(rows, key=lambda row: row[available] / row[asked])[:_HYDRANTS_PRINTED]:
+        print(
+            f"  {row['node']}: residual pressure {row[residual]:.2f} {units.length}, limited by"
+            f" {row['critical_node']}, {row[available]:.4g} {units.flow.upper()} available"
+        )

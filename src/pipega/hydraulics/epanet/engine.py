@@ -1,154 +1,155 @@
-"""EPANET behind the same interface as the native engine: the independent judge, and the engine for
+"""EPANET behind the same interface as the native engine: the independent judge, and the engine for periods and for
 networks with pumps, valves and the like."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.system import State, System
-from pipega.hydraulics.violations import measures_of
-from pipega.network.model import Link
-from pipega.network.toolkit import EN, Project
+from pipega.hydraulics.engine import Engine
+from pipega.hydraulics.epanet.model import Model
+from pipega.hydraulics.epanet.running import Recorder, is_fatal, run_period, solve_as_written, solve_closely
+from pipega.hydraulics.limits import rooms_of
+from pipega.hydraulics.loadings import Scenario
+from pipega.hydraulics.options import Pipes
+from pipega.hydraulics.states import OPEN, Moments, State
+from pipega.hydraulics.system import System
+from pipega.hydraulics.violations import by_loading, in_metres, joined, measures_of, state_of
+from pipega.network.toolkit import EN
+from pipega.numerics.threads import in_threads, thread_count
 
 # Rounding keeps many real networks from ever reaching 1e-8, so each accuracy is tried in turn.
-_THOROUGH: tuple[int, tuple[float, ...]] = (200, (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3))
-_FOR_SEARCH: tuple[int, tuple[float, ...]] = (50, (1e-6, 1e-5, 1e-7, 1e-4, 1e-3))
-_HEAD_ERROR = 0.003  # in the file's length unit; EPANET can call a solve converged with far larger errors
-_THREAD_DIAMETER_M = 1e-7  # stops a pipe that the library will not close, or that a control would reopen
-_NO_HEAD_M = -1e30
-_VALUES_AT_ONCE = 1_000_000
+_THOROUGH = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_FOR_SEARCH = (1e-6, 1e-5, 1e-7, 1e-4, 1e-3)
+_FINEST_IN_A_FILE = 1e-5
+_THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time waiting for the interpreter
+_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
 
 
-class EpanetEngine:
+class EpanetEngine(Engine):
     name = "epanet"
 
-    def __init__(self, system: System, thorough: bool = False) -> None:
-        self.system = system
-        network = system.network
-        self._trials, self._accuracies = _THOROUGH if thorough else _FOR_SEARCH
-        self._project = project = Project(network.clean_text, network.inp.path)
-        project.call("closeH")
-        for index, link in enumerate(network.links):
-            if link.is_duplicate:
-                ends = (project.call("getnodeid", node + 1) for node in (link.start, link.end))
-                project.call("addlink", f"d{index}", EN.EN_PIPE if link.kind == "pipe" else EN.EN_CVPIPE, *ends)
-        project.call("openH")
-        project.call("setoption", EN.EN_TRIALS, float(self._trials))
-        project.call("setoption", EN.EN_UNBALANCED, -1.0)
-        self._is_pipe = np.array([link.is_pipe for link in network.links])
-        self._demand_m3s = network.demand_m3s
-        if any(not np.array_equal(loading.demand_m3s, network.demand_m3s) for loading in system.loadings):
-            self._flatten_demands()
-        self._choices = np.full(len(system.decisions), -1)
-        self._reach_cache: dict[bytes, np.ndarray] = {}
+    def __init__(self, system: System, thorough: bool = False, written: tuple[bytes, Pipes] | None = None) -> None:
+        """With `written`, it solves that file, which holds that design, and no other."""
+        self.system, self._thorough, self._written = system, thorough, written
+        self._own = threading.local()  # each thread has its own models
+        self._reach_cache: dict[tuple[bytes, bool], np.ndarray] = {}
 
-    def measure(self, choices: np.ndarray) -> np.ndarray:
-        """The measures by [row, design] of int64 choices by [design, decision]."""
-        self.system.check_range(choices)
-        size = 1 + _VALUES_AT_ONCE // (len(self.system.scenarios) * len(self._is_pipe))
-        parts = [self.simulate(choices[first : first + size])[0] for first in range(0, len(choices), size)]
-        return np.hstack([np.empty((m.MEASURE_COUNT, 0)), *parts])
+    def _model(self, loading: int) -> Model:
+        period = self.system.loadings[loading] if self.system.loadings[loading].period_s else None
+        models = vars(self._own)
+        key = str(loading if period else "steady")
+        if key not in models:
+            models[key] = Model(self.system, period, self._written)
+        return models[key]
 
-    def simulate(self, choices: np.ndarray) -> tuple[np.ndarray, State]:
-        system, network, project = self.system, self.system.network, self._project
+    def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        if len(self.system.network.links) < _THREADS_FROM_LINKS:
+            return [function(item) for item in items]
+        return in_threads(function, items)
+
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        system = self.system
         system.check_range(choices)
-        shape = (len(choices), len(system.scenarios))
-        head, status = np.empty((*shape, network.junction_count)), np.zeros(len(choices), dtype=int)
-        flow, velocity = np.empty((2, *shape, len(network.links)))
-        for row, design in enumerate(choices):
-            for decision in np.flatnonzero(design != self._choices):
-                self._set_pipe(system.decisions[decision].link, design)
-            self._choices = design.copy()
-            for column, scenario in enumerate(system.scenarios):
-                self._set_demands(system.loadings[scenario.loading].demand_m3s)
-                if scenario.burst is not None:
-                    self._set_pipe(scenario.burst, design, burst=True)
-                converged = self._solve()
-                in_service = self._in_service(design, scenario.burst)
-                is_open = in_service & (project.link_values(EN.EN_STATUS) > 0)
-                head[row, column] = project.node_values(EN.EN_HEAD)[: network.junction_count]
-                flow[row, column] = project.link_values(EN.EN_FLOW) * is_open
-                velocity[row, column] = np.where(is_open & self._is_pipe, project.link_values(EN.EN_VELOCITY), np.nan)
-                if self._is_cut_off(in_service, is_open):
-                    status[row] = m.CUT_OFF
-                elif not converged or not np.isfinite(head[row, column]).all():
-                    status[row] = status[row] or m.UNCONVERGED
-                if scenario.burst is not None:
-                    self._set_pipe(scenario.burst, design)
-        units = network.units
-        head_m = np.where(np.isfinite(head), head * units.length_m, _NO_HEAD_M)
-        state = State(head_m, flow * units.flow_m3s, velocity * units.length_m, status)
+        pipes, states = system.pipes_of(choices), []
+        designs = [pipes.at(row) for row in range(len(choices))]
+        for periods, members in groupby(by_loading(system, scenarios or system.scenarios), self._is_period):
+            groups = list(members)
+            solved = self._each(
+                lambda task: self._part(*task), [(design, group) for group in groups for design in designs]
+            )
+            for first in range(0, len(solved), len(designs)):
+                parts = solved[first : first + len(designs)]
+                states.append(joined(parts, 0) if periods else state_of(_merged(parts, np.stack, pipes=pipes)))
+        state = joined(states, 1)
         return measures_of(system, choices, state), state
 
-    def _solve(self) -> bool:
-        project = self._project
-        for accuracy in self._accuracies:
-            project.call("setoption", EN.EN_ACCURACY, accuracy)
-            if project.run() and project.statistic(EN.EN_ITERATIONS) <= self._trials:
-                error = project.statistic(EN.EN_MAXHEADERROR)
-                if error <= _HEAD_ERROR or error <= 1e-9 * np.ptp(project.node_values(EN.EN_HEAD)):
-                    return True
-        return False
+    def _is_period(self, group: Sequence[Scenario]) -> bool:
+        return bool(self.system.loadings[group[0].loading].period_s)
 
-    def _set_pipe(self, index: int, design: np.ndarray, burst: bool = False) -> None:
-        network = self.system.network
-        link, options, units = network.links[index], self.system.options(index), network.units
-        choice = design[self.system.decision_of[index]] if index in self.system.decision_of else 0
-        is_open = options.is_open[choice] and not burst
-        diameter_m = options.diameter_m[choice] if is_open or _takes_status(link) else _THREAD_DIAMETER_M
-        self._project.call(
-            "setpipedata",
-            index + 1,
-            link.length_m / units.length_m,
-            diameter_m / units.diameter_m,
-            options.roughness[choice] / network.roughness_unit,
-            link.minor_loss,
-        )
-        if _takes_status(link):
-            self._project.call("setlinkvalue", index + 1, EN.EN_INITSTATUS, float(is_open))
+    def _part(self, pipes: Pipes, group: Sequence[Scenario]) -> Moments | State:
+        """A period is cut down to its margins at once, since its steps take much memory."""
+        moments = self.solve(pipes, group)
+        return state_of(moments) if self._is_period(group) else moments
 
-    def _in_service(self, design: np.ndarray, burst: int | None) -> np.ndarray:
-        system = self.system
-        in_service = system.can_open.copy()
-        for decision in system.optional_decisions:
-            in_service[system.decisions[decision].link] = system.decisions[decision].is_open[design[decision]]
-        if burst is not None:
-            in_service[burst] = False
-        return in_service
+    def moments(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> Moments:
+        return self.solve(self.system.pipes_of(design), scenarios)
 
-    def _is_cut_off(self, in_service: np.ndarray, is_open: np.ndarray) -> bool:
-        """A shut link is only a large resistance to EPANET, so a zone without supply still "solves".
+    def solve(self, pipes: Pipes, group: Sequence[Scenario]) -> Moments:
+        """Any state of the links, in one group of `by_loading`."""
+        if self._is_period(group):
+            return self._period(pipes, group[0])
+        if len(group) < 4 or len(self.system.network.links) < _THREADS_FROM_LINKS:
+            return self._steady(pipes, group)
+        size = -(-len(group) // thread_count())
+        pieces = [group[first : first + size] for first in range(0, len(group), size)]
+        return _merged(in_threads(partial(self._steady, pipes), pieces), np.concatenate, scenarios=group)
 
-        A pump or valve that shuts of itself may isolate a junction, as long as nothing is drawn there.
-        """
-        if (self.system.supplied & ~self._reached(in_service)).any():
-            return True
-        return bool(self._demand_m3s[~self._reached(is_open)].any())
+    def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[Moments]:
+        """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
+        model = self._model(scenario.loading)
+        yield (first := run_period(model, scenario, pipes))
+        if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE:
+            finer = run_period(model, scenario, pipes, _FINEST_IN_A_FILE)
+            if finer.solved:
+                yield finer
 
-    def _reached(self, is_open: np.ndarray) -> np.ndarray:
-        key = np.packbits(is_open).tobytes()
-        if key not in self._reach_cache:
-            if len(self._reach_cache) > 2 * len(self.system.bursts) + 64:
-                self._reach_cache.clear()
-            self._reach_cache[key] = self.system.reached(np.flatnonzero(is_open).tolist())
-        return self._reach_cache[key]
+    def _period(self, pipes: Pipes, scenario: Scenario) -> Moments:
+        """A judge gives the finer run in place of the first if only that one breaks a limit."""
+        runs = self.runs(pipes, scenario)
+        first = next(runs)
+        if self._is_cut_off(pipes, scenario):
+            first.status[0] = m.CUT_OFF
+        if self._thorough and first.solved and not _breaks_a_limit(first):
+            return next(filter(_breaks_a_limit, runs), first)
+        return first
 
-    def _flatten_demands(self) -> None:
-        """Leave each junction one constant demand, so that a loading can set it directly."""
-        project = self._project
-        project.call("setoption", EN.EN_DEMANDMULT, 1.0)
-        project.call("setoption", EN.EN_DEMANDPATTERN, 0.0)
-        for junction in range(1, self.system.network.junction_count + 1):
-            for category in range(1, project.call("getnumdemands", junction) + 1):
-                project.call("setbasedemand", junction, category, 0.0)
-                project.call("setdemandpattern", junction, category, 0)
-        self._demand_m3s = np.zeros_like(self._demand_m3s)
+    def _steady(self, pipes: Pipes, group: Sequence[Scenario]) -> Moments:
+        model = self._model(group[0].loading)
+        recorder, codes, draws = Recorder(model, len(group)), [], []
+        for scenario in group:
+            model.set_pipes(pipes, scenario.burst)
+            draws.append(model.set_moment(scenario) != 0)
+            as_written = self._thorough and scenario.burst is None and scenario.hydrant is None
+            first = solve_as_written(model) if as_written and not self.system.loadings[scenario.loading].at_rest else 0
+            code = solve_closely(model, _THOROUGH if self._thorough else _FOR_SEARCH)
+            codes.append(first if is_fatal(first) else code)
+            recorder.record()
+        moments = recorder.moments(group, pipes, [m.UNCONVERGED if is_fatal(c) else m.SOLVED for c in codes], codes)
+        for row, scenario in enumerate(group):
+            # A pump or valve that shuts of itself may isolate a junction, as long as nothing is drawn there.
+            stranded = draws[row] & ~self._reached(pipes.is_open & (moments.link_state[row] >= OPEN), either_way=True)
+            if stranded.any() or self._is_cut_off(pipes, scenario):
+                moments.status[row] = m.CUT_OFF
+        return moments
 
-    def _set_demands(self, demand_m3s: np.ndarray) -> None:
-        flow_m3s = self.system.network.units.flow_m3s
-        for junction in np.flatnonzero(demand_m3s != self._demand_m3s).tolist():
-            self._project.call("setbasedemand", junction + 1, 1, demand_m3s[junction] / flow_m3s)
-        self._demand_m3s = demand_m3s
+    def _is_cut_off(self, pipes: Pipes, scenario: Scenario) -> bool:
+        """A shut link is only a large resistance to EPANET, so a zone without supply still "solves"."""
+        in_service = pipes.is_open.copy()
+        if scenario.burst is not None:
+            in_service[scenario.burst] = False
+        return bool((self.system.supplied & ~self._reached(in_service)).any())
+
+    def _reached(self, is_open: np.ndarray, either_way: bool = False) -> np.ndarray:
+        key, cache = (np.packbits(is_open).tobytes(), either_way), self._reach_cache
+        if (reached := cache.get(key)) is None:
+            if len(cache) > 4 * len(self.system.bursts) + 256:
+                cache.clear()
+            reached = cache[key] = self.system.reached(np.flatnonzero(is_open).tolist(), either_way)
+        return reached
 
 
-def _takes_status(link: Link) -> bool:
-    return link.kind == "pipe" and not link.controlled
+def _breaks_a_limit(moments: Moments) -> bool:
+    return bool(in_metres(rooms_of(moments)).min() < -m.TOLERANCE_M)
+
+
+def _merged(parts: list[Moments], join: Callable[[list[np.ndarray]], np.ndarray], **changes: Any) -> Moments:
+    arrays = {
+        name: join([getattr(part, name) for part in parts]) for name in _ARRAYS if getattr(parts[0], name) is not None
+    }
+    return replace(parts[0], **arrays, **changes)  # type: ignore[arg-type]

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipega.hydraulics.friction import area_m2, flow_exponent, minor_resistance, pipe_resistance
 from pipega.hydraulics.native.kernels.layout import SHUT, SHUT_RESISTANCE
-from pipega.hydraulics.system import Decision, System
-from pipega.network.model import Link
-from pipega.network.units import CFS_M3S, FOOT_M
+from pipega.hydraulics.system import System
 
 _TYPICAL_SLOPE = 0.005  # head loss per length, and friction factor, for the first guess only
 _TYPICAL_FRICTION = 0.02
@@ -16,7 +15,7 @@ _TYPICAL_FRICTION = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Conduit:
-    """One pipe, or two parallel pipes of which at most one is decided. Arrays are by option."""
+    """One pipe, or two parallel pipes under at most one decision. Arrays are by option."""
 
     start: int
     end: int
@@ -30,14 +29,6 @@ class Conduit:
         return self.tables["resistance"] >= 0
 
 
-def flow_exponent(system: System) -> float:
-    return system.hazen_williams.flow_exponent if system.network.formula == "H-W" else 2.0
-
-
-def area_m2(diameter_m: np.ndarray) -> np.ndarray:
-    return np.pi / 4 * diameter_m**2
-
-
 def find_conduits(system: System) -> list[Conduit]:
     """Merging is exact for a pure power law, and spares the solver a loop for each duplicate."""
     links, bursts = system.network.links, set(system.bursts)
@@ -48,26 +39,11 @@ def find_conduits(system: System) -> list[Conduit]:
         ends = (min(link.start, link.end), max(link.start, link.end))
         alone = system.network.formula == "D-W" or link.minor_loss > 0 or index in bursts
         pair = [*groups.get(ends, []), index]
-        crowded = len(pair) > 2 or sum(member in system.decision_of for member in pair) > 1
+        crowded = (
+            len(pair) > 2 or len({system.decision_of[member] for member in pair if member in system.decision_of}) > 1
+        )
         groups[(index,) if alone or crowded else ends].append(index)
     return [_merge(system, group) for group in groups.values()]
-
-
-def pipe_resistance(system: System, link: Link, options: Decision) -> np.ndarray:
-    """r in h = r |q|^n; for Darcy-Weisbach, without the friction factor."""
-    length, diameter, law = link.length_m / FOOT_M, options.diameter_m / FOOT_M, system.hazen_williams
-    if system.network.formula == "H-W":
-        customary = law.coefficient * length / options.roughness**law.flow_exponent / diameter**law.diameter_exponent
-    elif system.network.formula == "D-W":
-        customary = length / (2 * 32.2 * diameter * area_m2(diameter) ** 2)
-    else:
-        customary = (4 * options.roughness / (1.49 * np.pi * diameter**2)) ** 2 * (diameter / 4) ** -1.333 * length
-    return customary * FOOT_M / CFS_M3S ** flow_exponent(system)
-
-
-def minor_resistance(link: Link, diameter_m: np.ndarray) -> np.ndarray:
-    """m in h = m q²."""
-    return 0.02517 * link.minor_loss / (diameter_m / FOOT_M) ** 4 * FOOT_M / CFS_M3S**2
 
 
 def _merge(system: System, group: list[int]) -> Conduit:
@@ -77,7 +53,7 @@ def _merge(system: System, group: list[int]) -> Conduit:
     conductances = np.array(
         np.broadcast_arrays(
             *(
-                option.is_open * pipe_resistance(system, link, option) ** (-1 / n)
+                option.is_open * pipe_resistance(system, link.length_m, option.diameter_m, option.roughness) ** (-1 / n)
                 for link, option in zip(links, options, strict=True)
             )
         )
@@ -88,7 +64,7 @@ def _merge(system: System, group: list[int]) -> Conduit:
     speeds = [np.where(s > 0, s / area_m2(o.diameter_m), np.nan) for s, o in zip(shares, options, strict=True)]
     resistance = conductance**-n
     diameter = options[0].diameter_m + np.zeros(len(resistance))
-    minor_loss = minor_resistance(first, diameter)
+    minor_loss = minor_resistance(first.minor_loss, diameter)
     reynolds_per_flow = 4 / (np.pi * diameter * system.network.viscosity_m2s)
     darcy = system.network.formula == "D-W"
     typical = resistance * (_TYPICAL_FRICTION if darcy else 1.0) + minor_loss

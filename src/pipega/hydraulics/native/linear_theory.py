@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipega.errors import Place
-from pipega.hydraulics.native.conduits import flow_exponent, minor_resistance, pipe_resistance
+from pipega.hydraulics.friction import flow_exponent, minor_resistance, pipe_resistance
 from pipega.hydraulics.native.kernels.linear_theory import solve_designs
 from pipega.hydraulics.system import System
 
@@ -24,7 +24,10 @@ class LinearTheory:
         self._laws = np.empty((len(network.links), 3))
         for index, link in enumerate(network.links):
             options = system.options(index)
-            resistance, minor = (pipe_resistance(system, link, options), minor_resistance(link, options.diameter_m))
+            resistance, minor = (
+                pipe_resistance(system, link.length_m, options.diameter_m, options.roughness),
+                minor_resistance(link.minor_loss, options.diameter_m),
+            )
             self._laws[index] = resistance[-1], flow_exponent(system), minor[-1]
         self._fixed_head = np.concatenate([np.zeros(network.junction_count), network.source_head_m])
         self._valves = np.array([decision.link for decision in system.decisions])

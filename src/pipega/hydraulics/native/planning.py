@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from pipega.hydraulics.measures import MEASURE_COUNT
+from pipega.hydraulics.friction import flow_exponent
+from pipega.hydraulics.measures import SUMMED_BY_KERNEL
 from pipega.hydraulics.native import sparsity, topology
-from pipega.hydraulics.native.conduits import Conduit, find_conduits, flow_exponent
+from pipega.hydraulics.native.conduits import Conduit, find_conduits
 from pipega.hydraulics.native.kernels import layout
 from pipega.hydraulics.native.kernels.friction import power_series
 from pipega.hydraulics.native.kernels.lanes import WIDTH, empty_rows
@@ -66,16 +67,17 @@ def _law(system: System, conduits: list[Conduit], factor: layout.Factor) -> layo
 
 
 def _options(system: System, conduits: list[Conduit]) -> layout.Options:
-    conduit_of = {conduit.decision: index for index, conduit in enumerate(conduits)}
-    decided = [conduit_of[decision] for decision in range(len(system.decisions))]
-    costs = [decision.cost for decision in system.decisions]
+    decided = sorted((c.decision, index) for index, c in enumerate(conduits) if c.decision is not None)
+    is_first = np.diff([-1, *(decision for decision, _ in decided)]) > 0  # and so bears the decision's cost
+    costs = [system.decisions[decision].cost * first for (decision, _), first in zip(decided, is_first, strict=True)]
     return layout.Options(
-        conduit=indices(decided),
-        start=starts(costs),  # type: ignore[arg-type]
-        offered=indices(map(len, costs)),
+        conduit=indices(index for _, index in decided),
+        decision=indices(decision for decision, _ in decided),
+        start=starts(costs),
+        offered=indices(system.option_counts),
         cost=np.concatenate([[], *costs]),
         **{
-            name: np.concatenate([[], *(conduits[index].tables[name] for index in decided)])
+            name: np.concatenate([[], *(conduits[index].tables[name] for _, index in decided)])
             for name in conduits[0].tables
         },
     )
@@ -116,16 +118,21 @@ def _tree(conduits: list[Conduit], feeds: dict[int, tuple[int, int]]) -> layout.
 
 
 def _cases(system: System, conduits: list[Conduit], shape: topology.Topology) -> layout.Cases:
+    loadings, ground = system.loadings, system.network.junction_count
+    feed = np.full(len(system.network.nodes), -1)
+    feed[list(shape.feeds)] = range(len(shape.feeds))
     conduit_of = {link: index for index, conduit in enumerate(conduits) for link in conduit.links}
-    demands = np.array([loading.demand_m3s for loading in system.loadings])
     return layout.Cases(
-        loading=indices(scenario.loading for scenario in system.scenarios),
         burst=np.array([-1 if s.burst is None else conduit_of[s.burst] for s in system.scenarios], dtype=np.int64),
-        base_flow=shape.tree_flows(grounded(conduits, system.network.junction_count), demands),
-        min_head_m=np.array([loading.min_head_m for loading in system.loadings]),
-        max_head_m=np.array([loading.max_head_m for loading in system.loadings]),
-        min_velocity_ms=float(system.min_velocity_ms),
-        max_velocity_ms=float(system.max_velocity_ms),
+        base_flow=shape.tree_flows(grounded(conduits, ground), np.array([loading.demand_m3s for loading in loadings])),
+        min_head_m=np.array([loading.min_head_m for loading in loadings]),
+        max_head_m=np.array([loading.max_head_m for loading in loadings]),
+        floor_head_m=np.array([loading.floor_head_m for loading in loadings]),
+        min_velocity_ms=np.array([loading.min_velocity_ms for loading in loadings], dtype=float),
+        max_velocity_ms=np.array([loading.max_velocity_ms for loading in loadings], dtype=float),
+        limits_velocity=system.limits_velocity,
+        feed=feed,
+        fire_flow=np.zeros(len(conduits)),
     )
 
 
@@ -154,7 +161,12 @@ def _work(system: System, conduits: list[Conduit], segments: int, loops: int, en
     sizes = dict.fromkeys([*conduits[0].tables, "flow", "loss", "gradient"], len(conduits))
     sizes |= dict.fromkeys(["segment_loss", "segment_gradient"], segments)
     sizes |= dict.fromkeys(["step", "diagonal", "least_pivot"], loops)
-    sizes |= {"column": layout.PANEL * loops, "factor": entries, "head": len(network.nodes), "measures": MEASURE_COUNT}
+    sizes |= {
+        "column": layout.PANEL * loops,
+        "factor": entries,
+        "head": len(network.nodes),
+        "measures": SUMMED_BY_KERNEL,
+    }
     rows = {name: empty_rows(size) for name, size in sizes.items()}
     for name in conduits[0].tables:
         rows[name][:] = np.array([conduit.tables[name][0] for conduit in conduits])[:, None]

@@ -20,16 +20,17 @@ def sized_to_flows(ledger: Ledger, designs: np.ndarray, generosity: np.ndarray) 
     links = [decision.link for decision in system.decisions]
     diameters = np.full(system.cost_table.shape, np.inf)
     for row, decision in zip(diameters, system.decisions, strict=True):
-        row[: len(decision.cost)] = np.where(decision.is_open, decision.diameter_m, np.inf)  # every pipe gets built
+        part = decision.parts[decision.link]
+        row[: len(decision.cost)] = np.where(part.is_open, part.diameter_m, np.inf)  # every pipe gets built
     at_once = max(
         1, min(count, _VALUES_AT_ONCE // max(len(system.scenarios) * len(system.network.links), diameters.size))
     )
     for _ in range(_ROUNDS):
         for first in range(0, count, at_once):
-            part = designs[first : first + at_once]
-            state = ledger.simulate(part)[1]
+            batch = designs[first : first + at_once]
+            state = ledger.simulate(batch)[1]
             flow = np.abs(state.flow_m3s[:, :, links]).max(axis=1)
             wanted = generosity[first : first + at_once, None] * flow**_EVEN_SLOPE
             solved = state.status == m.SOLVED
-            part[solved] = np.abs(diameters - wanted[solved, :, None]).argmin(axis=2)
+            batch[solved] = np.abs(diameters - wanted[solved, :, None]).argmin(axis=2)
     return designs

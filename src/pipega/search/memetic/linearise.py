@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.violations import in_metres, margins
+from pipega.hydraulics.violations import in_metres
 from pipega.search.ledger import Ledger
 
 _VALUES_AT_ONCE = 200_000
@@ -32,7 +32,7 @@ class Neighbourhood:
 
 def _room(ledger: Ledger, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     measures, state = ledger.simulate(designs)
-    return measures, in_metres(margins(ledger.problem.system, state)).reshape(len(designs), -1)
+    return measures, in_metres(state.rooms).reshape(len(designs), -1)
 
 
 def linearise(ledger: Ledger, design: np.ndarray, free: np.ndarray) -> Neighbourhood | None:

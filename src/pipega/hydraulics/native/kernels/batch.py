@@ -31,28 +31,41 @@ def hold(plan: Plan) -> Handle:
 
 
 @allocating_kernel
-def judge(handle: Handle, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray) -> int:
+def judge(
+    handle: Handle,
+    choices: np.ndarray,
+    scenarios: np.ndarray,
+    measures: np.ndarray,
+    heads: np.ndarray,
+    flows: np.ndarray,
+) -> int:
     """Fill `measures`, and `heads` and `flows` unless they are empty. Returns -1 if a choice is out of range."""
-    return _judge(handle.plan, choices, measures, heads, flows)
+    return _judge(handle.plan, choices, scenarios, measures, heads, flows)
 
 
 @inlined
-def _judge(plan: Plan, choices: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray) -> int:
-    work, cases = plan.work, plan.cases
+def _judge(
+    plan: Plan, choices: np.ndarray, scenarios: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray
+) -> int:
+    work = plan.work
     for first in range(0, len(choices), WIDTH):
         used = min(WIDTH, len(choices) - first)
-        for row in range(m.MEASURE_COUNT):
+        for row in range(m.SUMMED_BY_KERNEL):
             store(work.measures, row, 0.0)
         if not _look_up(plan, choices, first, used):
             return -1
-        for scenario in range(len(cases.loading)):
-            burst = cases.burst[scenario]
+        for scenario in range(len(scenarios)):
+            case = scenarios[scenario]
+            burst = case.burst
             resistance, first_guess = (load(work.resistance, max(burst, 0)), load(work.first_guess, max(burst, 0)))
             if burst >= 0:
                 store(work.resistance, burst, SHUT)
                 store(work.first_guess, burst, SHUT_RESISTANCE)
-            converged = solve_flows(plan, cases.loading[scenario])
-            _measure(plan, cases.loading[scenario], converged)
+            if case.hydrant >= 0:
+                _add_fire(plan, case)
+            base_flow = plan.cases.fire_flow if case.hydrant >= 0 else plan.cases.base_flow[case.loading]
+            converged = solve_flows(plan, base_flow)
+            _measure(plan, case.loading, converged)
             for lane in range(used if len(plan.zones.conduit) else 0):
                 if _is_cut_off(plan.zones, work.resistance, lane):
                     work.measures[m.STATUS, lane] = m.CUT_OFF
@@ -62,11 +75,25 @@ def _judge(plan: Plan, choices: np.ndarray, measures: np.ndarray, heads: np.ndar
             store(work.resistance, max(burst, 0), resistance)
             store(work.first_guess, max(burst, 0), first_guess)
         _void_unsolved(work.measures)
-        for row in range(m.MEASURE_COUNT):
+        for row in range(m.SUMMED_BY_KERNEL):
             out = measures[row, first:]  # an index that might be negative would compile to slow scatters
             for lane in range(used):
                 out[lane] = work.measures[row, lane]
+    for design in range(len(choices)):
+        measures[m.ENERGY_COST, design], measures[m.TOTAL_COST, design] = 0.0, measures[m.COST, design]
     return 0
+
+
+@inlined
+def _add_fire(plan: Plan, case: Any) -> None:
+    """The loading's flows along the tree, with the fire's added on the way from a source to its hydrant."""
+    cases, tree = plan.cases, plan.tree
+    for conduit in range(len(cases.fire_flow)):
+        cases.fire_flow[conduit] = cases.base_flow[case.loading, conduit]
+    position = cases.feed[case.hydrant]
+    while position >= 0:
+        cases.fire_flow[tree.conduit[position]] += tree.sign[position] * case.fire_m3s
+        position = cases.feed[tree.parent[position]]
 
 
 @inlined
@@ -86,8 +113,8 @@ def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
     if not in_range:
         return False
     cost = spread(0.0)
-    for decision in range(len(options.conduit)):
-        conduit, chosen = options.conduit[decision], (options.start[decision], block, decision)
+    for entry in range(len(options.conduit)):
+        conduit, chosen = options.conduit[entry], (options.start[entry], block, options.decision[entry])
         # All loads come before the stores, so that the compiler can reuse the positions.
         price, resistance = gather(options.cost, *chosen), gather(options.resistance, *chosen)
         if conduit < plan.loops.segment_start[-1]:
@@ -99,7 +126,7 @@ def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
         if law.darcy:
             store(work.relative_roughness, conduit, gather(options.relative_roughness, *chosen))
             store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, *chosen))
-        if _limits_velocity(plan.cases):
+        if plan.cases.limits_velocity:
             store(work.speed, conduit, gather(options.speed, *chosen))
             if law.has_twins:
                 store(work.twin_speed, conduit, gather(options.twin_speed, *chosen))
@@ -108,13 +135,9 @@ def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
 
 
 @inlined
-def _limits_velocity(cases: Cases) -> bool:
-    return cases.min_velocity_ms > 0 or cases.max_velocity_ms < np.inf
-
-
-@inlined
-def _off_speed(cases: Cases, velocity: Any) -> Any:
-    return larger(velocity - cases.max_velocity_ms, cases.min_velocity_ms - velocity) * m.HEAD_PER_VELOCITY
+def _off_speed(cases: Cases, loading: int, velocity: Any) -> Any:
+    too_fast, too_slow = velocity - cases.max_velocity_ms[loading], cases.min_velocity_ms[loading] - velocity
+    return larger(too_fast, too_slow) * m.HEAD_PER_VELOCITY
 
 
 @inlined
@@ -138,14 +161,20 @@ def _measure(plan: Plan, loading: int, converged: Any) -> None:
         if lowest > -np.inf:
             deficit, excess = larger(lowest - head, deficit), excess + larger(head - lowest, 0.0)
             worst, total, count = _tally(lowest - head, worst, total, count)
+        elif cases.floor_head_m[loading, junction] > -np.inf:
+            floor = cases.floor_head_m[loading, junction]
+            deficit = larger(floor - head, deficit)
+            worst, total, count = _tally(floor - head, worst, total, count)
         if highest < np.inf:
             worst, total, count = _tally(head - highest, worst, total, count)
-    for conduit in range(len(work.flow) if _limits_velocity(cases) else 0):
+    for conduit in range(len(work.flow) if cases.limits_velocity else 0):
         # NaN, for a pipe that is shut or burst, compares false and so breaks no limit.
         flow = where(load(work.resistance, conduit) < 0.0, np.nan, magnitude(load(work.flow, conduit)))
-        worst, total, count = _tally(_off_speed(cases, flow * load(work.speed, conduit)), worst, total, count)
+        worst, total, count = _tally(_off_speed(cases, loading, flow * load(work.speed, conduit)), worst, total, count)
         if plan.law.has_twins:
-            worst, total, count = _tally(_off_speed(cases, flow * load(work.twin_speed, conduit)), worst, total, count)
+            worst, total, count = _tally(
+                _off_speed(cases, loading, flow * load(work.twin_speed, conduit)), worst, total, count
+            )
     store(sums, m.MAX_DEFICIT, where(deficit > m.TOLERANCE_M, deficit, 0.0))
     store(sums, m.WORST_VIOLATIONS, load(sums, m.WORST_VIOLATIONS) + worst)
     store(sums, m.TOTAL_VIOLATION, total)

@@ -29,11 +29,12 @@ class Law(NamedTuple):
 
 
 class Options(NamedTuple):
-    """Tables with an entry for each option of each decision."""
+    """Tables with an entry for each option of each decided conduit."""
 
-    conduit: np.ndarray  # by decision: its conduit, where its options start, and how many it has
+    conduit: np.ndarray  # the decided conduits, each with its decision and the start of its options
+    decision: np.ndarray
     start: np.ndarray
-    offered: np.ndarray
+    offered: np.ndarray  # by decision: how many options it has
     cost: np.ndarray
     resistance: np.ndarray
     first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
@@ -80,14 +81,21 @@ class Tree(NamedTuple):
     sign: np.ndarray
 
 
+# A scenario. The burst is a conduit and the hydrant a junction, or each is -1.
+SCENARIO = np.dtype([("loading", "i8"), ("burst", "i8"), ("hydrant", "i8"), ("fire_m3s", "f8")])
+
+
 class Cases(NamedTuple):
-    loading: np.ndarray  # by scenario
-    burst: np.ndarray  # by scenario: a conduit, or -1
+    burst: np.ndarray  # by scenario of the system: a conduit, or -1
     base_flow: np.ndarray  # [loading, conduit]: flows along the tree, which meet every demand
     min_head_m: np.ndarray  # [loading, junction]
     max_head_m: np.ndarray
-    min_velocity_ms: float
-    max_velocity_ms: float
+    floor_head_m: np.ndarray
+    min_velocity_ms: np.ndarray  # by loading
+    max_velocity_ms: np.ndarray
+    limits_velocity: bool
+    feed: np.ndarray  # by node: its place in the tree, or -1 for a source
+    fire_flow: np.ndarray  # scratch, by conduit: the base flow with a fire's added
 
 
 class Zones(NamedTuple):

@@ -27,10 +27,9 @@ _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot 
 
 
 @inlined
-def solve_flows(plan: Plan, loading: int) -> Any:
+def solve_flows(plan: Plan, base_flow: Any) -> Any:
     """Fill in flows and losses. Returns 1 in the lanes that converged and 0 in the others."""
     law, loops, work = plan.law, plan.loops, plan.work
-    base_flow = plan.cases.base_flow[loading]
     _start(law, loops, work, base_flow)
     converged = spread(0.0)
     for iteration in range(MAX_ITERATIONS):

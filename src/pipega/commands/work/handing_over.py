@@ -1,0 +1,48 @@
+"""Writing an output folder, and printing the verdict."""
+
+from pathlib import Path
+from typing import Any
+
+from pipega.files.output import check_destination, json_bytes, write_together
+from pipega.problems.problem import Problem
+from pipega.report.files import NAMES, handover_files
+from pipega.report.outcome import Outcome
+from pipega.verdict.check import Verdict, hours
+
+_MOST_LINES = 5
+
+
+def check_folder(out: Path, problem: Problem, *also_read: Path) -> None:
+    check_destination(out, (*NAMES, "result.json"), [*problem.files, *also_read])
+
+
+def hand_over(out: Path, outcome: Outcome, record: dict[str, Any]) -> None:
+    files = handover_files(outcome) | {"result.json": json_bytes(record)}
+    write_together({out / name: content for name, content in files.items()})
+    for name in set(NAMES) - set(files):  # left by an earlier run, and not of this design
+        (out / name).unlink(missing_ok=True)
+
+
+def print_costs(verdict: Verdict, compare: bool = True) -> None:
+    """Pumping, and how the file's own pipes compare."""
+    problem, run = verdict.problem, verdict.over_time
+    own = verdict.baseline if compare and problem.system.network.operation.pumps and run else None
+    if run and verdict.energy_kwh is not None and problem.system.network.operation.pumps:
+        period_s = next(loading.period_s for loading in run.system.loadings if loading.period_s)
+        beside = (
+            f", against {own.energy_kwh:,.0f} with the file's own pipes" if own and own.energy_kwh is not None else ""
+        )
+        print(f"Pumping takes {verdict.energy_kwh:,.0f} kWh in {hours(period_s)}{beside}.")
+    if problem.system.energy_price:
+        print(f"Its present value is {verdict.energy_cost:,.2f}, which makes {verdict.total_cost:,.2f} in all.")
+
+
+def print_coverage(verdict: Verdict) -> None:
+    """What went wrong through the day, EPANET's warnings, and what was checked."""
+    for line in verdict.day.failures(most=3) if verdict.day else ():
+        print(f"  {line}")
+    if verdict.day and verdict.holds_through_period is False:
+        print("To design for the whole day, give a loading a period, or use --period with an .inp file.")
+    for line in verdict.warnings[:_MOST_LINES]:
+        print(f"  EPANET warns: {line}")
+    print(verdict.checked())

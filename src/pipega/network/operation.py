@@ -1,0 +1,150 @@
+"""How a network behaves in time: its clock, patterns, tanks and pumps, in SI units."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipega.network.toolkit import EN, Project
+from pipega.network.units import Units
+
+
+@dataclass(frozen=True, eq=False)
+class Tank:
+    node: int
+    head_m: np.ndarray  # a table of volume against head
+    volume_m3: np.ndarray
+    initial_head_m: float
+    min_head_m: float
+    max_head_m: float
+    can_overflow: bool
+    switch_heads_m: np.ndarray  # at which it is full or empty, or a control acts
+
+    def area_m2(self, head_m: np.ndarray) -> np.ndarray:
+        piece = np.clip(np.searchsorted(self.head_m, head_m) - 1, 0, len(self.head_m) - 2)
+        return np.maximum(np.diff(self.volume_m3) / np.maximum(np.diff(self.head_m), 1e-9), 1e-6)[piece]
+
+
+@dataclass(frozen=True, eq=False)
+class Pump:
+    link: int
+    flow_m3s: np.ndarray  # its curve at full speed, as straight pieces; empty at constant power
+    head_m: np.ndarray
+    power: float  # as the library holds it
+
+    @property
+    def max_flow_m3s(self) -> float:
+        return float(self.flow_m3s[-1]) if len(self.flow_m3s) else np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Operation:
+    duration_s: int
+    step_s: int
+    pattern_step_s: int
+    pattern_start_s: int
+    patterns: list[np.ndarray]  # the first is constant
+    demand_junction: np.ndarray  # by category of demand
+    demand_base_m3s: np.ndarray  # with the file's multiplier
+    demand_pattern: np.ndarray
+    source_pattern: np.ndarray  # by reservoir or tank
+    tanks: list[Tank]
+    pumps: list[Pump]
+    has_controls: bool
+
+    @property
+    def varies(self) -> bool:
+        """Whether any moment can differ from time 0."""
+        return bool(self.tanks) or self.has_controls or any(np.ptp(pattern) for pattern in self.patterns)
+
+    def multipliers(self, time_s: int) -> np.ndarray:
+        period = (time_s + self.pattern_start_s) // self.pattern_step_s
+        return np.array([pattern[period % len(pattern)] for pattern in self.patterns])
+
+    def demands_m3s(self, time_s: int, junctions: int) -> np.ndarray:
+        drawn = self.demand_base_m3s * self.multipliers(time_s)[self.demand_pattern]
+        return np.bincount(self.demand_junction, drawn, junctions).astype(float)
+
+    def pattern_times_s(self, duration_s: int) -> list[int]:
+        """Time 0, and each time up to this at which the patterns move on, until the longest has come round."""
+        first = self.pattern_step_s - self.pattern_start_s % self.pattern_step_s
+        return [0, *range(first, duration_s + 1, self.pattern_step_s)[: max(map(len, self.patterns))]]
+
+    def peak_time_s(self, duration_s: int) -> int:
+        """The first moment of the largest total demand."""
+        totals = np.bincount(self.demand_pattern, np.maximum(self.demand_base_m3s, 0), len(self.patterns))
+        return max(self.pattern_times_s(duration_s), key=lambda time_s: float(totals @ self.multipliers(time_s)))
+
+
+def read_operation(project: Project, units: Units, junctions: int) -> Operation:
+    call = project.call
+    patterns = [np.ones(1)] + [
+        np.array([call("getpatternvalue", index, period + 1) for period in range(call("getpatternlen", index))] or [1])
+        for index in range(1, call("getcount", EN.EN_PATCOUNT) + 1)
+    ]
+    default = int(call("getoption", EN.EN_DEMANDPATTERN))
+    demands = np.array(
+        [
+            (node - 1, call("getbasedemand", node, category), call("getdemandpattern", node, category) or default)
+            for node in range(1, junctions + 1)
+            for category in range(1, call("getnumdemands", node) + 1)
+        ]
+    ).reshape(-1, 3)
+    controls = [call("getcontrol", index + 1) for index in range(call("getcount", EN.EN_CONTROLCOUNT))]
+    sources = range(junctions + 1, project.node_count + 1)
+    return Operation(
+        *(call("gettimeparam", key) for key in (EN.EN_DURATION, EN.EN_HYDSTEP, EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART)),  # type: ignore[misc]
+        patterns=patterns,
+        demand_junction=demands[:, 0].astype(int),
+        demand_base_m3s=demands[:, 1] * call("getoption", EN.EN_DEMANDMULT) * units.flow_m3s,
+        demand_pattern=demands[:, 2].astype(int),
+        source_pattern=np.array([int(call("getnodevalue", node, EN.EN_PATTERN)) for node in sources]),
+        tanks=[
+            _tank(project, units, node, [control[4] for control in controls if control[3] == node])
+            for node in sources
+            if call("getnodetype", node) == EN.EN_TANK
+        ],
+        pumps=[
+            _pump(project, units, link)
+            for link in range(1, project.link_count + 1)
+            if call("getlinktype", link) == EN.EN_PUMP
+        ],
+        has_controls=bool(controls or call("getcount", EN.EN_RULECOUNT)),
+    )
+
+
+def _curve(project: Project, index: int) -> np.ndarray:
+    points = range(1, project.call("getcurvelen", index) + 1)
+    return np.array([project.call("getcurvevalue", index, point) for point in points]).T
+
+
+def _tank(project: Project, units: Units, node: int, switch_levels: list[float]) -> Tank:
+    keys = (EN.EN_ELEVATION, EN.EN_TANKLEVEL, EN.EN_MINLEVEL, EN.EN_MAXLEVEL, EN.EN_TANKDIAM)
+    bottom, initial, lowest, highest, diameter = (project.call("getnodevalue", node, k) * units.length_m for k in keys)
+    level, volume = np.array([0.0, highest + 1]), np.array([0.0, highest + 1]) * np.pi / 4 * diameter**2
+    if curve := int(project.call("getnodevalue", node, EN.EN_VOLCURVE)):
+        points = _curve(project, curve) * [[units.length_m], [units.length_m**3]]
+        level, volume = points if points.shape[1] > 1 else (level, volume)
+    return Tank(
+        node=node - 1,
+        head_m=bottom + level,
+        volume_m3=volume,
+        initial_head_m=bottom + initial,
+        min_head_m=bottom + lowest,
+        max_head_m=bottom + highest,
+        can_overflow=bool(project.call("getnodevalue", node, EN.EN_CANOVERFLOW)),
+        switch_heads_m=bottom + np.array([lowest, highest, *(value * units.length_m for value in switch_levels)]),
+    )
+
+
+def _pump(project: Project, units: Units, link: int) -> Pump:
+    if project.call("getpumptype", link) == EN.EN_CONST_HP:
+        return Pump(link - 1, np.empty(0), np.empty(0), project.call("getlinkvalue", link, EN.EN_PUMP_POWER))
+    flow, head = _curve(project, project.call("getheadcurveindex", link))
+    if len(flow) == 1:  # EPANET's rule for a single point
+        flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]
+    if len(flow) == 3 and flow[0] == 0:  # and the power law that it fits through three
+        exponent = np.log((head[0] - head[2]) / (head[0] - head[1])) / np.log(flow[2] / flow[1])
+        share = np.linspace(0, 1, 401)
+        flow = share * flow[1] * (head[0] / (head[0] - head[1])) ** (1 / exponent)
+        head = head[0] * (1 - share**exponent)
+    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0)

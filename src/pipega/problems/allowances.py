@@ -1,0 +1,94 @@
+"""What is asked of tanks, pumps, valves and junctions with no demand, given how the file's own pipes do.
+
+A design must not make these worse, but it cannot be asked to cure what may be no fault of the pipes.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from pipega.hydraulics.epanet.engine import EpanetEngine
+from pipega.hydraulics.limits import failing, overflowing
+from pipega.hydraulics.loadings import Allowance, Loading, Scenario
+from pipega.hydraulics.options import PLACEHOLDER_DIAMETER_M, Pipes
+from pipega.hydraulics.states import Moments
+from pipega.hydraulics.system import System
+from pipega.problems.tables import Overrides
+
+DRY_MARGIN_M = 0.01  # above its minimum level, where EPANET shuts a tank's outlets
+_ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie beside them
+_SUCTION_M = 1.0  # how much lower than with the file's own pipes a junction with no demand may go
+_VACUUM_M = 10.0
+
+
+def with_allowances(system: System, tank_levels: list[Overrides]) -> System:
+    engine = EpanetEngine(system)
+    loadings = [
+        _allowed(engine, index, tank_levels[index] if tank_levels[index:] else {})
+        for index in range(len(system.loadings))
+    ]
+    return replace(system, loadings=loadings)
+
+
+def _allowed(engine: EpanetEngine, index: int, levels: Overrides) -> Loading:
+    system, network = engine.system, engine.system.network
+    loading = system.loadings[index]
+    spared = np.isfinite(loading.floor_head_m) & ~loading.draws
+    if loading.at_rest or not (loading.period_s or spared.any() or not network.is_pipe.all()):
+        return loading
+    own, is_real = _reference(system)
+    runs = _runs(engine, own, Scenario(index))
+    allowances: dict[int | None, Allowance] = {None: _allowance(system, runs if is_real else [], levels)}
+    for burst in system.bursts if loading.period_s else ():
+        allowances[burst] = _allowance(system, _runs(engine, own, Scenario(index, burst)) if is_real else [], levels)
+    lowest_m = _lowest_m(runs)
+    if (starved := spared & (lowest_m < network.elevation_m - _VACUUM_M)).any():  # so they tell nothing there
+        lowest_m = np.where(
+            starved, np.maximum(lowest_m, _lowest_m(_runs(engine, _largest(system), Scenario(index)))), lowest_m
+        )
+    floor_m = np.where(spared, np.minimum(loading.floor_head_m, lowest_m - _SUCTION_M), loading.floor_head_m)
+    return replace(loading, floor_head_m=floor_m, allowances=allowances)
+
+
+def _largest(system: System) -> Pipes:
+    def widest(parts: Iterable[Pipes]) -> int:
+        return int(sum(part.is_open * part.diameter_m**2.6 for part in parts).argmax())  # type: ignore[union-attr]
+
+    return system.pipes_of(np.array([widest(decision.parts.values()) for decision in system.decisions], dtype=np.int64))
+
+
+def _reference(system: System) -> tuple[Pipes, bool]:
+    """The file's own pipes, with the largest size for any that must be built and has none; and whether none is so."""
+    own = system.own_pipes
+    thin = np.flatnonzero(own.diameter_m < PLACEHOLDER_DIAMETER_M).tolist()
+    unsized = [link for link in thin if link in system.decision_of and system.options(link).is_open[0]]
+    if not unsized:
+        return own, True
+    takes = np.isin(np.arange(len(own.is_open)), unsized)
+    return Pipes(*(np.where(takes, new, old) for new, old in zip(_largest(system), own, strict=True))), False
+
+
+def _runs(engine: EpanetEngine, pipes: Pipes, scenario: Scenario) -> list[Moments]:
+    is_period = engine.system.loadings[scenario.loading].period_s
+    return list(engine.runs(pipes, scenario)) if is_period else [engine.solve(pipes, [scenario])]
+
+
+def _lowest_m(runs: list[Moments]) -> np.ndarray:
+    return np.min([run.junction_head_m.min(axis=0) for run in runs], axis=0)
+
+
+def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowance:
+    tanks = system.network.operation.tanks
+    lowest_m, end_m = np.array([(t.min_head_m + DRY_MARGIN_M, t.initial_head_m) for t in tanks]).reshape(-1, 2).T.copy()
+    lowest_m = np.minimum(lowest_m, end_m)
+    may_overflow, may_fail = np.zeros(len(tanks), dtype=bool), np.zeros(len(system.network.links), dtype=bool)
+    for run in (run for run in runs if run.solved):
+        may_fail |= failing(run).any(axis=0)
+        if run.time_s is not None and tanks:
+            for asked, own in ((lowest_m, run.tank_low_m.min(axis=0)), (end_m, run.tank_head_m[-1])):
+                asked[:] = np.where(own < asked - 1e-9, own - _ROUNDING_M, asked)
+            may_overflow |= overflowing(run).any(axis=0)
+    for asked, field in ((lowest_m, "lowest_head_m"), (end_m, "end_head_m")):
+        asked[list(levels.get(field, {}))] = list(levels.get(field, {}).values())
+    return Allowance(lowest_m, end_m, may_overflow, may_fail)

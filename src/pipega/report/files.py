@@ -1,0 +1,15 @@
+"""The files of an output folder."""
+
+from pipega.report.handover import table_bytes
+from pipega.report.outcome import Outcome
+
+NAMES = ("design.csv", "design.inp", "alternatives.csv", "fire.csv", "report.html", "design.xlsx", "design.geojson")
+
+
+def handover_files(outcome: Outcome) -> dict[str, bytes]:
+    """Those of `NAMES` that this outcome has."""
+    from pipega.report.design_page import design_page  # slow to import, so not before the input is checked
+
+    tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
+    files = {name: table_bytes(rows) for name, rows in tables.items() if rows}
+    return files | {"design.inp": outcome.verdict.inp, "report.html": design_page(outcome)}

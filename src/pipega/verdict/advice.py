@@ -1,0 +1,95 @@
+"""Why no design is feasible, and what would help."""
+
+import numpy as np
+
+from pipega.hydraulics.loadings import Scenario
+from pipega.hydraulics.states import ACTIVE, OPEN, Moments
+from pipega.network.graph import adjacency, breadth_first
+from pipega.verdict.diagnosis import Diagnosis
+from pipega.verdict.standing import Standing
+
+_MOST_TRACED = 3
+
+
+def advice(judged: Diagnosis) -> list[str]:
+    """For the design that came closest."""
+    violations = judged.violations()
+    kinds = {standing.limit for standing in violations}
+    low = [standing for standing in violations if standing.limit == "min_pressure"]
+    too_high = [cause for standing in low[:_MOST_TRACED] if (cause := _above_its_supply(judged, standing))]
+    draws = np.any([loading.draws for loading in judged.system.loadings], axis=0)
+    lines = too_high.copy()
+    if any(not draws[standing.index] for standing in low):
+        lines.append(
+            "Some of these junctions have no demand. To exempt those, use --junctions with_demand, or that key under"
+            " limits."
+        )
+    if too_high:
+        lines.append("Give such junctions a lower limit of their own in a node table (--nodes), or boost their supply.")
+    elif kinds & {"min_pressure", "negative_pressure", "full_demand"} and not judged.problem.closes_valves:
+        lines.append("Larger sizes in the price list, more pipes among the decisions, or a lower minimum may help.")
+    if low and judged.solved and (reached := min(standing.value for standing in low)) > 0:
+        lines.append(
+            f"This design keeps {np.floor(10 * reached) / 10:g} {low[0].unit} at the junctions that fall short."
+        )
+    return lines + [hint for group, hint in _HINTS.items() if kinds.intersection(group)]
+
+
+_HINTS = {
+    ("tank_level", "tank_refill"): (
+        "If a tank may fall further, say so in a table under limits.tanks. If its supply cannot keep up, the pumps or"
+        " their controls must change, which pipega does not do."
+    ),
+    ("max_pressure", "pressure_rating"): (
+        "Pipe sizes do little against high pressure when demand is low. That takes a pressure-reducing valve, a higher"
+        " limit, or a product with a higher rating."
+    ),
+    ("min_velocity",): "A minimum velocity cannot be met in a pipe that carries almost nothing, such as a dead end.",
+    (
+        "max_velocity",
+        "max_headloss",
+    ): "To spare the pipes that are kept, use --pipe-limits new, or `pipes: new` under limits.",
+    (
+        "pump_curve",
+    ): "A pump is asked for more than its curve covers. Extend the curve in the file, or choose a larger pump.",
+}
+
+
+def _above_its_supply(judged: Diagnosis, standing: Standing) -> str | None:
+    system, network, junction = judged.system, judged.system.network, standing.index
+    worst = judged.least("min_pressure")
+    assert worst
+    scenario: Scenario = system.scenarios[worst.scenario[junction]]
+    moments = judged.engine.moments(judged.design, [scenario])
+    row = 0 if moments.time_s is None else int(np.searchsorted(moments.time_s, worst.time_s[junction]))
+    needed_m = moments.head_m[row, junction] - worst.room[junction]
+    supplies = _supplies(moments, row, junction)
+    if not supplies or (best := max(supplies))[0] >= needed_m or any(name.startswith("pump") for _, name in supplies):
+        return None
+    size, unit = network.units.length_m, network.units.length
+    return (
+        f"Junction {standing.element} needs a head of {needed_m / size:.1f} {unit}, but {best[1]}, the highest"
+        f" supply of its zone, gives {best[0] / size:.1f} {unit} ({standing.scenario}). No pipe size can add to that."
+    )
+
+
+def _supplies(moments: Moments, row: int, junction: int) -> list[tuple[float, str]]:
+    """The head and name of each source, running pump and reducing valve that bounds the junction's zone."""
+    network, heads = moments.system.network, moments.head_m[row]
+    is_open = moments.link_state[row] >= OPEN
+    bounds = {k for k, link in enumerate(network.links) if link.kind == "pump" or link.valve_type == "PRV"}
+    within = [link for link in np.flatnonzero(is_open).tolist() if link not in bounds]
+    ends = [(link.start, link.end) for link in network.links]
+    zone = breadth_first(adjacency(len(heads), ends, within), junction)
+    if (moments.loading.demand_m3s[[node for node in zone if node < network.junction_count]] < 0).any():
+        return []
+    found = [
+        (float(heads[node]), f"{'tank' if node in network.tank_nodes else 'reservoir'} {network.node_ids[node]}")
+        for node in zone
+        if node >= network.junction_count
+    ]
+    for index in bounds:
+        if is_open[index] and (link := network.links[index]).end in zone:
+            is_set = link.kind == "pump" or moments.link_state[row, index] == ACTIVE
+            found.append((float(heads[link.end]) if is_set else np.inf, f"{link.kind} {link.id}"))
+    return found
