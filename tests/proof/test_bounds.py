@@ -88,10 +88,14 @@ def test_stopping_early_leaves_a_valid_bound_and_no_claim():
     [
         (PUMPED, {}, "cannot allow for pump 'pump'"),
         (VILLAGE.replace("6.25", "-2"), {}, "junction 'B' takes water in"),
-        (VILLAGE, {"limits": {"max_velocity": "1 m/s"}}, "junction 'A' draws water with no minimum"),
+        (
+            VILLAGE.replace("[END]", "[PATTERNS]\n 1 1 2\n[END]"),
+            {"loadings": [{"name": "day", "period": "24 h"}]},
+            "the period of loading 'day'",
+        ),
         (VILLAGE, {"decisions": [{"pipes": "all", "action": "close"}]}, "only the cost of sizing"),
     ],
-    ids=["pump", "inflow", "no minimum", "valves"],
+    ids=["pump", "inflow", "period", "valves"],
 )
 def test_what_cannot_be_bounded_is_refused(tmp_path, network, keys, cause):
     with pytest.raises(pipega.InputError, match=cause):

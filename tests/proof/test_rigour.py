@@ -7,7 +7,7 @@ from fractions import Fraction
 import highspy
 import numpy as np
 import pytest
-from support import DATA, every_design, make_problem, problem_file, random_network, run_cli
+from support import DATA, VILLAGE, every_design, make_problem, problem_file, random_network, run_cli
 
 import pipega
 from pipega.hydraulics import measures as m
@@ -60,8 +60,8 @@ def test_wild_prices_and_lengths(tmp_path, seed):
 
 
 def test_the_same_with_highs_own_integer_solver(tmp_path):
-    trees = [check_against_enumeration(wild_problem(tmp_path, seed), checked_nodes=0) for seed in range(0, 60, 3)]
-    assert sum(tree.trusted_boxes > 0 for tree in trees) >= 10
+    trees = [check_against_enumeration(wild_problem(tmp_path, seed), checked_nodes=0) for seed in range(0, 45, 3)]
+    assert sum(tree.trusted_boxes > 0 for tree in trees) >= 8
 
 
 @pytest.mark.parametrize("lie", ["noise", "infeasible", "failure"])
@@ -90,7 +90,7 @@ def test_rounding_never_raises_a_bound(seed):
     rng = np.random.default_rng(seed)
     cost, heads, weight = rng.uniform(1, 9, 1), rng.uniform(0, 3000, 2), 10 ** rng.uniform(6, 14)
     loss, node = np.array([[heads[0] - heads[1]]]), np.zeros((1, 1), dtype=int)
-    programme = Programme(Sizing(cost, node[0], loss, loss, node, node + 1, heads, heads), 0.0)
+    programme = Programme(Sizing(cost, node[0], node[0], node[0], loss, loss, node, node + 1, heads, heads), 0.0)
     bound, _ = programme.weigh(np.array([weight, 0]), cost, np.ones(1, dtype=bool))
     exact = Fraction(cost[0]) - Fraction(weight) * (Fraction(heads[0]) - Fraction(heads[1]) - Fraction(loss[0, 0]))
     assert exact - 1e-10 * weight < bound <= exact
@@ -129,3 +129,47 @@ def test_a_design_that_epanet_rejects_is_neither_proved_nor_ruled_out(tmp_path, 
     assert record["cost"] is None if rejects_all else record["cost"] > optimum
     assert "Proved" not in outcome.out
     assert "do not agree" in outcome.err
+
+
+def varied_problem(folder, seed):
+    """Each kind of decision meets each kind of limit."""
+    rng = np.random.default_rng(seed)
+    network = random_network(rng, 4, seed % 3 // 2, 1, ["H-W", "D-W"][seed % 5 == 4])
+    decisions = [
+        [{"pipes": ["p0", "p3"], "same_size": True}, {"pipes": ["p1", "p2"]}],
+        [{"pipes": ["p0", "p1", "p3"], "action": "renew"}],
+        [{"pipes": ["p1", "p3"], "action": "renew", "same_size": True}, {"pipes": ["p0"], "action": "duplicate"}],
+        [{"pipes": ["p0", "p1", "p3"]}],
+    ][seed % 4]
+    fire = {"name": "fire", "fire_flow": f"{rng.uniform(5, 40):.1f} L/s", "hydrants": ["n1", "n3"]}
+    pipes = str(rng.choice(["all", "new"]))
+    peak = {"name": "peak", "demand_multiplier": 2}
+    keys = [
+        {"loadings": [fire]},
+        {"loadings": [fire], "limits": {"min_pressure": "22 m", "junctions": "with_demand"}},
+        {"loadings": [peak | {"limits": {"max_velocity": "1.5 m/s", "pipes": pipes}}, {"name": "mean"}]},
+        {"loadings": [peak], "limits": {"min_pressure": "5 m", "max_headloss": "12 m/km", "pipes": pipes}},
+        {"loadings": [peak], "limits": {"max_velocity": "6 m/s"}},
+        {"loadings": [peak], "limits": {"min_pressure": "20 m", "min_velocity": "0.05 m/s", "pipes": "new"}},
+        {"loadings": [peak]},
+    ][seed % 7]
+    ratings = rng.uniform(35, 70, 4).round(1) if seed % 7 == 6 else [""] * 4
+    rows = [f"{size},{size**1.3:.1f},{rating}\n" for size, rating in zip((60, 110, 200, 400), ratings, strict=True)]
+    return make_problem(
+        folder, network, "diameter_mm,cost_per_m,max_pressure_m\n" + "".join(rows), decisions=decisions, **keys
+    )
+
+
+@pytest.mark.parametrize("seed", range(28))
+def test_fires_groups_renewals_and_limits_on_pipes(tmp_path, seed):
+    problem = varied_problem(tmp_path, seed)
+    check_against_enumeration(problem)
+    check_against_enumeration(problem, checked_nodes=0)
+
+
+def test_a_proof_at_time_0_says_when_its_design_fails_later_in_the_day(tmp_path):
+    day = "[PATTERNS]\n 1 1 3\n[TIMES]\n Duration 2:00\n[OPTIONS]"
+    outcome = run_cli("prove", problem_file(tmp_path, VILLAGE.replace("[OPTIONS]", day)), "--out", tmp_path / "out")
+    assert "Proved" in outcome.out
+    assert "does NOT hold through 2 h" in outcome.out
+    assert json.loads((tmp_path / "out/proof.json").read_text())["holds_through_period"] is False

@@ -29,9 +29,9 @@ class BranchAndBound:
         self._problem, self._relaxation, self._enumerate_up_to = problem, Relaxation(problem), enumerate_up_to
         self.best, self.boxes = Incumbent(problem), 0
         self.trusted_boxes = 0  # given to HiGHS's integer solver, whose answers cannot be checked
-        self._nodes_left = checked_nodes
+        self._nodes_left, self._decisions = checked_nodes, len(problem.system.decisions)
         whole = self._relaxation.whole()
-        demand = max(loading.demand_m3s.sum() for loading in problem.system.loadings)
+        demand = self._relaxation.demand_m3s.max()
         self._narrow = _NARROW * (demand or (whole.high - whole.low).max(initial=1.0))
         self._order = count()
         self._open = [(float(problem.system.cost_table.min(axis=1).sum()), next(self._order), whole)]
@@ -60,13 +60,13 @@ class BranchAndBound:
         if not np.add.reduceat(allowed, relaxation.first).all():
             return []
         options = np.flatnonzero(allowed)
-        programme = Programme(relaxation.sizing(least, most, options), bound)
+        programme = Programme(relaxation.sizing(least, most, allowed), bound)
         estimate = programme.estimate(np.ones(len(options), dtype=bool), until - time.monotonic())
         bound = max(bound, estimate.bound)
         if bound >= self.best.cutoff:
             return []
         box = _with_options(box, options[estimate.if_taken < self.best.cutoff])
-        left = np.add.reduceat(box.allowed, relaxation.first)[relaxation.decided]
+        left = np.add.reduceat(box.allowed, relaxation.first)[: self._decisions]
         doublings = np.log2(left).sum() - math.log2(max(1, self._enumerate_up_to))
         if doublings <= 0:
             self._enumerate(box, options, estimate)
@@ -77,7 +77,7 @@ class BranchAndBound:
         if halvings > 0:
             return [(bound, part) for part in _split_flows(box)]
         if self._nodes_left <= 0 and is_well_scaled(programme.sizing):
-            return self._trust(bound, box, relaxation.sizing(least, most, np.flatnonzero(box.allowed)), until)
+            return self._trust(bound, box, relaxation.sizing(least, most, box.allowed), until)
         return self._dive(Dive(programme, self.best, estimate, bound), box, options, until)
 
     def _affordable(self, allowed: np.ndarray) -> np.ndarray:
@@ -124,11 +124,11 @@ class BranchAndBound:
         return bool((box.high - box.low > _FINEST * self._narrow).any())
 
     def _design(self, taken: np.ndarray) -> np.ndarray:
-        return (taken - self._relaxation.first)[self._relaxation.decided]
+        return (taken - self._relaxation.first)[: self._decisions]
 
     def _choices(self, box: Box) -> list[np.ndarray]:
-        by_conduit = np.split(box.allowed, self._relaxation.first[1:])
-        return [np.flatnonzero(by_conduit[conduit]) for conduit in self._relaxation.decided]
+        by_decision = np.split(box.allowed, self._relaxation.first[1:])
+        return [np.flatnonzero(allowed) for allowed in by_decision[: self._decisions]]
 
     def _enumerate(self, box: Box, options: np.ndarray, estimate: Estimate) -> None:
         """Simulate the designs under the cutoff. What each option adds to the bound adds up over a design."""
@@ -139,12 +139,11 @@ class BranchAndBound:
         designs, added = np.array([[sizes[0] for sizes in choices]]), np.zeros(1)
         for decision, sizes in enumerate(choices):
             if len(sizes) > 1:
-                sums = added[:, None] + adds[relaxation.first[relaxation.decided[decision]] + sizes]
+                sums = added[:, None] + adds[relaxation.first[decision] + sizes]
                 stem, size = np.nonzero(sums <= room)
                 designs, added = designs[stem], sums[stem, size]
                 designs[:, decision] = sizes[size]
-        costs = self._problem.system.cost_table[np.arange(len(choices)), designs].sum(axis=1)
-        self.best.offer(designs[costs < cutoff])
+        self.best.offer(designs[self._problem.system.costs(designs) < cutoff])
 
     def _split_options(self, box: Box, left: np.ndarray) -> list[Box]:
         """Halve the options of the decision whose cost is most in doubt."""
@@ -156,7 +155,7 @@ class BranchAndBound:
         parts = []
         for dropped in np.array_split(choices[decision], 2):
             allowed = box.allowed.copy()
-            allowed[relaxation.first[relaxation.decided[decision]] + dropped] = False
+            allowed[relaxation.first[decision] + dropped] = False
             parts.append(replace(box, allowed=allowed))
         return parts
 

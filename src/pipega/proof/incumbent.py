@@ -5,7 +5,9 @@ import math
 import numpy as np
 
 from pipega.hydraulics import measures as m
+from pipega.hydraulics.epanet.engine import EpanetEngine
 from pipega.hydraulics.system import HazenWilliams
+from pipega.problems.designs import design_inp
 from pipega.problems.problem import Problem
 
 TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost
@@ -26,6 +28,8 @@ class Incumbent:
 
     def offer(self, designs: np.ndarray) -> None:
         """Simulate designs, and keep the cheapest feasible one if it is the best yet."""
+        if not len(designs):
+            return
         measures = self._problem.measure(np.ascontiguousarray(designs))
         costs, feasible = measures[m.COST], measures[m.TOTAL_VIOLATION] == 0
         hopeful = np.flatnonzero((feasible | (measures[m.STATUS] == m.UNCONVERGED)) & (costs < self.cost))
@@ -44,7 +48,11 @@ class Incumbent:
 
         Under constants that EPANET cannot use, the first opinion has to stand.
         """
-        problem = self._problem
-        judge = problem.confirm if problem.system.hazen_williams == HazenWilliams() else problem.simulate
-        measures = judge(np.ascontiguousarray(design[None]))[0][:, 0]
+        problem, designs = self._problem, np.ascontiguousarray(design[None])
+        has_own_constants = problem.system.hazen_williams != HazenWilliams()
+        measures = (problem.simulate if has_own_constants else problem.confirm)(designs)[0][:, 0]
+        if not has_own_constants and measures[m.TOTAL_VIOLATION] == 0:  # the file handed over has the last word
+            system = problem.judge.system
+            on_file = EpanetEngine(system, True, (design_inp(problem, design), system.pipes_of(design)))
+            measures = on_file.simulate(designs)[0][:, 0]
         return None if measures[m.STATUS] == m.UNCONVERGED else bool(measures[m.TOTAL_VIOLATION] == 0)

@@ -18,14 +18,18 @@ _DEAREST = 1e4  # HiGHS sees no cost above this, and none that stands for more t
 
 @dataclass(frozen=True, eq=False)
 class Sizing:
-    """Take one option for each conduit, and heads within their ranges, at the least cost, so that in each scenario
+    """Take one option for each decision, and heads within their ranges, at the least cost, so that in each scenario
 
-    least_m <= head at the conduit's start - head at its end <= most_m.
+    least_m <= head at a conduit's start - head at its end <= most_m
+
+    for each entry of an option taken. An option has an entry for each conduit that its decision sets.
     """
 
     cost: np.ndarray  # by option; never negative
-    owner: np.ndarray  # by option: its conduit. These ascend, and none is missing.
-    least_m: np.ndarray  # [scenario, option]
+    owner: np.ndarray  # by option: its decision. These ascend, and none is missing.
+    option: np.ndarray  # by entry
+    conduit: np.ndarray
+    least_m: np.ndarray  # [scenario, entry]
     most_m: np.ndarray
     starts: np.ndarray  # [scenario, conduit]: a place among the heads
     ends: np.ndarray
@@ -34,18 +38,18 @@ class Sizing:
 
     @cached_property
     def first(self) -> np.ndarray:
-        """By conduit: its first option."""
-        return np.searchsorted(self.owner, np.arange(self.starts.shape[1]))
+        """By decision: its first option."""
+        return np.searchsorted(self.owner, np.arange(self.owner[-1] + 1))
 
 
 class Estimate(NamedTuple):
     bound: float  # infinite if no choice fits
-    if_taken: np.ndarray  # by option: the bound on choices that take it. Each conduit's least is `bound`.
+    if_taken: np.ndarray  # by option: the bound on choices that take it. Each decision's least is `bound`.
     share: np.ndarray | None  # by option, in the solver's solution: advice only
 
 
 class Programme:
-    """The columns are the options, then the heads. The rows are one for each conduit, then the two sides of the
+    """The columns are the options, then the heads. The rows are one for each decision, then the two sides of the
     losses."""
 
     def __init__(self, sizing: Sizing, known_bound: float) -> None:
@@ -56,11 +60,11 @@ class Programme:
         self._program = linear_program(sizing, np.minimum(extra, dearest) / self._unit, presolve="off")
         self._held = np.ones(len(extra), dtype=bool)
         # No sum below has more terms than this, and each term adds half an epsilon of error at most.
-        self._rounding = (2 * sizing.starts.size + len(sizing.head_low_m) + 8) * np.finfo(float).eps
+        self._rounding = (2 * sizing.starts.size + len(sizing.head_low_m) + len(sizing.first) + 8) * np.finfo(float).eps
         self._head_size_m = np.maximum(np.abs(sizing.head_low_m), np.abs(sizing.head_high_m))
 
     def estimate(self, allowed: np.ndarray, seconds: float) -> Estimate:
-        """Bound the choices among these options, of which each conduit must have one."""
+        """Bound the choices among these options, of which each decision must have one."""
         program, sizing = self._program, self.sizing
         if len(changed := np.flatnonzero(allowed != self._held)):
             program.bound(changed, np.zeros(len(changed)), allowed[changed].astype(float))
@@ -85,9 +89,13 @@ class Programme:
         sizing, heads = self.sizing, len(self._head_size_m)
         # The ceiling keeps products finite, and NaN fails both tests.
         on_least, on_most = np.where((weights > 0) & (weights < 1e200), weights, 0.0).reshape(2, *sizing.starts.shape)
-        least, most = on_least[:, sizing.owner] * sizing.least_m, on_most[:, sizing.owner] * sizing.most_m
-        error = self._rounding * (cost + (np.abs(least) + np.abs(most)).sum(axis=0))
-        priced = np.where(allowed, cost + (least - most).sum(axis=0) - error, np.inf)
+        least, most = on_least[:, sizing.conduit] * sizing.least_m, on_most[:, sizing.conduit] * sizing.most_m
+        error = self._rounding * (
+            cost + np.bincount(sizing.option, (np.abs(least) + np.abs(most)).sum(axis=0), len(cost))
+        )
+        priced = np.where(
+            allowed, cost + np.bincount(sizing.option, (least - most).sum(axis=0), len(cost)) - error, np.inf
+        )
         cheapest = np.minimum.reduceat(priced, sizing.first)
 
         on_drop = (on_most - on_least).ravel()
@@ -107,11 +115,13 @@ def linear_program(sizing: Sizing, cost: np.ndarray, **options: object) -> Progr
         np.append(np.ones(count), sizing.head_high_m),
         **options,
     )
-    columns, total = np.arange(count), scenarios * conduits
-    program.add_rows(sizing.owner, columns, np.ones(count), np.ones(conduits), np.ones(conduits))
-    by_option = (np.arange(scenarios)[:, None] * conduits + sizing.owner).ravel()
-    row = np.concatenate([by_option, np.arange(total), np.arange(total)])
-    column = np.concatenate([np.tile(columns, scenarios), count + sizing.starts.ravel(), count + sizing.ends.ravel()])
+    ones, total = np.ones(len(sizing.first)), scenarios * conduits
+    program.add_rows(sizing.owner, np.arange(count), np.ones(count), ones, ones)
+    by_entry = (np.arange(scenarios)[:, None] * conduits + sizing.conduit).ravel()
+    row = np.concatenate([by_entry, np.arange(total), np.arange(total)])
+    column = np.concatenate(
+        [np.tile(sizing.option, scenarios), count + sizing.starts.ravel(), count + sizing.ends.ravel()]
+    )
     for loss, sign in ((sizing.least_m, 1.0), (sizing.most_m, -1.0)):
         value = sign * np.concatenate([-loss.ravel(), np.ones(total), -np.ones(total)])
         program.add_rows(row, column, value, np.zeros(total), np.full(total, np.inf))

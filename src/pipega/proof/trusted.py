@@ -28,13 +28,13 @@ def solve_integer(
 
     Each of `excluded` marks the options of a choice that is ruled out.
     """
-    conduits, count = sizing.starts.shape[1], len(sizing.cost)
+    decisions, count = len(sizing.first), len(sizing.cost)
     cheapest = np.minimum.reduceat(sizing.cost, sizing.first)
     extra, base = sizing.cost - cheapest[sizing.owner], float(cheapest.sum())
     unit = ((cutoff - base if cutoff < math.inf else float(extra.max())) or 1.0) / _ROOM
     program = linear_program(sizing, extra / unit, dual_feasibility_tolerance=_DUAL_TOLERANCE, **QUICK)
     program.make_integer(np.arange(count))
-    ceilings = [_ROOM + _MARGIN if cutoff < math.inf else math.inf] + [conduits - 1] * len(excluded)
+    ceilings = [_ROOM + _MARGIN if cutoff < math.inf else math.inf] + [decisions - 1] * len(excluded)
     program.add_dense_rows(np.array([extra / unit, *excluded]), np.full(len(ceilings), -np.inf), np.array(ceilings))
     if any_will_do:
         program.set(mip_max_improving_sols=1)
@@ -43,8 +43,8 @@ def solve_integer(
     if program.is_infeasible:
         return math.inf, None
     # Each reduced cost may be wrong by the tolerance, over the whole range of its column.
-    margin = _MARGIN + _DUAL_TOLERANCE * (conduits + float((sizing.head_high_m - sizing.head_low_m).sum()))
+    margin = _MARGIN + _DUAL_TOLERANCE * (decisions + float((sizing.head_high_m - sizing.head_low_m).sum()))
     bound = base + (program.integer_bound - margin) * unit
     taken = None if solution is None else np.flatnonzero(solution[:count] > 0.5)
-    is_choice = taken is not None and np.array_equal(sizing.owner[taken], np.arange(conduits))
+    is_choice = taken is not None and np.array_equal(sizing.owner[taken], np.arange(decisions))
     return bound, taken if is_choice else None

@@ -1,14 +1,16 @@
 """Running a proof and writing it out."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 
+from pipega.commands.work.handing_over import print_coverage
 from pipega.commands.work.progress import amount, monitored
 from pipega.files.output import check_destination, file_hashes, json_bytes, write_together
-from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
 from pipega.proof.bounds import DEFAULT_SECONDS, bound_cost
-from pipega.report.handover import design_inp, design_rows, table_bytes
+from pipega.report.handover import design_rows, table_bytes
+from pipega.verdict.check import Verdict
 
 log = logging.getLogger(__name__)
 
@@ -22,11 +24,13 @@ def write_proof(problem: Problem, seconds: float | None, out: Path) -> bool:
     inputs = file_hashes(problem.files)
     with monitored() as monitor:
         proof = bound_cost(problem, DEFAULT_SECONDS if seconds is None else seconds, watcher=monitor.show_proof)
-        contents = [
-            json_bytes(proof.record() | {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs})
-        ]
-        if proof.choices is not None:
-            contents += [table_bytes(design_rows(problem, proof.choices)), design_inp(problem, proof.choices)]
+        verdict = None if proof.choices is None else Verdict(problem, proof.choices)
+        if verdict and not verdict.own.feasible:
+            proof = replace(proof, proved=False)
+        record = proof.record() | (verdict.record() if verdict else {})
+        contents = [json_bytes(record | {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs})]
+        if verdict:
+            contents += [table_bytes(design_rows(problem, verdict.design)), verdict.inp]
         write_together({out / name: content for name, content in zip(_OUTPUTS, contents, strict=False)})
         for name in _OUTPUTS[len(contents) :]:  # left by an earlier proof, and not of this one
             (out / name).unlink(missing_ok=True)
@@ -49,6 +53,9 @@ def write_proof(problem: Problem, seconds: float | None, out: Path) -> bool:
         )
     if proof.trusted_boxes:
         log.info("For %s of the boxes, the bound is HiGHS's and could not be checked.", f"{proof.trusted_boxes:,}")
-    if proof.cost is not None and problem.system.hazen_williams != HazenWilliams():
-        log.info("This holds under the problem's own Hazen-Williams constants, which EPANET cannot use.")
-    return proof.cost is not None
+    if verdict:
+        if verdict.has_own_constants:
+            print("This holds under the problem's own Hazen-Williams constants, which EPANET cannot use.")
+        print(verdict.headline())
+        print_coverage(verdict)
+    return verdict is not None and verdict.own.feasible
