@@ -8,16 +8,18 @@ import hashlib
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numba
 from llvmlite import binding
-from numba.core.caching import UserWideCacheLocator
+from numba.core.caching import FunctionCache, UserWideCacheLocator
 from platformdirs import user_cache_path
 
 from pipega.files.imports import with_imports
+from pipega.numerics.compiler import HelperCompiler, KernelCache, KernelCompiler
 
 log = logging.getLogger(__name__)
 
@@ -41,27 +43,34 @@ class SourceHashLocator(UserWideCacheLocator):
         return _cache_folder(Path(self._py_file))
 
 
-def _cached(function: Callable[..., Any], **options: Any) -> Any:
+def _cached(function: Callable[..., Any], cache_class: type, **options: Any) -> Any:
+    dispatcher = numba.njit(function, **_OPTIONS, **options)
     previous = numba.config.CACHE_LOCATOR_CLASSES
-    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"  # read once, while decorating
+    numba.config.CACHE_LOCATOR_CLASSES = f"{__name__}.SourceHashLocator"  # read once, as the cache is made
     try:
-        return numba.njit(function, cache=True, **_OPTIONS, **options)
-    except RuntimeError:  # the cache folder cannot be written to
-        return numba.njit(function, **_OPTIONS, **options)
+        with suppress(RuntimeError):  # the cache folder cannot be written to
+            dispatcher._cache = cache_class(function)
     finally:
         numba.config.CACHE_LOCATOR_CLASSES = previous
+    return dispatcher
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that cannot allocate, which spares it all reference counting."""
-    return _cached(function, _nrt=False, forceinline=True)
+    return _cached(function, KernelCache, pipeline_class=KernelCompiler, _nrt=False, forceinline=True)
+
+
+def parallel_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that lets other threads run meanwhile."""
+    return _cached(function, KernelCache, pipeline_class=KernelCompiler, _nrt=False, nogil=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
     """A compiled function that may create arrays."""
-    return _cached(function)
+    return _cached(function, FunctionCache)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A kernel that only other kernels may call. With no way in from Python, it compiles much faster."""
-    return numba.njit(function, forceinline=True, _nrt=False, no_cpython_wrapper=True, **_OPTIONS)
+    options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
+    return numba.njit(function, pipeline_class=HelperCompiler, **options, **_OPTIONS)

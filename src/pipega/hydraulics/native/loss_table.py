@@ -6,21 +6,22 @@ from pipega.hydraulics.native.conduits import Conduit
 from pipega.hydraulics.native.kernels.friction import losses
 from pipega.hydraulics.native.kernels.lanes import WIDTH
 from pipega.hydraulics.native.kernels.layout import Law, Pipes
+from pipega.numerics.records import Record
 
 
 class LossTable:
     """Entries run conduit by conduit, and option by option within each."""
 
     def __init__(self, law: Law, conduits: list[Conduit], copies: int = 1) -> None:
-        self._law = law
+        self._law = Record(law)
         self.columns = {
             name: np.tile(np.concatenate([conduit.tables[name] for conduit in conduits]), copies)
             for name in conduits[0].tables
         }
-        self._pipes: Pipes | None = None
+        self._pipes: Record | None = None
 
     def loss_m(self, flow_m3s: np.ndarray) -> np.ndarray:
-        self._pipes = self._pipes or Pipes(*(_in_rows(self.columns[name]) for name in Pipes._fields))
+        self._pipes = self._pipes or Record(Pipes(*(_in_rows(self.columns[name]) for name in Pipes._fields)))
         rows = _in_rows(flow_m3s)
         losses(self._law, self._pipes, rows)
         return rows.ravel()[: len(flow_m3s)]

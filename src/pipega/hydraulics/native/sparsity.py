@@ -1,6 +1,7 @@
 """The symbolic side of the sparse factorisation: an elimination order, and the fill that it causes."""
 
 import heapq
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import accumulate
 
@@ -18,7 +19,8 @@ class TooDenseError(Exception):
 
 
 def indices(values: Iterable[int]) -> np.ndarray:
-    return np.fromiter(values, dtype=np.uint32)  # unsigned, so that numba need not check for negative ones
+    """Unsigned, so that numba need not check for negative ones."""
+    return values.astype(np.uint32) if isinstance(values, np.ndarray) else np.fromiter(values, dtype=np.uint32)
 
 
 def starts(rows: Iterable[Sequence[object]]) -> np.ndarray:
@@ -54,7 +56,21 @@ def minimum_degree(count: int, memberships: Iterable[Membership]) -> tuple[list[
             neighbours[other] |= clique
             neighbours[other].difference_update(twins, (loop, other))
             heapq.heappush(heap, (len(neighbours[other]), other))
-    return list(position), [sorted(position[other] for other in neighbours[loop]) for loop in position]
+    order = _subtree_by_subtree(position, neighbours)
+    position = {loop: place for place, loop in enumerate(order)}
+    return order, [sorted(map(position.__getitem__, neighbours[loop])) for loop in order]
+
+
+def _subtree_by_subtree(position: dict[int, int], below: list[set[int]]) -> list[int]:
+    """A postorder of the elimination tree. It has the same fill, and uses each column while it is in the cache."""
+    children: dict[int, list[int]] = defaultdict(list)
+    for loop in sorted(position, key=lambda loop: len(below[loop])):  # the longest last, to form a run with its parent
+        children[min(below[loop], key=position.__getitem__, default=-1)].append(loop)
+    order, waiting = [], children[-1]
+    while waiting:
+        order.append(waiting.pop())
+        waiting += children[order[-1]]
+    return order[::-1]
 
 
 def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int, int]]]:
@@ -67,9 +83,9 @@ def _updates(columns: list[list[int]]) -> list[list[tuple[int, int, int, int]]]:
             last += 1
         if last + 1 < first + RUN and len(columns[last]) < _WORTH_PADDING:
             last = first
-        for earlier in range(first, last):  # within the run, columns go singly
-            for row in range(earlier + 1, last + 1):
-                updates[row].append((earlier, 1, 1, len(columns[row])))
+        for row in range(first + 1, last + 1):  # within the run
+            if columns[row]:
+                updates[row].append((first, row - first, 1, len(columns[row])))
         rows, width, place = columns[last], last + 1 - first, 0
         while place < len(rows) - 1:
             row = rows[place]

@@ -8,6 +8,7 @@ import numpy as np
 from pipega.network.graph import Adjacency, Edge, adjacency, breadth_first
 
 Loop = dict[int, int]  # edge -> +1 where the loop runs from the edge's start to its end, else -1
+Segments = dict[tuple[tuple[int, int], ...], list[tuple[int, int]]]
 
 
 @dataclass(frozen=True)
@@ -63,7 +64,7 @@ def _shortest_path(neighbours: Adjacency, edges: list[Edge], origin: int, goal: 
     return path
 
 
-def segments(loops: list[Loop]) -> dict[tuple[tuple[int, int], ...], list[tuple[int, int]]]:
+def segments(loops: list[Loop]) -> Segments:
     """Group the edges that lie on the same loops: ((loop, sign), ...) -> [(edge, its direction)]."""
     memberships: dict[int, list[tuple[int, int]]] = defaultdict(list)
     for index, loop in enumerate(loops):

@@ -1,221 +1,169 @@
-"""Judging a batch of designs: look up their pipes, solve each scenario, and measure the violations."""
+"""Judging a batch of designs: look up their pipes, solve each scenario, and add up the measures.
+
+A block holds one design in each lane. With fewer designs than lanes, it holds each in several scenarios: lane
+`copy * designs + design`. A lane's result depends on no other, and scenarios are added up in order, so every
+way of dividing the work gives the same bits.
+"""
 
 from typing import Any
 
 import numpy as np
-from numba import types
-from numba.experimental import structref
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.native.kernels.lanes import WIDTH, fma, gather, larger, load, magnitude, spread, store, where
-from pipega.hydraulics.native.kernels.layout import SHUT, SHUT_RESISTANCE, Cases, Plan, Zones
+from pipega.hydraulics.native.kernels.lanes import gather, spread, store
+from pipega.hydraulics.native.kernels.layout import RESILIENCE, SHUT, SHUT_RESISTANCE, Bench, Plan, Work
+from pipega.hydraulics.native.kernels.measuring import find_uniformity, is_cut_off, measure_limits, measure_resilience
 from pipega.hydraulics.native.kernels.newton import solve_flows
-from pipega.numerics.jit import allocating_kernel, inlined
+from pipega.numerics.jit import inlined, parallel_kernel
 
 
-@structref.register
-class _HandleType(types.StructRef):
-    pass
-
-
-class Handle(structref.StructRefProxy):
-    """A plan that numba holds ready. Unpacking its sixty arrays on each call would cost more than a solve."""
-
-
-structref.define_proxy(Handle, _HandleType, ["plan"])
-
-
-@allocating_kernel
-def hold(plan: Plan) -> Handle:
-    return Handle(plan)
-
-
-@allocating_kernel
+@parallel_kernel
 def judge(
-    handle: Handle,
+    bench: Bench,
     choices: np.ndarray,
     scenarios: np.ndarray,
+    first: int,
+    end: int,
+    first_scenario: int,
+    end_scenario: int,
     measures: np.ndarray,
     heads: np.ndarray,
     flows: np.ndarray,
-) -> int:
-    """Fill `measures`, and `heads` and `flows` unless they are empty. Returns -1 if a choice is out of range."""
-    return _judge(handle.plan, choices, scenarios, measures, heads, flows)
+) -> bool:
+    """Judge designs `first` to `end` in some scenarios. Returns False if a choice is out of range.
+
+    `measures` is by [scenario, row, design], or has one layer for the sum over scenarios. `heads` and `flows` are
+    by [design, scenario, node or conduit], or empty.
+    """
+    plan, work, resilience = bench.plan, bench.work, bench.resilience
+    width, wants_resilience = work.flow.shape[1], measures.shape[1] > RESILIENCE
+    while first < end:
+        designs = width if width < end - first else end - first
+        while end_scenario - first_scenario > 2 and designs & (designs - 1):  # a power of two leaves no lane idle
+            designs -= 1
+        block = choices[first : first + width]
+        if designs < width:
+            _repeat(block, designs, work.last_block)
+            block = work.last_block
+        if not _look_up(plan, work, block):
+            return False
+        if wants_resilience:
+            find_uniformity(resilience, work, block)
+        scenario = first_scenario
+        while scenario < end_scenario:
+            loading, copies = scenarios[scenario].loading, 1
+            while (
+                (copies + 1) * designs <= width
+                and scenario + copies < end_scenario
+                and scenarios[scenario + copies].loading == loading
+            ):
+                copies += 1
+            _set_up(plan, work, scenarios, scenario, copies, designs)
+            measure_limits(plan, work, loading, solve_flows(plan, work, work.draft))
+            if wants_resilience:
+                measure_resilience(resilience, work, scenarios, scenario, copies, designs)
+            for copy in range(copies):
+                burst, layer = scenarios[scenario].burst, scenario if len(measures) > 1 else 0
+                is_first = scenario == first_scenario or len(measures) > 1
+                for design in range(designs):
+                    lane = np.uint64(copy * designs + design)
+                    if len(plan.zones.conduit) and is_cut_off(plan.zones, work, lane):
+                        work.measures[m.STATUS, lane] = m.CUT_OFF
+                    _add(work.measures, lane, measures, np.uint64(layer), np.uint64(first + design), is_first)
+                    if len(heads):
+                        _copy_out(work.head, lane, heads, first + design, scenario)
+                        _copy_out(work.flow, lane, flows, first + design, scenario)
+                    if burst >= 0:
+                        work.resistance[burst, lane] = work.before_burst[0, lane]
+                        work.first_guess[burst, lane] = work.before_burst[1, lane]
+                scenario += 1
+        first += designs
+    return True
 
 
 @inlined
-def _judge(
-    plan: Plan, choices: np.ndarray, scenarios: np.ndarray, measures: np.ndarray, heads: np.ndarray, flows: np.ndarray
-) -> int:
-    work = plan.work
-    for first in range(0, len(choices), WIDTH):
-        used = min(WIDTH, len(choices) - first)
-        for row in range(m.SUMMED_BY_KERNEL):
-            store(work.measures, row, 0.0)
-        if not _look_up(plan, choices, first, used):
-            return -1
-        for scenario in range(len(scenarios)):
-            case = scenarios[scenario]
-            burst = case.burst
-            resistance, first_guess = (load(work.resistance, max(burst, 0)), load(work.first_guess, max(burst, 0)))
-            if burst >= 0:
-                store(work.resistance, burst, SHUT)
-                store(work.first_guess, burst, SHUT_RESISTANCE)
-            if case.hydrant >= 0:
-                _add_fire(plan, case)
-            base_flow = plan.cases.fire_flow if case.hydrant >= 0 else plan.cases.base_flow[case.loading]
-            converged = solve_flows(plan, base_flow)
-            _measure(plan, case.loading, converged)
-            for lane in range(used if len(plan.zones.conduit) else 0):
-                if _is_cut_off(plan.zones, work.resistance, lane):
-                    work.measures[m.STATUS, lane] = m.CUT_OFF
-            if len(heads):
-                _copy_out(work.head, heads, first, used, scenario)
-                _copy_out(work.flow, flows, first, used, scenario)
-            store(work.resistance, max(burst, 0), resistance)
-            store(work.first_guess, max(burst, 0), first_guess)
-        _void_unsolved(work.measures)
-        for row in range(m.SUMMED_BY_KERNEL):
-            out = measures[row, first:]  # an index that might be negative would compile to slow scatters
-            for lane in range(used):
-                out[lane] = work.measures[row, lane]
-    for design in range(len(choices)):
-        measures[m.ENERGY_COST, design], measures[m.TOTAL_COST, design] = 0.0, measures[m.COST, design]
-    return 0
+def _repeat(choices: np.ndarray, designs: int, block: np.ndarray) -> None:
+    for lane in range(len(block)):
+        design = lane % designs
+        for decision in range(choices.shape[1]):
+            block[lane, decision] = choices[design, decision]
 
 
 @inlined
-def _add_fire(plan: Plan, case: Any) -> None:
-    """The loading's flows along the tree, with the fire's added on the way from a source to its hydrant."""
-    cases, tree = plan.cases, plan.tree
-    for conduit in range(len(cases.fire_flow)):
-        cases.fire_flow[conduit] = cases.base_flow[case.loading, conduit]
-    position = cases.feed[case.hydrant]
-    while position >= 0:
-        cases.fire_flow[tree.conduit[position]] += tree.sign[position] * case.fire_m3s
-        position = cases.feed[tree.parent[position]]
-
-
-@inlined
-def _look_up(plan: Plan, choices: np.ndarray, first: int, used: int) -> bool:
-    law, options, work = plan.law, plan.options, plan.work
-    block, in_range = choices[first : first + WIDTH], True
-    if used < WIDTH:
-        for lane in range(WIDTH):  # spare lanes repeat the last design
-            design = block[min(lane, used - 1)]
-            for decision in range(len(design)):
-                work.last_block[lane, decision] = design[decision]
-        block = work.last_block
-    for lane in range(used):
+def _look_up(plan: Plan, work: Work, block: np.ndarray) -> bool:
+    law, options, signs = plan.law, plan.options, 0
+    for lane in range(len(block)):
         for decision in range(block.shape[1]):
-            # Unsigned, so that a negative choice is a huge one.
-            in_range &= np.uint64(block[lane, decision]) < options.offered[decision]
-    if not in_range:
+            choice = block[lane, decision]
+            signs |= choice | (options.last[decision] - choice)  # one of the two is negative if it is out of range
+    if signs < 0:
         return False
-    cost = spread(0.0)
+    cost = spread(0.0, work.flow)
     for entry in range(len(options.conduit)):
-        conduit, chosen = options.conduit[entry], (options.start[entry], block, options.decision[entry])
-        # All loads come before the stores, so that the compiler can reuse the positions.
-        price, resistance = gather(options.cost, *chosen), gather(options.resistance, *chosen)
-        if conduit < plan.loops.segment_start[-1]:
-            store(work.first_guess, conduit, gather(options.first_guess, *chosen))
+        conduit, start, decision = options.conduit[entry], options.start[entry], options.decision[entry]
+        # These loads come before the stores, so that the compiler can reuse the positions.
+        price = gather(options.cost, start, block, decision, cost)
+        resistance = gather(options.resistance, start, block, decision, cost)
+        if conduit < len(plan.loops.segment):
+            store(work.first_guess, conduit, gather(options.first_guess, start, block, decision, cost))
         store(work.resistance, conduit, resistance)
         cost += price
         if law.has_minor_losses:
-            store(work.minor_loss, conduit, gather(options.minor_loss, *chosen))
+            store(work.minor_loss, conduit, gather(options.minor_loss, start, block, decision, cost))
         if law.darcy:
-            store(work.relative_roughness, conduit, gather(options.relative_roughness, *chosen))
-            store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, *chosen))
+            store(work.relative_roughness, conduit, gather(options.relative_roughness, start, block, decision, cost))
+            store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, start, block, decision, cost))
         if plan.cases.limits_velocity:
-            store(work.speed, conduit, gather(options.speed, *chosen))
+            store(work.speed, conduit, gather(options.speed, start, block, decision, cost))
             if law.has_twins:
-                store(work.twin_speed, conduit, gather(options.twin_speed, *chosen))
+                store(work.twin_speed, conduit, gather(options.twin_speed, start, block, decision, cost))
     store(work.measures, m.COST, cost)
     return True
 
 
 @inlined
-def _off_speed(cases: Cases, loading: int, velocity: Any) -> Any:
-    too_fast, too_slow = velocity - cases.max_velocity_ms[loading], cases.min_velocity_ms[loading] - velocity
-    return larger(too_fast, too_slow) * m.HEAD_PER_VELOCITY
+def _set_up(plan: Plan, work: Work, scenarios: np.ndarray, first: int, copies: int, designs: int) -> None:
+    """Start from the loading's flows along the tree, shut each burst, and send each fire's flow to its hydrant."""
+    cases, tree, loading = plan.cases, plan.tree, np.uint64(scenarios[first].loading)
+    for conduit in range(len(work.flow)):
+        store(work.flow, conduit, cases.base_flow[loading, conduit])
+    for copy in range(copies):
+        case = scenarios[first + copy]
+        for lane in range(copy * designs, (copy + 1) * designs if case.burst >= 0 else 0):
+            work.before_burst[0, lane] = work.resistance[case.burst, lane]
+            work.before_burst[1, lane] = work.first_guess[case.burst, lane]
+            work.resistance[case.burst, lane], work.first_guess[case.burst, lane] = SHUT, SHUT_RESISTANCE
+        position = cases.feed[case.hydrant] if case.hydrant >= 0 else -1
+        while position >= 0:
+            for lane in range(copy * designs, (copy + 1) * designs):
+                work.flow[tree.conduit[position], lane] += tree.sign[position] * case.fire_m3s
+            position = cases.feed[tree.parent[position]]
 
 
 @inlined
-def _tally(violation: Any, worst: Any, total: Any, count: Any) -> Any:
-    counts = violation > m.TOLERANCE_M
-    violation = where(counts, violation, 0.0)
-    return larger(violation, worst), total + violation, where(counts, count + 1.0, count)
+def _add(one: np.ndarray, lane: Any, sums: np.ndarray, layer: Any, design: Any, is_first: bool) -> None:
+    """Add a lane's scenario to its design's measures."""
+    out = sums[layer, :, design]
+    if is_first:
+        for row in range(m.SUMMED_BY_KERNEL):
+            out[row] = one[row, lane]
+        out[m.ENERGY_COST], out[m.TOTAL_COST] = 0.0, one[m.COST, lane]
+    else:
+        for row in range(m.WORST_VIOLATIONS, m.EXCESS_PRESSURE + 1):
+            out[row] += one[row, lane]
+        if one[m.MAX_DEFICIT, lane] > out[m.MAX_DEFICIT]:
+            out[m.MAX_DEFICIT] = one[m.MAX_DEFICIT, lane]
+        if one[m.STATUS, lane] != m.SOLVED and out[m.STATUS] != m.CUT_OFF:
+            out[m.STATUS] = one[m.STATUS, lane]
+    if len(out) > RESILIENCE and (is_first or one[RESILIENCE, lane] < out[RESILIENCE]):
+        out[RESILIENCE] = one[RESILIENCE, lane]
+    if out[m.STATUS] != m.SOLVED:
+        for row in range(m.MAX_DEFICIT, m.VIOLATION_COUNT + 1):
+            out[row] = m.UNSOLVED_M
+        out[m.EXCESS_PRESSURE] = 0.0
 
 
 @inlined
-def _measure(plan: Plan, loading: int, converged: Any) -> None:
-    tree, cases, work, sums = plan.tree, plan.cases, plan.work, plan.work.measures
-    deficit, excess = load(sums, m.MAX_DEFICIT), load(sums, m.EXCESS_PRESSURE)
-    worst, total, count = spread(0.0), load(sums, m.TOTAL_VIOLATION), load(sums, m.VIOLATION_COUNT)
-    for position in range(len(tree.junction)):
-        junction = tree.junction[position]
-        upstream = load(work.head, tree.parent[position])
-        head = fma(load(work.loss, tree.conduit[position]), -tree.sign[position], upstream)
-        store(work.head, junction, head)
-        lowest, highest = cases.min_head_m[loading, junction], cases.max_head_m[loading, junction]
-        if lowest > -np.inf:
-            deficit, excess = larger(lowest - head, deficit), excess + larger(head - lowest, 0.0)
-            worst, total, count = _tally(lowest - head, worst, total, count)
-        elif cases.floor_head_m[loading, junction] > -np.inf:
-            floor = cases.floor_head_m[loading, junction]
-            deficit = larger(floor - head, deficit)
-            worst, total, count = _tally(floor - head, worst, total, count)
-        if highest < np.inf:
-            worst, total, count = _tally(head - highest, worst, total, count)
-    for conduit in range(len(work.flow) if cases.limits_velocity else 0):
-        # NaN, for a pipe that is shut or burst, compares false and so breaks no limit.
-        flow = where(load(work.resistance, conduit) < 0.0, np.nan, magnitude(load(work.flow, conduit)))
-        worst, total, count = _tally(_off_speed(cases, loading, flow * load(work.speed, conduit)), worst, total, count)
-        if plan.law.has_twins:
-            worst, total, count = _tally(
-                _off_speed(cases, loading, flow * load(work.twin_speed, conduit)), worst, total, count
-            )
-    store(sums, m.MAX_DEFICIT, where(deficit > m.TOLERANCE_M, deficit, 0.0))
-    store(sums, m.WORST_VIOLATIONS, load(sums, m.WORST_VIOLATIONS) + worst)
-    store(sums, m.TOTAL_VIOLATION, total)
-    store(sums, m.VIOLATION_COUNT, count)
-    store(sums, m.EXCESS_PRESSURE, excess)
-    status = load(sums, m.STATUS)
-    store(sums, m.STATUS, where(status + converged > 0.5, status, m.UNCONVERGED))
-
-
-@inlined
-def _void_unsolved(sums: np.ndarray) -> None:
-    unsolved = load(sums, m.STATUS) > 0.5
-    for row in (m.MAX_DEFICIT, m.WORST_VIOLATIONS, m.TOTAL_VIOLATION, m.VIOLATION_COUNT):
-        store(sums, row, where(unsolved, m.UNSOLVED_M, load(sums, row)))
-    store(sums, m.EXCESS_PRESSURE, where(unsolved, 0.0, load(sums, m.EXCESS_PRESSURE)))
-
-
-@inlined
-def _leader(leader: np.ndarray, zone: int) -> int:
-    while leader[zone] != zone:
-        leader[zone] = leader[leader[zone]]
-        zone = leader[zone]
-    return zone
-
-
-@inlined
-def _is_cut_off(zones: Zones, resistance: np.ndarray, lane: int) -> bool:
-    parts = len(zones.leader)
-    for zone in range(parts):
-        zones.leader[zone] = zone
-    for edge in range(len(zones.conduit)):
-        if resistance[zones.conduit[edge], lane] >= 0.0:
-            first, second = (_leader(zones.leader, zones.first[edge]), _leader(zones.leader, zones.second[edge]))
-            zones.leader[second] = first
-            parts -= first != second
-    return parts > 1
-
-
-@inlined
-def _copy_out(rows: np.ndarray, out: np.ndarray, first: int, used: int, scenario: int) -> None:
-    for lane in range(used):
-        design = out[first + lane, scenario]
-        for row in range(len(design)):
-            design[row] = rows[row, lane]
+def _copy_out(rows: np.ndarray, lane: Any, out: np.ndarray, design: int, scenario: int) -> None:
+    for row in range(len(rows)):
+        out[design, scenario, row] = rows[row, lane]

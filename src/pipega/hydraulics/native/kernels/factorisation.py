@@ -43,7 +43,7 @@ def factorise_and_solve(pattern: Factor, work: Work) -> None:
             store(work.diagonal, row, load(work.diagonal, row) - scaled * unscaled)
             store(work.step, row, load(work.step, row) - scaled * forward)
     for column in range(count - 1, -1, -1):
-        known = spread(0.0)
+        known = spread(0.0, work.step)
         for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
             known = fma(load(work.factor, entry), load(work.step, pattern.row[entry]), known)
         store(work.step, column, load(work.step, column) - known)
@@ -87,8 +87,8 @@ def _run_weights(work: Work, first: int, width: int, at: Any, offset: int) -> An
     return (
         _weight(work, first, at[0] + offset),
         _weight(work, first + 1, at[1] + offset),
-        _weight(work, first + 2, at[2] + offset) if width > 2 else spread(0.0),
-        _weight(work, first + 3, at[3] + offset) if width > 3 else spread(0.0),
+        _weight(work, first + 2, at[2] + offset) if width > 2 else spread(0.0, work.step),
+        _weight(work, first + 3, at[3] + offset) if width > 3 else spread(0.0, work.step),
     )
 
 

@@ -7,20 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import polynomial
 
-from pipega.hydraulics.native.kernels.lanes import (
-    anywhere,
-    exponent,
-    fma,
-    load,
-    magnitude,
-    mantissa,
-    nearest_integer,
-    power_of_two,
-    rough_power,
-    spread,
-    store,
-    where,
-)
+from pipega.hydraulics.native.kernels.bits import exponent, mantissa, nearest_integer, power_of_two, rough_power
+from pipega.hydraulics.native.kernels.lanes import anywhere, fma, is_single, load, magnitude, store, where
 from pipega.hydraulics.native.kernels.layout import SHUT_RESISTANCE, Law, Pipes, Work
 from pipega.numerics.jit import inlined, kernel
 
@@ -32,10 +20,12 @@ def _series(function: Callable[[np.ndarray], np.ndarray], degree: int) -> tuple[
 
 
 def power_series(power: float) -> tuple[float, ...]:
-    return _series(lambda x: (x + 1.5) ** power, 8)
+    """Nine coefficients for double precision, then five for single."""
+    return _series(lambda x: (x + 1.5) ** power, 8) + _series(lambda x: (x + 1.5) ** power, 4)
 
 
 _EXP2 = _series(np.exp2, 6)
+_SHORT_EXP2 = _series(np.exp2, 4)
 _LOG2 = _series(lambda x: np.log2(x + 1.5), 8)
 _LOG2_TO_ROOT = -2 * math.log10(2)  # 1 / sqrt(f) = -2 log10(y)
 _LN_TO_ROOT = -2 / math.log(10)
@@ -54,10 +44,20 @@ def _degree_8(c: Any, x: Any) -> Any:
 
 
 @inlined
+def _degree_4(c: Any, first: int, x: Any) -> Any:
+    square = x * x
+    return fma(fma(c[first + 4], square, fma(c[first + 3], x, c[first + 2])), square, fma(c[first + 1], x, c[first]))
+
+
+@inlined
 def power(law: Law, base: Any) -> Any:
     """base ** law.power for base >= 0, to a relative 1e-8 (3e-7 for Darcy-Weisbach's minor term)."""
     scaled = exponent(base) * law.power
     x = scaled - nearest_integer(scaled)
+    if is_single(base):  # to 2e-5
+        return _degree_4(law.power_series, 9, mantissa(base) - 1.5) * (
+            _degree_4(_SHORT_EXP2, 0, x) * power_of_two(scaled)
+        )
     square = x * x
     high = fma(_EXP2[6], square, fma(_EXP2[5], x, _EXP2[4]))
     fraction = fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0]))
@@ -84,7 +84,7 @@ def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
     friction = where(slow, fma(fma(fma(x4, r, x3), r, x2), r, x1), friction)
     growth = where(slow, fma(fma(fma(5.0 * x4, r, 4.0 * x3), r, 3.0 * x2), r, 2.0 * x1), growth)
     laminar = reynolds < _LAMINAR_UNTIL
-    return where(laminar, 64.0, friction * reynolds), where(laminar, spread(64.0), growth * reynolds)
+    return where(laminar, 64.0, friction * reynolds), where(laminar, 64.0, growth * reynolds)
 
 
 @inlined

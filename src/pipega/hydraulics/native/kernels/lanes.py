@@ -1,8 +1,8 @@
-"""A numba value that holds one number for each design in a block, and maps onto vector registers.
+"""A numba value that holds one number for each lane of a block, and maps onto vector registers.
 
 Leaving vectorisation to the compiler gives scalar remainder loops, run-time alias checks and no vector
-`pow`. With this type every design takes the very same instructions, whatever its place in the batch.
-LLVM splits the vectors to suit the processor.
+`pow`. With this type every lane takes the very same steps, whatever its place and the width of its block.
+Width and precision come from the rows that a value is loaded from, so a kernel is written once for all of them.
 """
 
 import operator
@@ -10,222 +10,192 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-WIDTH = 16
-_REALS = ir.VectorType(ir.DoubleType(), WIDTH)
-_INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
-_FLAGS = ir.VectorType(ir.IntType(1), WIDTH)
-_MANTISSA_BITS = 52
-_ONE_BITS = 1023 << _MANTISSA_BITS
-_ROUNDER = 1.5 * 2.0**_MANTISSA_BITS  # adding it rounds to an integer, which lands in the low bits
+# Two registers a value: one leaves the processor waiting on each result, and four do not fit.
+WIDTH = 16 if binding.get_host_cpu_features().get("avx512f") else 8
 
 
-class Lanes(types.Type):
+class _Vector(types.Type):
+    def __init__(self, width: int, dtype: Any) -> None:
+        self.width, self.dtype = width, dtype
+        super().__init__(f"{type(self).__name__}{width}_{dtype}")
+
+    @property
+    def reals(self) -> Any:
+        return ir.VectorType(ir.FloatType() if self.dtype == types.float32 else ir.DoubleType(), self.width)
+
+
+class Lanes(_Vector):
     pass
 
 
-class Mask(types.Type):
+class Mask(_Vector):
     pass
 
 
-lanes, mask = Lanes("Lanes"), Mask("Mask")
-register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _REALS))
-register_model(Mask)(lambda manager, kind: models.PrimitiveModel(manager, kind, _FLAGS))
+register_model(Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, kind.reals))
+register_model(Mask)(
+    lambda manager, kind: models.PrimitiveModel(manager, kind, ir.VectorType(ir.IntType(1), kind.width))
+)
 
 
-def empty_rows(count: int) -> np.ndarray:
-    """A zeroed [count, WIDTH] array that starts on a cache line."""
-    spare = np.zeros(count * WIDTH + 8)
-    start = -spare.ctypes.data % 64 // 8
-    return spare[start : start + count * WIDTH].reshape(count, WIDTH)
+def empty_rows(count: int, width: int, dtype: type = np.float64) -> np.ndarray:
+    """A zeroed [count, width] array that starts on a cache line."""
+    spare: np.ndarray = np.zeros(count * width + 16, dtype)
+    start = -spare.ctypes.data % 64 // spare.itemsize
+    return spare[start : start + count * width].reshape(count, width)
 
 
-def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
-    if kind in (lanes, mask):
+def _like(*kinds: Any, result: type = Lanes) -> Any:
+    """Lanes like the first of these that has a width. A plain array is taken to be float64 by [n, WIDTH]."""
+    return next(
+        (result(kind.width, kind.dtype) for kind in kinds if hasattr(kind, "width")), result(WIDTH, types.float64)
+    )
+
+
+def _spread(context: Any, builder: Any, value: Any, kind: Any, target: Lanes) -> Any:
+    if isinstance(kind, Mask) or kind == target:
         return value
-    scalar = context.cast(builder, value, kind, types.float64)
-    first = builder.insert_element(_REALS(ir.Undefined), scalar, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), WIDTH)(None))
+    if isinstance(kind, Lanes):
+        return (builder.fptrunc if target.dtype == types.float32 else builder.fpext)(value, target.reals)
+    scalar = context.cast(builder, value, kind, target.dtype)
+    first = builder.insert_element(target.reals(ir.Undefined), scalar, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(ir.IntType(32), target.width)(None))
 
 
-def _lanewise(result: Any, emit: Callable[..., Any], *kinds: Any) -> Any:
-    """The signature and code of an operation whose scalar arguments are spread over all lanes."""
+def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
+    """The code of an operation whose scalar arguments are spread over all lanes."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return emit(builder, *(_spread(context, builder, *pair) for pair in zip(values, signature.args, strict=True)))
+        pairs = zip(values, signature.args, strict=True)
+        return emit(builder, *(_spread(context, builder, *pair, _like(*signature.args)) for pair in pairs))
 
-    return result(*kinds), generate
-
-
-def _llvm(builder: Any, name: str, *values: Any) -> Any:
-    kind = ir.FunctionType(_REALS, [_REALS] * len(values))
-    return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64"), values)
+    return generate
 
 
-def _define(operations: tuple[Any, ...], operand: Any, result: Any, emit: Callable[..., Any]) -> None:
-    apply = intrinsic(lambda _, a, b: _lanewise(result, emit, a, b))
+def lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
+    """What an intrinsic returns, for an operation that gives lanes."""
+    return _like(*kinds)(*kinds), _on_lanes(emit)
+
+
+def call_llvm(builder: Any, name: str, *values: Any) -> Any:
+    reals = values[0].type
+    full_name = f"llvm.{name}.v{reals.count}{reals.element.intrinsic_name}"
+    kind = ir.FunctionType(reals, [reals] * len(values))
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, full_name), values)
+
+
+def _define(operations: tuple[Any, ...], result: type, emit: Callable[..., Any]) -> None:
+    def typer(a: Any, b: Any) -> Any:
+        return _like(a, b, result=result) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+
     for operation in operations:
-        overload(operation, inline="never", jit_options={"forceinline": True, "_nrt": False})(
-            lambda a, b: (lambda a, b: apply(a, b)) if operand in (a, b) else None
-        )
+        type_callable(operation)(lambda _: typer)
+        for kinds in ((Lanes, Lanes), (Lanes, types.Number), (types.Number, Lanes)):
+            lower_builtin(operation, *kinds)(_on_lanes(emit))
 
 
-_define((operator.add, operator.iadd), lanes, lanes, lambda builder, a, b: builder.fadd(a, b))
-_define((operator.sub, operator.isub), lanes, lanes, lambda builder, a, b: builder.fsub(a, b))
-_define((operator.mul,), lanes, lanes, lambda builder, a, b: builder.fmul(a, b))
-_define((operator.truediv,), lanes, lanes, lambda builder, a, b: builder.fdiv(a, b))
-_define((operator.lt,), lanes, mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
-_define((operator.gt,), lanes, mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_define((operator.add, operator.iadd), Lanes, lambda builder, a, b: builder.fadd(a, b))
+_define((operator.sub, operator.isub), Lanes, lambda builder, a, b: builder.fsub(a, b))
+_define((operator.mul,), Lanes, lambda builder, a, b: builder.fmul(a, b))
+_define((operator.truediv,), Lanes, lambda builder, a, b: builder.fdiv(a, b))
+_define((operator.lt,), Mask, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define((operator.gt,), Mask, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
 
 
 @intrinsic
-def spread(_: Any, value: Any) -> Any:
-    return _lanewise(lanes, lambda builder, value: value, value)
+def spread(_: Any, value: Any, like: Any) -> Any:
+    """A number in every lane, or other lanes, in the width and precision of the rows or lanes `like`."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _spread(context, builder, values[0], value, _like(like))
+
+    return _like(like)(value, like), generate
 
 
 @intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c"""
-    return _lanewise(lanes, lambda builder, *values: _llvm(builder, "fmuladd", *values), a, b, c)
+    return lanewise(lambda builder, *values: call_llvm(builder, "fmuladd", *values), a, b, c)
 
 
 @intrinsic
 def magnitude(_: Any, a: Any) -> Any:
-    return _lanewise(lanes, lambda builder, a: _llvm(builder, "fabs", a), a)
+    return lanewise(lambda builder, a: call_llvm(builder, "fabs", a), a)
 
 
 @intrinsic
 def larger(_: Any, a: Any, b: Any) -> Any:
     """The larger of two; the second if either is NaN."""
-    return _lanewise(lanes, lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), a, b)
+    return lanewise(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b), a, b)
 
 
 @intrinsic
 def where(_: Any, condition: Any, a: Any, b: Any) -> Any:
-    return _lanewise(lanes, lambda builder, *values: builder.select(*values), condition, a, b)
+    return lanewise(lambda builder, *values: builder.select(*values), condition, a, b)
 
 
 @intrinsic
 def anywhere(_: Any, condition: Any) -> Any:
     def emit(builder: Any, flags: Any) -> Any:
-        return builder.icmp_unsigned("!=", builder.bitcast(flags, ir.IntType(WIDTH)), ir.IntType(WIDTH)(0))
+        packed = ir.IntType(flags.type.count)
+        return builder.icmp_unsigned("!=", builder.bitcast(flags, packed), packed(0))
 
-    return _lanewise(types.boolean, emit, condition)
-
-
-def _integers(value: int) -> Any:
-    return _INTEGERS([value] * WIDTH)
+    return types.boolean(condition), _on_lanes(emit)
 
 
 @intrinsic
-def mantissa(_: Any, a: Any) -> Any:
-    """m in [1, 2) such that |a| = m * 2**e."""
-
-    def emit(builder: Any, a: Any) -> Any:
-        fraction = builder.and_(builder.bitcast(a, _INTEGERS), _integers((1 << _MANTISSA_BITS) - 1))
-        return builder.bitcast(builder.or_(fraction, _integers(_ONE_BITS)), _REALS)
-
-    return _lanewise(lanes, emit, a)
+def is_single(_: Any, like: Any) -> Any:
+    """Whether these rows or lanes are float32: a constant, so the other branch costs nothing."""
+    return types.boolean(like), lambda *_: ir.IntType(1)(int(like.dtype == types.float32))
 
 
-@intrinsic
-def exponent(_: Any, a: Any) -> Any:
-    """e such that a = m * 2**e with m in [1, 2), for a >= 0. Zero gives -1023."""
-
-    def emit(builder: Any, a: Any) -> Any:
-        biased = builder.lshr(builder.bitcast(a, _INTEGERS), _integers(_MANTISSA_BITS))
-        shifted = builder.or_(biased, builder.bitcast(_REALS([_ROUNDER] * WIDTH), _INTEGERS))
-        return builder.fsub(builder.bitcast(shifted, _REALS), _REALS([_ROUNDER + 1023] * WIDTH))
-
-    return _lanewise(lanes, emit, a)
-
-
-@intrinsic
-def rough_root_of_ratio(_: Any, a: Any, b: Any) -> Any:
-    """sqrt(|a / b|) to about 6%, by halving the difference of their bit patterns."""
-
-    def emit(builder: Any, *values: Any) -> Any:
-        first, second = (builder.bitcast(_llvm(builder, "fabs", value), _INTEGERS) for value in values)
-        halved = builder.ashr(builder.sub(first, second), _integers(1))
-        return builder.bitcast(builder.add(halved, _integers(_ONE_BITS)), _REALS)
-
-    return _lanewise(lanes, emit, a, b)
-
-
-@intrinsic
-def rough_power(_: Any, a: Any, power: Any) -> Any:
-    """a**power to about 6%, for a >= 0 and 0 < power <= 1, by scaling its bit pattern."""
-
-    def emit(builder: Any, a: Any, power: Any) -> Any:
-        half, rounder = _integers(32), _REALS([_ROUNDER] * WIDTH)
-        scaled = builder.fadd(builder.fmul(power, _REALS([2.0**32 - 1] * WIDTH)), rounder)
-        factor = builder.and_(builder.bitcast(scaled, _INTEGERS), _integers(2**32 - 1))
-        offset = builder.sub(_integers(_ONE_BITS), builder.mul(_integers(_ONE_BITS >> 32), factor))
-        product = builder.mul(builder.lshr(builder.bitcast(a, _INTEGERS), half), factor)
-        return builder.bitcast(builder.add(product, offset), _REALS)
-
-    return _lanewise(lanes, emit, a, power)
-
-
-@intrinsic
-def nearest_integer(_: Any, a: Any) -> Any:
-    rounder = _REALS([_ROUNDER] * WIDTH)
-    return _lanewise(lanes, lambda builder, a: builder.fsub(builder.fadd(a, rounder), rounder), a)
-
-
-@intrinsic
-def power_of_two(_: Any, a: Any) -> Any:
-    """2**nearest_integer(a), for |a| <= 1023."""
-
-    def emit(builder: Any, a: Any) -> Any:
-        low_bits = builder.bitcast(builder.fadd(a, _REALS([_ROUNDER] * WIDTH)), _INTEGERS)
-        bits = builder.add(builder.shl(low_bits, _integers(_MANTISSA_BITS)), _integers(_ONE_BITS))
-        return builder.bitcast(bits, _REALS)
-
-    return _lanewise(lanes, emit, a)
+def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+    return builder.extract_value(array, context.data_model_manager[kind].get_field_position("data"))
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    data = context.make_array(signature.args[0])(context, builder, values[0]).data
-    row = context.cast(builder, values[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _REALS.as_pointer()), [row])
+    reals = _like(signature.args[0]).reals
+    rows = builder.bitcast(_data(context, builder, signature.args[0], values[0]), reals.as_pointer())
+    return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
 @intrinsic
 def load(_: Any, rows: Any, row: Any) -> Any:
-    """Row `row` of a C-contiguous [n, WIDTH] array."""
-    return lanes(rows, row), lambda *call: call[1].load(_row_pointer(*call), align=8)
+    """Row `row` of a C-contiguous [n, width] array."""
+    return _like(rows)(rows, row), lambda *call: call[1].load(_row_pointer(*call), align=4)
 
 
 @intrinsic
 def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pointer = _row_pointer(context, builder, signature, values)
-        builder.store(_spread(context, builder, values[2], signature.args[2]), pointer, align=8)
+        builder.store(_spread(context, builder, values[2], signature.args[2], _like(rows)), pointer, align=4)
         return context.get_dummy_value()
 
     return types.none(rows, row, value), generate
 
 
 @intrinsic
-def gather(_: Any, table: Any, start: Any, block: Any, column: Any) -> Any:
+def gather(_: Any, table: Any, start: Any, block: Any, column: Any, like: Any) -> Any:
     """table[start + block[lane, column]] in each lane, for a C-contiguous int64 block.
 
     Single loads beat the gather instruction on common processors.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        entries, rows = (context.make_array(signature.args[k])(context, builder, values[k]) for k in (0, 2))
+        entries, rows = (_data(context, builder, signature.args[k], values[k]) for k in (0, 2))
         first, across = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 3))
-        source, place = builder.gep(entries.data, [first]), builder.gep(rows.data, [across])
-        vector = _REALS(ir.Undefined)
-        for lane in map(ir.IntType(32), range(WIDTH)):
+        length = builder.extract_value(values[2], [context.data_model_manager[block].get_field_position("shape"), 1])
+        source, place = builder.gep(entries, [first]), builder.gep(rows, [across])
+        vector = _like(like).reals(ir.Undefined)
+        for lane in map(ir.IntType(32), range(like.width)):
             vector = builder.insert_element(vector, builder.load(builder.gep(source, [builder.load(place)])), lane)
-            place = builder.gep(place, [builder.extract_value(rows.shape, 1)])
+            place = builder.gep(place, [length])
         return vector
 
-    return lanes(table, start, block, column), generate
+    return _like(like)(table, start, block, column, like), generate

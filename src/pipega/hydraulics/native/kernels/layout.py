@@ -9,6 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipega.hydraulics.measures import MEASURE_COUNT
+
+RESILIENCE = MEASURE_COUNT  # a further row of measures, filled in only where it is there
 SHUT = -1.0  # in place of a resistance
 SHUT_RESISTANCE = 1e8 * 0.3048 / 0.3048**3  # linear, in m per m³/s: EPANET's 1e8 ft per cfs
 
@@ -23,9 +26,12 @@ class Law(NamedTuple):
     has_shut: bool
     has_twins: bool
     steers: bool  # see `newton._steered`
+    drafts: bool  # see `newton._solve_from_draft`
     flow_exponent: float
     power: float  # the exponent of the one `pow` in the law
     power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2]
+
+    COMPILED_IN = ("darcy",)  # type: ignore[misc]
 
 
 class Options(NamedTuple):
@@ -34,7 +40,7 @@ class Options(NamedTuple):
     conduit: np.ndarray  # the decided conduits, each with its decision and the start of its options
     decision: np.ndarray
     start: np.ndarray
-    offered: np.ndarray  # by decision: how many options it has
+    last: np.ndarray  # by decision: its last choice
     cost: np.ndarray
     resistance: np.ndarray
     first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
@@ -45,8 +51,22 @@ class Options(NamedTuple):
     twin_speed: np.ndarray  # the same in its second pipe, if any
 
 
+class Fixed(NamedTuple):
+    """What no design changes: the same by conduit, for those that are not decided, and the sources' heads."""
+
+    resistance: np.ndarray
+    first_guess: np.ndarray
+    minor_loss: np.ndarray
+    relative_roughness: np.ndarray
+    reynolds_per_flow: np.ndarray
+    speed: np.ndarray
+    twin_speed: np.ndarray
+    source_head_m: np.ndarray
+
+
 class Loops(NamedTuple):
     segment_start: np.ndarray  # conduits of each segment
+    segment: np.ndarray  # by conduit, for those on loops
     loop_start: np.ndarray  # segments of each loop
     loop_segment: np.ndarray
     loop_sign: np.ndarray
@@ -95,7 +115,6 @@ class Cases(NamedTuple):
     max_velocity_ms: np.ndarray
     limits_velocity: bool
     feed: np.ndarray  # by node: its place in the tree, or -1 for a source
-    fire_flow: np.ndarray  # scratch, by conduit: the base flow with a fire's added
 
 
 class Zones(NamedTuple):
@@ -104,7 +123,23 @@ class Zones(NamedTuple):
     conduit: np.ndarray  # those that join two zones
     first: np.ndarray
     second: np.ndarray
-    leader: np.ndarray  # scratch, by zone
+    zone_count: int
+
+
+class Resilience(NamedTuple):
+    """What an index of resilience needs. For Todini's, the junctions have no pipes."""
+
+    demand_m3s: np.ndarray  # [loading, junction]
+    least_head_m: np.ndarray
+    hydrant_head_m: np.ndarray  # the least head for a fire's flow
+    draws: np.ndarray  # by loading: whether it has any demand
+    fixed_count: np.ndarray  # by junction: its open pipes that no decision sets, and their diameters
+    fixed_total_m: np.ndarray
+    fixed_largest_m: np.ndarray
+    pipe_start: np.ndarray  # its decided pipes, each with its decision and the start of its options
+    decision: np.ndarray
+    start: np.ndarray
+    diameter_m: np.ndarray  # by option: zero if the pipe is unbuilt or shut
 
 
 class Pipes(NamedTuple):
@@ -117,7 +152,7 @@ class Pipes(NamedTuple):
 
 
 class Work(NamedTuple):
-    """[row, lane] arrays for the block in hand."""
+    """[row, lane] arrays for the block in hand. Each thread has its own."""
 
     resistance: np.ndarray  # by conduit
     first_guess: np.ndarray
@@ -129,24 +164,42 @@ class Work(NamedTuple):
     flow: np.ndarray
     loss: np.ndarray
     gradient: np.ndarray
+    segment_change: np.ndarray
     segment_loss: np.ndarray
     segment_gradient: np.ndarray
     step: np.ndarray  # by loop: the residual, then the correction
     diagonal: np.ndarray
+    moved: np.ndarray  # in a draft: the sum of the corrections
     least_pivot: np.ndarray
     column: np.ndarray  # the columns of the panel in hand, interleaved
     factor: np.ndarray  # by entry
     head: np.ndarray  # by node; the sources' rows are constant
+    uniformity: np.ndarray  # by junction
+    powers: np.ndarray  # above and below the line, in an index of resilience
+    before_burst: np.ndarray  # the resistance and first guess of the conduit that has burst
     measures: np.ndarray
     last_block: np.ndarray  # by [lane, decision]: the choices of a block that the batch does not fill
+    leader: np.ndarray  # by zone
+    draft: "Work | None"  # the same in single precision, if the plan drafts
+
+
+Work.COMPILED_IN = Work._fields[:-3]  # type: ignore[attr-defined]
 
 
 class Plan(NamedTuple):
     law: Law
     options: Options
+    fixed: Fixed
     loops: Loops
     factor: Factor
     tree: Tree
     cases: Cases
     zones: Zones
+
+
+class Bench(NamedTuple):
+    """All that one call of the kernel reads and works in."""
+
+    plan: Plan
     work: Work
+    resilience: Resilience

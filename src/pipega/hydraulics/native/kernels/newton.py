@@ -2,15 +2,16 @@
 
 from typing import Any
 
+from pipega.hydraulics.native.kernels.bits import rough_root_of_ratio
 from pipega.hydraulics.native.kernels.factorisation import factorise_and_solve
 from pipega.hydraulics.native.kernels.friction import secant_and_gradient
 from pipega.hydraulics.native.kernels.lanes import (
     anywhere,
     fma,
+    is_single,
     larger,
     load,
     magnitude,
-    rough_root_of_ratio,
     spread,
     store,
     where,
@@ -24,53 +25,113 @@ _DAMPING = 0.6
 _MISJUDGED = 0.3
 _RESIDUAL_M = 1e-6
 _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot beat when they are huge
+_DRAFT_ITERATIONS, _DRAFT_RESIDUAL_M, _DRAFT_RESIDUAL_SHARE = 14, 1e-4, 1e-5
+_POLISHING_STEPS = 6
 
 
 @inlined
-def solve_flows(plan: Plan, base_flow: Any) -> Any:
-    """Fill in flows and losses. Returns 1 in the lanes that converged and 0 in the others."""
-    law, loops, work = plan.law, plan.loops, plan.work
-    _start(law, loops, work, base_flow)
-    converged = spread(0.0)
-    for iteration in range(MAX_ITERATIONS):
-        balanced = _residuals(loops, work)
-        if iteration > 1:  # the start is a linear network, and the first step takes a rough law
-            converged = balanced
-            if not anywhere(converged < 0.5):
-                break
-        factorise_and_solve(plan.factor, work)
-        # A converged design takes no further step, so that it ends the same beside any neighbours.
-        share = where(converged > 0.5, 0.0, spread(1.0 if iteration < _DAMP_FROM else _DAMPING))
-        _step(law, loops, work, share, iteration == 0)
-    for conduit in range(loops.segment_start[-1], len(base_flow)):
-        flow = spread(base_flow[conduit])
-        store(work.flow, conduit, flow)
-        store(work.loss, conduit, flow * secant_and_gradient(law, work, conduit, flow, False)[0])
+def solve_flows(plan: Plan, work: Work, draft: Work | None) -> Any:
+    """Correct `work.flow`, which must meet every demand, and fill in the losses. Returns 1 in the lanes that
+    converged and 0 in the others."""
+    converged = spread(0.0, work.flow)
+    if draft is not None:
+        converged = _solve_from_draft(plan, work, draft)
+    if anywhere(converged < 0.5):
+        converged = _iterate(plan, work, converged, MAX_ITERATIONS, _RESIDUAL_M, _RESIDUAL_SHARE)
+    for conduit in range(len(plan.loops.segment), len(work.flow)):
+        flow = load(work.flow, conduit)
+        store(work.loss, conduit, flow * secant_and_gradient(plan.law, work, conduit, flow, False)[0])
     return converged
 
 
 @inlined
-def _start(law: Law, loops: Loops, work: Work, base_flow: Any) -> None:
+def _iterate(plan: Plan, work: Work, converged: Any, most: int, residual_m: float, residual_share: float) -> Any:
+    law, loops = plan.law, plan.loops
+    _start(law, loops, work)
+    for iteration in range(most):
+        balanced = _residuals(loops, work, residual_m, residual_share)
+        if iteration > 1:  # the start is a linear network, and the first step takes a rough law
+            converged = larger(balanced, converged)
+            if not anywhere(converged < 0.5):
+                break
+        factorise_and_solve(plan.factor, work)
+        # A converged design takes no further step, so that it ends the same beside any neighbours.
+        share = where(converged > 0.5, 0.0, 1.0 if iteration < _DAMP_FROM else _DAMPING)
+        for loop in range(len(work.step) if is_single(share) else 0):
+            store(work.moved, loop, load(work.moved, loop) + where(share > 0.0, load(work.step, loop), 0.0))
+        _share_out(loops, work, work.step, share)
+        if iteration == 0 and not law.darcy:
+            _step(law, loops, work, True, law.steers)
+        else:
+            _step(law, loops, work, False, law.steers)
+    return converged
+
+
+@inlined
+def _solve_from_draft(plan: Plan, work: Work, draft: Work) -> Any:
+    """Solve in single precision, which takes half as long, then polish in double.
+
+    Only the corrections around loops carry over, so demands are met exactly, and only the double residuals
+    decide convergence. A lane that fails is put back as it was.
+    """
+    law, loops = plan.law, plan.loops
+    for conduit in range(len(loops.segment)):
+        store(work.gradient, conduit, load(work.flow, conduit))  # polishing does not steer, so this row is spare
+        store(draft.flow, conduit, load(work.flow, conduit))
+        store(draft.resistance, conduit, load(work.resistance, conduit))
+        store(draft.first_guess, conduit, load(work.first_guess, conduit))
+        if law.has_minor_losses:
+            store(draft.minor_loss, conduit, load(work.minor_loss, conduit))
+        if law.darcy:
+            store(draft.relative_roughness, conduit, load(work.relative_roughness, conduit))
+            store(draft.reynolds_per_flow, conduit, load(work.reynolds_per_flow, conduit))
+    for loop in range(len(draft.moved)):
+        store(draft.moved, loop, 0.0)
+    drafted = _iterate(
+        plan, draft, spread(0.0, draft.flow), _DRAFT_ITERATIONS, _DRAFT_RESIDUAL_M, _DRAFT_RESIDUAL_SHARE
+    )
+    moving, converged = spread(drafted, work.flow), spread(0.0, work.flow)
+    for _ in range(_POLISHING_STEPS):
+        _share_out(loops, work, draft.moved, moving)
+        _step(law, loops, work, False, False)
+        converged = larger(_residuals(loops, work, _RESIDUAL_M, _RESIDUAL_SHARE) * moving, converged)
+        moving = where(converged > 0.5, 0.0, moving)
+        if not anywhere(moving > 0.5):
+            break
+        for segment in range(len(work.segment_gradient)):
+            store(draft.segment_gradient, segment, load(work.segment_gradient, segment))
+        for loop in range(len(draft.step)):
+            store(draft.step, loop, load(work.step, loop))
+            store(draft.diagonal, loop, load(work.diagonal, loop))
+        factorise_and_solve(plan.factor, draft)
+        for loop in range(len(draft.step)):
+            store(draft.moved, loop, load(draft.step, loop))
+    for conduit in range(len(loops.segment) if anywhere(converged < 0.5) else 0):
+        store(work.flow, conduit, where(converged > 0.5, load(work.flow, conduit), load(work.gradient, conduit)))
+    return converged
+
+
+@inlined
+def _start(law: Law, loops: Loops, work: Work) -> None:
     for segment in range(len(loops.segment_start) - 1):
-        loss = gradient = spread(0.0)
+        loss = gradient = spread(0.0, work.flow)
         for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
-            linear = load(work.first_guess, conduit)
-            store(work.flow, conduit, base_flow[conduit])
+            linear, flow = load(work.first_guess, conduit), load(work.flow, conduit)
             if law.steers:
                 store(work.gradient, conduit, linear)
-                store(work.loss, conduit, linear * base_flow[conduit])
-            loss = fma(linear, base_flow[conduit], loss)
+                store(work.loss, conduit, linear * flow)
+            loss = fma(linear, flow, loss)
             gradient += linear
         store(work.segment_loss, segment, loss)
         store(work.segment_gradient, segment, gradient)
 
 
 @inlined
-def _residuals(loops: Loops, work: Work) -> Any:
-    balanced = spread(1.0)
+def _residuals(loops: Loops, work: Work, residual_m: float, residual_share: float) -> Any:
+    balanced = spread(1.0, work.step)
     for loop in range(len(loops.loop_head_m)):
-        residual = spread(loops.loop_head_m[loop])
-        scale = gradient = spread(0.0)
+        residual = spread(loops.loop_head_m[loop], work.step)
+        scale = gradient = spread(0.0, work.step)
         for entry in range(loops.loop_start[loop], loops.loop_start[loop + 1]):
             segment = loops.loop_segment[entry]
             loss = load(work.segment_loss, segment)
@@ -79,7 +140,7 @@ def _residuals(loops: Loops, work: Work) -> Any:
             gradient += load(work.segment_gradient, segment)
         store(work.step, loop, residual)
         store(work.diagonal, loop, gradient)
-        balanced = where(magnitude(residual) < fma(scale, _RESIDUAL_SHARE, _RESIDUAL_M), balanced, 0.0)
+        balanced = where(magnitude(residual) < fma(scale, residual_share, residual_m), balanced, 0.0)
     return balanced
 
 
@@ -96,23 +157,31 @@ def _steered(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
 
 
 @inlined
-def _step(law: Law, loops: Loops, work: Work, share: Any, rough: bool) -> None:
+def _share_out(loops: Loops, work: Work, corrections: Any, share: Any) -> None:
+    """From the correction of each loop to the change in each segment."""
     for segment in range(len(loops.segment_start) - 1):
-        change = loss_sum = gradient_sum = spread(0.0)
+        change = spread(0.0, share)
         for entry in range(loops.member_start[segment], loops.member_start[segment + 1]):
-            change = fma(load(work.step, loops.member_loop[entry]), loops.member_sign[entry], change)
-        change = where(share > 0.0, change * share, 0.0)
-        for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
-            flow = load(work.flow, conduit) + change
-            secant, gradient = secant_and_gradient(law, work, conduit, flow, rough)
-            loss = secant * flow
-            if law.steers:
-                expected = fma(load(work.gradient, conduit), change, load(work.loss, conduit))
-                gradient = _steered(secant, gradient, loss, expected)
-                store(work.gradient, conduit, gradient)
-            store(work.flow, conduit, flow)
-            store(work.loss, conduit, loss)
-            loss_sum += loss
-            gradient_sum += gradient
-        store(work.segment_loss, segment, loss_sum)
-        store(work.segment_gradient, segment, gradient_sum)
+            correction = spread(load(corrections, loops.member_loop[entry]), share)
+            change = fma(correction, loops.member_sign[entry], change)
+        store(work.segment_change, segment, where(share > 0.0, change * share, 0.0))
+        store(work.segment_loss, segment, 0.0)
+        store(work.segment_gradient, segment, 0.0)
+
+
+@inlined
+def _step(law: Law, loops: Loops, work: Work, rough: bool, steers: bool) -> None:
+    for conduit in range(len(loops.segment)):
+        segment = loops.segment[conduit]
+        change = load(work.segment_change, segment)
+        flow = load(work.flow, conduit) + change
+        store(work.flow, conduit, flow)
+        secant, gradient = secant_and_gradient(law, work, conduit, flow, rough)
+        loss = secant * flow
+        if steers:
+            expected = fma(load(work.gradient, conduit), change, load(work.loss, conduit))
+            gradient = _steered(secant, gradient, loss, expected)
+            store(work.gradient, conduit, gradient)
+        store(work.loss, conduit, loss)
+        store(work.segment_loss, segment, load(work.segment_loss, segment) + loss)
+        store(work.segment_gradient, segment, load(work.segment_gradient, segment) + gradient)
