@@ -1,14 +1,17 @@
 """The native solver against EPANET."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from support import DATA, EPYT, VILLAGE, make_problem, random_designs, random_network, stock, write
 
 import pipega
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.native import sparsity
+from pipega.hydraulics.native import dispatch, sparsity
 from pipega.hydraulics.native.linear_theory import LinearTheory
 from pipega.network.graph import adjacency, breadth_first, loop_edges
+from pipega.numerics.threads import set_threads
 from pipega.report.handover import design_inp
 
 SIZES = "diameter_mm,cost_per_m\n40,1\n80,2\n150,4\n400,9\n"
@@ -101,6 +104,120 @@ def test_nor_does_it_where_steps_are_steered(tmp_path):
     assert problem.solver.plan.law.steers
     designs = random_designs(problem, 40)
     assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), problem.measure(designs))
+
+
+FIRES = [{"name": "day"}, {"name": "fire", "demand_multiplier": 0.5, "fire_flow": "9 L/s"}]
+
+
+def looped_problem(folder, kind):
+    """With fires, and either bursts and a pipe that can cut a junction off, or a draft in single precision."""
+    network = random_network(np.random.default_rng(2), 30, 36 if kind == "drafted" else 14, 2)
+    keys = {"loadings": FIRES, "limits": {"min_pressure": "25 m", "max_velocity": "1.5 m/s"}}
+    if kind == "bursts":
+        keys |= {"bursts": ["p31", "p32", "p33"], "decisions": [{"pipes": "all", "optional": True}]}
+    problem = make_problem(folder, network, SIZES, **keys)
+    assert problem.solver.plan.law.drafts == (kind == "drafted")
+    return problem
+
+
+@pytest.fixture
+def eager_threads(monkeypatch):
+    monkeypatch.setattr(dispatch, "_WORTH_A_THREAD", 1)
+    yield
+    set_threads(None)
+
+
+@pytest.mark.parametrize("kind", ["drafted", "bursts"])
+def test_every_division_between_lanes_and_threads_gives_the_same_bits(tmp_path, eager_threads, kind):
+    problem = looped_problem(tmp_path, kind)
+    engine, designs = problem.solver, random_designs(problem, 37)
+    set_threads(1)
+    (measures, state), index = engine.simulate(designs), engine.measure_resilience(designs, "network")[1]
+    assert set(measures[m.STATUS]) == ({m.SOLVED} if kind == "drafted" else {m.SOLVED, m.CUT_OFF})
+    for threads in (1, 2, 5):
+        set_threads(threads)
+        for part in (slice(0, 1), slice(1, 3), slice(3, 10), slice(None)):
+            assert np.array_equal(engine.measure(designs[part]), measures[:, part])
+            assert np.array_equal(engine.simulate(designs[part])[1].head_m, state.head_m[part])
+            assert np.array_equal(engine.measure_resilience(designs[part], "network")[1], index[part])
+    for place, scenario in enumerate(problem.system.scenarios):
+        assert np.array_equal(engine.moments(designs[5], [scenario]).junction_head_m[0], state.head_m[5, place])
+
+
+def test_several_threads_may_evaluate_at_once(tmp_path, eager_threads):
+    problem = looped_problem(tmp_path, "drafted")
+    batches = [random_designs(problem, 1 + seed % 20, seed) for seed in range(40)]
+    with ThreadPoolExecutor(4) as callers:
+        together = list(callers.map(problem.measure, batches))
+    assert all(np.array_equal(found, problem.measure(batch)) for found, batch in zip(together, batches, strict=True))
+
+
+@pytest.mark.parametrize("choice", [-1, 4, -(2**63), 2**63 - 1])
+def test_a_choice_out_of_range_is_refused_on_any_thread(tmp_path, eager_threads, choice):
+    problem = looped_problem(tmp_path, "drafted")
+    designs = random_designs(problem, 70)
+    designs[66, 3] = choice
+    set_threads(3)
+    with pytest.raises(ValueError, match=f"design 66 has choice {choice} for decision 3"):
+        problem.evaluate(designs)
+
+
+def test_a_design_that_single_precision_cannot_solve_is_solved_in_double(tmp_path):
+    problem = make_problem(tmp_path, random_network(np.random.default_rng(2), 30, 36, 2), SIZES + "6,0.5\n2000,99\n")
+    designs = random_designs(problem, 40)  # a pipe of 6 mm has 1e12 times the resistance of one of 2 m
+    designs[::2] = np.maximum(designs[::2], 2)
+    together = problem.measure(designs)
+    assert problem.solver.plan.law.drafts
+    assert (together[m.STATUS] == m.SOLVED).all()
+    assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), together)
+    in_double = dispatch.Dispatcher(
+        problem.solver.plan._replace(law=problem.solver.plan.law._replace(drafts=False)), None
+    )
+    np.testing.assert_allclose(together, in_double.judge(designs, problem.solver._every_scenario), rtol=1e-6, atol=1e-4)
+
+
+def resilience_by_formula(problem, design, kind):
+    system, network = problem.system, problem.system.network
+    state, pipes = problem.confirm(design[None])[1], system.pipes_of(design)
+    junctions, ends = network.junction_count, np.array([(link.start, link.end) for link in network.links])
+    meeting = [pipes.diameter_m[(ends == junction).any(axis=1) & pipes.is_open] for junction in range(junctions)]
+    weight = np.array([sizes.mean() / sizes.max() if kind == "network" else 1.0 for sizes in meeting])
+    source_head_m, indices = np.concatenate([np.zeros(junctions), network.source_head_m]), []
+    for scenario, head_m, flow_m3s in zip(system.scenarios, state.head_m[0], state.flow_m3s[0], strict=True):
+        loading = system.loadings[scenario.loading]
+        demand = loading.demand_m3s + scenario.fire_m3s * (np.arange(junctions) == scenario.hydrant)
+        least_m = np.where(np.isfinite(loading.min_head_m), loading.min_head_m, network.elevation_m)
+        given = flow_m3s @ (source_head_m[ends[:, 0]] - source_head_m[ends[:, 1]])
+        if scenario.burst is None:
+            indices.append(weight * demand @ (head_m - least_m) / (given - demand @ least_m))
+    return min(indices)
+
+
+@pytest.mark.parametrize("kind", ["network", "todini"])
+@pytest.mark.parametrize("seed", range(4))
+def test_resilience_is_the_formula_on_epanets_heads_and_flows(tmp_path, seed, kind):
+    problem = make_problem(
+        tmp_path,
+        random_network(np.random.default_rng(seed), 9, 6, 1 + seed % 3, closed=seed % 2),
+        SIZES.replace("40,1\n", ""),
+        decisions=[
+            {"pipes": ["p0", "p1", "p2", "p3"]},
+            {"pipes": ["p12"], "optional": True},
+            {"pipes": ["p4", "p11"], "action": "duplicate"},
+        ],
+        limits={"min_pressure": "12 m"},
+        loadings=[{"name": "day"}, {"name": "peak", "demand_multiplier": 1.3}, *FIRES[1 : seed // 2 * 2]],
+        bursts="loops" if seed == 2 else None,
+    )
+    designs = random_designs(problem, 11, seed)
+    measures, index = problem.solver.measure_resilience(designs, kind)
+    solved = measures[m.STATUS] == m.SOLVED
+    assert np.array_equal(measures, problem.measure(designs))
+    assert solved.sum() > 2
+    assert np.isinf(problem.system.loadings[0].min_head_m).any()
+    assert (index[~solved] == -np.inf).all()
+    expected = [resilience_by_formula(problem, design, kind) for design in designs[solved]]
+    np.testing.assert_allclose(index[solved], expected, rtol=1e-4, atol=1e-5)
 
 
 @pytest.mark.parametrize("demand", ["3.5", "0"])

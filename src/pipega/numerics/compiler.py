@@ -4,10 +4,11 @@ Left alone, numba optimises each function three times and makes machine code of 
 caller. Here a kernel's helpers stay as unoptimised LLVM code, and the whole is optimised once.
 """
 
+import hashlib
 from typing import Any
 
 from llvmlite import binding
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, IndexDataCacheFile
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
 from numba.core.runtime import rtsys
@@ -64,5 +65,15 @@ class KernelCache(FunctionCache):
     def load_overload(self, signature: Any, context: Any) -> Any:
         """numba's own first imports all that a compiler needs, scipy included, which takes half a second."""
         rtsys.initialize(context)
+        self._use_files_of(signature)
         with self._guard_against_spurious_io_errors():
             return self._load_overload(signature, context)
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        self._use_files_of(signature)
+        super().save_overload(signature, compiled)
+
+    def _use_files_of(self, signature: Any) -> None:
+        """numba numbers a function's files as it goes, so two processes could give one name to different code."""
+        name = f"{self._impl.filename_base}.{hashlib.sha256(str(signature).encode()).hexdigest()[:12]}"
+        self._cache_file = IndexDataCacheFile(self._cache_path, name, self._impl.locator.get_source_stamp())

@@ -1,40 +1,69 @@
-"""Compiling every kernel ahead of use, by running each algorithm on a toy network."""
+"""Compiling kernels ahead of use, by running them on toy networks."""
 
+import multiprocessing
 import tempfile
 from collections.abc import Iterable
+from concurrent.futures import ProcessPoolExecutor
+from itertools import product
 from pathlib import Path
 
+import numpy as np
+
+from pipega.hydraulics.epanet.engine import EpanetEngine
+from pipega.hydraulics.native.engine import NativeEngine
+from pipega.hydraulics.native.loss_table import LossTable
+from pipega.numerics.threads import thread_count
 from pipega.problems.loading import load_problem
+from pipega.problems.problem import Problem
 from pipega.search.algorithms import ALGORITHMS, preset_settings
 from pipega.search.ledger import Budget
 from pipega.search.runs import run_search
 
-_NETWORK = """[JUNCTIONS]
-a 0 1
-b 0 1
-[RESERVOIRS]
-r 50
-[PIPES]
-1 r a 100 100 100
-2 a b 100 100 100
-3 b r 100 100 100
-[OPTIONS]
-Units LPS
-[END]
-"""
-_PROBLEM = "{network: toy.inp, decisions: [{pipes: all, action: close}], limits: {min_pressure: 10 m}}"
 
-
-def compile_kernels_of(algorithms: Iterable[str]) -> None:
+def _toy(side: int = 2, formula: str = "H-W", has_valves: bool = True) -> Problem:
+    """A square grid. One of side 8 is large enough to need a kernel of one lane, and if nothing shuts, a draft."""
+    nodes = range(side * side)
+    ends = [(node, node + 1) for node in nodes if (node + 1) % side] + [(node, node + side) for node in nodes[:-side]]
+    roughness = 0.1 if formula == "D-W" else 100
+    lines = ["[JUNCTIONS]", *(f"{node} 0 1" for node in nodes[1:]), "[RESERVOIRS]", "0 50", "[PIPES]"]
+    lines += [f"p{pipe} {start} {end} 100 300 {roughness}" for pipe, (start, end) in enumerate(ends)]
+    decisions = "[{pipes: all, action: close}]" if has_valves else "[]"
     with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "toy.inp").write_text(_NETWORK)
-        Path(folder, "toy.yaml").write_text(_PROBLEM)
-        problem = load_problem(Path(folder, "toy.yaml"))
+        Path(folder, "toy.inp").write_text(
+            "\n".join([*lines, "[OPTIONS]", "Units LPS", f"Headloss {formula}", "[END]", ""])
+        )
+        Path(folder, "toy.yaml").write_text(
+            f"{{network: toy.inp, decisions: {decisions}, limits: {{min_pressure: 10 m}}}}"
+        )
+        return load_problem(Path(folder, "toy.yaml"))
+
+
+def compile_kernels_of(algorithms: Iterable[str], problem: Problem | None = None) -> None:
+    """With the solver that `problem` needs, or if there is none, that of a small Hazen-Williams network."""
+    toy = _toy()
+    if problem is not None:
+        vars(toy)["solver"] = EpanetEngine(toy.system)  # so that no solver is compiled for the toy's sake
+        if isinstance(problem.solver, NativeEngine):
+            problem.solver.compile()
     for name in algorithms:
         name = "annealing" if name == "memetic" else name  # it has no other kernels
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
-        run_search(problem, name, preset_settings(name, **changes), 0, Budget(300))
+        run_search(toy, name, preset_settings(name, **changes), 0, Budget(300))
+
+
+def _compile_solver(formula: str, has_valves: bool) -> None:
+    engine = NativeEngine(_toy(8, formula, has_valves).system)
+    engine.compile()
+    table = LossTable(engine.plan.law, engine.conduits)
+    table.loss_m(np.ones(len(table.columns["resistance"])))
+
+
+def compile_everything() -> None:
+    with ProcessPoolExecutor(min(5, thread_count()), multiprocessing.get_context("spawn")) as pool:
+        jobs = [pool.submit(_compile_solver, *variant) for variant in product(("H-W", "D-W"), (True, False))]
+        for job in [*jobs, pool.submit(compile_kernels_of, list(ALGORITHMS))]:
+            job.result()
 
 
 if __name__ == "__main__":
-    compile_kernels_of(ALGORITHMS)
+    compile_everything()

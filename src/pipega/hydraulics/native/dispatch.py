@@ -67,6 +67,15 @@ class Dispatcher:
             self._check_range(choices)
         return summed(measures) if in_layers and not apart else measures
 
+    def compile(self) -> None:
+        """Have ready each kernel that `judge` may call."""
+        choices, scenarios = np.empty((0, 0), np.int64), np.empty(0, layout.SCENARIO)
+        for width in (self._width, 1) if self._lone_until else (self._width,):
+            judge(self._bench(width), choices, scenarios, 0, 0, 0, 0, _NOTHING, _NOTHING, _NOTHING)
+
+    def _bench(self, width: int) -> Record:
+        return Record(layout.Bench(self._plan, workspace(self._plan, width), self._resilience))
+
     def _parts(self, designs: int, scenarios: int) -> list[Part] | None:
         if (threads := thread_count()) == 1:
             return None
@@ -92,9 +101,7 @@ class Dispatcher:
         try:
             bench = idle.pop()
         except IndexError:
-            bench = Record(
-                layout.Bench(self._plan, workspace(self._plan, 1 if is_lone else self._width), self._resilience)
-            )
+            bench = self._bench(1 if is_lone else self._width)
         in_range = judge(bench, choices, scenarios, first, end, first_scenario, end_scenario, layers, heads, flows)
         idle.append(bench)
         return in_range

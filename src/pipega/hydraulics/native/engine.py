@@ -51,6 +51,10 @@ class NativeEngine(Engine):
         """In the plan's order and direction."""
         return self._conduits.one_by_one()
 
+    def compile(self) -> None:
+        """Compile now, or load from the cache, the kernels that this network needs."""
+        self._dispatcher.compile()
+
     def _table(self, scenarios: Sequence[Scenario]) -> np.ndarray:
         last, table = self._last_table
         if scenarios is not last:
