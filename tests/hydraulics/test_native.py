@@ -163,7 +163,9 @@ def test_a_choice_out_of_range_is_refused_on_any_thread(tmp_path, eager_threads,
 
 
 def test_a_design_that_single_precision_cannot_solve_is_solved_in_double(tmp_path):
-    problem = make_problem(tmp_path, random_network(np.random.default_rng(2), 30, 36, 2), SIZES + "6,0.5\n2000,99\n")
+    problem = make_problem(
+        tmp_path, random_network(np.random.default_rng(2), 30, 36, 2, "D-W"), SIZES + "6,0.5\n2000,99\n"
+    )
     designs = random_designs(problem, 40)  # a pipe of 6 mm has 1e12 times the resistance of one of 2 m
     designs[::2] = np.maximum(designs[::2], 2)
     together = problem.measure(designs)
@@ -173,7 +175,7 @@ def test_a_design_that_single_precision_cannot_solve_is_solved_in_double(tmp_pat
     in_double = dispatch.Dispatcher(
         problem.solver.plan._replace(law=problem.solver.plan.law._replace(drafts=False)), None
     )
-    np.testing.assert_allclose(together, in_double.judge(designs, problem.solver._every_scenario), rtol=1e-6, atol=1e-4)
+    np.testing.assert_allclose(together, in_double.judge(designs, problem.solver.every_scenario), rtol=1e-6, atol=1e-4)
 
 
 def resilience_by_formula(problem, design, kind):
@@ -205,7 +207,7 @@ def test_resilience_is_the_formula_on_epanets_heads_and_flows(tmp_path, seed, ki
             {"pipes": ["p12"], "optional": True},
             {"pipes": ["p4", "p11"], "action": "duplicate"},
         ],
-        limits={"min_pressure": "12 m"},
+        limits={"min_pressure": "12 m", "junctions": "with_demand"},
         loadings=[{"name": "day"}, {"name": "peak", "demand_multiplier": 1.3}, *FIRES[1 : seed // 2 * 2]],
         bursts="loops" if seed == 2 else None,
     )
@@ -214,7 +216,6 @@ def test_resilience_is_the_formula_on_epanets_heads_and_flows(tmp_path, seed, ki
     solved = measures[m.STATUS] == m.SOLVED
     assert np.array_equal(measures, problem.measure(designs))
     assert solved.sum() > 2
-    assert np.isinf(problem.system.loadings[0].min_head_m).any()
     assert (index[~solved] == -np.inf).all()
     expected = [resilience_by_formula(problem, design, kind) for design in designs[solved]]
     np.testing.assert_allclose(index[solved], expected, rtol=1e-4, atol=1e-5)

@@ -26,6 +26,7 @@ class NativeEngine(Engine):
         self.system = system
         self.plan, self._conduits = make_plan(system)
         self._dispatcher = Dispatcher(self.plan, system.check_range)
+        self._judge = self._dispatcher.judge
         self._resilience_dispatchers: dict[str, Dispatcher] = {}
         # By link: its conduit, that conduit's decision, and where its shares of the conduit's flow start.
         conduits, links = self._conduits, np.arange(len(system.network.links))
@@ -37,7 +38,7 @@ class NativeEngine(Engine):
         )
         self._share = np.append(conduits.shares, 0.0)
         self._last_table: tuple[Sequence[Scenario], np.ndarray] = ((), np.empty(0))
-        self._every_scenario = self._table(system.scenarios)
+        self.every_scenario = self._table(system.scenarios)
         # The kernel sums the common limits as it goes. Any other is measured on the states that it gives.
         self._sums_all = not system.has_ratings and not any(
             loading.max_headloss < np.inf
@@ -70,7 +71,7 @@ class NativeEngine(Engine):
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         if not self._sums_all:
             return super().measure(choices, scenarios)
-        return self._dispatcher.judge(choices, self._table(scenarios) if scenarios else self._every_scenario)
+        return self._judge(choices, self._table(scenarios) if scenarios else self.every_scenario)
 
     def measure_resilience(
         self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None
@@ -85,7 +86,7 @@ class NativeEngine(Engine):
                 raise ValueError(f"the kind of resilience must be 'network' or 'todini', not {kind!r}")
             tables = plan_resilience(self.system, weighs_uniformity=kind == "network")
             self._resilience_dispatchers[kind] = Dispatcher(self.plan, self.system.check_range, tables)
-        table = self._table(scenarios) if scenarios else self._every_scenario
+        table = self._table(scenarios) if scenarios else self.every_scenario
         rows = self._resilience_dispatchers[kind].judge(choices, table)
         index = np.where((rows[m.STATUS] == m.SOLVED) & (rows[RESILIENCE] < np.inf), rows[RESILIENCE], -np.inf)
         return rows[:RESILIENCE] if self._sums_all else self.measure(choices, scenarios), index
@@ -107,7 +108,7 @@ class NativeEngine(Engine):
     def _solve(self, choices: np.ndarray, scenarios: Sequence[Scenario]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         heads = np.empty((len(choices), len(scenarios), len(self.system.network.nodes)))
         flows = np.empty((len(choices), len(scenarios), len(self._conduits.ends)))
-        return self._dispatcher.judge(choices, self._table(scenarios), heads, flows, apart=True), heads, flows
+        return self._judge(choices, self._table(scenarios), heads, flows, True), heads, flows
 
     def _moments(
         self, choices: np.ndarray, group: Sequence[Scenario], heads: np.ndarray, flows: np.ndarray, status: np.ndarray
