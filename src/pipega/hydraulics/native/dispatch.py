@@ -22,8 +22,8 @@ _DRAFT_WIDTH = 16  # two registers of single precision
 _WORTH_A_THREAD = 20_000
 _PARTS_A_THREAD = 4  # so that one on a busy core does not hold up the rest
 
-_NO_RESILIENCE = layout.Resilience(
-    *[np.empty((0, 0))] * 3, np.empty(0, bool), *[np.empty(0)] * 3, *[np.empty(0, np.uint32)] * 3, np.empty(0)
+_NO_RESILIENCE = layout.Resilience._make(
+    [*[np.empty((0, 0))] * 3, np.empty(0, bool), *[np.empty(0)] * 3, *[np.empty(0, np.uint32)] * 3, np.empty(0)]
 )
 Part = tuple[int, int, int, int]  # a range of designs, and one of scenarios
 
@@ -111,7 +111,7 @@ def workspace(plan: layout.Plan, width: int, is_draft: bool = False) -> layout.W
     """Rows that a plan never uses are never touched, and so take no memory."""
     fixed, junctions, loops = plan.fixed._asdict(), len(plan.tree.junction), len(plan.loops.loop_head_m)
     source_head_m = fixed.pop("source_head_m")
-    sizes = dict.fromkeys([*fixed, "flow", "loss", "gradient"], plan.cases.base_flow.shape[1])
+    sizes: dict[str, int] = dict.fromkeys([*fixed, "flow", "loss", "gradient"], plan.cases.base_flow.shape[1])
     sizes |= dict.fromkeys(["segment_change", "segment_loss", "segment_gradient"], len(plan.loops.segment_start) - 1)
     sizes |= dict.fromkeys(["step", "diagonal", "moved", "least_pivot"], loops)
     sizes |= {"column": layout.PANEL * loops, "factor": len(plan.factor.row), "measures": layout.RESILIENCE + 1}

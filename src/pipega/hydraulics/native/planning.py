@@ -115,9 +115,7 @@ def _cases(system: System, conduits: Conduits, shape: topology.Topology) -> layo
     loadings, ground = system.loadings, system.network.junction_count
     feed = np.full(len(system.network.nodes), -1)
     feed[list(shape.feeds)] = range(len(shape.feeds))
-    conduit_of = np.append(conduits.of_links(len(system.network.links)), -1)
     return layout.Cases(
-        burst=conduit_of[[-1 if scenario.burst is None else scenario.burst for scenario in system.scenarios]],
         base_flow=shape.tree_flows(_edges(conduits, ground), np.array([loading.demand_m3s for loading in loadings])),
         min_head_m=np.array([loading.min_head_m for loading in loadings]),
         max_head_m=np.array([loading.max_head_m for loading in loadings]),
@@ -171,7 +169,7 @@ def plan_resilience(system: System, weighs_uniformity: bool) -> layout.Resilienc
         demand_m3s=demand_m3s,
         least_head_m=least_head_m,
         hydrant_head_m=hydrant_head_m,
-        draws=(demand_m3s > 0).any(axis=1),
+        draws=demand_m3s.max(axis=1) > 0,
         fixed_count=np.bincount(junction, fixed_m > 0, junctions).astype(float),
         fixed_total_m=np.bincount(junction, fixed_m, junctions).astype(float),
         fixed_largest_m=largest_m,

@@ -29,9 +29,10 @@ class Law(NamedTuple):
     drafts: bool  # see `newton._solve_from_draft`
     flow_exponent: float
     power: float  # the exponent of the one `pow` in the law
-    power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2]
+    power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2], in each precision
 
-    COMPILED_IN = ("darcy",)  # type: ignore[misc]
+
+Law.COMPILED_IN = ("darcy",)  # type: ignore[attr-defined]
 
 
 class Options(NamedTuple):
@@ -106,7 +107,6 @@ SCENARIO = np.dtype([("loading", "i8"), ("burst", "i8"), ("hydrant", "i8"), ("fi
 
 
 class Cases(NamedTuple):
-    burst: np.ndarray  # by scenario of the system: a conduit, or -1
     base_flow: np.ndarray  # [loading, conduit]: flows along the tree, which meet every demand
     min_head_m: np.ndarray  # [loading, junction]
     max_head_m: np.ndarray
