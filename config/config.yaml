@@ -46,14 +46,14 @@ studies:
       I1-adjacency: {algorithm: improved_ga, settings: {<<: *run1, adjacency_probability: 0}}
       I1-gray: {algorithm: improved_ga, settings: {<<: *run1, downward_probability: 0.5, coding: binary}}
       # The two steps between T and I in the other runs, adding one improvement after another.
-      T2+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run2, fitness_exponents: [1, 2, 3, 4]}}
-      I2-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run2, adjacency_probability: 1, coding: binary}}
-      T3+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run3, fitness_exponents: [1, 2, 3, 4]}}
-      I3-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run3, adjacency_probability: 1, coding: binary}}
-      T4+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run4, fitness_exponents: [1, 2, 3, 4]}}
-      I4-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run4, adjacency_probability: 1, coding: binary}}
-      T5+exponent: {algorithm: simple_ga, seeds: 50, settings: {<<: *run5, fitness_exponents: [1, 2, 3, 4]}}
-      I5-gray: {algorithm: improved_ga, seeds: 50, settings: {<<: *run5, adjacency_probability: 0.5, coding: binary}}
+      T2+exponent: {algorithm: simple_ga, seeds: 30, settings: {<<: *run2, fitness_exponents: [1, 2, 3, 4]}}
+      I2-gray: {algorithm: improved_ga, seeds: 30, settings: {<<: *run2, adjacency_probability: 1, coding: binary}}
+      T3+exponent: {algorithm: simple_ga, seeds: 30, settings: {<<: *run3, fitness_exponents: [1, 2, 3, 4]}}
+      I3-gray: {algorithm: improved_ga, seeds: 30, settings: {<<: *run3, adjacency_probability: 1, coding: binary}}
+      T4+exponent: {algorithm: simple_ga, seeds: 30, settings: {<<: *run4, fitness_exponents: [1, 2, 3, 4]}}
+      I4-gray: {algorithm: improved_ga, seeds: 30, settings: {<<: *run4, adjacency_probability: 1, coding: binary}}
+      T5+exponent: {algorithm: simple_ga, seeds: 30, settings: {<<: *run5, fitness_exponents: [1, 2, 3, 4]}}
+      I5-gray: {algorithm: improved_ga, seeds: 30, settings: {<<: *run5, adjacency_probability: 0.5, coding: binary}}
       I5 k=15: {algorithm: improved_ga, settings: {<<: *run5, penalty_factor: 15e6}}
     readings:
       elitism:
@@ -61,7 +61,7 @@ studies:
         main: They do not; steps 7 to 10 have no such step
         configurations: [T1, T2, T3, T4, T5, I1, I2, I3, I4, I5, T1+exponent, I1-gray, I5 k=15]
         settings: {elitism: true}
-        seeds: 20
+        seeds: 10
       each added alone: &worth
         point: How the worth of an improvement was measured
         main: Added one after another, in the printed order
@@ -198,7 +198,7 @@ studies:
         settings: {generations: 1500}
         configurations: [rates, populations, recommended]
         seeds: 200
-        grid_seeds: 15
+        grid_seeds: 10
         grid:
           mutation_probability: [0.01, 0.03, 0.06]
           crossover_probability: [0.1, 0.9]
@@ -251,7 +251,7 @@ studies:
         configurations: [small, large, "large, never rough", "large, always rough", parameters]
         settings: {penalty_factor: 3}
         seeds: 15
-        grid_seeds: 8
+        grid_seeds: 5
       alpha 10: &small {<<: *alpha, configurations: [small], settings: {penalty_factor: 10}}
       population 10:
         <<: *small

@@ -126,10 +126,16 @@ def _by_evidence(evidence: dict[str, Evidence]) -> str:
     )
 
 
+def changes_of(reading: dict[str, Any]) -> str:
+    """As they would be written in a config."""
+    changes = reading["settings"] | reading["rule"]
+    return ", ".join(f"{key}: {'null' if value is None else value}" for key, value in changes.items())
+
+
 def _add_tables(study: Study, findings: Findings) -> None:
     rows = [
         {"open point": reading["point"], "main reading": reading["main"], "other reading": name}
-        | {"changes": ", ".join(f"{key}: {value}" for key, value in (reading["settings"] | reading["rule"]).items())}
+        | {"changes": changes_of(reading)}
         | {"repeats": "; ".join(reading["configurations"])}
         for name, reading in study.readings.items()
     ]

@@ -12,7 +12,6 @@ from pipega.statistics.findings import MissingRuns
 from pipega.statistics.inference import LEVEL, RankTest, Rate
 
 _DRAWS = 10_000
-_FEWEST_RUNS = 5  # in a cell, for its spread to be known at all
 
 
 class Evidence(Enum):
@@ -94,13 +93,15 @@ class Estimate:
         return cls(value, next(draws), next(draws), int(counts.min()))
 
 
-def true_of(statement: Callable[..., pd.Series], *estimates: Estimate, outcomes: int = 2) -> Evidence:
+def true_of(
+    statement: Callable[..., pd.Series], *estimates: Estimate, outcomes: int = 2, fewest_runs: int = 5
+) -> Evidence:
     """For a general statement, which is given the draws of each estimate and says for each draw whether it holds.
 
     `outcomes` is how many ways the comparison could fall. One cell of forty is seldom the best by luck alone,
-    so the bar for doubting it falls in proportion.
+    so the bar for doubting it falls in proportion. A cell with under `fewest_runs` leaves the statement open.
     """
-    if min(estimate.fewest_runs for estimate in estimates) < _FEWEST_RUNS:
+    if min(estimate.fewest_runs for estimate in estimates) < fewest_runs:
         return Evidence.OPEN
     true = np.mean(statement(*(estimate.truth for estimate in estimates)))
     if true >= (bar := LEVEL / (outcomes - 1)):

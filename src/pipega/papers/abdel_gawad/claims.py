@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pipega.papers.abdel_gawad.measures import CROSSING, RATE, formulations_grid, rates_grid
-from pipega.papers.audit import MAIN, OUR_THRESHOLD, Audit, Outcome
+from pipega.papers.audit import MAIN, OUR_THRESHOLD, Audit, Outcome, changes_of
 from pipega.papers.common import BEATS, beats, duplicates, millions, new_york_claims, under_each_reading, where
 from pipega.statistics.evidence import Estimate, Evidence, chance_of_hits, plausible, seen, true_of
 from pipega.statistics.inference import Rate, expected_evaluations
@@ -226,8 +226,8 @@ def _how_many_runs(study: Study) -> str:
     if not (rate := study.rate("recommended")).hits:
         return ""
     return (
-        f"The recommended setting reaches the optimum in {rate.share:.0%} of runs, so allow {rate.runs_for_a_success}"
-        " for a 95% chance."
+        f"The recommended setting reaches the optimum in {rate.share:.1%} of runs, so allow {rate.runs_for_a_success}"
+        " runs for a 95% chance."
     )
 
 
@@ -235,7 +235,9 @@ def _how_many_runs(study: Study) -> str:
 def _best_reading(study: Study) -> str:
     shares = under_each_reading(study, "recommended", lambda read: read.rate("recommended").share)
     best = max(shares, key=shares.__getitem__)
-    return "" if best == MAIN else f"To build it, take the reading '{best}', which does best, at {shares[best]:.0%}."
+    if best == MAIN:
+        return ""
+    return f"The reading '{best}' ({changes_of(study.readings[best])}) does best, at {shares[best]:.0%}."
 
 
 @AUDIT.advice

@@ -62,7 +62,7 @@ def _heads(study: Study) -> Outcome:
 @AUDIT.claim("Kessler's excess head at node 17 (Table 10)", "Table 10", "1.04 ft", "Within 0.02 ft")
 def _kessler(study: Study) -> Outcome:
     excess = published_design(study, PROBLEM, "Kessler 1988")["heads"]["17"] - 272.8
-    return f"{excess:.2f} ft; the printed head, 273.04, gives 0.24", exact(abs(excess - 1.04) <= 0.02)
+    return f"{excess:.2f} ft; a misprint, as the printed head of 273.04 gives 0.24", exact(abs(excess - 1.04) <= 0.02)
 
 
 def _costs(of_the_ga: bool, within: float, study: Study) -> Outcome:
@@ -318,8 +318,10 @@ AUDIT.unchecked("Time for a run", _RESULTS, "about 50 minutes", "it was measured
 def _which_run(study: Study) -> str:
     best, simple = (min((name for name in TABLE_7 if name[0] == kind), key=study.median) for kind in "IT")
     return (
-        f"Of the improved GA's five settings, {best} does best, with a median of ${millions(study.median(best))}; "
-        f"the simple GA's best, {simple}, gives ${millions(study.median(simple))}."
+        f"The best of the improved GA's five settings is {best}, with a population of"
+        f" {study.settings(best)['population']}."
+        f" Its median is ${millions(study.median(best))}, against ${millions(study.median(simple))} for the simple"
+        " GA's best."
     )
 
 
@@ -329,7 +331,8 @@ def _how_many_runs(study: Study) -> str:
     if not (rate := _at_optimum(study, best)).hits:
         return ""
     return (
-        f"{best} reaches the optimum in {rate.share:.0%} of runs, so allow {rate.runs_for_a_success} for a 95% chance."
+        f"{best} reaches the optimum in {rate.share:.0%} of runs, so allow {rate.runs_for_a_success} runs for a 95%"
+        " chance."
     )
 
 

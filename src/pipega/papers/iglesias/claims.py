@@ -163,9 +163,8 @@ AUDIT.unchecked(
 def _which_mutation(study: Study) -> str:
     shares = grid(study, "rates").groupby(RATE)["good"].mean()
     return (
-        f"Tune the mutation rate first: at {shares.idxmax():.0%}, {shares.max():.0%} of runs end within 3% of the"
-        " optimum,"
-        f" and at {shares.idxmin():.0%}, {shares.min():.0%} do."
+        f"Tune the mutation probability first: {shares.max():.0%} of runs end within 3% of the optimum at"
+        f" {shares.idxmax():g}, against {shares.min():.0%} at {shares.idxmin():g}."
     )
 
 
@@ -180,7 +179,7 @@ def _how_often(study: Study) -> str:
 @AUDIT.advice
 def _sol_2(study: Study) -> str:
     failing = published_design(study, _BURSTS, "Sol 2")["failing_scenarios"]
-    return f"Do not rely on Sol 2 for every burst: it fails {failing} of them." if failing else ""
+    return f"Do not rely on Sol 2, the paper's design for bursts: it fails {failing} of them." if failing else ""
 
 
 PARTS = (AUDIT.judge,)

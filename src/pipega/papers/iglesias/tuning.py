@@ -14,6 +14,7 @@ AUDIT = Audit(evaluations=None)
 # The paper's 50,000 and 25,000 runs, for each point of grids like ours.
 RATE_RUNS, _POPULATION_RUNS = 1250, 625
 _TUNED = f"0.03 <= {RATE} <= 0.04"
+_FOR_CROSSOVER = 100  # runs in a cell. Its effect is a few points, and with fewer, a lucky cell looks like one
 _SLIGHT = 0.03  # a difference between two rates of success that we call no influence
 
 
@@ -53,15 +54,17 @@ def _mutation(study: Study) -> Outcome:
 )
 def _crossover(study: Study) -> Outcome:
     shares = _shares(where(grid(study, "rates"), _TUNED), CROSSING)
-    return _listed(shares), true_of(lambda draws: draws.idxmax(axis=1) >= 0.7, shares, outcomes=3)
+    return _listed(shares), true_of(
+        lambda draws: draws.idxmax(axis=1) >= 0.7, shares, outcomes=3, fewest_runs=_FOR_CROSSOVER
+    )
 
 
 @AUDIT.claim(
     "The chance of the optimum at 3% mutation",
     "Optimization of the initial population",
     "10 to 12%",
-    "By 200 or more of our runs, pooled over crossover, a sample of the paper's size would show that: neither side is"
-    " ruled out at 2.5%",
+    "Our rate, pooled over crossover, rounds to that. It fails if a sample of the paper's size would fall to one side"
+    " of it with a chance of 97.5%",
 )
 def _chance_of_optimum(study: Study) -> Outcome:
     recommended = study.of("recommended")
@@ -73,7 +76,7 @@ def _chance_of_optimum(study: Study) -> Outcome:
         chance_of_hits(rate, trials, least=round(0.095 * trials)),
         chance_of_hits(rate, trials, most=round(0.125 * trials)),
     )
-    return str(rate), plausible(2 * min(sides), rate.trials >= 200)
+    return str(rate), plausible(2 * min(sides), rate.trials >= 200 and 0.095 <= rate.share < 0.125)
 
 
 @AUDIT.claim(
@@ -112,7 +115,9 @@ def _good(study: Study) -> Outcome:
 )
 def _no_influence(study: Study) -> Outcome:
     measured, shares = _crossover_effect(where(grid(study, "rates"), _TUNED))
-    return measured, true_of(lambda draws: abs(draws["high"] - draws["low"]) <= _SLIGHT, shares)
+    return measured, true_of(
+        lambda draws: abs(draws["high"] - draws["low"]) <= _SLIGHT, shares, fewest_runs=_FOR_CROSSOVER
+    )
 
 
 @AUDIT.claim(
@@ -191,7 +196,9 @@ def _best_cell(study: Study) -> Outcome:
 )
 def _matters(study: Study) -> Outcome:
     measured, shares = _crossover_effect(where(grid(study, "populations"), f"{SIZE} >= 150"))
-    return measured, true_of(lambda draws: abs(draws["high"] - draws["low"]) > _SLIGHT, shares)
+    return measured, true_of(
+        lambda draws: abs(draws["high"] - draws["low"]) > _SLIGHT, shares, fewest_runs=_FOR_CROSSOVER
+    )
 
 
 @AUDIT.claim(

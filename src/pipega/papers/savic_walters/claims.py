@@ -140,7 +140,7 @@ def _late(study: Study) -> Outcome:
 
 
 @_on_stand_in(
-    "The rough start speeds the search up, on a stand-in",
+    "The rough start speeds the first stages up, on a stand-in",
     "Discussion and Conclusions",
     "considerably",
     "While it lasts, it saves a tenth of the linear solves",
@@ -286,11 +286,18 @@ def _best_reading(study: Study) -> str:
     found = f"On the 17-pipe stand-in, {main.hits} of {main.trials} runs find the optimum"
     if best == MAIN:
         return f"{found}."
-    point = study.readings[best]["point"]
-    return (
-        f"{found} under our main reading, and {rates[best].hits} of {rates[best].trials} with '{best}'."
-        f" So on a network of your own, first try other values for this: {point[0].lower()}{point[1:]}."
+    return f"{found} under our main reading, and {rates[best].hits} of {rates[best].trials} with '{best}'."
+
+
+@AUDIT.advice
+def _which_penalty(study: Study) -> str:
+    medians = under_each_reading(
+        study, "large", lambda read: (read.settings("large")["penalty_factor"], read.median("large"))
     )
+    if len(by_penalty := dict(reversed(medians.values()))) < 2 or None in by_penalty:
+        return ""
+    listed = " and ".join(f"{median:.0f} m with {alpha:g}" for alpha, median in sorted(by_penalty.items()))
+    return f"On 47 pipes the median J is {listed} as the penalty alpha, so try several on a network of your own."
 
 
 PARTS = (AUDIT.judge,)
