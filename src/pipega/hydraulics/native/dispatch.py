@@ -38,7 +38,7 @@ class Dispatcher:
         self._check_range = check_range
         self._plan, self._resilience = plan, resilience or _NO_RESILIENCE
         self._rows = m.MEASURE_COUNT + (resilience is not None)
-        effort = plan.cases.base_flow.shape[1] + len(plan.factor.row)
+        effort = len(plan.fixed.resistance) + len(plan.factor.row)
         self._solves_a_task = _WORTH_A_THREAD // effort + 1
         self._width = _DRAFT_WIDTH if plan.law.drafts else WIDTH
         self._lone_until = _LONE_UNTIL if effort >= _LONE_FROM else 0
@@ -96,7 +96,7 @@ class Dispatcher:
         part: Part,
     ) -> bool:
         first, end, first_scenario, end_scenario = part
-        is_lone = (end - first) * (end_scenario - first_scenario) <= self._lone_until
+        is_lone = 0 < (end - first) * (end_scenario - first_scenario) <= self._lone_until
         idle = self._idle_lone if is_lone else self._idle_wide
         try:
             bench = idle.pop()
@@ -111,7 +111,7 @@ def workspace(plan: layout.Plan, width: int, is_draft: bool = False) -> layout.W
     """Rows that a plan never uses are never touched, and so take no memory."""
     fixed, junctions, loops = plan.fixed._asdict(), len(plan.tree.junction), len(plan.loops.loop_head_m)
     source_head_m = fixed.pop("source_head_m")
-    sizes: dict[str, int] = dict.fromkeys([*fixed, "flow", "loss", "gradient"], plan.cases.base_flow.shape[1])
+    sizes = dict.fromkeys([*fixed, "flow", "loss", "gradient"], len(plan.fixed.resistance))
     sizes |= dict.fromkeys(["segment_change", "segment_loss", "segment_gradient"], len(plan.loops.segment_start) - 1)
     sizes |= dict.fromkeys(["step", "diagonal", "moved", "least_pivot"], loops)
     sizes |= {"column": layout.PANEL * loops, "factor": len(plan.factor.row), "measures": layout.RESILIENCE + 1}
