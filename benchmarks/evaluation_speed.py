@@ -12,12 +12,14 @@ import os
 import resource
 import tempfile
 import time
+import timeit
 from pathlib import Path
 
 import numpy as np
 from peers import EpanetPeer, kl_network, sizing_problem, street_grid
 
 import pipega
+from pipega.numerics.threads import set_threads
 from pipega.problems.problem import Problem
 from pipega.search.warm_up import compile_kernels_of
 
@@ -51,21 +53,23 @@ def compare(problem: Problem, designs: np.ndarray) -> str:
 
 
 def measure(path: Path) -> None:
-    compile_kernels_of(["memetic"])
+    set_threads(1)
     began = time.perf_counter()
-    problem = pipega.load_problem(path)
+    problem = pipega.load_problem(path, hide_diameters=True)
     load_s = time.perf_counter() - began
+    compile_kernels_of(["memetic"], problem)
     counts, generator = problem.option_counts, np.random.default_rng(0)
     shape = (int(np.clip(100_000 // len(counts) // 16, 1, 64)) * 16, len(counts))
     near = np.clip(good_design(problem) + generator.integers(-1, 2, shape), 0, counts - 1)
     name = path.parent.name if path.stem == "problem" else path.stem
     for kind, designs in (("near a good one", near), ("random", generator.integers(0, counts, shape))):
         print(f"| {name} | {kind} | {compare(problem, designs)} |", flush=True)
+    lone_us = min(timeit.repeat(lambda: problem.evaluate(near[0]), number=1, repeat=30)) * 1e6
     entries = len(problem.solver.plan.factor.row) if problem.engine == "native" else 0
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"  {name}: {len(problem.system.network.links):,} links, {entries:,} factor entries, loaded in {load_s:.2f} s,"
-        f" peak {peak_mb:.0f} MB",
+        f" a lone design in {lone_us:,.0f} µs, peak {peak_mb:.0f} MB",
         flush=True,
     )
 

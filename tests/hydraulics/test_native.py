@@ -190,6 +190,7 @@ def resilience_by_formula(problem, design, kind):
         demand = loading.demand_m3s + scenario.fire_m3s * (np.arange(junctions) == scenario.hydrant)
         least_m = np.where(np.isfinite(loading.min_head_m), loading.min_head_m, network.elevation_m)
         given = flow_m3s @ (source_head_m[ends[:, 0]] - source_head_m[ends[:, 1]])
+        given, demand = given - np.minimum(demand, 0) @ head_m, np.maximum(demand, 0)  # an inflow is a source
         if scenario.burst is None:
             indices.append(weight * demand @ (head_m - least_m) / (given - demand @ least_m))
     return min(indices)
@@ -200,7 +201,9 @@ def resilience_by_formula(problem, design, kind):
 def test_resilience_is_the_formula_on_epanets_heads_and_flows(tmp_path, seed, kind):
     problem = make_problem(
         tmp_path,
-        random_network(np.random.default_rng(seed), 9, 6, 1 + seed % 3, closed=seed % 2),
+        random_network(np.random.default_rng(seed), 9, 6, 1 + seed % 3, closed=seed % 2).replace(
+            " 0.020\n", " -1\n" if seed == 1 else " 0\n"
+        ),
         SIZES.replace("40,1\n", ""),
         decisions=[
             {"pipes": ["p0", "p1", "p2", "p3"]},

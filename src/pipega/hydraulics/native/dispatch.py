@@ -17,7 +17,7 @@ _NOTHING = np.empty((0, 0, 0))
 
 # Effort is counted in conduits solved, each of which takes about 15 ns.
 _LONE_FROM = 100  # under this the call outweighs the block, and a kernel of one lane is not worth compiling
-_LONE_UNTIL = 3  # solves, up to which one lane is quicker than a block
+_LONE_UNTIL = 2  # solves, up to which one lane is quicker than a block
 _DRAFT_WIDTH = 16  # two registers of single precision
 _WORTH_A_THREAD = 20_000
 _PARTS_A_THREAD = 4  # so that one on a busy core does not hold up the rest

@@ -148,9 +148,8 @@ def _zones(system: System, conduits: Conduits) -> layout.Zones:
 
 def plan_resilience(system: System, weighs_uniformity: bool) -> layout.Resilience:
     network, loadings, junctions = system.network, system.loadings, system.network.junction_count
-    demand_m3s, minimum = (
-        np.array([getattr(each, name) for each in loadings]) for name in ("demand_m3s", "min_head_m")
-    )
+    demand_m3s = np.maximum([loading.demand_m3s for loading in loadings], 0.0)  # an inflow is a source
+    minimum = np.array([loading.min_head_m for loading in loadings])
     least_head_m = np.where(np.isfinite(minimum), minimum, network.elevation_m)
     hydrant_head_m = least_head_m.copy()
     for row, loading in zip(hydrant_head_m, loadings, strict=True):
