@@ -6,11 +6,11 @@ from scipy.optimize import differential_evolution
 
 def search(problem, rng, population=50, mutation=0.6, recombination=0.5):
     largest = problem.option_counts - 1
-    dearest = problem.evaluate(largest).cost[0]
+    dearest = problem.evaluate(largest).total_cost[0]
 
     def penalised_cost(columns):  # SciPy gives one design in each column
         scores = problem.evaluate(np.rint(columns.T).astype(int))
-        return scores.cost + dearest * np.where(scores.feasible, 0, 0.01 + 0.02 * scores.max_deficit)
+        return scores.total_cost + dearest * np.where(scores.feasible, 0, 0.01 + 0.02 * scores.max_deficit)
 
     while True:  # start again whenever the population converges; pipega ends the run
         differential_evolution(

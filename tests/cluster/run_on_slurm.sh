@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Runs the smoke workflow locally, then through a real one-machine SLURM with each cluster profile, and
-# compares the runs.csv files. Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+# Runs a user's study locally, as a module, and through a real one-machine SLURM with each cluster profile, killing
+# a job under each. Then compares the runs.csv files.
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 # SLURM lives in namespaces of its own, so the machine's network and /etc/slurm are left alone.
 set -euo pipefail
 
@@ -59,25 +60,58 @@ slurmctld
 slurmd -N localhost
 timeout 60 srun true
 
-# With no accounting database, a lost job would be waited on for ever.
+# The network and the algorithm are the user's, in a folder outside the workflow.
+pipega init "$scratch/workflow" >/dev/null
+mkdir "$scratch/study"
+cp -r "$scratch/workflow/data/town" "$scratch/study/network"
+cp "$scratch/workflow/examples/differential_evolution.py" "$scratch/study/evolving.py"
+cat >"$scratch/study/mine.py" <<'PYTHON'
+import os, subprocess, time
+import evolving
+
+def search(problem, rng):
+    if "SLURM_JOB_ID" in os.environ and not os.path.exists("killed"):
+        open("killed", "w").close()
+        subprocess.run(["scancel", "--signal", "KILL", "--full", os.environ["SLURM_JOB_ID"]])
+        time.sleep(600)
+    evolving.search(problem, rng)
+PYTHON
+cat >"$scratch/study/study.yaml" <<'YAML'
+run: [town]
+studies:
+  town:
+    problems: {mine: {file: network/problem.yaml}}
+    seeds: 2
+    evaluations: 1000
+    configurations:
+      mine: {algorithm: "mine.py:search"}
+      genetic: {algorithm: improved_ga, grid: {population: [10, 20, 30, 40, 50, 60]}} # packed into one job
+YAML
+cat >"$scratch/study/Snakefile" <<SNAKEFILE
+module pipega:
+    snakefile: "$scratch/workflow/Snakefile"
+    config: config
+
+use rule * from pipega as water_*
+SNAKEFILE
+
 workflow() {
     local name=$1
     shift
-    pipega init "$scratch/$name" >/dev/null
-    echo "Running the smoke workflow: $name"
-    (cd "$scratch/$name" && timeout -s KILL 1500 snakemake "$@" --config scale=smoke >"$scratch/$name.log" 2>&1)
+    cp -r "$scratch/study" "$scratch/$name"
+    echo "Running the study: $name"
+    (cd "$scratch/$name" &&
+        timeout -s KILL 500 snakemake results/town/runs.csv "$@" --cores "$cores" --configfile study.yaml \
+            --seconds-between-status-checks 2 >"$scratch/$name.log" 2>&1)
+    cmp "$scratch"/{local,"$name"}/results/town/runs.csv
 }
-workflow local --cores "$cores"
-workflow slurm --profile profiles/slurm --cores "$cores" --slurm-status-command squeue --slurm-no-account \
-    --slurm-init-seconds-before-status-checks 2 --seconds-between-status-checks 2
-workflow generic --profile profiles/cluster-generic --cores "$cores" --seconds-between-status-checks 2 \
+workflow local --snakefile ../workflow/Snakefile
+workflow module
+# With no accounting database, the SLURM executor must be told to ask squeue.
+workflow slurm --snakefile ../workflow/Snakefile --profile ../workflow/profiles/slurm \
+    --slurm-status-command squeue --slurm-no-account --slurm-init-seconds-before-status-checks 2
+workflow generic --snakefile ../workflow/Snakefile --profile ../workflow/profiles/cluster-generic \
     --cluster-generic-submit-cmd 'sbatch --parsable --cpus-per-task {threads} --mem {resources.mem_mb} --time {resources.runtime}' \
     --cluster-generic-cancel-cmd scancel
-
-cd "$scratch/local"
-for table in results/*/runs.csv; do
-    cmp "$table" "../slurm/$table"
-    cmp "$table" "../generic/$table"
-    echo "Identical: $table"
-done
-echo "SLURM ran $(squeue --noheader --states COMPLETED | wc -l) jobs in its last ten minutes."
+ls "$scratch"/{slurm,generic}/killed >/dev/null
+echo "All four runs.csv are identical, though SLURM killed a job under each profile."

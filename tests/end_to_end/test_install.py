@@ -56,6 +56,10 @@ def test_optimize_and_the_workflow_work_from_an_install(tmp_path, origin):
     )
 
     call(environment / "bin/pipega", "init", project, **options)
+    assert os.access(project / "profiles/cluster-generic/status.sh", os.X_OK)
+    if origin == "git":  # pip has built the same wheel
+        assert (project / "workflow/Snakefile").is_file()
+        return
     call(
         environment / "bin/pipega",
         "optimize",

@@ -1,5 +1,8 @@
 """Configs, problem files and results of each released format still open. Never regenerate `stored/`."""
 
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -20,3 +23,14 @@ def test_a_stored_study_gives_its_runs_and_figures_again(tmp_path, monkeypatch, 
     assert (tmp_path / "runs.csv").read_text().splitlines() == (stored / "runs.csv").read_text().splitlines()
     render_figures(stored / "findings.json", tmp_path / "figures")
     assert len(list((tmp_path / "figures").iterdir())) == len(read_json(stored / "findings.json")["figures"]) > 0
+
+
+def test_a_folder_from_the_first_releases_init_still_runs(tmp_path):
+    stored = Path(__file__).parents[1] / "stored"
+    shutil.copytree(stored / "init_0_1", tmp_path, dirs_exist_ok=True)
+    for name in ("config", "data"):
+        shutil.copytree(stored / "format_1" / name, tmp_path / name, dirs_exist_ok=True)
+    done = subprocess.run([sys.executable, "-m", "snakemake", "-c2"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr[-4000:]
+    runs = "results/stored/runs.csv"
+    assert (tmp_path / runs).read_text().splitlines() == (stored / "format_1" / runs).read_text().splitlines()

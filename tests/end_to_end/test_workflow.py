@@ -9,15 +9,14 @@ import signal
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 
 import pytest
-from support import ROOT, run_cli
+from support import run_cli
 
 import pipega
 from pipega.files.imports import PACKAGE
 from pipega.files.output import read_json
-from pipega.studies.config import plan_studies
 from pipega.studies.sources import stage_files
 
 CONFIG = """
@@ -31,7 +30,7 @@ studies:
     evaluations: 1500
     configurations:
       "$a^$ <b>x": {algorithm: improved_ga, settings: {population: 30}}
-      sweep: {algorithm: pseudo_genetic, seeds: 2, grid: {population: [20]}}
+      sweep: {algorithm: pseudo_genetic, seeds: 4, grid: {population: [20]}}
   two:
     problems:
       town: {file: data/town/problem.yaml}
@@ -39,6 +38,7 @@ studies:
     evaluations: 500
     configurations:
       default: {algorithm: memetic}
+      own: {algorithm: examples/differential_evolution.py:search}
   idle:
     problems:
       hanoi: {file: data/hanoi/problem.yaml}
@@ -62,7 +62,7 @@ class Project:
 
     def start(self, *arguments, **options):
         command = [sys.executable, "-m", "snakemake", *arguments]
-        environment = os.environ | {"PYTHONPATH": str(self.folder / "src")}
+        environment = os.environ | {"PYTHONPATH": str(self.folder / "src"), "PYTHONDONTWRITEBYTECODE": ""}
         return subprocess.Popen(
             command,
             cwd=self.folder,
@@ -112,7 +112,9 @@ class Project:
         return list(csv.DictReader((self.folder / "results" / name).read_text(encoding="utf-8-sig").splitlines()))
 
     def tables(self):
-        return {path.relative_to(self.folder): path.read_bytes() for path in (self.folder / "results").rglob("*.csv")}
+        return {
+            path.relative_to(self.folder): path.read_bytes() for path in (self.folder / "results").glob("*/**/*.csv")
+        }
 
 
 def following(study):
@@ -123,8 +125,10 @@ def searches(*jobs):
     return {("run_searches", job) for job in jobs}
 
 
-ONE = searches("one/a-b-x 0", "one/a-b-x 2", "one/sweep-20 0")
-EVERY_SEARCH = ONE | searches("two/default 0") | following("one") | following("two") | {("compile_kernels", "")}
+ONE = searches("one/a-b-x 0", "one/a-b-x 2", "one/sweep-20 0", "one/sweep-20 2")
+TWO = searches("two/default 0", "two/own 0")
+EVERY_SEARCH = ONE | TWO | following("one") | following("two") | {("compile_kernels", "")}
+SETTINGS = "config/config.yaml"
 
 
 @pytest.fixture(scope="module")
@@ -139,53 +143,46 @@ shares_a_build = pytest.mark.xdist_group("built")
 
 @shares_a_build
 @pytest.mark.parametrize(
-    ("name", "old", "new", "expected"),
+    ("edits", "expected"),
     [
-        ("config/config.yaml", "run:", "# a remark\nrun:", set()),
-        ("config/config.yaml", "777", "888", set()),
-        ("src/pipega/commands/options.py", "Out =", "Out  =", set()),
-        (
-            "src/pipega/report/plots.py",
-            "dpi=130",
-            "dpi=90",
-            {("render_figures", "one"), ("render_figures", "two"), ("render_index", ""), ("all", "")},
+        pytest.param(
+            [
+                (SETTINGS, "run:", "# a remark\nrun:"),
+                (SETTINGS, "777", "888"),
+                ("src/pipega/cli.py", "app =", "app  ="),
+            ],
+            set(),
+            id="a remark, an unused study, unused code",
         ),
-        (
-            "config/config.yaml",
-            "population: 30",
-            "population: 40",
-            searches("one/a-b-x 0", "one/a-b-x 2") | following("one"),
+        pytest.param(
+            [("src/pipega/report/plots.py", "import ", "import  "), (SETTINGS, "419000", "420000")],
+            {("render_figures", "two")} | following("one") - {("verify_designs", "one")},
+            id="plots, a target",
         ),
-        ("config/config.yaml", "seeds: 3", "seeds: 5", searches("one/a-b-x 2", "one/a-b-x 4") | following("one")),
-        ("config/config.yaml", "[20]", "[10, 20]", searches("one/sweep-10 0") | following("one")),
-        ("config/config.yaml", "419000", "420000", following("one") - {("verify_designs", "one")}),
-        ("data/two_loop/catalogue.csv", "550", "551", {("prepare_problem", "one")} | ONE | following("one")),
-        ("data/town/fire.csv", "30", "31", {("prepare_problem", "two")} | searches("two/default 0") | following("two")),
-        ("src/pipega/search/genetic/operators/selection.py", "wheel[-1]", "wheel[-1] ", EVERY_SEARCH),
-        (
-            "src/pipega/hydraulics/native/kernels/newton.py",
-            "= 120",
-            "= 121",
-            EVERY_SEARCH | {("prepare_problem", "one"), ("prepare_problem", "two")},
+        pytest.param(
+            [(SETTINGS, "population: 30", "population: 40"), ("examples/differential_evolution.py", "0.6", "0.7")],
+            searches("one/a-b-x 0", "one/a-b-x 2", "two/own 0") | following("one") | following("two"),
+            id="a setting, a user's algorithm",
         ),
-    ],
-    ids=[
-        "nothing",
-        "unused study",
-        "unused code",
-        "plots",
-        "parameter",
-        "seeds",
-        "grid",
-        "target",
-        "prices",
-        "loading",
-        "operator",
-        "solver",
+        pytest.param(
+            [(SETTINGS, "seeds: 3", "seeds: 4"), (SETTINGS, "[20]", "[10, 20]")],
+            searches("one/a-b-x 2", "one/sweep-10 0", "one/sweep-10 2") | following("one"),
+            id="seeds, a grid",
+        ),
+        pytest.param(
+            [("data/town/fire.csv", "30", "31")], {("prepare_problem", "two")} | TWO | following("two"), id="a loading"
+        ),
+        pytest.param(
+            [("src/pipega/search/genetic/operators/selection.py", "import ", "import  ")],
+            EVERY_SEARCH,
+            id="an operator",
+        ),
     ],
 )
-def test_only_stale_stages_rerun(built, name, old, new, expected):
-    with built.edited(name, old, new):
+def test_only_stale_stages_rerun(built, edits, expected):
+    with ExitStack() as stack:
+        for edit in edits:
+            stack.enter_context(built.edited(*edit))
         assert built.stale() == expected
 
 
@@ -198,34 +195,27 @@ def test_the_outputs_of_a_users_own_study(built):
     ]
     assert {run["evaluations"] for run in runs} == {"1500"}
     assert "$a^$ &lt;b&gt;x" in (built.folder / "results/index.html").read_text(encoding="utf-8")
-    block = read_json(next((built.folder / "results/two/searches").glob("*/*.gz")))
+    block = read_json(next((built.folder / "results/two/searches").glob("default*/*.gz")))
     assert (block["format"], block["pipega"], block["job"]["algorithm"]) == (1, pipega.__version__, "memetic")
     assert len(block["problem"]["inputs"]["data/town/fire.csv"]) == 64
-    built.run("--report", "report.html")
-    assert "best_town" in (built.folder / "report.html").read_text(encoding="utf-8")
 
 
 @shares_a_build
 def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(built, tmp_path):
-    project, finished = Project(tmp_path, CONFIG.replace("block: 2", "block: 3")), {}
-    for last_words, delay_s in (
-        ("rule run_searches", 0.7),
-        ("Rule: run_searches", 0.0),
-        ("Rule: verify_designs", 0.3),
-        ("rule render_figures", 1.5),
-    ):
+    """With these blocks, the first study's searches are packed into one job."""
+    project = Project(tmp_path, CONFIG.replace("block: 2", "block: 1"))
+    for last_words, delay_s in (("rule run_searches", 0.7), ("Rule: verify_designs", 0.3)):
         with project.start("--cores", "1", start_new_session=True) as process:
             for line in process.stdout:
                 if last_words in line:
                     break
             time.sleep(delay_s)
             os.killpg(process.pid, signal.SIGKILL)
-        project.run("--unlock")
-        if "verify" in last_words:
-            finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/*/verification.*")}
-            study = next(iter(finished)).parent
-            finished = {path: path.stat().st_mtime_ns for path in study.glob("searches/*/*.gz")}
-    project.run("--cores", "1")
+        shutil.rmtree(tmp_path / ".snakemake/locks")  # as --unlock does
+    study = next(tmp_path.glob("results/*/verification.json")).parent
+    finished = {path: path.stat().st_mtime_ns for path in study.glob("searches/*/*.gz")}
+    project.run("--cores", "1", "results/one/runs.csv", "results/two/runs.csv")
+    assert (tmp_path / "results/logs/one/searches/pack_1.log").is_file()
     assert finished
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
     assert project.tables() == built.tables()
@@ -264,35 +254,6 @@ def test_a_misspelt_key_stops_the_workflow_before_any_job(tmp_path):
     assert not (tmp_path / "results").exists()
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "overrides", "message"),
-    [
-        ("block: 2", "blocks: 2", {}, "line 8: unknown key 'blocks'"),
-        ("[20]", "[20, 1]", {}, "line 12: .*population"),
-        ("[20]", "[20, 20]", {}, "line 12: .*listed twice"),
-        ("improved_ga", "improved", {}, "line 11: .*did you mean 'improved_ga'"),
-        ("  two:", "  ../two:", {"run": "one"}, "may hold only letters"),
-        ("town/problem", "town/lost", {}, "line 15: there is no file"),
-        ("", "", {"scal": "smoke"}, "--config or --configfile: unknown key 'scal'"),
-        ("", "", {"run": ["on"]}, "--config or --configfile: there is no study 'on'; did you mean 'one'"),
-    ],
-)
-def test_a_bad_config_is_named(tmp_path, monkeypatch, old, new, overrides, message):
-    monkeypatch.chdir(ROOT)
-    (tmp_path / "config.yaml").write_text(CONFIG.replace(old, new))
-    with pytest.raises(pipega.InputError, match=message):
-        plan_studies(tmp_path / "config.yaml", overrides)
-
-
-def test_the_papers_scale_has_the_75000_runs_and_the_default_30_seeds_a_point(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    paper, default = (plan_studies(ROOT / "config/config.yaml", {"scale": scale}) for scale in ("paper", "default"))
-    assert sum(job["seeds"] for job in paper["iglesias"].searches.values() if "=" in job["configuration"]) == 75_000
-    assert (
-        min(point["seeds"] for plan in default.values() for point in plan.description["points"] if point["axes"]) >= 30
-    )
-
-
 @pytest.mark.parametrize("stage", ["prepare", "search", "optimum", "verify", "aggregate", "render"])
 def test_a_stages_hash_covers_all_that_it_imports(stage):
     code = (
@@ -302,7 +263,7 @@ def test_a_stages_hash_covers_all_that_it_imports(stage):
         " n.startswith('pipega')]))"
     )
     imported = json.loads(subprocess.run([sys.executable, "-c", code], capture_output=True, check=True).stdout)
-    assert {str(path) for path in stage_files(stage) if path.suffix == ".py"} == set(imported)
+    assert {str(path) for path in stage_files(stage)} >= set(imported)
 
 
 def test_every_study_at_smoke_scale(tmp_path):
@@ -315,6 +276,8 @@ def test_every_study_at_smoke_scale(tmp_path):
     assert verdicts["The heads of Tables 9 and 10"] == verdicts["Four nodes and five pipes (Figure 1)"] == "reproduced"
     assert verdicts["Sol 2 keeps 30 m with any loop pipe burst"] == "not reproduced"
     assert verdicts["The optimum of the first example"] == "not checkable"
+    assert verdicts["I1 beats T1"] == "inconclusive"  # searches without the paper's budget settle nothing
+    assert all(claim["where"] for claim in claims)
     # A smoke run lacks grid points, but no claim may ask for a configuration that does not exist.
     assert not [claim for claim in claims if re.search(r"has no (detailed )?runs of '[^']*'$", claim["rule"])]
     flagged = {

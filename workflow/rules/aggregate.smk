@@ -2,21 +2,21 @@ rule aggregate_study:
     """Statistics, tables, figure data and verdicts for one study."""
     input:
         searches=study_searches,
-        verification="results/{study}/verification.json",
+        verification=result("{study}/verification.json"),
         optima=study_optima,
         data=study_files("printed"),
     output:
-        runs=report("results/{study}/runs.csv", caption="../report/runs.rst", category="{study}"),
-        tables=directory("results/{study}/tables"),
-        findings="results/{study}/findings.json",
+        runs=report(result("{study}/runs.csv"), caption="../report/runs.rst", category="{study}"),
+        tables=directory(result("{study}/tables")),
+        findings=result("{study}/findings.json"),
     log:
-        "results/logs/{study}/aggregate.log",
+        result("logs/{study}/aggregate.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(2000),
-        runtime=per_attempt(20),
+        mem_mb=megabytes(study_resources),
+        runtime=minutes(study_resources),
     params:
         study=lambda wildcards: STUDIES[wildcards.study].description,
         code=source_hash("aggregate"),
@@ -27,17 +27,18 @@ rule aggregate_study:
 rule collect_claims:
     """One table of the claims of all selected studies."""
     input:
-        expand("results/{study}/findings.json", study=list(STUDIES)),
+        expand(result("{study}/findings.json"), study=list(STUDIES)),
     output:
-        report("results/claims.csv", caption="../report/claims.rst", category="Overview"),
+        report(result("claims.csv"), caption="../report/claims.rst", category="Overview"),
     log:
-        "results/logs/collect_claims.log",
+        result("logs/collect_claims.log"),
+    localrule: True
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(5),
+        mem_mb=megabytes(fixed_resources),
+        runtime=minutes(fixed_resources),
     params:
         code=source_hash("aggregate"),
     script:

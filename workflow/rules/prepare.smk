@@ -1,18 +1,20 @@
 rule prepare_problem:
-    """Check a problem, and record its inputs."""
+    """Record a problem's inputs, or say why it cannot be loaded."""
     input:
         problem_files,
     output:
-        "results/{study}/prepared/{problem}.json",
+        result("{study}/prepared/{problem}.json"),
     log:
-        "results/logs/{study}/prepare_{problem}.log",
+        result("logs/{study}/prepare_{problem}.log"),
+    localrule: True
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(10),
+        mem_mb=megabytes(fixed_resources),
+        runtime=minutes(fixed_resources),
     params:
+        facts=lambda wildcards: STUDIES[wildcards.study].facts[wildcards.problem],
         code=source_hash("prepare"),
     script:
         "../scripts/prepare_problem.py"
@@ -21,15 +23,15 @@ rule prepare_problem:
 rule compile_kernels:
     """Compile once, before the searches start together."""
     output:
-        "results/kernels.json",
+        result("kernels.json"),
     log:
-        "results/logs/compile_kernels.log",
+        result("logs/compile_kernels.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(10),
+        mem_mb=megabytes(fixed_resources),
+        runtime=minutes(fixed_resources),
     params:
         code=source_hash("search"),
     script:

@@ -1,22 +1,22 @@
 rule render_figures:
     """Draw one study's figures."""
     input:
-        "results/{study}/findings.json",
+        result("{study}/findings.json"),
     output:
         report(
-            directory("results/{study}/figures"),
+            directory(result("{study}/figures")),
             patterns=["{name}.png", "{name}.svg"],
             caption="../report/figure.rst",
             category="{study}",
         ),
     log:
-        "results/logs/{study}/render.log",
+        result("logs/{study}/render.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(10),
+        mem_mb=megabytes(fixed_resources),
+        runtime=minutes(fixed_resources),
     params:
         code=source_hash("render"),
     script:
@@ -26,20 +26,23 @@ rule render_figures:
 rule render_index:
     """One offline page with every claim, table and figure."""
     input:
-        findings=expand("results/{study}/findings.json", study=list(STUDIES)),
-        figures=expand("results/{study}/figures", study=list(STUDIES)),
-        claims="results/claims.csv",
+        findings=expand(result("{study}/findings.json"), study=list(STUDIES)),
+        figures=expand(result("{study}/figures"), study=list(STUDIES)),
+        claims=result("claims.csv"),
     output:
-        report("results/index.html", caption="../report/index.rst", category="Overview"),
+        page=report(result("index.html"), caption="../report/index.rst", category="Overview"),
+        record=result(RECORD),
     log:
-        "results/logs/render_index.log",
+        result("logs/render_index.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(5),
+        mem_mb=megabytes(fixed_resources),
+        runtime=minutes(fixed_resources),
     params:
+        # A function of `output` is not tracked, so that a change to a study that is not selected reruns nothing.
+        config=lambda wildcards, output: PLAN.overrides,
         code=source_hash("render"),
     script:
         "../scripts/render_index.py"

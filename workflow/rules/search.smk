@@ -1,20 +1,48 @@
 rule run_searches:
     """Run one configuration on one block of seeds."""
     input:
-        unpack(search_inputs),
-        kernels="results/kernels.json",
+        unpack(of_block(search_inputs)),
     output:
-        "results/{study}/searches/{job}.json.gz",
+        result("{study}/searches/{job}.json.gz"),
     log:
-        "results/logs/{study}/searches/{job}.log",
+        result("logs/{study}/searches/{job}.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(5),
+        mem_mb=megabytes(of_block(search_resources)),
+        runtime=minutes(of_block(search_resources)),
     params:
-        job=search_job,
+        tasks=of_block(search_tasks),
+        kept=lambda wildcards: KEPT,
         code=source_hash("search"),
     script:
         "../scripts/run_searches.py"
+
+
+# A job's outputs cannot depend on its wildcards, so each pack is a rule. Snakemake prefers it to the one above.
+for study, plan in STUDIES.items():
+    for number, blocks in enumerate(packs(plan.searches, plan.sizes), start=1):
+
+        rule:
+            """Run several short blocks of one study in turn."""
+            name:
+                f"run_searches_{study}_{number}"
+            input:
+                **search_inputs(study, blocks),
+            output:
+                search_outputs(study, blocks),
+            log:
+                result(f"logs/{study}/searches/pack_{number}.log"),
+            conda:
+                "../envs/pipega.yaml"
+            threads: 1
+            resources:
+                mem_mb=megabytes(of_pack(search_resources, study, blocks)),
+                runtime=minutes(of_pack(search_resources, study, blocks)),
+            params:
+                tasks=of_pack(search_tasks, study, blocks),
+                kept=lambda wildcards: KEPT,
+                code=source_hash("search"),
+            script:
+                "../scripts/run_searches.py"

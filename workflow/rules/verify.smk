@@ -4,16 +4,16 @@ rule verify_designs:
         searches=study_searches,
         data=study_files("designs"),
     output:
-        table="results/{study}/verification.csv",
-        record="results/{study}/verification.json",
+        table=result("{study}/verification.csv"),
+        record=result("{study}/verification.json"),
     log:
-        "results/logs/{study}/verify.log",
+        result("logs/{study}/verify.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=per_attempt(20),
+        mem_mb=megabytes(study_resources),
+        runtime=minutes(study_resources),
     params:
         problems=verified_problems,
         code=source_hash("verify"),
@@ -25,19 +25,20 @@ rule find_optimum:
     """Prove the optimum that success is measured against."""
     input:
         problem=problem_files,
-        kernels="results/kernels.json",
+        kernels=result("kernels.json"),
     output:
-        "results/{study}/optimum/{problem}.json",
+        result("{study}/optimum/{problem}.json"),
     log:
-        "results/logs/{study}/optimum_{problem}.log",
+        result("logs/{study}/optimum_{problem}.log"),
     conda:
         "../envs/pipega.yaml"
     threads: 1
     resources:
-        mem_mb=per_attempt(1000),
-        runtime=lambda wildcards: 10 + int(problem_entry(wildcards)["proof_seconds"] / 60),
+        mem_mb=megabytes(proof_resources),
+        runtime=minutes(proof_resources),
     params:
-        seconds=lambda wildcards: problem_entry(wildcards)["proof_seconds"],
+        tasks=lambda wildcards: [proof_task(wildcards)],
+        kept=lambda wildcards: KEPT,
         code=source_hash("optimum"),
     script:
         "../scripts/find_optimum.py"

@@ -1,6 +1,6 @@
 from pipega.studies.jobs import logged
 
-with logged(snakemake.log[0]):
-    from pipega.studies.optimum import find_optimum
+with logged(snakemake.log[0], snakemake.threads):
+    from pipega.studies.kept import prove_or_recall
 
-    find_optimum(snakemake.input.problem[0], snakemake.params.seconds, snakemake.output[0])
+    prove_or_recall(snakemake.params.tasks[0], snakemake.output[0], snakemake.params.kept)

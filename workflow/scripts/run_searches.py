@@ -1,6 +1,6 @@
 from pipega.studies.jobs import logged
 
-with logged(snakemake.log[0]):
-    from pipega.studies.search import run_searches
+with logged(snakemake.log[0], snakemake.threads):
+    from pipega.studies.kept import search_or_recall
 
-    run_searches(snakemake.params.job, snakemake.input.problem[0], snakemake.input.prepared, snakemake.output[0])
+    search_or_recall(snakemake.params.tasks, snakemake.input.prepared, snakemake.output, snakemake.params.kept)

@@ -8,7 +8,7 @@ from typer import Argument
 from pipega.errors import Place
 from pipega.files.output import check_destination, write_together
 
-_PARTS = ("Snakefile", "config", "data", "profiles", "workflow")
+_PARTS = ("Snakefile", "config", "data", "examples", "profiles", "workflow")
 
 
 def workflow_root() -> Path:
@@ -31,4 +31,8 @@ def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it
         if path.exists() and (path.is_dir() or path.read_bytes() != content):
             raise Place(path).error("already exists and differs from pipega's copy; choose an empty folder")
     write_together({path: content for path, content in files.items() if not path.exists()})
+    for path, content in files.items():
+        if content.startswith(b"#!"):
+            mode = path.stat().st_mode
+            path.chmod(mode | (mode & 0o444) >> 2)  # whoever may read a script may run it
     print(f"Wrote the workflow to {folder}. From there, try: snakemake --cores all --config scale=smoke")

@@ -8,6 +8,7 @@ PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^\s*(?:from (pipega[\w.]*) import (\([^)]*\)|.*)|import (pipega[\w.]*))", re.MULTILINE)
 
 
+@cache
 def files_of(module: str) -> list[Path]:
     """The file of a module, if there is one, and those of the packages above it."""
     parts = module.split(".")[1:]
@@ -25,7 +26,8 @@ def _imported_by(path: Path) -> list[Path]:
 
 def with_imports(files: list[Path]) -> list[Path]:
     """These files, and all that they import, directly or not."""
-    files = list(files)
+    files, seen = list(files), set(files)
     for path in files:
-        files += [file for file in dict.fromkeys(_imported_by(path)) if file not in files]
+        files += [file for file in dict.fromkeys(_imported_by(path)) if file not in seen]
+        seen.update(_imported_by(path))
     return files

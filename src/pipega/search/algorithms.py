@@ -35,7 +35,7 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "memetic": Algorithm("pipega.search.memetic.rounds", closes_valves=False, overhead=8, open_effort_s=180),
+    "memetic": Algorithm("pipega.search.memetic.rounds", closes_valves=False, overhead=8, open_effort_s=120),
     **{name: Algorithm("pipega.search.genetic.sizing", GeneticSettings, preset) for name, preset in PRESETS.items()},
     "annealing": Algorithm("pipega.search.memetic.annealing", overhead=2, open_effort_s=40),
     "evolution_program": Algorithm("pipega.search.genetic.evolution", EvolutionSettings, sizes_pipes=False, overhead=4),

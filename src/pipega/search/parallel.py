@@ -9,6 +9,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
 from typing import Any
 
+from pipega.numerics.threads import set_threads, thread_count
 from pipega.search.ledger import Watcher
 from pipega.search.runs import Run
 
@@ -43,7 +44,8 @@ def run_in_parallel(search: Search, seeds: range, watcher: Watcher, workers: int
         context.RawArray("d", [math.inf] * len(seeds)),
         context.Event(),
     )
-    with ProcessPoolExecutor(workers, context, _join, (search, spent, best, stop)) as pool:
+    threads = max(1, thread_count() // workers)
+    with ProcessPoolExecutor(workers, context, _join, (search, spent, best, stop, threads)) as pool:
         # Workers inherit this, and so leave Ctrl-C to the parent from their first moment.
         in_main_thread = threading.current_thread() is threading.main_thread()
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main_thread else None
@@ -61,7 +63,8 @@ def run_in_parallel(search: Search, seeds: range, watcher: Watcher, workers: int
     return [run for future in futures if (run := future.result())]
 
 
-def _join(search: Search, spent: Any, best: Any, stop: Any) -> None:
+def _join(search: Search, spent: Any, best: Any, stop: Any, threads: int) -> None:
+    set_threads(threads)
     _worker.update(search=search, spent=spent, best=best, stop=stop)
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 

@@ -3,15 +3,25 @@
 from dataclasses import asdict
 from pathlib import Path
 
+from pipega.errors import Place
 from pipega.files.output import file_hashes, write_json
 from pipega.problems.loading import load_problem
+from pipega.problems.problem import Problem
 from pipega.proof.bounds import bound_cost
-from pipega.proof.enumeration import enumerate_valves
+from pipega.proof.enumeration import MAX_VALVES, enumerate_valves
+from pipega.proof.relaxation import check_boundable
+
+
+def check_provable(problem: Problem) -> None:
+    if not problem.closes_valves:
+        check_boundable(problem)
+    elif len(problem.pipes) > MAX_VALVES:
+        raise Place(problem.files[0]).error(f"has {len(problem.pipes)} valves, and a proof is limited to {MAX_VALVES}")
 
 
 def find_optimum(problem_file: str, seconds: float, output: str) -> None:
     """By enumeration for valves, and by branch and bound for sizes."""
-    problem = load_problem(problem_file)
+    problem = load_problem(problem_file, hide_diameters=True)
     if problem.closes_valves:
         found = asdict(enumerate_valves(problem)) | {"proved": True}
     else:

@@ -2,15 +2,17 @@
 
 from dataclasses import asdict
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 from pipega.files.output import file_hashes, write_json
-from pipega.problems.loading import load_problem
+
+if TYPE_CHECKING:
+    from pipega.problems.problem import Problem
 
 
-def prepare_problem(problem_file: str, output: str) -> None:
-    problem = load_problem(problem_file)
+def facts_of(problem: "Problem") -> dict[str, Any]:
     network = problem.system.network
-    facts = {
+    return {
         "inputs": file_hashes(problem.files),
         "engine": problem.engine,
         "junctions": network.junction_count,
@@ -20,4 +22,12 @@ def prepare_problem(problem_file: str, output: str) -> None:
         "formula": network.formula,
         "hazen_williams": asdict(problem.system.hazen_williams) if network.formula == "H-W" else None,
     }
+
+
+def prepare_problem(problem_file: str, output: str, facts: dict[str, Any] | None = None) -> None:
+    """`facts` are those that planning found. With them, the job is spared the second that the solver takes to load."""
+    if facts is None:
+        from pipega.problems.loading import load_problem
+
+        facts = facts_of(load_problem(problem_file))
     write_json(Path(output), facts)

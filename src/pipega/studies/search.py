@@ -6,6 +6,7 @@ from typing import Any
 
 from pipega.files.output import read_json, write_json
 from pipega.problems.loading import load_problem
+from pipega.problems.problem import Problem
 from pipega.search.algorithms import ALGORITHMS
 from pipega.search.ledger import Budget
 from pipega.search.runs import Run, checked_settings, run_search
@@ -20,8 +21,16 @@ def compile_kernels(output: str) -> None:
     write_json(Path(output), {"compiled": list(ALGORITHMS)})
 
 
+def load_blind(problem_file: str) -> Problem:
+    """A benchmark's network file may hold a published design."""
+    return load_problem(problem_file, hide_diameters=True)
+
+
 def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
-    problem = load_problem(problem_file)
+    run_block(job, load_blind(problem_file), prepared, output)
+
+
+def run_block(job: dict[str, Any], problem: Problem, prepared: str, output: str) -> None:
     settings = checked_settings(problem, job["algorithm"], **job["settings"])
     runs = []
     for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
