@@ -42,7 +42,7 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
         ).items():
             exact, choices, listed = with_diameters(problem, diameters_m)
             record = reanalyse(exact, choices[None], with_heads=True)[0]
-            published[name][label] = record | {"listed_sizes": listed, "diameters": exact.diameters(choices)}
+            published[name][label] = record | {"listed_sizes": bool(listed), "diameters": exact.diameters(choices)}
             rows.append([name, f"published: {label}", None, *(record[column] for column in _COLUMNS)])
     log.info("EPANET's verdict differs for %d of %d designs.", sum(row[-1] for row in rows), len(rows))
     write_csv(Path(table), ("problem", "configuration", "seed", *_COLUMNS), rows)
