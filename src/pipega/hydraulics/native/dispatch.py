@@ -21,6 +21,7 @@ _LONE_UNTIL = 2  # solves, up to which one lane is quicker than a block
 _DRAFT_WIDTH = 16  # two registers of single precision
 _WORTH_A_THREAD = 20_000
 _PARTS_A_THREAD = 4  # so that one on a busy core does not hold up the rest
+_WORKSPACES_BYTES = 300e6  # beyond two, no more threads are used than fit in this
 
 _NO_RESILIENCE = layout.Resilience._make(
     [*[np.empty((0, 0))] * 3, np.empty(0, bool), *[np.empty(0)] * 3, *[np.empty(0, np.uint32)] * 3, np.empty(0)]
@@ -42,6 +43,8 @@ class Dispatcher:
         self._solves_a_task = _WORTH_A_THREAD // effort + 1
         self._width = _DRAFT_WIDTH if plan.law.drafts else WIDTH
         self._lone_until = _LONE_UNTIL if effort >= _LONE_FROM else 0
+        numbers = len(plan.factor.row) + layout.PANEL * len(plan.loops.loop_head_m) + 12 * len(plan.fixed.resistance)
+        self._most_threads = max(2, int(_WORKSPACES_BYTES / (8 * self._width * numbers)))
         self._idle_wide: list[Record] = []
         self._idle_lone: list[Record] = []
 
@@ -80,6 +83,8 @@ class Dispatcher:
         if (threads := thread_count()) == 1:
             return None
         wanted = min(designs * scenarios // self._solves_a_task, threads * _PARTS_A_THREAD)
+        if threads > self._most_threads:
+            threads, wanted = self._most_threads, min(wanted, self._most_threads)
         wanted -= wanted % threads if wanted > threads else 0
         width = 1 if designs * scenarios <= self._lone_until * threads else self._width
         along = _ranges(designs, width, wanted)
