@@ -1,116 +1,122 @@
 """report.html: one offline page about one design. Its pressures and velocities are EPANET's."""
 
-from collections import defaultdict
+import hashlib
+from collections import Counter
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from pipega.hydraulics.system import HazenWilliams
 from pipega.problems.problem import Problem
-from pipega.report.handover import Rows
+from pipega.report.caveats import caveats, eased_limits
+from pipega.report.charts import DESIGN, OWN, Line, line_chart
+from pipega.report.costs import comparison_rows, cost_sentences
+from pipega.report.layout import node_positions
+from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first
 from pipega.report.maps import draw_map
 from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
-from pipega.report.plots import draw
+from pipega.report.periods import period_sections, run_on_section
+from pipega.report.tables import critical_rows
 from pipega.search.runs import Run
 from pipega.verdict.alternatives import closed_pipes
-from pipega.verdict.diagnosis import Diagnosis
 from pipega.verdict.drawing import design_drawing
 
-_CRITICAL_JUNCTIONS, _CRITICAL_OTHERS, _RUNS_PLOTTED = 5, 2, 10
+_RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
+_SET_BY_THE_USER = ("min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss")
 
 
 def design_page(outcome: Outcome) -> bytes:
-    verdict, result, runs, proof = outcome.verdict, outcome.result, list(outcome.runs), outcome.proof
-    judged, design, alternatives = verdict.judged, outcome.schedule, outcome.alternatives
-    assert result
-    problem, system = judged.problem, judged.problem.system
-    all_open = problem.evaluate(np.ones_like(result.choices)) if problem.closes_valves else None
+    verdict, result = outcome.verdict, outcome.result
+    judged, problem, system = verdict.judged, verdict.problem, verdict.problem.system
+    unit, listed = system.network.units.length, min(len(system.loadings), _MOST_LOADINGS_LISTED)
     page = fill(
         "design.html",
         name=system.network.inp.path.name,
-        result=result,
+        subject=_subject(outcome),
+        outcome=outcome,
         verdict=verdict,
-        judged=judged,
-        own_constants=system.hazen_williams != HazenWilliams(),
-        closed=closed_pipes(problem, result.choices) if problem.closes_valves else None,
-        excess_before=all_open and float(all_open.excess_pressure[0]),
-        unit=system.network.units.length,
-        proof=proof,
-        interrupted=outcome.interrupted,
-        map=draw_map(design_drawing(judged)),
-        by_size=[] if problem.closes_valves else _cost_by_size(problem, design),
-        critical=_critical(judged),
-        convergence=_convergence(problem, runs),
-        runs=[row | {"seconds": run.seconds} for row, run in zip(result.runs, runs, strict=True)],
-        alternatives=alternatives,
-        pipes=design,
-        junctions=_pressures(judged),
-        inputs=[path.name for path in problem.files],
+        problem=problem,
+        units=system.network.units,
+        has_limits=any(kind in _SET_BY_THE_USER and np.isfinite(w.room).any() for (_, kind), w in judged.worst.items())
+        or not judged.solved,
+        valves=_valves(outcome) if problem.closes_valves else None,
+        cost_sentences=cost_sentences(outcome),
+        comparison=comparison_rows(outcome),
+        caveats=caveats(outcome),
+        eased=eased_limits(verdict),
+        maps=_maps(outcome),
+        works=_works(outcome) if problem.renews else None,
+        periods=period_sections(verdict, outcome.baseline),
+        run_on=run_on_section(verdict, outcome.baseline),
+        hydrants=weakest_first(outcome.fires, system.network.units.flow),
+        critical=critical_rows(judged),
+        critical_in_day=critical_rows(verdict.day) if verdict.day else [],
+        critical_by_loading=[row for index in range(listed * (listed > 1)) for row in critical_rows(judged, index)],
+        loadings_listed=listed,
+        junctions=sorted(outcome.junctions, key=lambda row: _worst_first(row, unit)),
+        convergence=_convergence(problem, list(outcome.runs)),
+        runs=[
+            row | {"seconds": round(run.seconds, 2)}
+            for row, run in zip(result.runs if result else [], outcome.runs, strict=True)
+        ],
+        digest=hashlib.sha256(verdict.inp).hexdigest(),
     )
     return page.encode()
 
 
-def _cost_by_size(problem: Problem, design: Rows) -> Rows:
-    size, length = f"diameter_{problem.diameter_unit}", f"length_{problem.system.network.units.length}"
-    groups = defaultdict(list)
-    for row in design:
-        groups[row[size]].append(row)
-    groups = {f"{diameter:g}" if diameter else "not built": groups[diameter] for diameter in sorted(groups)}  # type: ignore[assignment]
-    return [
-        {size: label, "pipes": len(rows)} | {key: sum(row[key] for row in rows) for key in (length, "cost")}
-        for label, rows in (groups | {"total": [row for row in design if row[size]]}).items()
-    ]
+def _subject(outcome: Outcome) -> str:
+    problem = outcome.verdict.problem
+    if not outcome.result and outcome.is_as_in_file:
+        return "Check of"
+    return "Valve closures for" if problem.closes_valves else "Renewal of" if problem.renews else "Pipe sizes for"
 
 
-def _critical(judged: Diagnosis) -> Rows:
-    system, rows = judged.problem.system, []
-    for loading in range(len(system.loadings)):
-        for limit in ("min_pressure", "max_pressure", "max_velocity", "min_velocity"):
-            for at in judged.tightest(
-                limit, _CRITICAL_JUNCTIONS if limit == "min_pressure" else _CRITICAL_OTHERS, loading
-            ):
-                row: dict[str, Any] = {"loading": at.scenario, "limit": f"{limit.replace('_', ' ')} ({at.unit})"}
-                rows.append(
-                    row
-                    | {"junction or pipe": at.element, "value": at.value, "required": at.required, "margin": at.margin}
-                )
-    return rows
+def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
+    values = (row.get(f"least_margin_{unit}"), row[f"lowest_pressure_{unit}"])
+    return tuple(np.inf if value is None else value for value in values)
 
 
-def _pressures(judged: Diagnosis) -> Rows:
-    system, network = judged.problem.system, judged.problem.system.network
-    columns = {
-        f"{system.loadings[loading].name} ({network.units.length})": (
-            (head_m - network.elevation_m) / judged.problem.length_m
-        ).tolist()
-        for loading, head_m in judged.lowest_head_m.items()
+def _valves(outcome: Outcome) -> dict[str, Any]:
+    problem, design = outcome.verdict.problem, outcome.verdict.design
+    scores = problem.evaluate(np.array([np.ones_like(design), design]))
+    before, after = scores.excess_pressure.tolist()
+    return {"closed": closed_pipes(problem, design), "before": before, "after": after, "solved": scores.solved.all()}
+
+
+def _works(outcome: Outcome) -> dict[str, Any]:
+    size = f"diameter_{outcome.verdict.problem.diameter_unit}"
+    works = [row for row in outcome.schedule if row["action"] != "keep" and row[size]]
+    return {
+        "rows": sorted(works, key=lambda row: -row["cost"]),
+        "counts": sorted(Counter(row["action"] for row in works).items()),
+        "kept": sum(row["action"] == "keep" for row in outcome.schedule),
     }
-    return [
-        {"junction": name} | {key: values[row] for key, values in columns.items()}
-        for row, name in enumerate(network.junction_ids)
-    ]
+
+
+def _maps(outcome: Outcome) -> dict[str, str]:
+    drawing, problem, maps = outcome.drawing, outcome.verdict.problem, {}
+    positions = node_positions(drawing["nodes"], drawing["links"])
+    if problem.renews and outcome.before:
+        before = design_drawing(outcome.before)
+        margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
+        scale = {"top_margin": top_of_scale(margins)} if margins else {}
+        drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=positions)
+    if outcome.fires:
+        shading = by_hydrant(drawing, outcome.fires, problem.system.network.units.flow)
+        maps["hydrants"] = draw_map(drawing, shading, positions)
+    return maps | {"design": draw_map(drawing, positions=positions)}
 
 
 def _convergence(problem: Problem, runs: list[Run]) -> str | None:
     ranked = sorted((run for run in runs if run.feasible), key=lambda run: run.objective or 0.0)[:_RUNS_PLOTTED]
     if not ranked:
         return None
-    points = [
-        (at, value, f"seed {run.seed}")
-        for run in ranked
-        for at, value in (*run.improvements, (run.evaluations, run.objective))
-    ]
-    label = (
-        f"Least excess pressure so far ({problem.system.network.units.length})"
-        if problem.closes_valves
-        else "Least cost so far"
-    )
-    data = pd.DataFrame(points, columns=["x", "y", "line"])
     # The first, oversized designs would flatten everything after them.
-    shown = data[data["y"] <= max(1.5 * data["y"].min(), data.groupby("line")["y"].min().max())]
-    picture = draw(
-        "lines", data if problem.closes_valves else shown, x_label="Evaluations", y_label=label, log_x=True, steps=True
-    )
-    return data_uri(picture, "image/png")
+    top = np.inf if problem.closes_valves else max(1.5 * (ranked[0].objective or 0), ranked[-1].objective or 0)
+    lines = []
+    for run in reversed(ranked):
+        points = np.array([*run.improvements, (run.evaluations, run.objective)], dtype=float)
+        at, value = points[points[:, 1] <= top].T
+        lines.append(Line(np.maximum(at, 1), value, DESIGN if run is ranked[0] else OWN, steps=True))
+    what = f"excess pressure ({problem.system.network.units.length})" if problem.closes_valves else "cost"
+    return data_uri(line_chart(lines, "Evaluations", f"Least {what} so far", "log").encode(), "image/svg+xml")

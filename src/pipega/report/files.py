@@ -8,8 +8,13 @@ NAMES = ("design.csv", "design.inp", "alternatives.csv", "fire.csv", "report.htm
 
 def handover_files(outcome: Outcome) -> dict[str, bytes]:
     """Those of `NAMES` that this outcome has."""
-    from pipega.report.design_page import design_page  # slow to import, so not before the input is checked
+    # Slow to import, so not before the input is checked.
+    from pipega.report.design_page import design_page
+    from pipega.report.geojson import geojson_bytes
+    from pipega.report.workbook import workbook_bytes
 
     tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
     files = {name: table_bytes(rows) for name, rows in tables.items() if rows}
-    return files | {"design.inp": outcome.verdict.inp, "report.html": design_page(outcome)}
+    files |= {"design.inp": outcome.verdict.inp, "report.html": design_page(outcome)}
+    files |= {"design.xlsx": workbook_bytes(outcome)}
+    return files | ({"design.geojson": geojson} if (geojson := geojson_bytes(outcome)) else {})

@@ -8,13 +8,16 @@ from pipega.files.output import csv_bytes
 from pipega.network.units import DIAMETER_M
 from pipega.problems.designs import design_inp
 from pipega.problems.problem import Problem
+from pipega.problems.works import Work
 from pipega.search.memetic.effort import evaluation_s
 from pipega.verdict.alternatives import closed_pipes, valve_alternatives
+from pipega.verdict.check import Verdict
+from pipega.verdict.drawing import least_margins
 from pipega.verdict.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
-_ALTERNATIVES_EFFORT_S = 1.5  # EPANET judges each in every scenario, so a large problem gets fewer
+_ALTERNATIVES_EFFORT_S = 0.5  # EPANET judges each in every scenario, so a large problem gets fewer
 
 
 def table_bytes(rows: Rows) -> bytes:
@@ -24,7 +27,8 @@ def table_bytes(rows: Rows) -> bytes:
 def design_rows(problem: Problem, design: np.ndarray, needed_for: dict[int, str] | None = None) -> Rows:
     """A row for each decided pipe. That of a pipe that is kept or relined has its present diameter."""
     network, unit, rows = problem.system.network, problem.diameter_unit, []
-    names_products = problem.renews or any(o.product for menu in {w.menu for w in problem.works} for o in menu.options)
+    renews = problem.renews
+    names_products = renews or any(o.product for menu in {w.menu for w in problem.works} for o in menu.options)
     for work in problem.works:
         link, option = network.links[work.pipe], work.menu.options[design[work.decision]]
         row: dict[str, Any] = {
@@ -40,14 +44,15 @@ def design_rows(problem: Problem, design: np.ndarray, needed_for: dict[int, str]
         }
         if names_products:
             row["product"] = option.product
-        if problem.renews and needed_for is not None:
+        if renews and needed_for is not None:
             row["needed_for"] = needed_for.get(work.decision, "")
         rows.append(row)
     return rows
 
 
-def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
+def alternative_rows(verdict: Verdict, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
     """The chosen design first, then distinct designs near it in merit, each judged by EPANET."""
+    problem, design = verdict.problem, verdict.design
     picks = {design.tobytes(): ("best", design)}
     if problem.closes_valves and len(feasible):
         for kind, other in valve_alternatives(problem, feasible, near_misses).items():
@@ -56,11 +61,10 @@ def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray,
         picks.setdefault(other.tobytes(), ("near best", other))
     affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / evaluation_s(problem, "epanet"), 1, _ALTERNATIVES))
     kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
-    chosen, rows = design_rows(problem, design), []
+    rows = []
     objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
-    for rank, (kind, other, record) in enumerate(
-        zip(kinds, designs, reanalyse(problem, np.array(designs)), strict=True), 1
-    ):
+    records = [_record(verdict), *reanalyse(problem, np.array(designs[1:]))]
+    for rank, (kind, other, record) in enumerate(zip(kinds, designs, records, strict=True), 1):
         row = {"rank": rank, objective: round(record["objective"], 4)}
         row |= {"feasible": record["feasible"], "epanet_feasible": record["epanet_feasible"]}
         row[f"least_margin_{problem.system.network.units.length}"] = record["epanet_margin"] and round(
@@ -69,19 +73,30 @@ def alternative_rows(problem: Problem, design: np.ndarray, feasible: np.ndarray,
         if problem.closes_valves:
             row |= {"kind": kind, "valves": int((other == 0).sum()), "closed": "; ".join(closed_pipes(problem, other))}
         else:
-            changes = [
-                _change(problem, new)
-                for new, old in zip(design_rows(problem, other), chosen, strict=True)
-                if new != old
-            ]
+            differs = (other != design).tolist()
+            changes = [_change(problem, work, other[work.decision]) for work in problem.works if differs[work.decision]]
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)
     return rows
 
 
-def _change(problem: Problem, row: dict[str, Any]) -> str:
-    words = [row["action"] * problem.renews, f"{row[f'diameter_{problem.diameter_unit}']:g}", row.get("product", "")]
-    return f"{row['pipe']}: {' '.join(filter(None, words))}"
+def _record(verdict: Verdict) -> dict[str, Any]:
+    """What `reanalyse` would find, without solving every scenario again."""
+    problem, judged = verdict.problem, verdict.judged
+    margins = [margin for margin in least_margins(judged) if margin is not None and judged.solved]
+    excess = problem.evaluate(verdict.design).excess_pressure[0] if problem.closes_valves else None
+    return {
+        "objective": verdict.total_cost if excess is None else float(excess),
+        "feasible": verdict.own.feasible,
+        "epanet_feasible": judged.feasible,
+        "epanet_margin": min(margins, default=None),
+    }
+
+
+def _change(problem: Problem, work: Work, choice: int) -> str:
+    option = work.menu.options[choice]
+    words = [option.action * work.menu.renews, f"{option.size_m / DIAMETER_M[problem.diameter_unit]:g}", option.product]
+    return f"{problem.system.network.links[work.pipe].id}: {' '.join(filter(None, words))}"
 
 
 __all__ = ["design_inp"]

@@ -1,136 +1,164 @@
-"""A network map as SVG: pipes by diameter, junctions by pressure margin."""
+"""A network map as SVG: pipes by diameter or by what is done to them, and junctions by pressure margin."""
 
-from collections import Counter
-from typing import Any
+import math
+from collections import Counter, defaultdict
+from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.colors import to_hex
 
-from pipega.report.layout import node_positions
-from pipega.report.pages import fill, number
+from pipega.report.layout import Positions, node_positions
+from pipega.report.map_styles import RED, WORKS, LinkStyles, Shading, Stroke, broken_limits, by_pressure
+from pipega.report.pages import fill
 
 _WIDTH, _TALLEST, _BORDER, _LEGEND = 760, 640, 40, 190
-_LABEL_UP_TO_LINKS = 60
-_MOST_SIZES_LISTED = 12
-_GREY, _RED, _ORANGE = "#9aa3ab", "#d7191c", "#e08214"
-_OTHER_ROLES = {"existing": _GREY, "open": _GREY, "closed": _RED, "pump": "#000000", "valve": _ORANGE}
+_LABEL_UP_TO_LINKS, _NAME_UP_TO_SOURCES = 60, 20
+_DENSE_FROM_LINKS = 1500  # from here, marks that look alike are one path, and the page's script gives their tips
+_SYMBOLS = ("pump", "valve")
+Point = tuple[float, float]
 
 
-def draw_map(drawing: dict[str, Any]) -> str:
-    nodes, links = drawing["nodes"], drawing["links"]
-    positions, from_file = node_positions(nodes, links)
-    paths = [
-        np.vstack([positions[link["ends"][0]], *(link["bends"] if from_file else []), positions[link["ends"][1]]])
-        for link in links
-    ]
-    everything = np.vstack([positions, *paths])
-    low, span = everything.min(axis=0), np.maximum(np.ptp(everything, axis=0), 1e-9)
-    scale = min((_WIDTH - 2 * _BORDER) / span[0], (_TALLEST - 2 * _BORDER) / span[1])
-    middle = np.array([_WIDTH, max(460, span[1] * scale + 2 * _BORDER)]) / 2
+class Mark(NamedTuple):
+    x: float
+    y: float
+    tip: str
+    look: Any  # a link's stroke, a junction's colour, or the name of a symbol
+    path: str = ""
+    angle: float = 0.0
+    fails: bool = False
 
-    def on_page(points: np.ndarray) -> np.ndarray:
-        return middle + (points - low - span / 2) * scale * (1, -1)
 
+class Label(NamedTuple):
+    x: float
+    y: float
+    text: str
+    colour: str = ""  # of a link
+
+
+def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions: Positions | None = None) -> str:
+    """Several maps of one network can share their `positions`."""
+    nodes, links, unit = drawing["nodes"], drawing["links"], drawing["diameter_unit"]
+    shading = shading or by_pressure(drawing)
+    placed, from_file = positions or node_positions(nodes, links)
+    points, bends, height = _on_page(placed, [link["bends"] if from_file else [] for link in links])
     weight = float(np.clip(8 / np.sqrt(len(links) + 1), 0.22, 1.0))  # finer marks for a denser network
-    styles = _LinkStyles(links, weight)
-    margins = [node["margin"] for node in nodes if node["margin"] is not None]
-    top = drawing.get("top_margin") or max([1.0, *margins])
+    styles, dense, labelled = (
+        LinkStyles(links, weight),
+        len(links) >= _DENSE_FROM_LINKS,
+        len(links) <= _LABEL_UP_TO_LINKS,
+    )
+    paths = _paths(links, points, bends, weight)
+    lines = [_line(link, path, styles, unit) for link, path in zip(links, paths, strict=True)]
+    dots = [
+        Mark(x, y, f"{node['id']}: {tip}", colour, f"M{x} {y}h.001")
+        for node, (x, y), colour, tip in zip(nodes, points, shading.colours, shading.tips, strict=True)
+        if colour and not node["source"]
+    ]
+    symbols = [
+        line._replace(look=link["role"]) for link, line in zip(links, lines, strict=True) if link["role"] in _SYMBOLS
+    ]
+    sources = [(node, at) for node, at in zip(nodes, points, strict=True) if node["source"]]
+    for node, at in sources:
+        kind = node.get("kind", "source")  # stored drawings do not tell tanks from reservoirs
+        symbols.append(Mark(*at, f"{node['id']}: {kind}{broken_limits(node)}", kind, fails="breaks" in node))
+    named = zip(nodes, points, strict=True) if labelled else sources if len(sources) <= _NAME_UP_TO_SOURCES else []
+    labels = _link_labels(links, paths, lines) if labelled else []
+    labels += [Label(*at, node["id"]) for node, at in named]
+    worst = None if labelled or shading.worst is None else Label(*points[shading.worst], nodes[shading.worst]["id"])
+    # Works and failures go on top, where nothing hides them.
+    lines.sort(key=lambda line: (line.look.colour in (RED, *WORKS.values()), line.look.width))
+    dots.sort(key=lambda dot: dot.look == RED)
+    link_legend = styles.legend(unit)
+    kinds = [kind for kind in ("source", "reservoir", "tank", *_SYMBOLS) if any(s.look == kind for s in symbols)]
+    failing = "".join(line.path for line in lines if line.fails)
+    legend_rows = len(link_legend) + len(shading.legend) + len(kinds) + 8
     return fill(
         "map.svg",
         width=_WIDTH + _LEGEND,
         map_width=_WIDTH,
-        height=round(2 * middle[1]),
-        links=_link_marks(links, [on_page(path) for path in paths], styles, drawing["diameter_unit"]),
-        nodes=[
-            _node_mark(node, at, top, drawing["head_unit"]) for node, at in zip(nodes, on_page(positions), strict=True)
-        ],
-        radius=round(6.5 * weight, 2),
-        labelled=len(links) <= _LABEL_UP_TO_LINKS,
-        link_legend=styles.legend(drawing["diameter_unit"]),
-        node_legend=_node_legend(margins, top, drawing["head_unit"]),
+        height=max(height, 18 * legend_rows),
+        lines=_merged(lines) if dense else lines,
+        failing=failing,
+        dots=_merged(dots) if dense else dots,
+        dense=dense,
+        tips="\n".join(f"{k.x} {k.y} {' '.join(k.tip.splitlines())}" for k in dots + lines) if dense else "",
+        symbols=symbols,
+        symbol_size=round(max(0.7, weight**0.3), 2),
+        radius=round(6.5 * weight * (0.75 if len(links) > 10 * _DENSE_FROM_LINKS else 1), 2),
+        labels=labels + [worst] * bool(worst),
+        worst=worst,
+        link_legend=link_legend,
+        shading=shading,
+        kinds=kinds,
         from_file=from_file,
     )
 
 
-class _LinkStyles:
-    def __init__(self, links: list[dict[str, Any]], weight: float) -> None:
-        self._weight = weight
-        self._roles = [role for role in _OTHER_ROLES if any(link["role"] == role for link in links)]
-        self._sizes = sorted({link["diameter"] for link in links if link["role"] == "sized"})
-        self._largest = max(
-            [1e-9, *(link["diameter"] for link in links if link["role"] in ("sized", "existing", "open"))]
-        )
-
-    def of(self, role: str, diameter: float) -> dict[str, Any]:
-        width = self._weight**0.5 * (0.8 + 5 * min(1.0, diameter / self._largest))
-        if role == "sized":
-            shade = 0.4 + 0.6 * (self._sizes.index(diameter) + 1) / len(self._sizes)
-            return {"colour": to_hex(colormaps["Blues"](shade)), "width": round(width, 2), "dashed": False}
-        return {
-            "colour": _OTHER_ROLES[role],
-            "width": round(0.8 * width if role in ("existing", "open") else 2.5, 2),
-            "dashed": role == "closed",
-        }
-
-    def legend(self, unit: str) -> list[dict[str, Any]]:
-        listed = np.unique(np.linspace(0, len(self._sizes) - 1, min(len(self._sizes), _MOST_SIZES_LISTED)).round())
-        sizes = [
-            self.of("sized", size) | {"label": f"{size:g} {unit}"} for size in (self._sizes[int(i)] for i in listed)
-        ]
-        return sizes + [self.of(role, self._largest / 2) | {"label": role} for role in self._roles]
+def _on_page(positions: np.ndarray, bends: list[list[list[float]]]) -> tuple[list[Point], list[list[Point]], int]:
+    """The nodes and the bends of each link in the page's units, and the height that they need."""
+    everything = np.vstack([positions, np.reshape([bend for of_link in bends for bend in of_link], (-1, 2))])
+    low, span = everything.min(axis=0), np.maximum(np.ptp(everything, axis=0), 1e-9)
+    scale = min((_WIDTH - 2 * _BORDER) / span[0], (_TALLEST - 2 * _BORDER) / span[1])
+    middle = np.array([_WIDTH, max(360, span[1] * scale + 2 * _BORDER)]) / 2
+    points = (middle + (everything - low - span / 2) * scale * (1, -1)).round(2).tolist()
+    rest = iter(points[len(positions) :])
+    return points[: len(positions)], [[next(rest) for _ in of_link] for of_link in bends], round(2 * middle[1])
 
 
-def _link_marks(
-    links: list[dict[str, Any]], paths: list[np.ndarray], styles: _LinkStyles, unit: str
-) -> list[dict[str, Any]]:
-    marks, seen = [], Counter[tuple[int, ...]]()
-    for link, path in zip(links, paths, strict=True):
-        along = path[-1] - path[0]
-        across = np.array([-along[1], along[0]]) / (np.hypot(*along) or 1.0)
-        twins = seen[ends := tuple(sorted(link["ends"]))]
-        seen[ends] += 1
-        if twins:  # a parallel pipe runs beside its twin
-            inner = path[1:-1] if len(path) > 2 else path[0] + np.outer([0.15, 0.85], along)
-            path = np.vstack([path[0], inner + 9 * twins * across, path[-1]])
-        if not twins and across.sum() < 0:  # below or to the right, since names stand above and to the left
-            across = -across
-        centre = (path[(len(path) - 1) // 2] + path[len(path) // 2]) / 2 + across * (19, 12)
-        size = f", {link['diameter']:g} {unit}" if link["role"] != "pump" else ""
-        marks.append(
-            styles.of(link["role"], link["diameter"])
-            | {
-                "points": " ".join(f"{x:.1f},{y:.1f}" for x, y in path),
-                "x": round(centre[0], 1),
-                "y": round(centre[1], 1),
-            }
-            | {"tip": f"{link['id']}: {link['role']}{size}"}
-            | {"label": {"sized": f"{link['diameter']:g}", "closed": link["id"]}.get(link["role"], "")}
-        )
-    return marks
+def _across(path: list[Point]) -> Point:
+    (x0, y0), (x1, y1) = path[0], path[-1]
+    length = math.hypot(x1 - x0, y1 - y0) or 1.0
+    return (y0 - y1) / length, (x1 - x0) / length
 
 
-def _margin_colour(margin: float | None, top: float) -> str:
-    if margin is None:
-        return "#ffffff"
-    return _RED if margin < -1e-5 else to_hex(colormaps["YlGn"](0.12 + 0.83 * min(1.0, margin / top)))
+def _paths(
+    links: list[dict[str, Any]], points: list[Point], bends: list[list[Point]], weight: float
+) -> list[list[Point]]:
+    """A link that would hide another runs beside it."""
+    paths, seen = [], Counter[tuple[Any, ...]]()
+    for link, inner in zip(links, bends, strict=True):
+        start, end = (points[node] for node in link["ends"])
+        path = [start, *inner, end]
+        if twins := seen[route := (*sorted(link["ends"]), *map(tuple, inner))]:
+            inside = np.array(inner) if inner else start + np.outer([0.15, 0.85], np.subtract(end, start))
+            shift = 10 * weight * twins * np.array(_across([points[node] for node in sorted(link["ends"])]))
+            path = [start, *(inside + shift).round(2).tolist(), end]
+        seen[route] += 1
+        paths.append(path)
+    return paths
 
 
-def _node_mark(node: dict[str, Any], at: np.ndarray, top: float, unit: str) -> dict[str, Any]:
-    tip = f"{node['id']}: source" if node["source"] else f"{node['id']}: pressure {number(node['pressure'])} {unit}"
-    if node["margin"] is not None:
-        tip += f", margin {number(node['margin'])} {unit}"
-    return node | {
-        "x": round(at[0], 1),
-        "y": round(at[1], 1),
-        "colour": _margin_colour(node["margin"], top),
-        "tip": tip,
-    }
+def _line(link: dict[str, Any], path: list[Point], styles: LinkStyles, unit: str) -> Mark:
+    (x0, y0), (x1, y1) = path[len(path) // 2 - 1], path[len(path) // 2]
+    size = f", {link['diameter']:g} {unit}" if link["role"] != "pump" else ""
+    return Mark(
+        round((x0 + x1) / 2, 2),
+        round((y0 + y1) / 2, 2),
+        f"{link['id']}: {link.get('type', link['role'])}{size}{broken_limits(link)}",
+        styles.of(link["role"], link["diameter"]),
+        "M" + " ".join([f"{x} {y}" for x, y in path]),
+        round(math.degrees(math.atan2(y1 - y0, x1 - x0))),
+        "breaks" in link,
+    )
 
 
-def _node_legend(margins: list[float], top: float, unit: str) -> list[dict[str, str]]:
-    levels = np.linspace(0, top, 4 if margins else 0)
-    entries = [
-        {"colour": _margin_colour(level, top), "label": f"{level:.{0 if top > 9 else 1}f} {unit}"} for level in levels
-    ]
-    return [{"colour": _RED, "label": "below the minimum"}] * (min(margins, default=0) < -1e-5) + entries
+def _link_labels(links: list[dict[str, Any]], paths: list[list[Point]], lines: list[Mark]) -> list[Label]:
+    labels, seen = [], set()
+    for link, path, line in zip(links, paths, lines, strict=True):
+        role, ends = link["role"], tuple(sorted(link["ends"]))
+        across = _across(path if link["ends"][0] == ends[0] else path[::-1])
+        # A twin's label is on its own side. Others go below or to the right, as names stand above and to the left.
+        side = -1 if ends not in seen and sum(across) < 0 else 1
+        seen.add(ends)
+        text = f"{link['diameter']:g}" if role in ("sized", *WORKS) else link["id"] * (role in ("closed", *_SYMBOLS))
+        if text:
+            far = 1.5 if role in _SYMBOLS else 1.0
+            x, y = line.x + side * far * 19 * across[0], line.y + side * far * 12 * across[1]
+            labels.append(Label(round(x, 1), round(y, 1), text, "#08519c" if role == "sized" else line.look.colour))
+    return labels
+
+
+def _merged(marks: list[Mark]) -> list[Mark]:
+    paths: dict[Stroke | str, list[str]] = defaultdict(list)
+    for mark in marks:
+        paths[mark.look].append(mark.path)
+    return [Mark(0, 0, "", look, "".join(parts)) for look, parts in paths.items()]

@@ -8,6 +8,9 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipega import __version__
+from pipega.network.units import DIAMETER_M, FLOW_M3S
+
+_UNIT_SUFFIX = re.compile(f"_({'|'.join([*DIAMETER_M, *FLOW_M3S])})$")
 
 
 def number(value: Any) -> str:
@@ -25,6 +28,22 @@ def number(value: Any) -> str:
     return f"{value:,.2f}" if abs(value) >= 1 else f"{value:.3f}"
 
 
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def for_reading(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
+    """Headings with their units in brackets, and cells. Empty columns go, and so do the cents of large sums."""
+    names = [name for name in rows[0] if any(row[name] not in ("", None) for row in rows)]
+    whole = {name for name in names if name.endswith("cost") and max(row[name] or 0 for row in rows) >= 10_000}
+    cells = [[row[name] and round(row[name]) if name in whole else row[name] for name in names] for row in rows]
+    return [_UNIT_SUFFIX.sub(_bracketed, name) for name in names], cells
+
+
+def _bracketed(suffix: re.Match[str]) -> str:
+    return f" ({suffix[1].upper() if suffix[1] in FLOW_M3S else suffix[1]})"
+
+
 def data_uri(content: bytes, media_type: str) -> str:
     return f"data:{media_type};base64,{base64.b64encode(content).decode()}"
 
@@ -37,9 +56,11 @@ _ENVIRONMENT = Environment(
     lstrip_blocks=True,
 )
 _ENVIRONMENT.filters["number"] = number
+_ENVIRONMENT.filters["counted"] = counted
+_ENVIRONMENT.filters["for_reading"] = for_reading
 _ENVIRONMENT.filters["values"] = lambda row: list(row.values())
 
 
 def fill(template: str, **values: Any) -> str:
     text = _ENVIRONMENT.get_template(template).render(version=__version__, **values)
-    return re.sub(r"[\x00-\x08\x0b-\x1f]", "\ufffd", text)  # XML allows no control character, even escaped
+    return re.sub(r"[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]", "\ufffd", text)  # XML has none, even escaped

@@ -6,55 +6,110 @@ from typing import Any
 import numpy as np
 
 from pipega.files.numbers import parse_number
+from pipega.hydraulics import measures as m
+from pipega.hydraulics.limits import LIMITS
 from pipega.network.inp import InpFile
 from pipega.network.units import DIAMETER_M
 from pipega.problems.problem import Problem
 from pipega.verdict.diagnosis import Diagnosis
 
+Drawing = dict[str, Any]
+_RENEWED = {"replace": "replaced", "duplicate": "duplicate", "reline": "relined"}
 
-def design_drawing(judged: Diagnosis) -> dict[str, Any]:
+
+def design_drawing(judged: Diagnosis) -> Drawing:
     """Each junction shows its least margin in any scenario."""
-    problem, system, network = judged.problem, judged.system, judged.system.network
+    return {
+        "nodes": _nodes(judged),
+        "links": _links(judged),
+        "diameter_unit": judged.problem.diameter_unit,
+        "head_unit": judged.system.network.units.length,
+    }
+
+
+def drawing_of(problem: Problem, design: np.ndarray) -> Drawing:
+    return design_drawing(Diagnosis(problem, design, problem.solver))
+
+
+def lowest_pressures(judged: Diagnosis, loading: int | None = None) -> list[float | None]:
+    """By junction, in the network's unit. None where no state was solved, or no water can come."""
+    worst, network = judged.least("head", loading), judged.system.network
+    assert worst
+    pressure_m = np.where(judged.system.supplied, worst.room - network.elevation_m, np.inf)
+    return _finite(pressure_m / network.units.length_m)
+
+
+def least_margins(judged: Diagnosis) -> list[float | None]:
+    """By junction, over its minimum pressure if it has one."""
     worst = judged.least("min_pressure")
     assert worst
-    margin, pressure = worst.room / problem.length_m, (judged.least_head_m - network.elevation_m) / problem.length_m
-    positions, bends = (_points(network.inp, section) for section in ("COORDINATES", "VERTICES"))
-    nodes = []
+    return _finite(worst.room / judged.problem.length_m)
+
+
+def _finite(values: np.ndarray) -> list[float | None]:
+    return [value if ok else None for value, ok in zip(values.tolist(), np.isfinite(values).tolist(), strict=True)]
+
+
+def _broken(judged: Diagnosis) -> tuple[dict[int, list[str]], dict[int, list[str]]]:
+    """The kinds of limit that each node breaks, and each link."""
+    network = judged.system.network
+    nodes, links = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
+    for kind, limit in LIMITS.items():
+        if worst := judged.least(kind):
+            found = np.flatnonzero(worst.room * limit.weight < -m.TOLERANCE_M)
+            if limit.element in ("tank", "pump"):
+                found = (network.tank_nodes if limit.element == "tank" else network.pump_links)[found]
+            for index in found.tolist():
+                (nodes if limit.element in ("junction", "tank") else links)[index].append(kind)
+    return nodes, links
+
+
+def _nodes(judged: Diagnosis) -> list[dict[str, Any]]:
+    network = judged.system.network
+    positions, broken, tanks = _points(network.inp, "COORDINATES"), _broken(judged)[0], set(network.tank_nodes.tolist())
+    pressures, margins, nodes = lowest_pressures(judged), least_margins(judged), []
     for index, name in enumerate(network.node_ids):
         is_source = index >= network.junction_count
-        nodes.append(
-            {
-                "id": name,
-                "at": positions[name][-1] if name in positions else None,
-                "source": is_source,
-                "pressure": None if is_source else float(pressure[index]),
-                "margin": None if is_source or np.isinf(margin[index]) else float(margin[index]),
-            }
-        )
-    pipes, links = system.pipes_of(judged.design), []
-    sizes_m = dict.fromkeys(system.decision_of, 0.0)
+        node = {
+            "id": name,
+            "at": positions[name][-1] if name in positions else None,
+            "source": is_source,
+            "pressure": None if is_source else pressures[index],
+            "margin": None if is_source else margins[index],
+        }
+        if is_source:
+            node["kind"] = "tank" if index in tanks else "reservoir"
+        nodes.append(node | {"breaks": broken[index]} if index in broken else node)
+    return nodes
+
+
+def _links(judged: Diagnosis) -> list[dict[str, Any]]:
+    problem, system, network = judged.problem, judged.system, judged.system.network
+    pipes, bends, broken = system.pipes_of(judged.design), _points(network.inp, "VERTICES"), _broken(judged)[1]
+    sizes_m, renewed, links = {}, {}, []
     for work in problem.works:
         option = work.menu.options[judged.design[work.decision]]
-        sizes_m[work.twin if option.action == "duplicate" and work.twin else work.pipe] = option.size_m
+        index = work.twin if option.action == "duplicate" and work.twin else work.pipe
+        sizes_m[index] = option.size_m
+        if work.menu.renews and option.action in _RENEWED:
+            renewed[index] = _RENEWED[option.action]
+    plain = "open" if problem.closes_valves else "kept" if problem.renews else "existing"
     for index, link in enumerate(network.links):
         if index in system.placeholders or not pipes.is_built[index]:
             continue
-        role = "open" if problem.closes_valves else "sized" if pipes.is_new[index] else "existing"
-        links.append(
-            {
-                "id": link.id,
-                "ends": [link.start, link.end],
-                "bends": bends.get(link.record.tokens[0], []),
-                "length": link.length_m,
-                "diameter": round(float(sizes_m.get(index) or link.diameter_m) / DIAMETER_M[problem.diameter_unit], 6),
-                "role": link.kind if not link.is_pipe else role if pipes.is_open[index] else "closed",
-            }
-        )
-    return {"nodes": nodes, "links": links, "diameter_unit": problem.diameter_unit, "head_unit": network.units.length}
-
-
-def drawing_of(problem: Problem, design: np.ndarray) -> dict[str, Any]:
-    return design_drawing(Diagnosis(problem, design, problem.solver))
+        role = "closed" if not pipes.is_open[index] else "sized" if pipes.is_new[index] else plain
+        drawn = {
+            "id": link.id,
+            "ends": [link.start, link.end],
+            "bends": bends.get(link.record.tokens[0], []),
+            "length": link.length_m,
+            "diameter": round(float(sizes_m.get(index) or link.diameter_m) / DIAMETER_M[problem.diameter_unit], 6),
+            "role": renewed.get(index, role) if link.is_pipe else link.kind,
+        }
+        if link.valve_type:
+            drawn["type"] = link.valve_type
+        links.append(drawn | {"breaks": broken[index]} if index in broken else drawn)
+    return links
 
 
 def _points(inp: InpFile, section: str) -> dict[str, list[list[float]]]:
@@ -62,7 +117,7 @@ def _points(inp: InpFile, section: str) -> dict[str, list[list[float]]]:
     points = defaultdict(list)
     for record in inp.records(section):
         try:
-            x, y = (parse_number(token.replace(",", ".")) for token in record.tokens[1:3])
+            x, y = (parse_number(token.replace(",", "."), ".") for token in record.tokens[1:3])
         except ValueError:
             continue
         points[record.tokens[0]].append([x, y])

@@ -1,0 +1,85 @@
+"""What one who signs a design must know beside the verdict, in sentences."""
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.hydraulics.loadings import Allowance
+from pipega.hydraulics.system import System
+from pipega.problems.allowances import DRY_MARGIN_M
+from pipega.report.outcome import Outcome
+from pipega.verdict.check import Verdict
+
+_MOST_NAMED, _MOST_LINES = 12, 20
+
+
+def caveats(outcome: Outcome) -> list[str]:
+    verdict, result, network = outcome.verdict, outcome.result, outcome.verdict.problem.system.network
+    lines = []
+    if verdict.has_own_constants:
+        lines.append(
+            "The problem sets its own Hazen-Williams constants, under which the design is"
+            f" {'feasible' if verdict.own.feasible else 'infeasible'}. EPANET uses its own, and the design's pressures"
+            " here are EPANET's."
+        )
+    if result and not result.feasible and verdict.own.feasible:
+        lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
+    if outcome.interrupted:
+        lines.append("The search was interrupted, so better designs may exist.")
+    rated = [network.links[pump.link].id for pump in network.operation.pumps if pump.power]
+    if rated and not network.units.customary:
+        lines.append(
+            f"Pump {some(rated)} is rated in kW. EPANET 2.3.5 gives such a pump 1.341 times too much head, so it will"
+            " show other results for design.inp. These use the true power, as EPANET 2.2 does."
+        )
+    return lines
+
+
+def eased_limits(verdict: Verdict) -> list[str]:
+    """Where less was asked than usual. Of several loadings, each line names those in which it is so."""
+    found: dict[str, list[str]] = {}
+    for system in (run.system for run in (verdict.judged, verdict.day) if run):
+        for index, loading in enumerate(system.loadings):
+            lines = _eased_floors(system, index)
+            if loading.allowances:
+                lines += _eased(system, loading.allowances[None], bool(loading.period_s))
+            with_burst = [
+                _eased(system, asked, True) for burst, asked in loading.allowances.items() if burst is not None
+            ]
+            if any(set(eased) - set(lines) for eased in with_burst):
+                lines.append("Tanks, pumps and valves that do worse still while a pipe is burst")
+            for line in lines:
+                found.setdefault(line, []).append(loading.name)
+    is_alone = len(verdict.problem.system.loadings) == 1 and not verdict.day
+    lines = [f"{line}." if is_alone else f"{line} (in {some(names)})." for line, names in found.items()]
+    return lines[:_MOST_LINES] + [f"And {len(lines) - _MOST_LINES:,} more."] * (len(lines) > _MOST_LINES)
+
+
+def _eased(system: System, asked: Allowance, is_period: bool) -> list[str]:
+    network, units = system.network, system.network.units
+    dry, low_end, spilling = [], [], []
+    for row, tank in enumerate(network.operation.tanks if is_period else []):
+        name = f"tank {network.node_ids[tank.node]}"
+        if asked.lowest_head_m[row] < min(tank.min_head_m + DRY_MARGIN_M, tank.initial_head_m) - 1e-9:
+            dry.append(name)
+        if (drop_m := tank.initial_head_m - max(asked.end_head_m[row], tank.min_head_m)) > 1e-3:
+            low_end.append(f"{name} by {drop_m / units.length_m:.3g} {units.length}")
+        if asked.may_overflow[row]:
+            spilling.append(name)
+    failing = [f"{network.links[k].kind} {network.links[k].id}" for k in np.flatnonzero(asked.may_fail).tolist()]
+    groups = {
+        "May run dry": dry,
+        "May end the period lower than it began": low_end,
+        "May overflow": spilling,
+        "May fail to deliver its head or setting": failing,
+    }
+    return [f"{what}: {some(names, _MOST_NAMED)}" for what, names in groups.items() if names]
+
+
+def _eased_floors(system: System, loading: int) -> list[str]:
+    network, floor_m = system.network, system.loadings[loading].floor_head_m - system.network.elevation_m
+    units, eased = network.units, np.flatnonzero(np.isfinite(floor_m) & (floor_m < -1e-9))
+    names = [
+        f"junction {network.junction_ids[k]} down to {floor_m[k] / units.length_m:,.2f} {units.length}"
+        for k in eased[np.argsort(floor_m[eased], kind="stable")].tolist()
+    ]
+    return [f"May have negative pressure, as it has no demand: {some(names, _MOST_NAMED)}"] * bool(names)

@@ -1,0 +1,108 @@
+"""What a design costs, beside the file's own pipes and any lower bound."""
+
+from pipega.hydraulics.loadings import Scenario
+from pipega.proof.incumbent import TOLERANCE
+from pipega.report.handover import Rows
+from pipega.report.outcome import Outcome
+from pipega.report.pages import number
+from pipega.verdict.check import Verdict, hours
+from pipega.verdict.diagnosis import Diagnosis
+from pipega.verdict.drawing import lowest_pressures
+
+
+def cost_sentences(outcome: Outcome) -> list[str]:
+    if outcome.verdict.problem.closes_valves or not outcome.verdict.problem.pipes:
+        return []
+    return _against_the_file(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
+
+
+def _against_the_file(outcome: Outcome) -> list[str]:
+    verdict, own, before = outcome.verdict, outcome.baseline, outcome.before
+    if outcome.is_as_in_file:
+        if verdict.problem.renews:
+            return ["No work is needed." if verdict.confirmed else "No pipe is changed."]
+        return ["These are the file's own pipes. The price of any size that is not listed is interpolated."]
+    if not own or not before:
+        return ["The file has placeholders for sizes, so there is nothing to compare with."]
+    meet = "meet the limits" if before.feasible else "do not meet the limits"
+    if before.feasible and own.holds_through_period is False:
+        meet += " as they were set, but do not hold through the day"
+    if verdict.problem.renews or not own.cost:
+        return [f"Without these works, the file's own pipes {meet}."]
+    has_energy = verdict.problem.system.energy_price and None not in (own.energy_kwh, verdict.energy_kwh)
+    saving, theirs = (
+        (own.total_cost - verdict.total_cost, own.total_cost) if has_energy else (own.cost - verdict.cost, own.cost)
+    )
+    # To call it a saving would flatter a design that fails.
+    verb = "costs {} more than" if saving < 0 else "saves {} against" if verdict.confirmed else "costs {} less than"
+    amount = f"{number(round(abs(saving), 2))} ({abs(saving) / theirs:.1%})"
+    subject = "With pumping, the design" if has_energy else "The design"
+    return [f"{subject} {verb.format(amount)} the file's own pipes, which {meet}."]
+
+
+def _of_groups(outcome: Outcome) -> list[str]:
+    if (free := outcome.ungrouped_cost) is None:
+        return []
+    if (extra := round(outcome.verdict.total_cost - free, 2)) <= 0:
+        return ["One size for each group adds nothing: no cheaper design was found with each pipe free."]
+    share = f" ({extra / free:.1%})" if free else ""
+    return [f"One size for each group adds {number(extra)}{share} to the best design found with each pipe free."]
+
+
+def _of_the_proof(outcome: Outcome) -> list[str]:
+    proof, cost = outcome.proof, outcome.verdict.cost
+    if not proof:
+        return []
+    if proof.lower_bound is None:
+        lines = ["It is proved that no choice of these sizes is feasible."]
+    elif not outcome.verdict.own.feasible:
+        lines = [f"No feasible design costs less than {number(proof.lower_bound)}."]
+    elif proof.proved and proof.cost is not None and cost <= proof.cost * (1 + TOLERANCE) + 1e-6:
+        lines = ["It is proved that no feasible design is cheaper."]
+    else:
+        gap = max(0.0, 1 - proof.lower_bound / cost) if cost else 0.0
+        lines = [f"No feasible design costs less than {number(proof.lower_bound)}, a gap of {gap:.2%}."]
+    if proof.trusted_boxes:
+        lines.append("Part of that bound is HiGHS's, and could not be checked.")
+    if proof.disputed_cost is not None:
+        lines.append(f"pipega's solver and EPANET disagree on a design that costs {number(proof.disputed_cost)}.")
+    return lines
+
+
+def comparison_rows(outcome: Outcome) -> Rows:
+    """The design's main figures, each beside that of the file's own pipes if there are any."""
+    verdict, own, before = outcome.verdict, outcome.baseline, outcome.before
+    ours = _figures(verdict, verdict.judged)
+    if not own or not before:
+        return [{"": name, "this design" if verdict.problem.pipes else "this network": v} for name, v in ours.items()]
+    theirs, rows = _figures(own, before), []
+    for name, value in ours.items():
+        other = theirs[name]
+        change = round(value - other, 3) + 0.0 if isinstance(value, float) and isinstance(other, float) else None
+        rows.append({"": name, "this design": value, "the file's own pipes": other, "difference": change})
+    return rows
+
+
+def _figures(verdict: Verdict, judged: Diagnosis) -> dict[str, float | bool | None]:
+    problem, network, run = verdict.problem, verdict.problem.system.network, verdict.over_time
+    figures: dict[str, float | bool | None] = {}
+    if problem.pipes and not problem.closes_valves:
+        figures["Cost of the works" if problem.renews else "Cost of pipes"] = verdict.cost
+    period = hours(run.system.loadings[(run.system.first_period or Scenario(0)).loading].period_s) if run else ""
+    if run and network.operation.pumps:
+        figures[f"Pumping in {period} (kWh)"] = verdict.energy_kwh and round(verdict.energy_kwh, 1)
+    if problem.system.energy_price:
+        ran = verdict.energy_kwh is not None
+        figures["Present value of pumping"] = verdict.energy_cost if ran else None
+        figures["Total cost"] = verdict.total_cost if ran else None
+    draws = [any(column) for column in zip(*(k.draws.tolist() for k in problem.system.loadings), strict=True)]
+    served = [
+        value for value, drawn in zip(lowest_pressures(judged), draws, strict=True) if drawn and value is not None
+    ]
+    lowest = round(min(served), 3) if served and judged.solved else None
+    as_set = ", in the loadings set" * bool(verdict.day)
+    figures[f"Lowest pressure where there is demand{as_set} ({network.units.length})"] = lowest
+    figures[f"Meets the limits{as_set}"] = judged.feasible
+    if verdict.day:
+        figures[f"Holds through {period}"] = verdict.holds_through_period
+    return figures

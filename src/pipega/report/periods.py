@@ -1,0 +1,215 @@
+"""What the page says of a run through a period: pressures, tanks, and what happens if it runs on."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.hydraulics import measures as m
+from pipega.hydraulics.loadings import HOUR_S, clock
+from pipega.hydraulics.states import Moments
+from pipega.report.charts import DESIGN, GUIDE, LIMIT, OWN, Level, Line, Spot, line_chart
+from pipega.report.handover import Rows
+from pipega.report.pages import counted, number
+from pipega.verdict.check import REPEATS, Verdict, hours
+from pipega.verdict.diagnosis import Diagnosis
+
+_MOST_PERIODS, _MOST_TANK_CHARTS = 6, 48
+_NO_WATER_M = -1000.0
+
+
+class Pressures(NamedTuple):
+    """By step, in the network's unit: the junction that is worst off."""
+
+    time_s: np.ndarray
+    value: np.ndarray  # its pressure; or its margin, where minimums differ
+    junction: np.ndarray
+    limit: float | None
+    is_margin: bool
+
+
+def period_sections(verdict: Verdict, baseline: Verdict | None) -> list[dict[str, Any]]:
+    if not (run := verdict.over_time):
+        return []
+    own_runs = baseline.over_time.periods if baseline and baseline.over_time else {}
+    sections = []
+    for index, moments in list(run.periods.items())[:_MOST_PERIODS]:
+        own, name, length = own_runs.get(index), moments.loading.name, hours(moments.loading.period_s)
+        sections.append(
+            {"title": length if name == length else f"{name} ({length})", "has_own": own is not None}
+            | {"story": _story(moments), "tanks": _tank_rows(moments, own)}
+            | _charts(moments, own)
+        )
+    return sections
+
+
+def run_on_section(verdict: Verdict, baseline: Verdict | None) -> dict[str, Any] | None:
+    if not verdict.over_time:
+        return None
+    if not (run := verdict.run_on):
+        return {"summary": f"{REPEATS} periods in a row would be too long, so they were not run.", "failures": []}
+    moments, breaks = run.periods[0], _breaks(run)
+    own = baseline.run_on if baseline else None
+    ends_low = sum(standing.limit == "tank_refill" for standing in run.violations())
+    summary = f"Run {REPEATS} times in a row, for {hours(moments.loading.period_s)}, "
+    if breaks:
+        summary += "the design does NOT keep to its limits."
+    elif ends_low:
+        summary += (
+            f"the design keeps its pressures and no tank falls too low, but it ends with {counted(ends_low, 'tank')}"
+            " lower than one period must."
+        )
+    else:
+        summary += "the design still meets every limit."
+    if own and not run.feasible:
+        fate = (
+            "break a limit too" if _breaks(own) else "meet every limit" if own.feasible else "only end with a tank low"
+        )
+        summary += f" In that run the file's own pipes {fate}."
+    own_moments = own.periods[0] if own else None
+    return {
+        "summary": summary,
+        "breaks": breaks,
+        "failures": run.failures(most=3),
+        "story": _story(moments),
+        "has_own": own is not None,
+    } | _charts(moments, own_moments)
+
+
+def _breaks(run: Diagnosis) -> bool:
+    """Whether it does worse than end with a tank low, which may be only where its pump's cycle stands then."""
+    return not run.solved or any(standing.limit != "tank_refill" for standing in run.violations())
+
+
+def _trusted(moments: Moments) -> slice:
+    """The last step of a run that stopped is no solution."""
+    return slice(None if moments.solved else -1)
+
+
+def _watched(moments: Moments) -> tuple[np.ndarray, str]:
+    """The junctions whose pressure matters, and which those are."""
+    if (limited := np.isfinite(moments.loading.min_head_m)).any():
+        return np.flatnonzero(limited), "that have a minimum"
+    if moments.loading.draws.any():
+        return np.flatnonzero(moments.loading.draws), "that have demand"
+    return np.flatnonzero(moments.system.supplied), "that water can reach"
+
+
+def _pressures(moments: Moments) -> Pressures | None:
+    network, loading, steps = moments.system.network, moments.loading, _trusted(moments)
+    limited = np.isfinite(loading.min_head_m)
+    watched = _watched(moments)[0]
+    assert moments.time_s is not None
+    if not len(watched) or not len(moments.time_s[steps]):
+        return None
+    minimum_m = (loading.min_head_m - network.elevation_m)[limited]
+    is_margin = bool(limited.any() and np.ptp(minimum_m) > 1e-6)
+    above_m = moments.head_m[steps, watched] - (loading.min_head_m if is_margin else network.elevation_m)[watched]
+    limit = 0.0 if is_margin else float(minimum_m[0]) / network.units.length_m if limited.any() else None
+    value = above_m.min(axis=1) / network.units.length_m
+    return Pressures(moments.time_s[steps], value, watched[above_m.argmin(axis=1)], limit, is_margin)
+
+
+def _story(moments: Moments) -> list[str]:
+    network, unit, lines = moments.system.network, moments.system.network.units.length, []
+    assert moments.time_s is not None
+    if not moments.solved:
+        lines.append(
+            f"The run cannot be trusted from {clock(moments.time_s[-1])}, or a junction is cut off throughout."
+        )
+    if not (low := _pressures(moments)):
+        return lines
+    step = int(low.value.argmin())
+    amount = f"{number(round(float(low.value[step]), 3))} {unit}"
+    state = f"a margin of {amount} over its minimum" if low.is_margin else f"a pressure of {amount}"
+    if low.limit is not None and not low.is_margin:
+        state += f", against a minimum of {number(round(low.limit, 3))} {unit}"
+    if low.value[step] * network.units.length_m < _NO_WATER_M:
+        state = "next to no water"
+    junction = network.junction_ids[low.junction[step]]
+    lines.append(f"The critical hour is {clock(low.time_s[step])}, when junction {junction} has {state}.")
+    short = (low.value - (low.limit or 0.0)) * network.units.length_m < -m.TOLERANCE_M
+    if short.any():
+        edges = np.minimum(np.flatnonzero(np.diff(short, prepend=False, append=False)), len(short) - 1)
+        spans = [
+            f"from {clock(start)} to {clock(end)}" if clock(start) != clock(end) else f"at {clock(start)}"
+            for start, end in low.time_s[edges].reshape(-1, 2).tolist()
+        ]
+        lines.append(f"Some pressure is {'negative' if low.limit is None else 'below its minimum'} {some(spans)}.")
+    return lines
+
+
+def _charts(moments: Moments, own: Moments | None) -> dict[str, Any]:
+    runs = [(run, colour) for run, colour in ((own, OWN), (moments, DESIGN)) if run and len(run.head_m[_trusted(run)])]
+    if not len(moments.head_m[_trusted(moments)]):
+        return {"pressure_chart": None, "tank_charts": [], "tanks_left_out": 0}
+    room_m = moments.tank_low_m.min(axis=0) - moments.loading.allowance(None).lowest_head_m
+    shown = sorted(np.argsort(room_m, kind="stable")[:_MOST_TANK_CHARTS].tolist())
+    return {
+        "pressure_chart": _pressure_chart(runs),
+        "watched": _watched(moments)[1],
+        "tank_charts": [_tank_chart(runs, tank, len(shown)) for tank in shown],
+        "tanks_left_out": len(room_m) - len(shown),
+    }
+
+
+def _pressure_chart(runs: list[tuple[Moments, str]]) -> str | None:
+    series = [(low, colour) for run, colour in runs if (low := _pressures(run))]
+    if not series:
+        return None
+    low, network = series[-1][0], runs[-1][0].system.network
+    step, unit = int(low.value.argmin()), network.units.length
+    # Where a tank has run dry, EPANET's heads are absurd, and would flatten all else.
+    floor = -max(20 / network.units.length_m * (1 + low.is_margin), 0.3 * max(k.value.max() for k, _ in series))
+    label = f"{clock(low.time_s[step])}, junction {network.junction_ids[low.junction[step]]}"
+    label += " (below the chart)" * bool(low.value[step] < floor)
+    return line_chart(
+        [Line(k.time_s / HOUR_S, k.value, colour, steps=True) for k, colour in series],
+        "Hours from the start",
+        f"Least margin over the minimum ({unit})" if low.is_margin else f"Lowest pressure ({unit})",
+        levels=[] if low.limit is None else [Level(low.limit, LIMIT, "minimum")],
+        spots=[Spot(low.time_s[step] / HOUR_S, low.value[step], DESIGN, label)],
+        floor=floor,
+    )
+
+
+def _levels(moments: Moments, head_m: np.ndarray | list[float]) -> np.ndarray:
+    """Heads by [..., tank] as depths of water."""
+    network = moments.system.network
+    return (head_m - network.ground_level_m[network.tank_nodes]) / network.units.length_m
+
+
+def _tank_chart(runs: list[tuple[Moments, str]], tank: int, count: int) -> str:
+    moments, lines = runs[-1][0], []
+    network, asked = moments.system.network, moments.loading.allowance(None)
+    for run, colour in runs:
+        assert run.time_s is not None
+        steps = _trusted(run)
+        lines.append(Line(run.time_s[steps] / HOUR_S, _levels(run, run.tank_head_m[steps])[:, tank], colour))
+    lowest_m = np.maximum(asked.lowest_head_m, [k.min_head_m for k in network.operation.tanks])
+    full_m = [k.max_head_m for k in network.operation.tanks]
+    lowest, end, full = (_levels(moments, heads)[tank] for heads in (lowest_m, asked.end_head_m, full_m))
+    return line_chart(
+        lines,
+        "",
+        "",
+        levels=[Level(full, GUIDE), Level(lowest, LIMIT)],
+        spots=[Spot(lines[-1].x[-1], max(end, lowest), LIMIT)],
+        size=(340, 170) if count > 2 else (460, 200),
+        title=f"Tank {network.node_ids[network.tank_nodes[tank]]}",
+    )
+
+
+def _tank_rows(moments: Moments, own: Moments | None) -> Rows:
+    network, asked, heads = moments.system.network, moments.loading.allowance(None), moments.tank_head_m
+    empty_m = [tank.min_head_m for tank in network.operation.tanks]
+    columns = {"start": heads[0], "lowest": heads.min(axis=0)}
+    columns |= {"lowest allowed": np.maximum(asked.lowest_head_m, empty_m)}
+    columns |= {"end": heads[-1], "required end": np.maximum(asked.end_head_m, empty_m)} if moments.solved else {}
+    if own and own.solved:
+        columns |= {"lowest, own pipes": own.tank_head_m.min(axis=0), "end, own pipes": own.tank_head_m[-1]}
+    levels = {name: (_levels(moments, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
+    return [
+        {"tank": network.node_ids[node]} | {name: values[row] for name, values in levels.items()}
+        for row, node in enumerate(network.tank_nodes.tolist())
+    ]
