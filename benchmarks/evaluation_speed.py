@@ -1,4 +1,4 @@
-"""`problem.evaluate` against EPANET in memory, on the same designs, one thread each.
+"""`problem.evaluate` against EPANET in memory, on the same designs, one thread each, by processor time.
 
     python benchmarks/evaluation_speed.py [PROBLEM.yaml ...] [--large]
 
@@ -33,13 +33,13 @@ def good_design(problem: Problem) -> np.ndarray:
 def compare(problem: Problem, designs: np.ndarray) -> str:
     peer, rows, turns = EpanetPeer(problem), designs.tolist(), []
     for _ in range(TURNS):
-        peer.solve_s, began = 0.0, time.perf_counter()
+        peer.solve_s, began, began_wall = 0.0, time.process_time(), time.perf_counter()
         for design in rows:
             peer.heads(design)
-        between, calls = time.perf_counter(), 0
-        while time.perf_counter() - between < between - began:  # for as long as the peer took
+        between, solve_share, calls = time.process_time(), peer.solve_s / (time.perf_counter() - began_wall), 0
+        while time.process_time() - between < between - began:  # for as long as the peer took
             scores, calls = problem.evaluate(designs), calls + 1
-        turns.append(((time.perf_counter() - between) / calls, between - began, peer.solve_s))
+        turns.append(((time.process_time() - between) / calls, between - began, solve_share * (between - began)))
     ours, whole, solve = np.array(turns).T * 1e6 / len(designs)
     sample = designs[:4]
     heads, reference = problem.simulate(sample)[1].head_m, problem.confirm(sample)[1].head_m
@@ -54,9 +54,9 @@ def compare(problem: Problem, designs: np.ndarray) -> str:
 
 def measure(path: Path) -> None:
     set_threads(1)
-    began = time.perf_counter()
+    began = time.process_time()
     problem = pipega.load_problem(path, hide_diameters=True)
-    load_s = time.perf_counter() - began
+    load_s = time.process_time() - began
     compile_kernels_of(["memetic"], problem)
     counts, generator = problem.option_counts, np.random.default_rng(0)
     shape = (int(np.clip(100_000 // len(counts) // 16, 1, 64)) * 16, len(counts))

@@ -9,6 +9,7 @@ from support import DATA, EPYT, VILLAGE, make_problem, random_designs, random_ne
 import pipega
 from pipega.hydraulics import measures as m
 from pipega.hydraulics.native import dispatch, sparsity
+from pipega.hydraulics.native.kernels.batch import judge
 from pipega.hydraulics.native.linear_theory import LinearTheory
 from pipega.network.graph import adjacency, breadth_first, loop_edges
 from pipega.numerics.threads import set_threads
@@ -176,6 +177,18 @@ def test_a_design_that_single_precision_cannot_solve_is_solved_in_double(tmp_pat
         problem.solver.plan._replace(law=problem.solver.plan.law._replace(drafts=False)), None
     )
     np.testing.assert_allclose(together, in_double.judge(designs, problem.solver.every_scenario), rtol=1e-6, atol=1e-4)
+
+
+def test_problems_that_differ_only_in_their_limits_and_decisions_share_a_kernel(tmp_path):
+    make_problem(tmp_path).solver.compile()
+    compiled = len(judge.signatures)
+    for name in ("hanoi/reliability", "new_york/abdel_gawad", "two_loop/problem"):
+        problem = pipega.load_problem(DATA / f"{name}.yaml")
+        for count in (0, 1, 20):
+            problem.evaluate(random_designs(problem, count))
+        problem.simulate(random_designs(problem, 1))
+        problem.solver.measure_resilience(random_designs(problem, 1), "network")
+    assert len(judge.signatures) == compiled
 
 
 def resilience_by_formula(problem, design, kind):

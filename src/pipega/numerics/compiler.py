@@ -2,8 +2,10 @@
 
 Left alone, numba optimises each function three times and makes machine code of it, then does so again inside each
 caller. Here a kernel's helpers stay as unoptimised LLVM code, and the whole is optimised once.
+This overrides private methods of numba's, so a new release of it needs a run of the tests.
 """
 
+import gc
 import hashlib
 from typing import Any
 
@@ -19,7 +21,7 @@ class _KernelLibrary(JITCodeLibrary):
         module.data_layout = self._codegen._data_layout
 
     def _optimize_final_module(self) -> None:
-        for function in self._final_module.functions:
+        for function in self._final_module.functions:  # so that a helper is dropped once it is inlined
             if function.linkage == binding.Linkage.linkonce_odr:
                 function.linkage = binding.Linkage.internal
         options = binding.create_pipeline_tuning_options(speed_level=2)
@@ -54,7 +56,13 @@ class KernelCompiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = self.library_class(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
-        return super().compile_extra(function)
+        was_collecting = gc.isenabled()
+        gc.disable()  # it would take a tenth of the time, to find little
+        try:
+            return super().compile_extra(function)
+        finally:
+            if was_collecting:
+                gc.enable()
 
 
 class HelperCompiler(KernelCompiler):

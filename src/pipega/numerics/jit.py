@@ -32,15 +32,24 @@ def _cache_folder(source: Path) -> str:
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
     for path in with_imports([source]):
         digest.update(path.read_bytes())
-    folder = str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16]))
-    if source.name == "batch.py" and not os.access(folder, os.F_OK):
-        log.info("The solver is compiled on first use, which takes some seconds.")
-    return folder
+    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16]))
 
 
 class SourceHashLocator(UserWideCacheLocator):
     def get_cache_path(self) -> str:
         return _cache_folder(Path(self._py_file))
+
+
+class _AnnouncedCache(KernelCache):
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        if (compiled := super().load_overload(signature, context)) is None:
+            _announce()
+        return compiled
+
+
+@cache
+def _announce() -> None:
+    log.info("The solver is compiled on first use, which takes some seconds.")
 
 
 def _cached(function: Callable[..., Any], cache_class: type, **options: Any) -> Any:
@@ -62,11 +71,11 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 def parallel_kernel(function: Callable[..., Any]) -> Any:
     """A kernel that lets other threads run meanwhile."""
-    return _cached(function, KernelCache, pipeline_class=KernelCompiler, _nrt=False, nogil=True)
+    return _cached(function, _AnnouncedCache, pipeline_class=KernelCompiler, _nrt=False, nogil=True)
 
 
 def allocating_kernel(function: Callable[..., Any]) -> Any:
-    """A compiled function that may create arrays."""
+    """A compiled function that may create arrays. The first to be loaded imports all of numba's compiler."""
     return _cached(function, FunctionCache)
 
 

@@ -15,11 +15,11 @@ from pipega.numerics.threads import in_threads, thread_count
 
 _NOTHING = np.empty((0, 0, 0))
 
-# Effort is counted in conduits solved, each of which takes about 15 ns.
+# Effort is counted in conduits solved, each of which takes about 10 ns.
 _LONE_FROM = 100  # under this the call outweighs the block, and a kernel of one lane is not worth compiling
 _LONE_UNTIL = 2  # solves, up to which one lane is quicker than a block
 _DRAFT_WIDTH = 16  # two registers of single precision
-_WORTH_A_THREAD = 20_000
+_WORTH_A_THREAD = 40_000  # handing a task over costs about 0.1 ms
 _PARTS_A_THREAD = 4  # so that one on a busy core does not hold up the rest
 _WORKSPACES_BYTES = 300e6  # beyond two, no more threads are used than fit in this
 
