@@ -11,7 +11,7 @@ from pipega.report.caveats import caveats, eased_limits
 from pipega.report.charts import DESIGN, OWN, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
 from pipega.report.layout import node_positions
-from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first
+from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first, with_grey_pipes
 from pipega.report.maps import draw_map
 from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
@@ -103,7 +103,7 @@ def _maps(outcome: Outcome) -> dict[str, str]:
         drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=positions)
     if outcome.fires:
         shading = by_hydrant(drawing, outcome.fires, problem.system.network.units.flow)
-        maps["hydrants"] = draw_map(drawing, shading, positions)
+        maps["hydrants"] = draw_map(with_grey_pipes(drawing), shading, positions)
     return maps | {"design": draw_map(drawing, positions=positions)}
 
 

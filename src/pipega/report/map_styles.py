@@ -13,7 +13,7 @@ _BLUES = ("#9ecae1", "#6baed6", "#4292c6", "#2171b5", "#08519c", "#08306b")
 _GREENS = ("#f7fcb9", "#d9f0a3", "#addd8e", "#78c679", "#41ab5d", "#238443", "#006837")
 _SHADES = 24  # few enough that a dense map is a handful of paths
 _MOST_SIZES_LISTED = 12
-_UNCHANGED = ("existing", "kept", "open")
+_UNCHANGED = ("existing", "kept", "open", "pipe")
 WORKS = {"replaced": "#0b5cad", "duplicate": "#b5179e", "relined": "#e08214"}
 _ROLES = dict.fromkeys(_UNCHANGED, GREY) | WORKS | {"closed": RED, "pump": "#1b2733", "valve": "#1b2733"}
 _LIMIT_NAMES = {
@@ -126,6 +126,12 @@ def by_pressure(drawing: dict[str, Any]) -> Shading:
 
 
 _FLOW_BANDS = ((1.25, 0.0, "up to 1.25 times"), (2.0, 0.3, "1.25 to 2 times"), (4.0, 0.6, "2 to 4 times"))
+
+
+def with_grey_pipes(drawing: dict[str, Any]) -> dict[str, Any]:
+    """For a map whose point is its junctions."""
+    plain = ("sized", *_UNCHANGED, *WORKS)
+    return drawing | {"links": [k | {"role": "pipe"} if k["role"] in plain else k for k in drawing["links"]]}
 
 
 def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) -> Shading:

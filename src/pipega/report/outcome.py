@@ -9,6 +9,7 @@ import numpy as np
 from pipega.proof.bounds import Proof
 from pipega.report.handover import Rows, alternative_rows, design_rows
 from pipega.report.tables import junction_rows, quantity_rows
+from pipega.search.memetic.effort import evaluation_s
 from pipega.search.runs import Run
 from pipega.verdict.advice import advice
 from pipega.verdict.check import Verdict
@@ -18,7 +19,7 @@ from pipega.verdict.hydrants import fire_rows
 from pipega.verdict.needs import needs
 from pipega.verdict.result import Result, feasible_designs
 
-_BASELINE_IN_EPANET_UP_TO_SCENARIOS = 20  # past this, the native engine is worth setting up
+_BASELINE_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +67,7 @@ class Outcome:
         if not (own := self.baseline):
             return None
         problem = self.verdict.problem
-        if problem.engine == "native" and len(problem.system.scenarios) > _BASELINE_IN_EPANET_UP_TO_SCENARIOS:
+        if problem.engine == "native" and evaluation_s(problem, "epanet") > _BASELINE_IN_EPANET_UP_TO_S:
             return Diagnosis(own.problem, own.design, own.problem.solver)
         return own.own
 
