@@ -153,6 +153,9 @@ def test_a_renewal_shows_its_works_and_pressures_before_and_after(tmp_path):
         ("P2", "replace", "24,630"),
     ]
     assert works[0]["needed for"] == "min pressure at junction B (time 0)"
+    assert "could each be dropped" not in page.text("works")
+    lavish = evaluated(tmp_path, design + "7,replace,80\n", VILLAGE, decisions=RENEW, limits={"min_pressure": "46 m"})
+    assert "1 of these could each be dropped" in Page(lavish).text("works")
     drawn_after, drawn_before = page.text("map").split("Pressures before the works")
     assert all(tip in drawn_after for tip in ("P1: kept", "P1_dup: duplicate, 150", "P2: replaced, 150", "P3: kept"))
     assert "P2: kept, 100" in drawn_before

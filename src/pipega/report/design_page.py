@@ -84,11 +84,14 @@ def _valves(outcome: Outcome) -> dict[str, Any]:
 
 
 def _works(outcome: Outcome) -> dict[str, Any]:
-    size = f"diameter_{outcome.verdict.problem.diameter_unit}"
+    problem = outcome.verdict.problem
+    size = f"diameter_{problem.diameter_unit}"
     works = [row for row in outcome.schedule if row["action"] != "keep" and row[size]]
+    renewed = [row for row, work in zip(outcome.schedule, problem.works, strict=True) if work.menu.renews]
     return {
         "rows": sorted(works, key=lambda row: -row["cost"]),
         "counts": sorted(Counter(row["action"] for row in works).items()),
+        "needless": outcome.verdict.own.feasible and sum(row["cost"] > 0 and not row["needed_for"] for row in renewed),
         "kept": sum(row["action"] == "keep" for row in outcome.schedule),
     }
 

@@ -33,9 +33,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def for_reading(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]:
-    """Headings with their units in brackets, and cells. Empty columns go, and so do the cents of large sums."""
+    """Headings with their units in brackets, and cells. Empty columns go, and so do the fractions of large sums."""
     names = [name for name in rows[0] if any(row[name] not in ("", None) for row in rows)]
-    whole = {name for name in names if name.endswith("cost") and max(row[name] or 0 for row in rows) >= 10_000}
+    sums = [name for name in names if name.endswith("cost") or name.startswith("length_")]
+    whole = {name for name in sums if max(row[name] or 0 for row in rows) >= 10_000}
     cells = [[row[name] and round(row[name]) if name in whole else row[name] for name in names] for row in rows]
     return [_UNIT_SUFFIX.sub(_bracketed, name) for name in names], cells
 
