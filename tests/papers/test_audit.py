@@ -121,6 +121,13 @@ def test_runs_without_the_papers_budget_settle_nothing_and_advise_nothing(tmp_pa
     assert not findings.summary
 
 
+def test_a_handful_of_runs_gives_no_advice(tmp_path):
+    description = planned(tmp_path, {})
+    assert judged(studied(description, {})).summary
+    next(point for point in description["points"] if point["family"] == "new")["seeds"] = 3
+    assert not judged(studied(description, {})).summary
+
+
 def test_a_reading_repeats_its_configurations_except_in_a_smoke_run(tmp_path):
     reading = ELITISM | {"configurations": ["new", "grid"], "grid_seeds": 7, "grid": {"population": [20]}}
     points = planned(tmp_path, {"e": reading})["points"]

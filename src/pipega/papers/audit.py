@@ -26,6 +26,7 @@ MAIN = "main"
 # Why a check can support a claim, or leave it open, but never refute it.
 STAND_IN = "A stand-in cannot refute it"
 OUR_THRESHOLD = "The threshold is ours, so it cannot refute the claim"
+_RUNS_FOR_ADVICE = 20
 _OFF_BUDGET = "Not judged, as the searches did not have the paper's budget"
 
 
@@ -77,7 +78,9 @@ class Audit:
         findings.claims += [{"study": findings.study} | self._judged(claim, study) for claim in self.claims]
         for adviser in self.advisers:
             with suppress(MissingRuns):
-                if (sentence := adviser(view := study.under())) and self._has_budget(view):
+                sentence = adviser(view := study.under())
+                ample = all(len(study.of(family)) >= _RUNS_FOR_ADVICE for family in view.asked_runs)
+                if sentence and ample and self._has_budget(view):
                     findings.summary.append(sentence)
         _add_tables(study, findings)
 

@@ -10,7 +10,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullFormatter
 
 _SIZE = (8.0, 4.2)
 # A name such as $a^$ is text, not a formula.
@@ -65,6 +65,8 @@ def _lines(
             axes.axvline(mark_x, color="0.4", linestyle="--", linewidth=1)
         axes.set(title=title, xlabel=x_label)
         _plain_ticks(axes, log_x, log_y and panel["y"].min() > 0)
+        if log_x and len(panels) > 1:  # there is no room for 100,000
+            axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     figure.axes[0].set_ylabel(y_label)
     if len(names) > 1:
         columns = max(1, min(len(names), 90 // (8 + max(len(str(name)) for name in names))))

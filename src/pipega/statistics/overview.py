@@ -134,7 +134,8 @@ def add_anytime(findings: Findings, name: str, subject: str, curves: pd.DataFram
     findings.figure(
         name,
         f"Anytime performance ({subject}): the share of runs and targets reached. The targets are the problem's own,"
-        f" and {allowed}% above it. The highest line at a budget is the best method for that budget.",
+        f" and {allowed}% above it. Higher is better. Evaluations leave out other work, such as the memetic"
+        " search's MILP steps; see the table of wall times.",
         "lines",
         curves,
         x_label="Evaluations",

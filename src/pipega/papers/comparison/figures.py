@@ -16,8 +16,7 @@ def anytime_plots(study: Study, findings: Findings) -> None:
 def attainment_plot(study: Study, findings: Findings) -> None:
     findings.figure(
         "attainment",
-        "Attainment: the share of runs that have reached the optimum. The memetic search also spends time on MILP "
-        "steps, which evaluations do not count; see the table of wall times.",
+        "Attainment: the share of runs that have reached the optimum itself.",
         "lines",
         attainment(study.runs, "family").assign(y=lambda curves: 100 * curves["y"]),
         x_label="Evaluations",

@@ -103,7 +103,7 @@ def _never(study: Study) -> Outcome:
 def _good(study: Study) -> Outcome:
     good, best = (_shares(grid(study, "rates"), "family", outcome) for outcome in ("good", "success"))
     measured = f"{good.value.iloc[0]:.1%} against {best.value.iloc[0]:.1%}"
-    return measured, true_of(lambda first, second: first.iloc[:, 0] > 2 * second.iloc[:, 0], good, best)
+    return measured, true_of(lambda first, second: first.iloc[:, 0] > 2 * second.iloc[:, 0], good, best, fewest_runs=30)
 
 
 @AUDIT.claim(
