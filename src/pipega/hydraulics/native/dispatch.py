@@ -58,6 +58,16 @@ class Dispatcher:
     ) -> np.ndarray:
         """The measures by [row, design], or if `apart` by [scenario, row, design]."""
         designs, count = len(choices), len(scenarios)
+        if self._lone_until < designs * count < 2 * self._solves_a_task and not apart:  # the usual call, kept short
+            try:
+                bench = self._idle_wide.pop()
+            except IndexError:
+                bench = self._bench(self._width)
+            layers: np.ndarray = np.empty((1, self._rows, designs))
+            if not judge(bench, choices, scenarios, 0, designs, 0, count, layers, heads, flows):
+                self._check_range(choices)
+            self._idle_wide.append(bench)
+            return layers[0]
         parts = self._parts(designs, count) if designs * count >= 2 * self._solves_a_task else None
         in_layers = apart or (parts is not None and parts[0][3] < count)
         measures = np.empty((count, self._rows, designs) if in_layers else (self._rows, designs))
@@ -116,7 +126,7 @@ def workspace(plan: layout.Plan, width: int, is_draft: bool = False) -> layout.W
     """Rows that a plan never uses are never touched, and so take no memory."""
     fixed, junctions, loops = plan.fixed._asdict(), len(plan.tree.junction), len(plan.loops.loop_head_m)
     source_head_m = fixed.pop("source_head_m")
-    sizes = dict.fromkeys([*fixed, "flow", "loss", "gradient"], len(plan.fixed.resistance))
+    sizes = dict.fromkeys([*fixed, "flow", "half", "loss", "gradient"], len(plan.fixed.resistance))
     sizes |= dict.fromkeys(["segment_change", "segment_loss", "segment_gradient"], len(plan.loops.segment_start) - 1)
     sizes |= dict.fromkeys(["step", "diagonal", "moved", "least_pivot"], loops)
     sizes |= {"column": layout.PANEL * loops, "factor": len(plan.factor.row), "measures": layout.RESILIENCE + 1}

@@ -145,9 +145,11 @@ def _add(one: np.ndarray, lane: Any, sums: np.ndarray, layer: Any, design: Any, 
     """Add a lane's scenario to its design's measures."""
     out = sums[layer, :, design]
     if is_first:
-        for row in range(m.SUMMED_BY_KERNEL):
-            out[row] = one[row, lane]
-        out[m.ENERGY_COST], out[m.TOTAL_COST] = 0.0, one[m.COST, lane]
+        out[m.COST] = out[m.TOTAL_COST] = one[m.COST, lane]
+        out[m.MAX_DEFICIT], out[m.WORST_VIOLATIONS] = one[m.MAX_DEFICIT, lane], one[m.WORST_VIOLATIONS, lane]
+        out[m.TOTAL_VIOLATION], out[m.VIOLATION_COUNT] = one[m.TOTAL_VIOLATION, lane], one[m.VIOLATION_COUNT, lane]
+        out[m.EXCESS_PRESSURE], out[m.STATUS] = one[m.EXCESS_PRESSURE, lane], one[m.STATUS, lane]
+        out[m.ENERGY_COST] = 0.0
     else:
         for row in range(m.WORST_VIOLATIONS, m.EXCESS_PRESSURE + 1):
             out[row] += one[row, lane]

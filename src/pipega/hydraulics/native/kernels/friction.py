@@ -50,25 +50,40 @@ def _degree_4(c: Any, first: int, x: Any) -> Any:
 
 
 @inlined
-def power(law: Law, base: Any) -> Any:
-    """base ** law.power for base >= 0, to a relative 1e-8 (3e-7 for Darcy-Weisbach's minor term)."""
+def _power_of_exponent(law: Law, base: Any) -> Any:
+    """With `_power_of_mantissa`, the factors of base ** law.power for base >= 0.
+
+    The product is good to a relative 1e-8 (3e-7 for Darcy-Weisbach's minor term), or 2e-5 in single precision.
+    """
     scaled = exponent(base) * law.power
     x = scaled - nearest_integer(scaled)
-    if is_single(base):  # to 2e-5
-        return _degree_4(law.power_series, 9, mantissa(base) - 1.5) * (
-            _degree_4(_SHORT_EXP2, 0, x) * power_of_two(scaled)
-        )
+    if is_single(base):
+        return _degree_4(_SHORT_EXP2, 0, x) * power_of_two(scaled)
     square = x * x
     high = fma(_EXP2[6], square, fma(_EXP2[5], x, _EXP2[4]))
-    fraction = fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0]))
-    return _degree_8(law.power_series, mantissa(base) - 1.5) * (fraction * power_of_two(scaled))
+    return fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0])) * power_of_two(scaled)
 
 
 @inlined
-def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
+def _power_of_mantissa(law: Law, base: Any) -> Any:
+    x = mantissa(base) - 1.5
+    return _degree_4(law.power_series, 9, x) if is_single(base) else _degree_8(law.power_series, x)
+
+
+@inlined
+def first_half(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
+    """What `secant_and_gradient` goes on from. The law is so long a chain of steps that it runs faster in two loops."""
+    if law.darcy:
+        reynolds = magnitude(flow) * load(work.reynolds_per_flow, conduit)
+        return _power_of_mantissa(law, reynolds) * _power_of_exponent(law, reynolds)
+    return _power_of_exponent(law, magnitude(flow))
+
+
+@inlined
+def _darcy(roughness: Any, reynolds: Any, power: Any) -> Any:
     """f Re, and d(f Re²)/dRe. Swamee-Jain when turbulent, 64/Re when laminar, Dunlop's cubic between."""
     slow = reynolds < _TURBULENT_FROM
-    smooth = where(slow, _SMOOTH_TERM_AT_4000, 5.74 * power(law, reynolds))
+    smooth = where(slow, _SMOOTH_TERM_AT_4000, 5.74 * power)
     y = roughness + smooth
     root = (exponent(y) + _degree_8(_LOG2, mantissa(y) - 1.5)) * _LOG2_TO_ROOT
     inverse = 1.0 / (y * root)
@@ -88,16 +103,16 @@ def _darcy(law: Law, roughness: Any, reynolds: Any) -> Any:
 
 
 @inlined
-def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, rough: bool) -> Any:
-    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and much cheaper."""
+def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, half: Any, rough: bool) -> Any:
+    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and needs no `half`."""
     resistance = load(work.resistance, conduit)
     size = magnitude(flow)
     if law.darcy:
         reynolds = size * load(work.reynolds_per_flow, conduit)
-        secant, gradient = _darcy(law, load(work.relative_roughness, conduit), reynolds)
+        secant, gradient = _darcy(load(work.relative_roughness, conduit), reynolds, half)
         secant, gradient = resistance * secant, resistance * gradient
     else:
-        secant = resistance * (rough_power(size, law.power) if rough else power(law, size))
+        secant = resistance * (rough_power(size, law.power) if rough else _power_of_mantissa(law, size) * half)
         gradient = secant * law.flow_exponent
     if law.has_minor_losses:
         minor = load(work.minor_loss, conduit) * size
@@ -113,4 +128,6 @@ def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
     """Replace each flow by the head that it loses."""
     for row in range(len(flows)):
         flow = load(flows, row)
-        store(flows, row, flow * secant_and_gradient(law, pipes, row, flow, False)[0])
+        store(
+            flows, row, flow * secant_and_gradient(law, pipes, row, flow, first_half(law, pipes, row, flow), False)[0]
+        )

@@ -162,6 +162,7 @@ class Work(NamedTuple):
     speed: np.ndarray
     twin_speed: np.ndarray
     flow: np.ndarray
+    half: np.ndarray  # see `friction.first_half`
     loss: np.ndarray
     gradient: np.ndarray
     segment_change: np.ndarray

@@ -4,7 +4,7 @@ from typing import Any
 
 from pipega.hydraulics.native.kernels.bits import rough_root_of_ratio
 from pipega.hydraulics.native.kernels.factorisation import factorise_and_solve
-from pipega.hydraulics.native.kernels.friction import secant_and_gradient
+from pipega.hydraulics.native.kernels.friction import first_half, secant_and_gradient
 from pipega.hydraulics.native.kernels.lanes import (
     anywhere,
     fma,
@@ -39,8 +39,10 @@ def solve_flows(plan: Plan, work: Work, draft: Work | None) -> Any:
     if anywhere(converged < 0.5):
         converged = _iterate(plan, work, converged, MAX_ITERATIONS, _RESIDUAL_M, _RESIDUAL_SHARE)
     for conduit in range(len(plan.loops.segment), len(work.flow)):
-        flow = load(work.flow, conduit)
-        store(work.loss, conduit, flow * secant_and_gradient(plan.law, work, conduit, flow, False)[0])
+        store(work.half, conduit, first_half(plan.law, work, conduit, load(work.flow, conduit)))
+    for conduit in range(len(plan.loops.segment), len(work.flow)):
+        flow, half = load(work.flow, conduit), load(work.half, conduit)
+        store(work.loss, conduit, flow * secant_and_gradient(plan.law, work, conduit, flow, half, False)[0])
     return converged
 
 
@@ -172,14 +174,16 @@ def _share_out(loops: Loops, work: Work, corrections: Any, share: Any) -> None:
 @inlined
 def _step(law: Law, loops: Loops, work: Work, rough: bool, steers: bool) -> None:
     for conduit in range(len(loops.segment)):
-        segment = loops.segment[conduit]
-        change = load(work.segment_change, segment)
-        flow = load(work.flow, conduit) + change
+        flow = load(work.flow, conduit) + load(work.segment_change, loops.segment[conduit])
         store(work.flow, conduit, flow)
-        secant, gradient = secant_and_gradient(law, work, conduit, flow, rough)
+        if not rough:
+            store(work.half, conduit, first_half(law, work, conduit, flow))
+    for conduit in range(len(loops.segment)):
+        segment, flow = loops.segment[conduit], load(work.flow, conduit)
+        secant, gradient = secant_and_gradient(law, work, conduit, flow, load(work.half, conduit), rough)
         loss = secant * flow
         if steers:
-            expected = fma(load(work.gradient, conduit), change, load(work.loss, conduit))
+            expected = fma(load(work.gradient, conduit), load(work.segment_change, segment), load(work.loss, conduit))
             gradient = _steered(secant, gradient, loss, expected)
             store(work.gradient, conduit, gradient)
         store(work.loss, conduit, loss)
