@@ -17,7 +17,7 @@ from pipega.verdict.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
-_ALTERNATIVES_EFFORT_S = 0.5  # EPANET judges each in every scenario, so a large problem gets fewer
+_ALTERNATIVES_EFFORT_S = 0.2  # EPANET judges each in every scenario, so a large problem gets fewer
 
 
 def table_bytes(rows: Rows) -> bytes:
