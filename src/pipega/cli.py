@@ -10,6 +10,7 @@ from typer import Option
 
 from pipega import __version__
 from pipega.commands.evaluate import evaluate
+from pipega.commands.front import front
 from pipega.commands.init import init
 from pipega.commands.optimize import optimize
 from pipega.commands.options import BAD_INPUT, with_groups
@@ -38,7 +39,7 @@ def _about(
     """
 
 
-for command in (evaluate, optimize, valves, prove, init):
+for command in (evaluate, optimize, front, valves, prove, init):
     app.command()(with_groups(command))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipega.commands.work.handing_over import check_folder, hand_over, print_costs, print_coverage
 from pipega.files.output import file_hashes
+from pipega.hydraulics.resilience import KINDS, TITLES, resilience_of
 from pipega.problems.baseline import as_in_file
 from pipega.problems.designs import read_design
 from pipega.problems.problem import Problem
@@ -49,6 +50,7 @@ def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool, 
 def _record(outcome: Outcome) -> dict[str, Any]:
     verdict, problem = outcome.verdict, outcome.verdict.problem
     network, heads = problem.system.network, (verdict.start_head_m / problem.length_m).tolist()
+    resilience = resilience_of(verdict.own.engine.each_group(verdict.design))
     record = {
         "cost": verdict.cost,
         "feasible": verdict.own.feasible,
@@ -59,6 +61,8 @@ def _record(outcome: Outcome) -> dict[str, Any]:
         "unit": network.units.length,
         "solved": verdict.own.solved,
         "excess_pressure": float(problem.evaluate(verdict.design).excess_pressure[0]),
+        "network_resilience": resilience["network"],
+        "todini_index": resilience["todini"],
         "violations": [standing.record() for standing in verdict.own.violations()],
         "failures": verdict.own.failures(),
     }
@@ -84,6 +88,9 @@ def _print(outcome: Outcome) -> None:
             else ""
         )
         print(f"Lowest pressure: {pressure[junction]:.3f} {unit}, at junction {network.junction_ids[junction]}{when}")
+    resilience = resilience_of(own.engine.each_group(verdict.design))
+    for kind in (kind for kind in KINDS if resilience[kind] is not None):
+        print(f"{TITLES[kind]}: {resilience[kind]:.4f}")
     for failure in own.failures():
         print(f"  {failure}")
     _print_hydrants(outcome)
@@ -99,7 +106,6 @@ def _print_hydrants(outcome: Outcome) -> None:
     available, asked = f"available_flow_{units.flow}", f"fire_flow_{units.flow}"
     residual = f"residual_pressure_{units.length}"
     more = "; --out or --json gives all" * (len(rows) > _HYDRANTS_PRINTED)
-    holding = sum(row["holds"] for row in rows)
     holding = sum(row["holds"] for row in rows)
     print(f"Hydrants: {holding:,} of {len(rows):,} give their fire flow within the limits{more}")
     for row in sorted(rows, key=lambda row: row[available] / row[asked])[:_HYDRANTS_PRINTED]:

@@ -1,0 +1,129 @@
+"""The files of a front: two tables, and one offline page on which any of its designs can be chosen."""
+
+import base64
+from typing import Any
+
+import numpy as np
+
+from pipega.files.output import csv_bytes
+from pipega.hydraulics.resilience import TITLES
+from pipega.network.units import DIAMETER_M
+from pipega.problems.problem import Problem
+from pipega.problems.works import Option
+from pipega.report.layout import node_positions
+from pipega.report.pages import fill
+from pipega.search.fronts.rounds import CHECKING_S
+from pipega.verdict.bursts import Survival, survival
+from pipega.verdict.check import Verdict
+from pipega.verdict.drawing import drawing_of
+from pipega.verdict.trade_off import Front
+
+_NO_LIMIT = 65535  # among margins, which are sent as 16 bits
+
+
+def front_files(front: Front, interrupted: bool) -> dict[str, bytes]:
+    columns = {"design": range(1, len(front) + 1), "cost": front.cost.tolist(), "resilience": front.resilience.tolist()}
+    if front.problem.system.energy_price:
+        columns["total_cost"] = front.total_cost.tolist()
+    return {
+        "front.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
+        "front_designs.csv": _designs_table(front),
+        "report.html": _page(front, interrupted).encode(),
+    }
+
+
+def _size(problem: Problem, option: Option) -> float:
+    return round(option.size_m / DIAMETER_M[problem.diameter_unit], 9)
+
+
+def _designs_table(front: Front) -> bytes:
+    """A size alone does not tell a renewal's options apart, nor two products."""
+    problem, menus = front.problem, {work.menu for work in front.problem.works}
+    further = ["action"] * problem.renews + ["product"] * any(o.product for menu in menus for o in menu.options)
+    cells = {m: [(_size(problem, o), *(getattr(o, key) for key in further)) for o in m.options] for m in menus}
+    header = ["design", "pipe", f"diameter_{problem.diameter_unit}", *further]
+    pipes = [(problem.system.network.links[work.pipe].id, work.decision, cells[work.menu]) for work in problem.works]
+    rows = (
+        (number, pipe, *options[choices[decision]])
+        for number, choices in enumerate(front.choices.tolist(), 1)
+        for pipe, decision, options in pipes
+    )
+    return csv_bytes(header, rows)
+
+
+def _page(front: Front, interrupted: bool) -> str:
+    problem, bursts = front.problem, survival(front.problem, front.choices, CHECKING_S / 2)
+    return fill(
+        "front.html",
+        name=problem.system.network.inp.path.name,
+        front=front,
+        measure=TITLES[front.measure],
+        cost_label="Cost, with pumping" if problem.system.energy_price else "Cost",
+        all_confirmed=all(check.confirmed for check in front.checks),
+        checked=Verdict(problem, front.choices[0]).checked(),
+        bursts=bursts,
+        interrupted=interrupted,
+        inputs=[path.name for path in problem.files],
+        data=_designs(front, bursts) | _map(problem, front.choices[-1]),
+    )
+
+
+def _packed(values: np.ndarray) -> str:
+    return base64.b64encode(values.astype("<u2").tobytes()).decode()
+
+
+def _designs(front: Front, bursts: Survival) -> dict[str, Any]:
+    margins = np.maximum([check.margin_m for check in front.checks], 0) / front.problem.length_m
+    step = max(1e-9, margins[np.isfinite(margins)].max() / (_NO_LIMIT - 1))
+    headlines = list(dict.fromkeys(check.headline for check in front.checks))
+    return {
+        "cost": front.total_cost.tolist(),
+        "resilience": front.resilience.round(8).tolist(),
+        "survives": bursts.share.round(5).tolist(),
+        "leastMargin": margins.min(axis=1).round(5).tolist(),
+        "tightest": margins.argmin(axis=1).tolist(),
+        "headlines": headlines,
+        "headline": [headlines.index(check.headline) for check in front.checks],
+        "knee": front.knee,
+        "choices": _packed(front.choices),
+        "margins": _packed(np.minimum(np.round(margins / step), _NO_LIMIT)),
+        "marginStep": step,
+        "headUnit": front.problem.system.network.units.length,
+        "diameterUnit": front.problem.diameter_unit,
+    }
+
+
+def _map(problem: Problem, design: np.ndarray) -> dict[str, Any]:
+    """A duplicate is drawn on its original. A decided pipe names its decision and its list of options."""
+    network, drawing = problem.system.network, drawing_of(problem, design)
+    positions, from_file = node_positions(drawing["nodes"], drawing["links"])
+    bends = {link["id"]: link["bends"] for link in drawing["links"]} if from_file else {}
+    low, scale = positions.min(axis=0), 1000 / max(np.ptp(positions, axis=0).max(), 1e-9)
+
+    def on_page(points: Any) -> list[list[float]]:
+        return ((np.array(points) - low) * (scale, -scale)).round(2).tolist()
+
+    works, menus = {work.pipe: work for work in problem.works}, list(dict.fromkeys(w.menu for w in problem.works))
+    place_of = {menu: place for place, menu in enumerate(menus)}
+    links: list[dict[str, Any]] = []
+    for index, link in enumerate(network.links):
+        if not link.is_duplicate and index not in problem.system.placeholders:
+            path = on_page([positions[link.start], *bends.get(link.id, []), positions[link.end]])
+            links.append({"id": link.id, "kind": "pipe" if link.is_pipe else link.kind, "path": path})
+            if work := works.get(index):
+                links[-1] |= {"decision": work.decision, "menu": place_of[work.menu]}
+    return {
+        "nodes": [{"id": name, "at": at} for name, at in zip(network.node_ids, on_page(positions), strict=True)],
+        "junctions": network.junction_count,
+        "decisions": len(problem.pipes),
+        "links": links,
+        "menus": [[_drawn(problem, option) for option in menu.options] for menu in menus],
+    }
+
+
+def _drawn(problem: Problem, option: Option) -> dict[str, Any]:
+    size = f"{_size(problem, option):g} {problem.diameter_unit}"
+    if not option.size_m:
+        return {"size": 0, "text": "no duplicate" if option.twin else "not built", "absent": not option.twin}
+    text = " ".join(filter(None, [f"{option.action}," * (option.action != "size"), size, option.product]))
+    return {"size": _size(problem, option) * (option.action not in ("keep", "reline")), "text": text, "absent": False}

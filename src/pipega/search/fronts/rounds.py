@@ -1,0 +1,172 @@
+"""One search for a front: the cheap end, a sweep of integer steps, and then rounds of steps and walks."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from pipega.errors import InputError
+from pipega.problems.problem import Problem
+from pipega.search.algorithms import NoSettings
+from pipega.search.fronts.edges import Edges
+from pipega.search.fronts.pareto import Archive, hypervolume
+from pipega.search.fronts.scoring import Scorer
+from pipega.search.fronts.settings import FrontSettings, check_has_front
+from pipega.search.fronts.stepping import Stepper
+from pipega.search.fronts.walking import Walker
+from pipega.search.ledger import Budget, BudgetSpent, Ledger, Watcher
+from pipega.search.memetic.effort import evaluation_s
+from pipega.search.runs import Run, run_search
+from pipega.search.warm_up import compile_kernels_of
+
+_CHEAP_END_SHARE = 0.45  # of a budget
+CHECKING_S = 12.0  # the effort allowed for confirming a front's designs and trying their bursts
+_CHECKING_SHARE = 0.1  # the most of a time budget that is left for that
+_SPARES_S = 0.5
+_ENUMERATE_S, _ENUMERATE_AT_ONCE = 1.5, 4096
+_WORTHS = np.geomspace(0.1, 1000, 14)  # of a whole unit of resilience, in least costs
+_SWEEP_S = 15.0
+_FIRST_ROUND_S, _GROWTH, _LONGEST_ROUND_S = 0.1, 1.3, 2.5
+_STEPPING, _ANNEALING, _FILLING = 0.4, 0.4, 0.2  # shares of a round
+_SWEEPS = (3, 10, 30)  # moves a decision in a walk, round by round
+_WIDENS = 0.2  # the share of descents that first move every pipe
+# With no budget, stop after this many rounds with no worthwhile gain in hypervolume, or after this much effort.
+_IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 5, 1e-5, 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class FrontRun:
+    settings: FrontSettings
+    cheap_end: Run
+    archive: Archive
+    spares: tuple[np.ndarray, ...]  # the optimiser's best designs, their costs and their resilience
+    evaluations: int
+    unsolved: int
+    seconds: float
+    is_complete: bool  # every design was tried
+
+
+def search_front(
+    problem: Problem, settings: FrontSettings, seed: int, budget: Budget, watcher: Watcher = lambda *_: False
+) -> FrontRun:
+    """With no budget, the cheap end starts from just what `optimize` finds for this seed."""
+    check_has_front(problem)
+    budget = checked_budget(budget, seed)
+    if budget.seconds:
+        compile_kernels(problem, settings)  # off the clock
+        budget = Budget(budget.evaluations, budget.seconds - min(_CHECKING_SHARE * budget.seconds, CHECKING_S))
+    designs = math.prod(problem.option_counts.tolist())
+    affordable = min(_ENUMERATE_S, (budget.seconds or math.inf) / 4) / evaluation_s(problem)
+    enumerates = designs <= min(affordable, (budget.evaluations or math.inf) - 2)
+    share = Budget(
+        budget.evaluations and max(1, int(_CHEAP_END_SHARE * budget.evaluations)),
+        budget.seconds and _CHEAP_END_SHARE * budget.seconds,
+    )
+    cheap = run_search(problem, "memetic", NoSettings(), seed, Budget(1) if enumerates else share, watcher=watcher)
+    left = Budget(
+        budget.evaluations and max(1, budget.evaluations - cheap.evaluations),
+        budget.seconds and max(budget.seconds - cheap.seconds, 1e-9),
+    )
+    least = math.inf if cheap.objective is None else cheap.objective
+    ledger = Ledger(problem, left, lambda done, best: watcher(cheap.evaluations + done, min(best, least)))
+    scorer, is_complete = Scorer(ledger, settings.resilience), False
+    spares = cheap.feasible_designs[: 1 + int(_SPARES_S / scorer.evaluation_s)]
+    known = (spares, *scorer.recall(spares)[:2])  # so that there is a front even after Ctrl-C
+    with suppress(BudgetSpent):
+        if enumerates:
+            _enumerate(scorer, designs)
+            is_complete = True
+        elif (
+            len(scorer.archive.cost)
+            and cheap.evaluations != budget.evaluations
+            and not watcher(cheap.evaluations, least)
+        ):
+            _improve(scorer, settings, np.random.default_rng([seed, 1]))
+    scorer.archive.merge()
+    evaluations, seconds = cheap.evaluations + ledger.evaluations, cheap.seconds + ledger.seconds
+    return FrontRun(
+        settings, cheap, scorer.archive, known, evaluations, cheap.unsolved + ledger.unsolved, seconds, is_complete
+    )
+
+
+def checked_budget(budget: Budget, seed: int) -> Budget:
+    if seed < 0:
+        raise InputError("the seed must be 0 or more")
+    if budget.evaluations is not None and not (budget.evaluations >= 1 and float(budget.evaluations).is_integer()):
+        raise InputError("evaluations must be a whole number, 1 or more")
+    if budget.seconds is not None and not 0 < budget.seconds < math.inf:
+        raise InputError("seconds must be a number above zero")
+    return Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
+
+
+def compile_kernels(problem: Problem, settings: FrontSettings) -> None:
+    """By one step and one turn of moves, whose results are dropped."""
+    compile_kernels_of(["memetic"])
+    scorer, edges = Scorer(Ledger(problem, Budget(8)), settings.resilience), Edges(problem)
+    generator = np.random.default_rng(0)
+    Walker(scorer, edges, generator).trials(edges.widest[None], edges.widest[None], np.zeros(1, dtype=np.int64))
+    with suppress(BudgetSpent):
+        Stepper(scorer, edges, generator).descend(edges.widest, 1.0, most_steps=1)
+
+
+def _enumerate(scorer: Scorer, designs: int) -> None:
+    counts = scorer.problem.option_counts
+    strides = np.cumprod(counts) // counts
+    for first in range(0, designs, _ENUMERATE_AT_ONCE):
+        scorer.score(np.arange(first, min(first + _ENUMERATE_AT_ONCE, designs))[:, None] // strides % counts)
+
+
+def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Generator) -> None:
+    archive, edges = scorer.archive, Edges(scorer.problem)
+    stepper, walker = Stepper(scorer, edges, generator), Walker(scorer, edges, generator)
+    scorer.score(edges.widest[None])
+    archive.merge()
+    if settings.gradients:
+        _sweep(scorer, stepper, edges)
+    idle, round_s = 0, max(_FIRST_ROUND_S, 100 * scorer.evaluation_s)
+    for number in count():
+        archive.merge()
+        before = archive.cost, archive.resilience
+        if settings.gradients:
+            _shake(scorer, stepper, generator, _STEPPING * round_s)
+        walker.anneal(_ANNEALING * round_s, _SWEEPS[number % len(_SWEEPS)])
+        walker.fill(_FILLING * round_s)
+        archive.merge()
+        now = archive.cost, archive.resilience
+        idle = 0 if hypervolume(*now, now) > hypervolume(*before, now) + _WORTHWHILE else idle + 1
+        if scorer.ledger.budget.is_open and (idle >= _IDLE_ROUNDS or scorer.effort_s > _OPEN_EFFORT_S):
+            return
+        round_s = max(round_s, min(_GROWTH * round_s, _LONGEST_ROUND_S))
+
+
+def _sweep(scorer: Scorer, stepper: Stepper, edges: Edges) -> None:
+    """Follow the front up from the cheapest design and down from the widest, a step of each in turn."""
+    worths = _WORTHS * max(scorer.archive.cost[0], 1e-2 * float(scorer.problem.system.costs(edges.widest)))
+    most_steps = int(np.clip(_SWEEP_S / (8 * len(worths) * scorer.evaluation_s), 2, 25))
+    rising, falling = scorer.archive.designs[0], stepper.widened(edges.widest, worths[-1], 0, 0)
+    for low, high in zip(worths, worths[::-1], strict=True):
+        rising = stepper.descend(rising, low, most_steps=most_steps)
+        falling = stepper.descend(falling, high, most_steps=most_steps)
+        if scorer.ledger.budget.is_open and scorer.effort_s > _OPEN_EFFORT_S:
+            return
+
+
+def _shake(scorer: Scorer, stepper: Stepper, generator: np.random.Generator, effort_s: float) -> None:
+    """Descend afresh from points of the front, each at about the worth for which it is best."""
+    archive, until_s = scorer.archive, scorer.effort_s + effort_s
+    while scorer.effort_s < until_s:
+        archive.merge()
+        places = scorer.spread(generator, 8)
+        for design, worth in zip(archive.designs[places], scorer.worths(places), strict=True):
+            if scorer.effort_s >= until_s:
+                break
+            worth *= np.exp(0.3 * generator.standard_normal())
+            if generator.random() < _WIDENS:
+                rungs = int(generator.integers(-1, 3))
+                least_rung = int(scorer.problem.option_counts.max() * generator.random() ** 3)
+                worth *= 2.0**rungs
+                stepper.descend(stepper.widened(design, worth, rungs, least_rung), worth)
+            else:
+                stepper.descend(design, worth, shake=generator.uniform(0, 1.5))
