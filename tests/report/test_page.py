@@ -13,6 +13,7 @@ from report_pages import DAY, HILL, HILL_JUNCTIONS, HILL_PRICES, HILL_SIZES, Pag
 from support import PRICES, PUMPED, VILLAGE, make_problem, problem_file, run_cli, stock, write
 
 from pipega.hydraulics.limits import LIMITS
+from pipega.hydraulics.resilience import TITLES
 from pipega.proof.bounds import Proof
 from pipega.report.costs import cost_sentences
 from pipega.report.map_styles import limit_name
@@ -185,3 +186,11 @@ def test_the_page_needs_no_plotting_library(tmp_path):
         "print({'matplotlib', 'seaborn', 'pandas'} & set(sys.modules), 'scipy.sparse' in set(sys.modules) - loaded)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == "set() False\n"
+
+
+def test_todinis_index_is_that_of_stock_epanets_heads(tmp_path):
+    figures = {row[""]: row["this design"] for row in Page(evaluated(tmp_path, None, VILLAGE, PRICES)).table("figures")}
+    heads, demands = stock(tmp_path / "network.inp"), {"A": (4.5, 40.5), "B": (6.25, 43.5), "007": (3.5, 38.5)}
+    spare = sum(flow * (heads[name] - least) for name, (flow, least) in demands.items())
+    offered = sum(flow * (71.5 - least) for flow, least in demands.values())
+    assert value(figures[TITLES["todini"]]) == pytest.approx(spare / offered, abs=0.001)

@@ -1,13 +1,17 @@
 """What a design costs, beside the file's own pipes and any lower bound."""
 
 from pipega.hydraulics.loadings import Scenario
+from pipega.hydraulics.resilience import TITLES, resilience_of
 from pipega.proof.incumbent import TOLERANCE
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.pages import number
+from pipega.search.memetic.effort import evaluation_s
 from pipega.verdict.check import Verdict, hours
 from pipega.verdict.diagnosis import Diagnosis
 from pipega.verdict.drawing import lowest_pressures
+
+_RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
 
 
 def cost_sentences(outcome: Outcome) -> list[str]:
@@ -77,7 +81,7 @@ def comparison_rows(outcome: Outcome) -> Rows:
         return [{"": name, "this design" if verdict.problem.pipes else "this network": v} for name, v in ours.items()]
     theirs, rows = _figures(own, before), []
     for name, value in ours.items():
-        other = theirs[name]
+        other = theirs.get(name)
         change = round(value - other, 3) + 0.0 if isinstance(value, float) and isinstance(other, float) else None
         rows.append({"": name, "this design": value, "the file's own pipes": other, "difference": change})
     return rows
@@ -105,4 +109,11 @@ def _figures(verdict: Verdict, judged: Diagnosis) -> dict[str, float | bool | No
     figures[f"Meets the limits{as_set}"] = judged.feasible
     if verdict.day:
         figures[f"Holds through {period}"] = verdict.holds_through_period
-    return figures
+    return figures | _resilience(judged)
+
+
+def _resilience(judged: Diagnosis) -> dict[str, float]:
+    if evaluation_s(judged.problem, judged.engine.name) > _RESILIENCE_UP_TO_S:
+        return {}
+    found = resilience_of(judged.engine.each_group(judged.design))
+    return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from pipega.hydraulics.resilience import TITLES
 from pipega.problems.problem import Problem
 from pipega.report.caveats import caveats, eased_limits
 from pipega.report.charts import DESIGN, OWN, Line, line_chart
@@ -41,7 +42,8 @@ def design_page(outcome: Outcome) -> bytes:
         or not judged.solved,
         valves=_valves(outcome) if problem.closes_valves else None,
         cost_sentences=cost_sentences(outcome),
-        comparison=comparison_rows(outcome),
+        comparison=(comparison := comparison_rows(outcome)),
+        has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=caveats(outcome),
         eased=eased_limits(verdict),
         maps=_maps(outcome),
