@@ -3,7 +3,6 @@
 # the very source that the run was planned with, wherever the environment and the workflow are.
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python=3.11
   - pip
