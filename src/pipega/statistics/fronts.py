@@ -24,9 +24,9 @@ class _Run(NamedTuple):
 
 
 def add_fronts(blocks: Iterable[dict[str, Any]], findings: Findings) -> None:
-    """`blocks` are the stored searches of the algorithm `front`."""
+    """`blocks` are a study's stored searches, of any algorithm."""
     contests: dict[tuple[str, str], list[_Run]] = defaultdict(list)
-    for block in blocks:
+    for block in (block for block in blocks if "front" in block["runs"][0]):
         job = block["job"]
         contests[job["problem"], job["settings"]["resilience"]] += [
             _Run(

@@ -12,7 +12,7 @@ from pipega.verdict.trade_off import confirmed_front
 log = logging.getLogger(__name__)
 
 
-def front_run(problem: Problem, settings: FrontSettings, seed: int, budget: Budget, details: bool) -> dict[str, Any]:
+def stored_run(problem: Problem, settings: FrontSettings, seed: int, budget: Budget, details: bool) -> dict[str, Any]:
     run = search_front(problem, settings, seed, budget)
     front, cheap_end = confirmed_front(problem, run), run.cheap_end
     log.info("Seed %d: %d designs on the front after %d evaluations.", seed, len(front), run.evaluations)
