@@ -31,6 +31,7 @@ def aggregate_study(
     # Imported here, so that `collect_claims` starts a second sooner.
     from pipega.papers.analyses import ANALYSES
     from pipega.statistics import overview
+    from pipega.statistics.fronts import add_fronts
     from pipega.statistics.study import Study
 
     blocks = (read_json(Path(path)) for path in searches)
@@ -38,6 +39,8 @@ def aggregate_study(
         description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima}
     )
     findings = Findings(description["name"])
+    if any(point["algorithm"] == "front" for point in description["points"]):
+        add_fronts((read_json(Path(path)) for path in searches), findings)
     for part in (*ANALYSES.get(description["analysis"], [overview.add_figures]), overview.add_tables):
         try:
             part(study, findings)
