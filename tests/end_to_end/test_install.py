@@ -72,5 +72,5 @@ def test_optimize_and_the_workflow_work_from_an_install(tmp_path, origin):
     )
     assert "EPANET confirms" in (tmp_path / "out/report.html").read_text(encoding="utf-8")
     (project / "config/config.yaml").write_text(_STUDY)
-    call(python, "-m", "snakemake", "--cores", 1, **options | {"cwd": project})
+    call(python, "-m", "snakemake", "--cores", 2, "results/mine/runs.csv", **options | {"cwd": project})
     assert len((project / "results/mine/runs.csv").read_text().splitlines()) == 3

@@ -11,6 +11,7 @@ rule aggregate_study:
         findings=result("{study}/findings.json"),
     log:
         result("logs/{study}/aggregate.log"),
+    priority: 1
     conda:
         "../envs/pipega.yaml"
     threads: 1
@@ -32,6 +33,7 @@ rule collect_claims:
         report(result("claims.csv"), caption="../report/claims.rst", category="Overview"),
     log:
         result("logs/collect_claims.log"),
+    priority: 1
     localrule: True
     conda:
         "../envs/pipega.yaml"

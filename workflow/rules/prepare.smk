@@ -6,6 +6,7 @@ rule prepare_problem:
         result("{study}/prepared/{problem}.json"),
     log:
         result("logs/{study}/prepare_{problem}.log"),
+    priority: 3
     localrule: True
     conda:
         "../envs/pipega.yaml"
@@ -26,6 +27,7 @@ rule compile_kernels:
         result("kernels.json"),
     log:
         result("logs/compile_kernels.log"),
+    priority: 4
     conda:
         "../envs/pipega.yaml"
     threads: 1

@@ -6,6 +6,7 @@ rule run_searches:
         result("{study}/searches/{job}.json.gz"),
     log:
         result("logs/{study}/searches/{job}.log"),
+    priority: 2
     conda:
         "../envs/pipega.yaml"
     threads: 1
@@ -34,6 +35,7 @@ for study, plan in STUDIES.items():
                 search_outputs(study, blocks),
             log:
                 result(f"logs/{study}/searches/pack_{number}.log"),
+            priority: 2
             conda:
                 "../envs/pipega.yaml"
             threads: 1

@@ -39,6 +39,7 @@ wildcard_constraints:
     problem="[^/]+",
 
 
+# Earlier stages have the higher priority, and proofs too, so that no long job is left to run alone at the end.
 include: "common.smk"
 include: "prepare.smk"
 include: "search.smk"

@@ -8,6 +8,7 @@ rule verify_designs:
         record=result("{study}/verification.json"),
     log:
         result("logs/{study}/verify.log"),
+    priority: 1
     conda:
         "../envs/pipega.yaml"
     threads: 1
@@ -30,6 +31,7 @@ rule find_optimum:
         result("{study}/optimum/{problem}.json"),
     log:
         result("logs/{study}/optimum_{problem}.log"),
+    priority: 3
     conda:
         "../envs/pipega.yaml"
     threads: 1
