@@ -134,6 +134,7 @@ def test_the_api_begins_from_the_start_and_confirms_the_result(problem):
     start = problem.option_counts - 1
     result = pipega.optimize(problem, algorithm=lambda p, rng: p.evaluate(p.start * 0), start=start)
     assert (result.feasible, result.choices.tolist(), result.runs[0]["evaluations"]) == (True, start.tolist(), 2)
+    assert result.algorithm == "<lambda>"
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from pipega.problems.loading import load_problem
 from pipega.problems.problem import Problem
 from pipega.problems.schema import read_problem_file
 from pipega.search.own.reference import is_reference
-from pipega.search.runs import checked_settings
+from pipega.studies.algorithms import checked_in_study
 from pipega.studies.merging import Folders, Source, read_config
 from pipega.studies.optimum import check_provable
 from pipega.studies.points import MAX_JOBS, key_of, label, located, points_of
@@ -134,7 +134,7 @@ def _check(
         for point in points:
             key = (*key_of(source, name, point["family"]), "algorithm")
             if problem := loaded[point["problem"]]:
-                checked_settings(problem, algorithms[point["configuration"]], **point["settings"])
+                checked_in_study(problem, algorithms[point["configuration"]], **point["settings"])
         for problem_name, problem in loaded.items():
             key = ("studies", name, "problems", problem_name, "target")
             if problem and source.config.studies[name].problems[problem_name].target == "proved":

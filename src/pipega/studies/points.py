@@ -8,8 +8,9 @@ from itertools import product
 from typing import Any
 
 from pipega.errors import InputError, suggestion
-from pipega.search.algorithms import ALGORITHMS, no_such_algorithm
+from pipega.search.algorithms import no_such_algorithm
 from pipega.search.own.reference import Reference, is_reference
+from pipega.studies.algorithms import IN_STUDIES
 from pipega.studies.merging import Source
 from pipega.studies.readings import with_readings
 from pipega.studies.schema import ByScale, Configuration
@@ -34,7 +35,7 @@ def points_of(source: Source, name: str) -> list[dict[str, Any]]:
     families = with_readings(study.configurations, study.readings, scale, partial(place, "studies", name, "readings"))
     for family, entry in families.items():
         at, is_own = key_of(source, name, family), is_reference(entry.algorithm)
-        if not is_own and entry.algorithm not in ALGORITHMS:
+        if not is_own and entry.algorithm not in IN_STUDIES:
             raise place(*at, "algorithm").error(no_such_algorithm(entry.algorithm))
         if is_own and name not in source.config.run:
             continue  # its file need not be here
@@ -112,7 +113,7 @@ def _count(scale: str, overriding: ByScale | None, own: ByScale | None, smoke_ca
 
 
 def _settings(source: Source, entry: Configuration, varied: dict[str, Any], at: tuple[str, ...]) -> dict[str, Any]:
-    algorithm, validate = ALGORITHMS[entry.algorithm], source.document.validate
+    algorithm, validate = IN_STUDIES[entry.algorithm], source.document.validate
     fixed = algorithm.preset | {key.lower(): value for key, value in entry.settings.items()}
     try:
         return validate(algorithm.schema, fixed | varied, *at, "grid" if varied else "settings").model_dump()

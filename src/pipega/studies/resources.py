@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from pipega.problems.problem import Problem
-from pipega.search.algorithms import ALGORITHMS
 from pipega.search.memetic.effort import evaluation_s
 from pipega.search.own.running import DEFAULT_EVALUATIONS
+from pipega.studies.algorithms import IN_STUDIES
 
 PACK_S = 20.0  # starting a job takes about a second
 MOST_UNPACKED_BLOCKS = 6
@@ -55,7 +55,7 @@ def problem_need(size: Size) -> Need:
 
 
 def search_need(job: dict[str, Any], size: Size) -> Need:
-    algorithm = ALGORITHMS.get(job["algorithm"])
+    algorithm = IN_STUDIES.get(job["algorithm"])
     settings = job["settings"] if algorithm else {}
     population = settings.get("population", 100)
     limits = [job["evaluations"], population * (settings.get("generations") or 0)]
@@ -93,7 +93,7 @@ def packs(searches: dict[str, dict[str, Any]], sizes: dict[str, Size]) -> list[l
     filled_s = 0.0
     for name, job in searches.items() if len(searches) > MOST_UNPACKED_BLOCKS else ():
         seconds = search_need(job, sizes[job["problem"]]).seconds
-        if job["algorithm"] in ALGORITHMS and seconds < PACK_S:
+        if job["algorithm"] in IN_STUDIES and seconds < PACK_S:
             if filled_s + seconds > PACK_S:
                 found.append([])
                 filled_s = 0.0

@@ -9,8 +9,9 @@ from pipega.problems.loading import load_problem
 from pipega.problems.problem import Problem
 from pipega.search.algorithms import ALGORITHMS
 from pipega.search.ledger import Budget
-from pipega.search.runs import Run, checked_settings, run_search
+from pipega.search.runs import Run, run_search
 from pipega.search.warm_up import compile_kernels_of
+from pipega.studies.algorithms import IN_STUDIES, checked_in_study
 
 log = logging.getLogger(__name__)
 
@@ -31,9 +32,13 @@ def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: 
 
 
 def run_block(job: dict[str, Any], problem: Problem, prepared: str, output: str) -> None:
-    settings = checked_settings(problem, job["algorithm"], **job["settings"])
-    runs = []
+    settings = checked_in_study(problem, job["algorithm"], **job["settings"])
+    entry, runs = IN_STUDIES.get(job["algorithm"]), []
+    stored_run: Any = entry and entry.function("stored_run")
     for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
+        if stored_run:
+            runs.append(stored_run(problem, settings, seed, Budget(job["evaluations"]), job["details"]))
+            continue
         run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
         log.info("Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations)
         runs.append(_stored(run, job["details"]))

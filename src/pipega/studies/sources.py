@@ -5,7 +5,7 @@ from functools import cache
 from pathlib import Path
 
 from pipega.files.imports import PACKAGE, files_of, with_imports
-from pipega.search.algorithms import ALGORITHMS
+from pipega.studies.algorithms import IN_STUDIES
 
 _RUNS = PACKAGE / "search/runs.py"  # imports the algorithms by name
 
@@ -17,7 +17,7 @@ def stage_files(stage: str, algorithm: str | None = None) -> list[Path]:
     """
     files = with_imports(files_of(f"pipega.studies.{stage}"))
     if _RUNS in files:
-        named = [entry.module for name, entry in ALGORITHMS.items() if algorithm in (None, name)]
+        named = [entry.module for name, entry in IN_STUDIES.items() if algorithm in (None, name)]
         files = with_imports(list({*files, *(file for module in named for file in files_of(module))}))
     folders = {path.parent / "templates" for path in files}
     return sorted(files + [template for folder in folders for template in folder.glob("*.*")])
