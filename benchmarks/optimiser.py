@@ -15,6 +15,7 @@ import numpy as np
 
 import pipega
 from pipega.files.output import write_csv
+from pipega.numerics.threads import set_threads
 from pipega.search.warm_up import compile_kernels_of
 
 
@@ -27,8 +28,9 @@ def main() -> None:
     parser.add_argument("--target", type=float, help="count the runs that cost no more; the search is not told")
     parser.add_argument("--keep", type=Path, help="write the cheapest design here")
     arguments = parser.parse_args()
-    problem, results, seconds = pipega.load_problem(arguments.problem), [], []
-    compile_kernels_of(["memetic"])
+    problem, results, seconds = pipega.load_problem(arguments.problem, hide_diameters=True), [], []
+    compile_kernels_of(["memetic"], problem)
+    set_threads(1)
     for seed in range(arguments.seeds):
         began = time.perf_counter()
         results.append(

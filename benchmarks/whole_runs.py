@@ -72,7 +72,9 @@ def pymoo_run(problem: Problem, seed: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    problems = {name: pipega.load_problem(DATA / name / "problem.yaml") for name in ("new_york", "hanoi")}
+    problems = {
+        name: pipega.load_problem(DATA / name / "problem.yaml", hide_diameters=True) for name in ("new_york", "hanoi")
+    }
     print("| Network | Algorithm | Run over its evaluations | over bulk evaluation |")
     for name, problem in problems.items():
         for algorithm in GAS:

@@ -2,8 +2,10 @@
 
 import codecs
 import contextlib
+import csv
 import importlib.util
 import io
+import json
 import os
 import sys
 from pathlib import Path
@@ -60,10 +62,52 @@ SAVED_AS = {
 }
 
 
+def tank_village(switched=True):
+    """A pump lifts water through a loop of four pipes to a tank, whose level may switch it."""
+    controls = " LINK pump CLOSED IF NODE T ABOVE 3.6\n LINK pump OPEN IF NODE T BELOW 2.9" * switched
+    return f"""[JUNCTIONS]
+ U 10 0
+ A 20 6 day
+ B 24 5 day
+[RESERVOIRS]
+ R 12
+[TANKS]
+ T 52 3 0.5 6 14 0
+[PIPES]
+ P1 U A 900 150 125
+ P2 A B 700 100 125
+ P3 U B 1200 100 125
+ P4 B T 400 150 125
+[PUMPS]
+ pump R U HEAD c
+[CURVES]
+ c 15 50
+[PATTERNS]
+ day 0.4 0.5 1.6 1.2 1.7 0.6
+[CONTROLS]
+{controls}
+[TIMES]
+ Duration 24
+ Pattern Timestep 4
+[OPTIONS]
+ Units LPS
+ Accuracy 0.00001
+[END]
+"""
+
+
 def write(folder, name, content):
     path = folder / name
     path.write_bytes(content if isinstance(content, bytes) else content.encode())
     return path
+
+
+def rows(path):
+    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
+
+
+def result(folder, name="result.json"):
+    return json.loads((folder / name).read_text(encoding="utf-8"))
 
 
 def problem_file(folder, network=VILLAGE, prices=PRICES, **keys):

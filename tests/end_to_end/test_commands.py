@@ -1,6 +1,5 @@
 """The command line, as an engineer uses it."""
 
-import csv
 import json
 import os
 import re
@@ -13,22 +12,14 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from support import DATA, EPYT, PRICES, ROOT, VILLAGE, problem_file, run_cli, stock, write
+from support import DATA, EPYT, PRICES, ROOT, VILLAGE, problem_file, result, rows, run_cli, stock, write
 
 import pipega
-from pipega.report.handover import design_inp
+from pipega.problems.designs import design_inp
 
 # One is broken on purpose. The others await their sizes, and EPANET's own heads for them are around -1e20.
 NOT_SOLVABLE = {"Net1broken.inp", "anytown-exeter.inp", "gessler1985.inp", "hanoi-exeter.inp"}
 NETWORKS = sorted(path for path in EPYT.rglob("*.inp") if path.name not in NOT_SOLVABLE)
-
-
-def rows(path):
-    return list(csv.DictReader(path.read_text(encoding="utf-8-sig").splitlines()))
-
-
-def result(folder, name="result.json"):
-    return json.loads((folder / name).read_text(encoding="utf-8"))
 
 
 @pytest.mark.parametrize("path", NETWORKS, ids=lambda path: path.stem)

@@ -13,7 +13,7 @@ from pipega.hydraulics.native.kernels.batch import judge
 from pipega.hydraulics.native.linear_theory import LinearTheory
 from pipega.network.graph import adjacency, breadth_first, loop_edges
 from pipega.numerics.threads import set_threads
-from pipega.report.handover import design_inp
+from pipega.problems.designs import design_inp
 
 SIZES = "diameter_mm,cost_per_m\n40,1\n80,2\n150,4\n400,9\n"
 

@@ -9,7 +9,7 @@ import pytest
 from support import PUMPED, VILLAGE, make_problem, stock, write
 
 import pipega
-from pipega.report.handover import design_inp
+from pipega.problems.designs import design_inp
 
 
 def test_decisions_are_in_the_order_named_with_unbuilt_first(tmp_path):

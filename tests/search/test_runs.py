@@ -2,9 +2,10 @@
 
 import numpy as np
 import pytest
-from support import DATA, PUMPED, every_design, make_problem, random_network
+from support import DATA, PUMPED, every_design, make_problem, problem_file, random_network, write
 
 import pipega
+from pipega.problems.designs import design_inp
 from pipega.proof.enumeration import enumerate_valves
 from pipega.search import archive
 from pipega.search.algorithms import ALGORITHMS, preset_settings
@@ -136,10 +137,12 @@ def test_the_default_stops_by_itself_at_the_enumerated_optimum(tmp_path, seed):
     assert pipega.optimize(problem).cost == pytest.approx(scores.cost[scores.feasible].min())
 
 
-def test_the_files_diameters_matter_only_when_asked_for(tmp_path):
+def test_hidden_diameters_play_no_part(tmp_path):
     network = (DATA / "town/town.inp").read_text()
     designs = [
-        pipega.optimize(make_problem(tmp_path, text, TEN_SIZES), evaluations=400).design
+        pipega.optimize(
+            pipega.load_problem(problem_file(tmp_path, text, TEN_SIZES), hide_diameters=True), evaluations=400
+        ).design
         for text in (network, network.replace("300       140", "100       140"))
     ]
     assert designs[0] == designs[1]
@@ -163,3 +166,23 @@ def test_a_curve_stays_small_and_keeps_both_ends():
     xs = curve.columns()["x"]
     assert (xs[0], xs[-1]) == (0, 100_000)
     assert 200 <= len(xs) <= 401
+
+
+def test_a_short_search_is_no_dearer_than_the_files_own_pipes_or_one_size(tmp_path):
+    problem = make_problem(tmp_path, (DATA / "town/town.inp").read_text(), TEN_SIZES)
+    scores = problem.evaluate(np.repeat(np.arange(10)[:, None], 20, axis=1))
+    assert pipega.optimize(problem, evaluations=16).cost <= scores.cost[scores.feasible].min()
+    good = pipega.optimize(problem, evaluations=20_000)
+    write(tmp_path, "network.inp", design_inp(problem, good.choices))
+    assert pipega.optimize(pipega.load_problem(tmp_path / "problem.yaml"), evaluations=16).cost == good.cost
+
+
+@pytest.mark.parametrize("row", ["660.4,999999999", "228.6,1e12"])
+def test_a_prohibitive_price_does_not_mislead_the_default(tmp_path, row):
+    prices = (DATA / "two_loop/catalogue.csv").read_text()
+    size, price = row.split(",")
+    prices += f"{float(size) / (25.4 if 'diameter_in' in prices else 1):g},{price}\n"
+    problem = make_problem(
+        tmp_path, (DATA / "two_loop/network.inp").read_text(), prices, limits={"min_pressure": "30 m"}
+    )
+    assert [entry["cost"] for entry in pipega.optimize(problem, evaluations=100_000, runs=2).runs] == [419_000] * 2

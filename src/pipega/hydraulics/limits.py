@@ -1,6 +1,6 @@
 """The kinds of limit. Each turns solved states into margins, so that all that follows treats them alike."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Literal
 
@@ -166,11 +166,11 @@ LIMITS = {
 # fmt: on
 
 
-def rooms_of(moments: Moments) -> Rooms:
-    """The margins of every limit that applies, by [..., moment, element], each in its own unit."""
+def rooms_of(moments: Moments, elements: Collection[str] = ()) -> Rooms:
+    """The margins of the limits that apply (to these `elements`), by [..., moment, element], each in its own unit."""
     system, loading = moments.system, moments.loading
     return {
         kind: limit.room(moments.stress, loading) if limit.element == "pipe" else limit.room(moments)
         for kind, limit in LIMITS.items()
-        if limit.applies(system, loading)
+        if limit.applies(system, loading) and (not elements or limit.element in elements)
     }

@@ -24,6 +24,8 @@ class Allowance:
 
     lowest_head_m: np.ndarray  # by tank
     end_head_m: np.ndarray
+    eased_lowest: np.ndarray  # whether each is only what the file's own pipes achieve
+    eased_end: np.ndarray
     may_overflow: np.ndarray
     may_fail: np.ndarray  # by link: a pump that cannot deliver its head, or a valve its setting
 

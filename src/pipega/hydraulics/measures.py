@@ -7,7 +7,6 @@ TOTAL_VIOLATION = 3  # all violations in all scenarios; zero exactly when the de
 VIOLATION_COUNT = 4
 EXCESS_PRESSURE = 5  # head above the minimum, summed over junctions and scenarios
 STATUS = 6
-SUMMED_BY_KERNEL = 7  # the rows above; the native engine has no pumps
 ENERGY_COST = 7  # the present value of pumping, if it is priced
 TOTAL_COST = 8
 MEASURE_COUNT = 9

@@ -42,7 +42,7 @@ class Moments:
     status: np.ndarray  # [..., scenario]: SOLVED, CUT_OFF or UNCONVERGED
     speed: np.ndarray | None = None  # by pump
     power_kw: np.ndarray | None = None
-    outflow_m3s: np.ndarray | None = None  # by junction, where it depends on pressure
+    outflow_m3s: np.ndarray | None = None  # by junction: through emitters and leaks, if there are any
     time_s: np.ndarray | None = None  # of a period, by step
     warning: np.ndarray | None = None  # EPANET's code for each moment, or 0
 

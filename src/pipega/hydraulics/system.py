@@ -53,15 +53,6 @@ class System:
     def limits_velocity(self) -> bool:
         return any(loading.limits_velocity for loading in self.loadings)
 
-    @property
-    def min_velocity_ms(self) -> float:
-        """What holds for every pipe in every loading."""
-        return min(0.0 if loading.new_pipes_only else loading.min_velocity_ms for loading in self.loadings)
-
-    @property
-    def max_velocity_ms(self) -> float:
-        return max(np.inf if loading.new_pipes_only else loading.max_velocity_ms for loading in self.loadings)
-
     @cached_property
     def has_ratings(self) -> bool:
         return bool(np.isfinite(self._tables[0].rating_m).any())

@@ -3,7 +3,7 @@
 import logging
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import highspy
 import numpy as np
@@ -29,7 +29,7 @@ class Program:
     """Minimise a linear cost over bounded columns, subject to rows that may be added as they prove needed."""
 
     def __init__(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: Any) -> None:
-        self._highs, self._failed = highspy.Highs(), False
+        self._highs, self._failed = cast(Any, highspy.Highs())  # its stubs lack the methods for rays, False
         self.set(output_flag=False, threads=1, **options)
         if not np.isfinite(cost).all():  # which HiGHS would accept
             raise RuntimeError("HiGHS cannot be given costs that are not finite")

@@ -82,6 +82,7 @@ def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowa
     tanks = system.network.operation.tanks
     lowest_m, end_m = np.array([(t.min_head_m + DRY_MARGIN_M, t.initial_head_m) for t in tanks]).reshape(-1, 2).T.copy()
     lowest_m = np.minimum(lowest_m, end_m)
+    usual_m = np.array([lowest_m, end_m])
     may_overflow, may_fail = np.zeros(len(tanks), dtype=bool), np.zeros(len(system.network.links), dtype=bool)
     for run in (run for run in runs if run.solved):
         may_fail |= failing(run).any(axis=0)
@@ -89,6 +90,8 @@ def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowa
             for asked, own in ((lowest_m, run.tank_low_m.min(axis=0)), (end_m, run.tank_head_m[-1])):
                 asked[:] = np.where(own < asked - 1e-9, own - _ROUNDING_M, asked)
             may_overflow |= overflowing(run).any(axis=0)
-    for asked, field in ((lowest_m, "lowest_head_m"), (end_m, "end_head_m")):
-        asked[list(levels.get(field, {}))] = list(levels.get(field, {}).values())
-    return Allowance(lowest_m, end_m, may_overflow, may_fail)
+    eased = np.array([lowest_m, end_m]) < usual_m
+    for row, (asked, field) in enumerate(((lowest_m, "lowest_head_m"), (end_m, "end_head_m"))):
+        given = levels.get(field, {})
+        asked[list(given)], eased[row, list(given)] = list(given.values()), False
+    return Allowance(lowest_m, end_m, eased[0], eased[1], may_overflow, may_fail)

@@ -94,7 +94,11 @@ def _price_lists(
 
 
 def _pipes(entry: DecisionEntry, network: Network, folder: Path, at: partial[Place], named: set[int]) -> list[int]:
-    everything = np.flatnonzero(network.is_pipe).tolist()
+    # EPANET can solve an island only by luck of rounding, so its pipes are left as they are.
+    joined = np.append(
+        System(network, [], []).reached(range(len(network.links)), either_way=True), [True] * len(network.source_head_m)
+    )
+    everything = np.flatnonzero(network.is_pipe & joined[network.ends[0]]).tolist()
     if entry.action == "close" and not (entry.pipes.ids or entry.pipes.table):
         everything = [k for k in System(network, [], []).dispensable if not _why_not_closable(network.links[k])]
     if not everything:

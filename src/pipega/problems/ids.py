@@ -8,8 +8,8 @@ from pipega.network.model import Network
 
 
 def _folded(name: str) -> str:
-    """A table drops the hard space that an id may end in."""
-    return name.casefold().strip()
+    """An id may hold a hard space, which tables and YAML drop or change."""
+    return " ".join(name.split()).casefold()
 
 
 class Ids:

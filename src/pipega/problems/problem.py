@@ -149,7 +149,7 @@ class Problem:
         menus, unit_m = {work.decision: work.menu for work in reversed(self.works)}, DIAMETER_M[self.diameter_unit]
         return [np.round(menus[decision].size_m / unit_m, 9).tolist() for decision in range(len(menus))]
 
-    @property
+    @cached_property
     def renews(self) -> bool:
         return any(work.menu.renews for work in self.works)
 

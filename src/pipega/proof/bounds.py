@@ -67,7 +67,7 @@ def bound_cost(
         raise InputError("seconds must be a number above zero")
     tree = BranchAndBound(problem)
     best = tree.best
-    compile_kernels_of(["memetic"])  # off the clock
+    compile_kernels_of(["memetic"], problem)  # off the clock
     started = time.monotonic()
     watch = watcher or (lambda *_: False)
     if known is None:

@@ -38,7 +38,7 @@ def search(
         start = np.array(start, dtype=np.int64).reshape(len(problem.pipes))
     if budget.seconds or min(workers, runs) > 1:
         # Off the clock, and once for all workers. A user's function needs only kernels that all of ours use.
-        compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"])
+        compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"], problem)
     budget = Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
     one_run = partial(run_search, problem, algorithm, settings, budget=budget, start=start)
     seeds = range(seed, seed + runs)

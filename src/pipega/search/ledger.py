@@ -3,12 +3,13 @@
 import math
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipega.hydraulics import measures as m
+from pipega.hydraulics.loadings import Scenario
 from pipega.hydraulics.states import State
 from pipega.problems.problem import Problem
 from pipega.search import archive
@@ -16,6 +17,7 @@ from pipega.search.curve import Curve
 
 ARCHIVE_SIZE = 20
 _WATCH_EVERY_S = 0.1
+_PROHIBITIVE = 100.0  # times the next cheaper option
 _CALL_EVERY_S = 0.5  # a batch on a slow network is split, so that the clock and Ctrl-C are heeded
 
 # Told the evaluations so far and the best feasible objective. Returns True to stop the run.
@@ -47,6 +49,8 @@ class Ledger:
         self._keys = np.full((archive.SHELVES, ARCHIVE_SIZE), np.inf)
         self._started = self._watched = time.monotonic()
         self.batch_limit = 16
+        # Given designs and their measures before these are recorded, to check and correct any that seem the best yet.
+        self.vet: Callable[[np.ndarray, np.ndarray], None] | None = None
         self.set_penalty(m.WORST_VIOLATIONS, default_penalty(problem))
 
     def set_penalty(self, row: int, factor: float) -> None:
@@ -100,14 +104,24 @@ class Ledger:
             done = part.stop
         return measures, totals
 
-    def simulate(self, designs: np.ndarray) -> tuple[np.ndarray, State]:
-        """Evaluate, with heads and flows. The caller keeps the batch to a size that fits in memory."""
+    def simulate(self, designs: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        """Evaluate, with heads and flows. The caller keeps the batch to a size that fits in memory.
+
+        Only with `vet` may `scenarios` be fewer than all.
+        """
         if len(designs) > self.evaluations_left:
             self.evaluate(designs)  # spends what is left, then ends the run
         began = self.checkpoint()
-        measures, state = self.problem.simulate(designs)
+        measures, state = self.problem.simulate(designs, scenarios)
         self._record(designs, measures, began)
         return measures, state
+
+    def spend(self, count: int = 1) -> None:
+        """Count work that gives no design to record, such as a simulation at sizes that are not on sale."""
+        if self.evaluations_left <= 0:
+            raise BudgetSpent
+        self.checkpoint()
+        self.evaluations += min(count, self.evaluations_left)
 
     def checkpoint(self) -> float:
         """End the run if its time is up or its watcher says so; but never before it has a design to show."""
@@ -122,6 +136,8 @@ class Ledger:
 
     def _record(self, designs: np.ndarray, measures: np.ndarray, began: float) -> np.ndarray:
         totals = np.empty(len(designs))
+        if self.vet:
+            self.vet(designs, measures)
         improved, unsolved = archive.admit(
             self._shelved, self._keys, designs, measures, self._rows, self._factor, totals
         )
@@ -151,7 +167,15 @@ def objective_span(problem: Problem) -> float:
     system = problem.system
     if problem.closes_valves:
         return head_scale_m(problem) * system.network.junction_count * len(system.scenarios)
-    return sum(float(np.ptp(decision.cost)) for decision in system.decisions) or 1.0
+    costs = np.where(is_prohibitive(system.cost_table), -np.inf, system.cost_table)
+    return sum((costs.max(axis=1) - system.cost_table.min(axis=1)).tolist()) or 1.0
+
+
+def is_prohibitive(costs: np.ndarray) -> np.ndarray:
+    """By [decision, choice]: priced so far above the rest as to rule it out. Such a price must set no scale."""
+    ordered = np.sort(costs, axis=1)
+    leaps = (ordered[:, 1:] > _PROHIBITIVE * ordered[:, :-1]) & (ordered[:, :-1] > 0)
+    return costs >= np.where(leaps, ordered[:, 1:], np.inf).min(axis=1, initial=np.inf)[:, None]
 
 
 def head_price(problem: Problem, objective: float) -> float:

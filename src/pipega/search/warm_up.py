@@ -12,11 +12,16 @@ import numpy as np
 from pipega.hydraulics.epanet.engine import EpanetEngine
 from pipega.hydraulics.native.engine import NativeEngine
 from pipega.hydraulics.native.loss_table import LossTable
+from pipega.numerics.chance import stream_from
 from pipega.numerics.threads import thread_count
 from pipega.problems.loading import load_problem
 from pipega.problems.problem import Problem
 from pipega.search.algorithms import ALGORITHMS, preset_settings
 from pipega.search.ledger import Budget
+from pipega.search.memetic.effort import is_steered
+from pipega.search.memetic.linearise import Neighbourhood
+from pipega.search.memetic.milp_step import Step
+from pipega.search.memetic.picking import pick
 from pipega.search.runs import run_search
 
 
@@ -46,9 +51,25 @@ def compile_kernels_of(algorithms: Iterable[str], problem: Problem | None = None
         if isinstance(problem.solver, NativeEngine):
             problem.solver.compile()
     for name in algorithms:
-        name = "annealing" if name == "memetic" else name  # it has no other kernels
+        if name == "memetic" and problem is not None and is_steered(problem):
+            _compile_steering(toy)
+        name = "annealing" if name == "memetic" else name
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
         run_search(toy, name, preset_settings(name, **changes), 0, Budget(300))
+
+
+def _compile_steering(toy: Problem) -> None:
+    # Imported here, since a small gravity network needs none of it.
+    from pipega.hydraulics.adjoint import layout_of
+    from pipega.hydraulics.native.lone import LoneSolver
+
+    system = toy.system
+    adjoint = LoneSolver(system, layout_of(system.network)).solve(system.own_pipes, system.scenarios, tolerance_m=1.0)
+    first = np.zeros(1, dtype=np.int64)
+    terms = list(adjoint.margin_terms("min_pressure", first, first, first, np.ones(1)))
+    effect_m = adjoint.effects(terms, 1, first, adjoint.stiffness[:, :1])
+    around = Neighbourhood(first, first, first, np.ones(1), -np.ones(1), effect_m)
+    pick(Step(around, 1, 1.0), 1, stream_from(np.random.default_rng(0)))
 
 
 def _compile_solver(formula: str, has_valves: bool) -> None:
@@ -61,6 +82,7 @@ def _compile_solver(formula: str, has_valves: bool) -> None:
 def compile_everything() -> None:
     with ProcessPoolExecutor(min(5, thread_count()), multiprocessing.get_context("spawn")) as pool:
         jobs = [pool.submit(_compile_solver, *variant) for variant in product(("H-W", "D-W"), (True, False))]
+        jobs.append(pool.submit(_compile_steering, _toy()))
         for job in [*jobs, pool.submit(compile_kernels_of, list(ALGORITHMS))]:
             job.result()
 

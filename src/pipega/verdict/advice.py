@@ -1,14 +1,16 @@
-"""Why no design is feasible, and what would help."""
+"""Why no design is feasible and what would help, and what an engineer should know of one that is."""
 
 import numpy as np
 
 from pipega.hydraulics.loadings import Scenario
 from pipega.hydraulics.states import ACTIVE, OPEN, Moments
 from pipega.network.graph import adjacency, breadth_first
+from pipega.verdict.check import Verdict
 from pipega.verdict.diagnosis import Diagnosis
 from pipega.verdict.standing import Standing
 
 _MOST_TRACED = 3
+_THROTTLED = 0.2
 
 
 def advice(judged: Diagnosis) -> list[str]:
@@ -19,14 +21,18 @@ def advice(judged: Diagnosis) -> list[str]:
     too_high = [cause for standing in low[:_MOST_TRACED] if (cause := _above_its_supply(judged, standing))]
     draws = np.any([loading.draws for loading in judged.system.loadings], axis=0)
     lines = too_high.copy()
+    if too_high:
+        lines.append("Give such junctions a lower limit of their own in a node table (--nodes), or boost their supply.")
     if any(not draws[standing.index] for standing in low):
         lines.append(
             "Some of these junctions have no demand. To exempt those, use --junctions with_demand, or that key under"
             " limits."
         )
-    if too_high:
-        lines.append("Give such junctions a lower limit of their own in a node table (--nodes), or boost their supply.")
-    elif kinds & {"min_pressure", "negative_pressure", "full_demand"} and not judged.problem.closes_valves:
+    if (
+        not too_high
+        and kinds & {"min_pressure", "negative_pressure", "full_demand"}
+        and not judged.problem.closes_valves
+    ):
         lines.append("Larger sizes in the price list, more pipes among the decisions, or a lower minimum may help.")
     if low and judged.solved and (reached := min(standing.value for standing in low)) > 0:
         lines.append(
@@ -69,7 +75,8 @@ def _above_its_supply(judged: Diagnosis, standing: Standing) -> str | None:
     size, unit = network.units.length_m, network.units.length
     return (
         f"Junction {standing.element} needs a head of {needed_m / size:.1f} {unit}, but {best[1]}, the highest"
-        f" supply of its zone, gives {best[0] / size:.1f} {unit} ({standing.scenario}). No pipe size can add to that."
+        f" supply of its zone, gives at most {best[0] / size:.1f} {unit} ({standing.scenario})."
+        " No pipe size can add to that."
     )
 
 
@@ -83,6 +90,9 @@ def _supplies(moments: Moments, row: int, junction: int) -> list[tuple[float, st
     zone = breadth_first(adjacency(len(heads), ends, within), junction)
     if (moments.loading.demand_m3s[[node for node in zone if node < network.junction_count]] < 0).any():
         return []
+    heads = heads.copy()
+    for tank in network.operation.tanks if moments.time_s is not None and row else ():
+        heads[tank.node] = tank.max_head_m  # other pipes might have filled it by then
     found = [
         (float(heads[node]), f"{'tank' if node in network.tank_nodes else 'reservoir'} {network.node_ids[node]}")
         for node in zone
@@ -93,3 +103,22 @@ def _supplies(moments: Moments, row: int, junction: int) -> list[tuple[float, st
             is_set = link.kind == "pump" or moments.link_state[row, index] == ACTIVE
             found.append((float(heads[link.end]) if is_set else np.inf, f"{link.kind} {link.id}"))
     return found
+
+
+def throttled_pumps(verdict: Verdict) -> list[str]:
+    """No limit forbids it, but a design that saves by choking a pump has in effect taken it out of service."""
+    network, run = verdict.problem.system.network, verdict.over_time
+    if not run or not network.operation.pumps or not verdict.baseline or not (own_run := verdict.baseline.over_time):
+        return []
+    new, old = (next(iter(each.periods.values())) for each in (run, own_run))
+    if not (new.solved and old.solved):
+        return []
+    lines = []
+    for link in network.pump_links.tolist():
+        now, before = (np.abs(m.flow_m3s[m.link_state[:, link] >= OPEN, link]) for m in (new, old))
+        if len(now) and len(before) and now.max() < _THROTTLED * before.mean():
+            lines.append(
+                f"Pump {network.links[link].id} gives {now.max() / before.mean():.0%} of its usual flow at most:"
+                " the design has little use for it. Plan to retire it, or leave its main out of the decisions."
+            )
+    return lines

@@ -5,8 +5,10 @@ from typing import Any
 
 from pipega.files.output import check_destination, json_bytes, write_together
 from pipega.problems.problem import Problem
+from pipega.report.caveats import eased_limits
 from pipega.report.files import NAMES, handover_files
 from pipega.report.outcome import Outcome
+from pipega.verdict.advice import throttled_pumps
 from pipega.verdict.check import Verdict, hours
 
 _MOST_LINES = 5
@@ -17,7 +19,9 @@ def check_folder(out: Path, problem: Problem, *also_read: Path) -> None:
 
 
 def hand_over(out: Path, outcome: Outcome, record: dict[str, Any]) -> None:
-    files = handover_files(outcome) | {"result.json": json_bytes(record)}
+    files = handover_files(outcome) | {
+        "result.json": json_bytes(record | {"eased_limits": eased_limits(outcome.verdict)})
+    }
     write_together({out / name: content for name, content in files.items()})
     for name in set(NAMES) - set(files):  # left by an earlier run, and not of this design
         (out / name).unlink(missing_ok=True)
@@ -45,4 +49,9 @@ def print_coverage(verdict: Verdict) -> None:
         print("To design for the whole day, give a loading a period, or use --period with an .inp file.")
     for line in verdict.warnings[:_MOST_LINES]:
         print(f"  EPANET warns: {line}")
+    for line in throttled_pumps(verdict):
+        print(f"  Note: {line}")
+    if eased := eased_limits(verdict):
+        print("Asked only to do as well as with the file's own pipes:")
+        print("".join(f"  {line}\n" for line in eased[:_MOST_LINES]), end="")
     print(verdict.checked())

@@ -119,7 +119,17 @@ def _record(outcome: Outcome, result: Result) -> dict[str, Any]:
         "repairs": problem.system.network.inp.repairs,
         "hazen_williams": vars(problem.system.hazen_williams) if problem.system.network.formula == "H-W" else None,
     }
-    return record | ({"lower_bound": proof.lower_bound, "gap": proof.gap, "proved": proof.proved} if proof else {})
+    return record | (
+        {
+            "lower_bound": proof.lower_bound,
+            "gap": proof.gap,
+            "proved": proof.proved,
+            "trusted_boxes": proof.trusted_boxes,
+            "disputed_cost": proof.disputed_cost,
+        }
+        if proof
+        else {}
+    )
 
 
 def _summarise(outcome: Outcome, result: Result, out: Path) -> None:

@@ -26,7 +26,8 @@ class Model:
             self.project = project = Project(written[0], network.inp.path.with_name("design.inp"))
             names = [link.id.encode(network.inp.text.encoding) for link in network.links]
             self._held = written[1]._replace(is_open=self._in_service(written[1]))
-            self._use_true_power(names)
+            if not network.units.customary and any(pump.power for pump in network.operation.pumps):
+                self._use_true_power(names)
         else:
             self.project = project = Project(with_every_duplicate(network), network.inp.path)
             names = [alias(link).encode() for link in network.links]

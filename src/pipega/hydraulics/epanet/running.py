@@ -26,10 +26,10 @@ class Recorder:
         self._model, self._handle, self.count = model, model.project.handle, 0
         network, project = model.system.network, model.project
         self._pumps = model.index[network.pump_links].tolist()
-        self._has_outflow = bool(network.outflow_exponent or network.pressure_driven)
-        # A row is: heads, demands, flows and states (each after a spare place, for an absent link), then the pumps.
+        self._has_outflow = bool(network.outflow_exponent)
+        # A row is: heads, outflows, flows and states (each after a spare place, for an absent link), then the pumps.
         nodes, links, pumps = project.node_count, project.link_count + 1, len(self._pumps)
-        self._starts = np.cumsum([0, nodes, nodes * self._has_outflow, links, links, pumps, pumps]).tolist()
+        self._starts = np.cumsum([0, nodes, 2 * nodes * self._has_outflow, links, links, pumps, pumps]).tolist()
         self._rows = np.zeros((rows, self._starts[-1]))
         self._address = self._rows.ctypes.data
 
@@ -41,7 +41,8 @@ class Recorder:
         row = self._address + 8 * width * self.count
         LIBRARY.EN_getnodevalues(handle, EN.EN_HEAD, row)
         if self._has_outflow:
-            LIBRARY.EN_getnodevalues(handle, EN.EN_DEMAND, row + 8 * demand)
+            LIBRARY.EN_getnodevalues(handle, EN.EN_EMITTERFLOW, row + 8 * demand)
+            LIBRARY.EN_getnodevalues(handle, EN.EN_LEAKAGEFLOW, row + 16 * demand)
         LIBRARY.EN_getlinkvalues(handle, EN.EN_FLOW, row + 8 * flow + 8)
         LIBRARY.EN_getlinkvalues(handle, EN.EN_PUMP_STATE, row + 8 * state + 8)
         for column, pump in enumerate(self._pumps):
@@ -58,6 +59,7 @@ class Recorder:
             statuses[broken if len(status) == len(rows) else 0] = m.UNCONVERGED
             rows[broken], rows[broken, :demand] = 0.0, _NO_HEAD
         rows[:, state] = CLOSED
+        outflow = (rows[:, demand : 2 * demand] + rows[:, 2 * demand : flow]) if self._has_outflow else None
         return Moments(
             model.system,
             scenarios,
@@ -68,9 +70,7 @@ class Recorder:
             status=statuses,
             speed=rows[:, speed:].copy(),
             power_kw=rows[:, power:speed].copy(),
-            outflow_m3s=rows[:, demand : demand + network.junction_count] * units.flow_m3s
-            if self._has_outflow
-            else None,
+            outflow_m3s=None if outflow is None else outflow[:, : network.junction_count] * units.flow_m3s,
             warning=np.array(warnings),
         )
 

@@ -7,7 +7,7 @@ import numpy as np
 from pipega.hydraulics import measures as m
 from pipega.numerics.chance import stream_from
 from pipega.search.algorithms import NoSettings
-from pipega.search.ledger import Ledger, default_penalty, head_price
+from pipega.search.ledger import Ledger, default_penalty, head_price, is_prohibitive
 from pipega.search.memetic import moves
 from pipega.search.memetic.effort import evaluation_s
 
@@ -25,6 +25,7 @@ class Annealer:
         self._ledger, self._stream = ledger, stream_from(generator)
         problem = ledger.problem
         self._counts, self._costs = problem.option_counts, problem.system.cost_table
+        self._is_prohibitive = is_prohibitive(self._costs)
         self._rows = np.array([problem.objective_row, m.WORST_VIOLATIONS])
         self._default_penalty = default_penalty(problem)
         meeting = defaultdict(list)
@@ -47,7 +48,7 @@ class Annealer:
             self._default_penalty / 4 if ledger.problem.closes_valves else head_price(ledger.problem, held[0].min())
         )
         lowest, highest, steps = (penalty * 0.1, self._default_penalty * 10, evaluations // len(designs))
-        priced = not ledger.problem.closes_valves
+        priced = ledger.problem.objective_row == m.COST
         stages = max(1, min(_STAGES, steps // 4))
         for stage in range(stages):
             temperature = self._typical_step(designs, held) * heat * (COLD / heat) ** ((stage + 1) / stages)
@@ -81,9 +82,9 @@ class Annealer:
             return float(np.median(held[0])) / 25
         decisions = np.arange(designs.shape[1])
         up, down = np.minimum(designs + 1, self._counts - 1), np.maximum(designs - 1, 0)
-        return float(
-            np.mean(np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1))
-        )
+        steps = np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1)
+        is_meant = ~(self._is_prohibitive[decisions, up] | self._is_prohibitive[decisions, down])
+        return float(np.mean(steps[is_meant])) if is_meant.any() else 0.0
 
 
 def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:

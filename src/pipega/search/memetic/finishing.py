@@ -1,25 +1,30 @@
 """Improving one design by repeated linearised steps, each checked by simulation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.search.ledger import Ledger, head_price
-from pipega.search.memetic.effort import MILP_STEP_S, evaluation_s
-from pipega.search.memetic.linearise import Neighbourhood, linearise
+from pipega.numerics.chance import stream_from
+from pipega.search.ledger import head_price
+from pipega.search.memetic.effort import MILP_STEP_S
+from pipega.search.memetic.linearise import Neighbourhood
 from pipega.search.memetic.milp_step import Step
+from pipega.search.memetic.picking import pick
+from pipega.search.memetic.screening import Screen
 
-MOST_FREE = 500  # decisions in one programme, whose rows are dense
-_ODDS_IF_IT_CAN_SHRINK = 20.0  # of being among them; most pipes of a large network stay at the least size
+_MOST_CHANGED = 500
 _RELAXED_STEPS = 25
 _CORES = (50, 50, 100, 200)  # how many changes a MILP decides: the first, or any for a kick
-_NODES_A_CHANGE = 4
+_NODES_A_CHANGE, _PICKED_CORE = 4, 2
 _PRICE = 5.0  # of a metre of violation, in multiples of what a metre of head is worth
 _KICK_RADII = (8, 16, 32, 64)
 _KEPT_NEIGHBOURHOODS = 6
 _PRICE_RISES = 4
 _MISSES = 3
+_DEAREST_SHARE = 0.02
+_PICKING_S, _COLUMN_S = 0.006, 3.5e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,21 +42,24 @@ class Candidate:
 
 
 class Finisher:
-    def __init__(self, ledger: Ledger, generator: np.random.Generator, typical_cost: float) -> None:
-        self._ledger, self._generator = ledger, generator
-        self._price = _PRICE * head_price(ledger.problem, typical_cost)
-        self._decisions = np.flatnonzero(ledger.problem.option_counts > 1)
+    def __init__(
+        self,
+        screen: Screen,
+        model: Callable[[np.ndarray], Neighbourhood | None],
+        generator: np.random.Generator,
+        typical_cost: float,
+        is_steered: bool = False,
+    ) -> None:
+        """Behind the gradient method, it picks changes by annealing, and persists down to steps of two changes."""
+        self._is_steered, self._stream = is_steered, stream_from(generator) if is_steered else None
+        self._screen, self._ledger, self._model, self._generator = screen, screen.ledger, model, generator
+        self._price = _PRICE * head_price(screen.ledger.problem, typical_cost)
         self._known: dict[bytes, Neighbourhood | None] = {}
-        self._steps, self._core = 0.0, _CORES[0]
-
-    @property
-    def effort_s(self) -> float:
-        """All the run's work so far, on the clock that repeats."""
-        return self._ledger.evaluations * evaluation_s(self._ledger.problem) + self._steps * MILP_STEP_S
+        self._known_for, self._core, self._dearest = screen.active, _CORES[0], np.inf
 
     def judge(self, design: np.ndarray) -> Candidate:
         measures = self._ledger.evaluate(design[None])[0][:, 0]
-        return Candidate(design, measures[m.COST], measures[m.WORST_VIOLATIONS])
+        return Candidate(design, measures[self._ledger.problem.objective_row], measures[m.WORST_VIOLATIONS])
 
     def finish(self, design: np.ndarray) -> Candidate:
         """Relax and then descend; but descend from the design itself if relaxing has made it no better."""
@@ -68,7 +76,7 @@ class Finisher:
             seen.add(design.tobytes())
             around = self._around(design)
             relaxed = (
-                Step(around, 3 + min(len(design), MOST_FREE) * 0.85**step, self._price).relax() if around else None
+                Step(around, 3 + min(len(design), _MOST_CHANGED) * 0.85**step, self._price).relax() if around else None
             )
             if around is None or relaxed is None:
                 break
@@ -76,6 +84,16 @@ class Finisher:
             if design.tobytes() in seen:
                 break
         return design
+
+    def settle(self, design: np.ndarray) -> Candidate:
+        """Descend from a design that is near a good one: at first without any one change that would dwarf the rest,
+        since that is a quick cure for a small violation, and is not undone."""
+        self._core, self._dearest = _CORES[0], _DEAREST_SHARE * self.judge(design).cost
+        try:
+            modest = self.descend(design)
+        finally:
+            self._dearest = np.inf
+        return self.descend(modest.design, radius=8) if modest.violation_m else modest
 
     def descend(self, design: np.ndarray, radius: float = 48) -> Candidate:
         """A moderate price lets steps follow the limits closely; a rising one then clears what violation is left."""
@@ -90,13 +108,16 @@ class Finisher:
     def _descend_at(self, best: Candidate, radius: float, price: float) -> Candidate:
         """Step until the programme finds nothing, or misjudges a few times running."""
         current, misses, seen = best, 0, {best.design.tobytes()}
-        while misses < _MISSES and (around := self._around(current.design)):
+        while (misses < _MISSES or (self._is_steered and radius > 2)) and (around := self._around(current.design)):
+            active = self._screen.active
             proposal = self._solve(Step(around, radius, price))
             if proposal is None or np.array_equal(proposal, current.design):
                 break
             fresh = proposal.tobytes() not in seen
             seen.add(proposal.tobytes())
             trial = self.judge(proposal)
+            if self._screen.active is not active:  # more scenarios count now, so this was no miss
+                best, misses = self.judge(best.design), misses - 1
             if trial.total(price) < best.total(price):
                 best, current, misses = trial, trial, 0
             else:
@@ -119,19 +140,22 @@ class Finisher:
         return self.descend(design if proposal is None else proposal, radius)
 
     def _solve(self, step: Step) -> np.ndarray | None:
+        if self._stream is not None:
+            return pick(step, _PICKED_CORE * self._core, self._stream)
         return step.solve(self._core, _NODES_A_CHANGE * self._core, self._ledger.seconds_left)
 
     def _around(self, design: np.ndarray) -> Neighbourhood | None:
         """The linear model for one more step. The latest few are kept, since steps return to the same designs."""
         self._ledger.checkpoint()
-        self._steps += self._core / _CORES[0]
-        if len(self._decisions) > MOST_FREE:
-            odds = np.where(design[self._decisions] > 0, _ODDS_IF_IT_CAN_SHRINK, 1.0)
-            free = self._generator.choice(self._decisions, MOST_FREE, replace=False, p=odds / odds.sum())
-            return linearise(self._ledger, design, free)
+        self._screen.charge((_PICKING_S if self._is_steered else MILP_STEP_S) * self._core / _CORES[0])
+        if self._known_for is not self._screen.active:
+            self._known, self._known_for = {}, self._screen.active
         key = design.tobytes()
-        around = self._known.pop(key) if key in self._known else linearise(self._ledger, design, self._decisions)
+        around = self._known.pop(key) if key in self._known else self._model(design)
         self._known[key] = around
         if len(self._known) > _KEPT_NEIGHBOURHOODS:
             del self._known[next(iter(self._known))]
+        if around and self._is_steered:
+            self._screen.charge(_COLUMN_S * len(around.decision))
+            around = around.only(around.extra_cost <= self._dearest)
         return around

@@ -18,7 +18,7 @@ _PROHIBITIVE = 1e4  # times the lower quartile of the changes' costs
 _WIDEST = 1e6  # the range of costs, in units of a typical one, that HiGHS is given undistorted
 
 
-def _effect(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
+def effect_of(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
     """Not by BLAS, whose rounding varies with its threads, and would send a seed down another path."""
     taken = np.flatnonzero(shares)
     return (effect_m[:, taken] * shares[taken]).sum(axis=1)
@@ -63,7 +63,7 @@ class Step:
             return None
         share = solution[:-1]
         return Relaxation(
-            share, program.reduced_costs[:-1], around.room_m + _effect(around.effect_m, share) + solution[-1]
+            share, program.reduced_costs[:-1], around.room_m + effect_of(around.effect_m, share) + solution[-1]
         )
 
     def solve(self, core: int, nodes: int, seconds: float) -> np.ndarray | None:
@@ -109,7 +109,7 @@ class Step:
             added[limits] = True
             if (solution := program.solve()) is None:
                 return None
-            left = np.where(added, np.inf, room_m + _effect(effect_m, solution[:-1]) + solution[-1])
+            left = np.where(added, np.inf, room_m + effect_of(effect_m, solution[:-1]) + solution[-1])
             limits = np.argsort(left, kind="stable")[:_ROWS_AT_ONCE]
             if not len(limits) or left[limits[0]] > -1e-6:
                 break

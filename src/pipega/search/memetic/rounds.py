@@ -1,98 +1,187 @@
-"""The default sizing algorithm: an annealed population finds flow patterns, and MILP steps finish them.
+"""The default sizing algorithm: gradients or an annealed population find flow patterns, and MILP steps finish them.
 
 It works in rounds of growing length, so that a short run and a long one both spend their budget well.
 """
 
+from contextlib import suppress
+from functools import cached_property
 from itertools import count
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipega.hydraulics import measures as m
 from pipega.search import archive
 from pipega.search.algorithms import NoSettings
-from pipega.search.ledger import Budget, Ledger
+from pipega.search.ledger import Budget, BudgetSpent, Ledger
+from pipega.search.memetic import plain
 from pipega.search.memetic.annealing import HOT, POPULATION, WARM, Annealer
-from pipega.search.memetic.effort import MILP_STEP_S, evaluation_s
+from pipega.search.memetic.effort import MILP_STEP_S, can_difference, is_steered, open_effort_s
 from pipega.search.memetic.finishing import Candidate, Finisher
 from pipega.search.memetic.flow_sizing import sized_to_flows
+from pipega.search.memetic.ladder import Ladder
+from pipega.search.memetic.linearise import Neighbourhood, linearise
+from pipega.search.memetic.screening import Screen
 
-_ENUMERATE_UP_TO = 2000
+if TYPE_CHECKING:
+    from pipega.search.memetic.steering import Steering
+
 _GENEROSITY_M = (0.45, 2.6)  # the diameters tried for 1 m³/s: from about 6 m/s down to 0.2 m/s
 _FIRST_SWEEPS, _FIRST_EFFORT_S = 15, 0.5  # the first round: evaluations a decision, and the most effort
 _GROWTH, _LONGEST_ROUND = 1.5, 1e9
 _LEAST_HOT_SWEEPS = 10  # with fewer, a population started hot cannot settle
-_KICK_SHARES = (0.25, 4.0)  # the least and most effort on kicks, for each unit on annealing
+_KICK_SHARES = (0.25, 4.0)  # the least and most effort on kicks, for each unit on exploring
 _WANDER = 0.0005  # how far above the best a kicked design may be, and still be kicked on from
-# With no budget, stop after this many rounds with no worthwhile gain, or after this much effort.
-_IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 12, 1e-4, 90.0
+_EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
+_RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
+# With no budget, stop after this many rounds with no worthwhile gain; or once it has been idle for some times as long
+# as its last gain took, and for some effort on each decision.
+_IDLE_ROUNDS, _WORTHWHILE = 12, 1e-4
+_PATIENCE, _PATIENCE_S, _STEERED_PATIENCE_S = 3.0, 0.07, 0.3
+_OVERRUN = 2.0  # times that effort, at which even the first round is cut short
 
 
 def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
-    counts = ledger.problem.option_counts
-    ledger.evaluate(np.array([counts - 1] if start is None else [start, counts - 1]))
-    if np.log(counts).sum() <= np.log(_ENUMERATE_UP_TO):
-        designs = np.zeros((counts.prod(), len(counts)), dtype=np.int64)
-        designs[:, counts > 1] = list(np.ndindex(*counts[counts > 1]))
-        ledger.evaluate(designs)
-        return
-    if is_open := ledger.budget.is_open:  # on a very large network, even one round can outlast the effort allowed
-        ledger.budget = Budget(ledger.evaluations + int(2 * _OPEN_EFFORT_S / evaluation_s(ledger.problem)) + 1)
-    search = _Search(ledger, generator, start)
-    length = min(_FIRST_SWEEPS * len(counts), _FIRST_EFFORT_S / evaluation_s(ledger.problem))
-    idle, kick_share = 0, 1.0
-    for number in count():
-        before = search.best
-        search.explore(number, int(min(length, 0.7 * ledger.evaluations_left)))
-        explored = search.best
-        search.kick(kick_share * length * evaluation_s(ledger.problem))
-        # Effort goes to whichever half has been paying.
-        kick_share *= (2.0 if search.best is not explored else 1.0) * (0.7 if explored is not before else 1.0)
-        kick_share = float(np.clip(kick_share, *_KICK_SHARES))
-        idle = 0 if search.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
-        if is_open and (idle >= _IDLE_ROUNDS or search.finisher.effort_s > _OPEN_EFFORT_S):
+    problem, screen, ladder = ledger.problem, Screen(ledger), Ladder(ledger.problem)
+    if start is not None:
+        ledger.evaluate(start[None])
+    own, cheapest = plain.files_own(problem), ladder.costs.argmin(axis=1)
+    for design in [cheapest] * problem.renews + own + [ladder.largest, problem.option_counts - 1, cheapest]:
+        ledger.evaluate(design[None])
+        if ledger.best_objective <= problem.system.costs(cheapest):
             return
-        length = min(length * _GROWTH, _LONGEST_ROUND)
+    plain.cheapest_first(screen, plain.one_size_designs(problem))
+    if plain.exhaust(screen, _EXHAUST_AT_ONCE_S):
+        return
+    budget = ledger.budget
+    if problem.renews and not budget.is_open:
+        share = 1 - _RESERVE
+        ledger.budget = Budget(
+            budget.evaluations and max(1, int(share * budget.evaluations)), budget.seconds and share * budget.seconds
+        )
+    with suppress(BudgetSpent):
+        _Search(screen, ladder, generator, budget.is_open).run(start, own[0] if own else None)
+    ledger.budget = budget
+    plain.trim(screen, ladder, np.inf if problem.renews else 0.1 * screen.effort_s)
 
 
 class _Search:
-    def __init__(self, ledger: Ledger, generator: np.random.Generator, start: np.ndarray | None) -> None:
-        self._ledger, self._generator, self._counts = ledger, generator, ledger.problem.option_counts
-        generosities = np.geomspace(*_GENEROSITY_M, POPULATION)
-        designs = sized_to_flows(ledger, np.tile(self._counts - 1, (POPULATION, 1)), generosities)
-        measures, totals = ledger.evaluate(designs)
-        self._generosity = generosities[totals.argmin()]
-        self._annealer = Annealer(ledger, generator)
-        self.finisher = Finisher(ledger, generator, measures[m.COST, totals.argmin()])
-        self.best = self._current = self.finisher.finish(designs[totals.argmin()] if start is None else start)
-        self._kick_allowance_s = 0.0
+    def __init__(self, screen: Screen, ladder: Ladder, generator: np.random.Generator, is_open: bool) -> None:
+        self._screen, self._ladder, self._generator, self._ledger = screen, ladder, generator, screen.ledger
+        self._problem, self._counts = screen.ledger.problem, ladder.counts
+        self._annealer = Annealer(screen.ledger, generator)
+        self._most_s = self._until_s = open_effort_s(screen.ledger.problem) if is_open else np.inf
+        self._first_objective = screen.ledger.best_objective
+        self._kick_allowance_s, self._generosity = 0.0, 1.0
+        self._is_steered = is_steered(self._problem)
+        self._changes = int(np.where(ladder.is_regular, 2, np.minimum(self._counts, 10)).sum())
 
-    def explore(self, number: int, evaluations: int) -> None:
-        """Anneal, from each of three kinds of start in turn, and finish the winner."""
-        generator, counts, ledger = self._generator, self._counts, self._ledger
+    @cached_property
+    def _steering(self) -> "Steering":
+        from pipega.search.memetic.steering import Steering  # a small gravity network need not load or compile it
+
+        return Steering(self._screen, self._ladder, self._generator)
+
+    def _model(self, design: np.ndarray) -> Neighbourhood | None:
+        if self._screen.effort_s > _OVERRUN * self._most_s and self._ledger.best_objective < self._first_objective:
+            raise BudgetSpent
+        if not self._is_steered or can_difference(self._changes, self._screen.evaluation_s):
+            return linearise(self._ledger, design, *self._ladder.changes(design), self._screen.active)
+        return self._steering.estimator.around(design)
+
+    def run(self, start: np.ndarray | None, own: np.ndarray | None) -> None:
+        screen, ledger = self._screen, self._ledger
+        self._begin(start, own)
+        if plain.exhaust(screen, _EXHAUST_S):
+            return
+        length_s = min(_FIRST_SWEEPS * len(self._counts) * screen.evaluation_s, _FIRST_EFFORT_S)
+        idle, kick_share = 0, 0.5 if self._is_steered else 1.0
+        for number in count():
+            if not idle and self._most_s < np.inf:
+                least_s = len(self._counts) * (_STEERED_PATIENCE_S if self._is_steered else _PATIENCE_S)
+                self._until_s = min(self._most_s, screen.effort_s + max(least_s, _PATIENCE * screen.effort_s))
+            if self._until_s < np.inf and (idle >= _IDLE_ROUNDS or screen.effort_s >= self._until_s):
+                return
+            before = self.best
+            screen.narrow(before.design)
+            self._explore(number, min(length_s, 0.7 * (self._until_s - screen.effort_s)))
+            explored = self.best
+            self._kick(min(kick_share * length_s, self._until_s - screen.effort_s))
+            # Effort goes to whichever half has been paying.
+            kick_share *= (2.0 if self.best is not explored else 1.0) * (0.7 if explored is not before else 1.0)
+            kick_share = float(np.clip(kick_share, _KICK_SHARES[0], 1.0 if self._is_steered else _KICK_SHARES[1]))
+            idle = 0 if self.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
+            length_s = min(length_s * _GROWTH, _LONGEST_ROUND * screen.evaluation_s)
+            ledger.checkpoint()
+
+    def _begin(self, start: np.ndarray | None, own: np.ndarray | None) -> None:
+        ledger = self._ledger
+        if self._is_steered:
+            design = self._steering.first(start if start is not None else own, self._until_s)
+        else:
+            generosities = np.geomspace(*_GENEROSITY_M, POPULATION)
+            designs = sized_to_flows(
+                self._screen, self._ladder, np.tile(self._ladder.largest, (POPULATION, 1)), generosities
+            )
+            first = int(ledger.totals(designs).argmin())
+            self._generosity, design = generosities[first], designs[first]
+        typical_cost = ledger.evaluate(design[None])[0][self._problem.objective_row, 0]
+        self._finisher = Finisher(self._screen, self._model, self._generator, typical_cost, self._is_steered)
+        if self._is_steered:
+            self.best = self._current = self._finisher.settle(design)
+        else:
+            self.best = self._current = self._finisher.finish(design if start is None else start)
+        if self._is_steered and self.best.violation_m and len(shelf := ledger.shelf(archive.FEASIBLE)):
+            self._consider(self._finisher.settle(shelf[0]))
+
+    def _explore(self, number: int, effort_s: float) -> None:
+        """Find another flow pattern, and finish it."""
+        evaluations = int(min(effort_s / self._screen.evaluation_s, 0.7 * self._ledger.evaluations_left))
+        can_anneal = evaluations >= _FIRST_SWEEPS * len(self._counts) * (1 + len(self._counts) // 50)
+        if self._is_steered and (number % 3 != 2 or not can_anneal):
+            until_s = self._screen.effort_s + effort_s
+            while (
+                self._screen.effort_s < until_s
+                and (design := self._steering.another(self.best.design, self._until_s)) is not None
+            ):
+                if design is not self.best.design:
+                    self._current = self._finisher.settle(design)
+                    self._consider(self._current)
+        else:
+            self._current = self._finisher.finish(
+                self._annealed(number // 3 if self._is_steered else number, evaluations)
+            )
+        met_in_passing = (*self._ledger.shelf(archive.FEASIBLE), *self._ledger.shelf(archive.CLOSEST))[0]
+        self._consider(self._current, self._finisher.judge(met_in_passing))
+
+    def _annealed(self, number: int, evaluations: int) -> np.ndarray:
+        """The winner, from each of three kinds of start in turn."""
+        generator, counts = self._generator, self._counts
         population, heat = np.tile(self.best.design, (POPULATION, 1)), HOT
         if number % 3 == 2 or evaluations < _LEAST_HOT_SWEEPS * len(counts):
             heat = WARM
         elif number % 3 == 0:  # the best design's mix of sizes, in other places
             population = np.minimum(generator.permuted(population, axis=1), counts - 1)
-        else:  # random flow patterns
+        elif not self._is_steered:  # random flow patterns
             generosity = self._generosity * generator.uniform(0.9, 1.15, POPULATION)
-            population = sized_to_flows(ledger, generator.integers(0, counts, population.shape), generosity)
-        population = self._annealer.anneal(population, evaluations, heat, 0.5 * ledger.seconds_left)
-        self._current = self.finisher.finish(population[0])
-        met_in_passing = (*ledger.shelf(archive.FEASIBLE), *ledger.shelf(archive.CLOSEST))[0]
-        self._consider(self._current, self.finisher.judge(met_in_passing))
+            population = sized_to_flows(
+                self._screen, self._ladder, generator.integers(0, counts, population.shape), generosity
+            )
+        return self._annealer.anneal(population, evaluations, heat, 0.5 * self._ledger.seconds_left)[0]
 
-    def kick(self, effort_s: float) -> None:
+    def _kick(self, effort_s: float) -> None:
         """Walk among near-best designs by forced changes. Effort that is unused or overspent carries over."""
-        until_s = self.finisher.effort_s + self._kick_allowance_s + effort_s
-        while self.finisher.effort_s + 4 * MILP_STEP_S < until_s:
-            kicked = self.finisher.kick((self._current if self._is_near_best(self._current) else self.best).design)
+        screen = self._screen
+        until_s = screen.effort_s + self._kick_allowance_s + effort_s
+        while screen.effort_s + 4 * MILP_STEP_S < min(until_s, self._until_s):
+            kicked = self._finisher.kick((self._current if self._is_near_best(self._current) else self.best).design)
             self._consider(kicked)
             if self._is_near_best(kicked):
                 self._current = kicked
-        self._kick_allowance_s = until_s - self.finisher.effort_s
+        self._kick_allowance_s = until_s - screen.effort_s
 
     def _consider(self, *candidates: Candidate) -> None:
+        if self._screen.screens and self.best.violation_m:  # it was judged on fewer scenarios
+            self.best = self._finisher.judge(self.best.design)
         self.best = min(self.best, *candidates, key=lambda candidate: candidate.rank)
 
     def _is_near_best(self, candidate: Candidate) -> bool:
