@@ -310,3 +310,28 @@ studies:
     configurations:
       default: {algorithm: memetic}
       genetic: {algorithm: improved_ga, grid: {population: [50, 200]}}
+
+  # A pattern for comparing fronts. Run it with: snakemake --cores 2 --config run=[fronts]
+  fronts:
+    title: Cost against resilience on Hanoi, with and without steps by gradients
+    problems:
+      hanoi: {file: data/hanoi/problem.yaml}
+    seeds: 10
+    block: 5
+    evaluations: 50000
+    details: false
+    configurations:
+      front: {algorithm: front, grid: {gradients: [true, false]}}
+
+  # A pattern for a pumped network. Run it with: snakemake --cores 2 --config run=[hill_town]
+  hill_town:
+    title: An invented town with a pump, a tank and a reducing valve, through the day
+    problems:
+      day: {file: data/hill_town/problem.yaml}
+      renewal: {file: data/hill_town/renewal.yaml}
+    seeds: 5
+    block: 5
+    evaluations: 3000
+    configurations:
+      default: {algorithm: memetic, grid: {problem: [day, renewal]}}
+      genetic: {algorithm: improved_ga, grid: {problem: [day, renewal]}}
