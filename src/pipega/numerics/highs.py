@@ -29,7 +29,7 @@ class Program:
     """Minimise a linear cost over bounded columns, subject to rows that may be added as they prove needed."""
 
     def __init__(self, cost: np.ndarray, lower: np.ndarray, upper: np.ndarray, **options: Any) -> None:
-        self._highs, self._failed = cast(Any, highspy.Highs())  # its stubs lack the methods for rays, False
+        self._highs, self._failed = cast(Any, highspy.Highs()), False  # its stubs lack the methods for rays
         self.set(output_flag=False, threads=1, **options)
         if not np.isfinite(cost).all():  # which HiGHS would accept
             raise RuntimeError("HiGHS cannot be given costs that are not finite")
