@@ -72,6 +72,9 @@ def test_a_tank_that_lasts_one_day_but_not_three(tmp_path):
     assert "for 72 h, the design does NOT keep to its limits" in page.text("caveats")
     assert f"lower than it began: tank T by {63 - one[-1, 8]:.3g} m" in page.text("caveats")
     assert "runs dry" in page.text("run-on")
+    write(tmp_path, "tanks.csv", "tank,end_level_m\nT,0.6\n")
+    told = evaluated(tmp_path, network=network, loadings=DAY, limits={"min_pressure": "20 m", "tanks": "tanks.csv"})
+    assert "only asked" not in Page(told).text()
 
 
 def test_repairs_a_pump_in_kw_and_a_low_junction_are_owned_up_to(tmp_path):

@@ -5,7 +5,6 @@ import numpy as np
 from pipega.errors import some
 from pipega.hydraulics.loadings import Allowance
 from pipega.hydraulics.system import System
-from pipega.problems.allowances import DRY_MARGIN_M
 from pipega.report.outcome import Outcome
 from pipega.verdict.check import Verdict
 
@@ -35,7 +34,7 @@ def caveats(outcome: Outcome) -> list[str]:
 
 
 def eased_limits(verdict: Verdict) -> list[str]:
-    """Where less was asked than usual. Of several loadings, each line names those in which it is so."""
+    """Where only as much was asked as the file's own pipes give. Each line names its loadings, if there are several."""
     found: dict[str, list[str]] = {}
     for system in (run.system for run in (verdict.judged, verdict.day) if run):
         for index, loading in enumerate(system.loadings):
@@ -59,9 +58,10 @@ def _eased(system: System, asked: Allowance, is_period: bool) -> list[str]:
     dry, low_end, spilling = [], [], []
     for row, tank in enumerate(network.operation.tanks if is_period else []):
         name = f"tank {network.node_ids[tank.node]}"
-        if asked.lowest_head_m[row] < min(tank.min_head_m + DRY_MARGIN_M, tank.initial_head_m) - 1e-9:
+        if asked.eased_lowest[row]:
             dry.append(name)
-        if (drop_m := tank.initial_head_m - max(asked.end_head_m[row], tank.min_head_m)) > 1e-3:
+        drop_m = tank.initial_head_m - max(asked.end_head_m[row], tank.min_head_m)
+        if asked.eased_end[row] and drop_m > 1e-3:
             low_end.append(f"{name} by {drop_m / units.length_m:.3g} {units.length}")
         if asked.may_overflow[row]:
             spilling.append(name)

@@ -6,7 +6,6 @@ import numpy as np
 
 from pipega.files.output import csv_bytes
 from pipega.network.units import DIAMETER_M
-from pipega.problems.designs import design_inp
 from pipega.problems.problem import Problem
 from pipega.problems.works import Work
 from pipega.search.memetic.effort import evaluation_s
@@ -97,6 +96,3 @@ def _change(problem: Problem, work: Work, choice: int) -> str:
     option = work.menu.options[choice]
     words = [option.action * work.menu.renews, f"{option.size_m / DIAMETER_M[problem.diameter_unit]:g}", option.product]
     return f"{problem.system.network.links[work.pipe].id}: {' '.join(filter(None, words))}"
-
-
-__all__ = ["design_inp"]
