@@ -43,9 +43,11 @@ def textbook(path, least_pressure):
     return lowest
 
 
-@pytest.mark.parametrize("emitters", ["", "[EMITTERS]\n A 0.2\n"])
-def test_a_pump_a_tank_and_a_valve_through_a_day(tmp_path, emitters):
-    network = HILL.replace("[TIMES]", emitters + "[TIMES]")
+@pytest.mark.parametrize(
+    "outflow", ["", "[EMITTERS]\n A 0.2\n", "[OPTIONS]\n Demand Model PDA\n Required Pressure 40\n"]
+)
+def test_a_pump_a_tank_and_a_valve_through_a_day(tmp_path, outflow):
+    network = HILL.replace("[TIMES]", outflow + "[TIMES]")
     problem = make_problem(tmp_path, network, HILL_PRICES, loadings=DAY, limits={"min_pressure": "10 m"})
     design = read_design(write(tmp_path, "design.csv", sizes_table(HILL_SIZES)), problem)
     expected = textbook(write(tmp_path, "design.inp", design_inp(problem, design)), 10)

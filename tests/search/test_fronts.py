@@ -11,7 +11,7 @@ import pipega
 from pipega.hydraulics import measures as m
 from pipega.hydraulics.resilience import KINDS, measure_one_by_one
 from pipega.search.fronts import pareto, rounds
-from pipega.search.fronts.edges import FLOW_EXPONENT, Edges
+from pipega.search.fronts.edges import Edges
 from pipega.search.fronts.gradients import gradients_at
 from pipega.search.fronts.messages import best_options
 from pipega.search.fronts.settings import FrontSettings
@@ -98,7 +98,7 @@ def test_gradients_agree_with_differences(tmp_path):
     problem = make_problem(tmp_path, network, "diameter_mm,cost_per_m\n200,1\n200.002,2\n")
     edges, design = Edges(problem), np.zeros(len(problem.pipes), dtype=np.int64)
     values = problem.solver.measure_resilience(np.vstack([design, np.eye(len(design), dtype=np.int64)]), "todini")[1]
-    change = -FLOW_EXPONENT * np.log(edges.capacity[:, 1] / edges.capacity[:, 0])
+    change = -1.852 * np.log(edges.capacity[:, 1] / edges.capacity[:, 0])
     expected = (values[1:] - values[0]) / change
     assert gradients_at(edges, design, "todini", 1.0).resilience == pytest.approx(expected, rel=0.01, abs=1e-4)
 

@@ -39,7 +39,7 @@ class Powers(NamedTuple):
 def powers_of(moments: Moments) -> Powers:
     network, loading = moments.system.network, moments.loading
     least_m = np.where(np.isfinite(loading.min_head_m), loading.min_head_m, network.elevation_m)
-    margin_m, drawn_m3s = moments.junction_head_m - least_m, _demands_m3s(moments)
+    margin_m, drawn_m3s = moments.junction_head_m - least_m, _drawn_m3s(moments)
     for row, scenario in enumerate(moments.scenarios if loading.hydrant_head_m else ()):
         if (hydrant := scenario.hydrant) in loading.hydrant_head_m:
             margin_m[row, hydrant] = moments.head_m[row, hydrant] - loading.hydrant_head_m[hydrant]
@@ -51,10 +51,16 @@ def powers_of(moments: Moments) -> Powers:
     return Powers(drawn_m3s, margin_m, (drawn_m3s * margin_m).sum(axis=1) + lost, counts)
 
 
+def _drawn_m3s(moments: Moments) -> np.ndarray:
+    network, drawn_m3s = moments.system.network, _demands_m3s(moments)
+    if law := network.pressure_driven:
+        above_m = moments.junction_head_m - network.elevation_m - law.min_pressure_m
+        drawn_m3s *= np.clip(above_m / (law.full_pressure_m - law.min_pressure_m), 0, 1) ** law.exponent
+    return drawn_m3s if moments.outflow_m3s is None else drawn_m3s + moments.outflow_m3s
+
+
 def _demands_m3s(moments: Moments) -> np.ndarray:
     network, loading = moments.system.network, moments.loading
-    if moments.outflow_m3s is not None:
-        return moments.outflow_m3s
     if moments.time_s is None:
         demands = np.tile(loading.demand_m3s, (len(moments.scenarios), 1))
         for row, scenario in enumerate(moments.scenarios):

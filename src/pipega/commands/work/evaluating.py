@@ -9,7 +9,7 @@ import numpy as np
 
 from pipega.commands.work.handing_over import check_folder, hand_over, print_costs, print_coverage
 from pipega.files.output import file_hashes
-from pipega.hydraulics.resilience import KINDS, TITLES, resilience_of
+from pipega.hydraulics.resilience import KINDS, TITLES, Kind, resilience_of
 from pipega.problems.baseline import as_in_file
 from pipega.problems.designs import read_design
 from pipega.problems.problem import Problem
@@ -38,19 +38,19 @@ def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool, 
         log.warning("Unsolved: %s.", own.failures()[0])
     elif negative := int((own.least_head_m < network.elevation_m)[problem.system.supplied].sum()):
         log.warning("The pressure is negative at %d of %d junctions.", negative, network.junction_count)
+    resilience = resilience_of(problem.solver.each_group(design))
     if out:
-        hand_over(out, outcome, _record(outcome) | {"inputs": file_hashes(problem.files + also_read)})
+        hand_over(out, outcome, _record(outcome, resilience) | {"inputs": file_hashes(problem.files + also_read)})
     if as_json:
-        print(json.dumps(_record(outcome), indent=2, allow_nan=False))
+        print(json.dumps(_record(outcome, resilience), indent=2, allow_nan=False))
     else:
-        _print(outcome)
+        _print(outcome, resilience)
         print(f"See {out / 'report.html'}\n" if out else "", end="")
 
 
-def _record(outcome: Outcome) -> dict[str, Any]:
+def _record(outcome: Outcome, resilience: dict[Kind, float | None]) -> dict[str, Any]:
     verdict, problem = outcome.verdict, outcome.verdict.problem
     network, heads = problem.system.network, (verdict.start_head_m / problem.length_m).tolist()
-    resilience = resilience_of(verdict.own.engine.each_group(verdict.design))
     record = {
         "cost": verdict.cost,
         "feasible": verdict.own.feasible,
@@ -69,7 +69,7 @@ def _record(outcome: Outcome) -> dict[str, Any]:
     return record | verdict.record() | ({"fire": outcome.fires} if outcome.fires else {})
 
 
-def _print(outcome: Outcome) -> None:
+def _print(outcome: Outcome, resilience: dict[Kind, float | None]) -> None:
     verdict, problem, own = outcome.verdict, outcome.verdict.problem, outcome.verdict.own
     network, unit = problem.system.network, problem.system.network.units.length
     if problem.closes_valves:
@@ -88,7 +88,6 @@ def _print(outcome: Outcome) -> None:
             else ""
         )
         print(f"Lowest pressure: {pressure[junction]:.3f} {unit}, at junction {network.junction_ids[junction]}{when}")
-    resilience = resilience_of(own.engine.each_group(verdict.design))
     for kind in (kind for kind in KINDS if resilience[kind] is not None):
         print(f"{TITLES[kind]}: {resilience[kind]:.4f}")
     for failure in own.failures():

@@ -4,44 +4,36 @@ from functools import cached_property
 
 import numpy as np
 
+from pipega.hydraulics.adjoint import layout_of
 from pipega.network.graph import adjacency, breadth_first
 from pipega.problems.problem import Problem
-
-FLOW_EXPONENT = 1.852  # near enough for every head-loss law, since each step is then simulated
-_BORE_EXPONENT = 4.871 / FLOW_EXPONENT
+from pipega.search.memetic.ladder import Ladder
 
 
 class Edges:
     """A pipe and its duplicate are one edge. Tables are by [edge, option], and repeat a short list's last option."""
 
     def __init__(self, problem: Problem) -> None:
-        system, network, works = problem.system, problem.system.network, problem.works
-        self.problem = problem
-        self.pipe = np.array([work.pipe for work in works])
-        self.twin = np.array([work.pipe if work.twin is None else work.twin for work in works])
-        self.has_twin = self.twin != self.pipe
-        self.decision = np.array([work.decision for work in works])
+        system, network, ladder = problem.system, problem.system.network, Ladder(problem)
+        self.problem, self.ladder, self.layout = problem, ladder, layout_of(network)
+        (self.pipe, self.twin), self.decision, self.capacity = ladder.links, ladder.decision, ladder.branch_capacity
         self.ends = np.ascontiguousarray(network.ends[:, self.pipe].T)
-        counts = system.option_counts[self.decision, None]
-        options = np.minimum(np.arange(counts.max()), counts - 1)
-        self.exists = np.arange(counts.max()) < counts
-        pipe, twin = (system.option_of(links[:, None], options) for links in (self.pipe, self.twin))
-        bores_m = np.array([pipe.diameter_m * pipe.is_open, twin.diameter_m * twin.is_open * self.has_twin[:, None]])
+        self.most_flow_m3s = [ladder.most_flow_m3s(loading) for loading in system.loadings]
+        pipe, twin = map(ladder.states, ladder.links)
+        bores_m = np.array([pipe.diameter_m * pipe.is_open, twin.diameter_m * twin.is_open * ladder.has_twin[:, None]])
         self.total_m, self.largest_m, self.count = bores_m.sum(axis=0), bores_m.max(axis=0), (bores_m > 0).sum(axis=0)
-        self.area_m2 = np.pi / 4 * (bores_m**2).sum(axis=0)
-        smoothness = np.array([pipe.roughness, twin.roughness]) if network.formula == "H-W" else 1.0
-        self.capacity = (smoothness * bores_m**_BORE_EXPONENT).sum(axis=0)  # in proportion to the flow at a set loss
-        self.cost = np.array([w.menu.cost_per_m[row] for w, row in zip(works, options, strict=True)])
+        options = np.arange(self.capacity.shape[1])
+        self.cost = np.array([work.menu.cost_per_m.take(options, mode="clip") for work in problem.works])
         self.cost *= network.length_m[self.pipe, None]
-        # By [decision, ...]: the options from the narrowest to the widest, and each one's place among them.
-        capacity = np.zeros(system.cost_table.shape)
-        np.add.at(capacity, self.decision, np.where(self.exists, self.capacity, np.inf))
-        self.ladder = np.argsort(capacity, axis=1, kind="stable")
-        self.rung = np.argsort(self.ladder, axis=1)
+        # By decision: the options from the narrowest to the widest, and each one's place among them.
+        # Those at a prohibitive price come last, and are not counted.
+        self.rungs = ladder.is_offered.sum(axis=1)
+        self.by_rung = np.argsort(np.where(ladder.is_offered, ladder.capacity, np.inf), axis=1, kind="stable")
+        self.rung = np.argsort(self.by_rung, axis=1)
+        self.widest = ladder.largest
 
-    @property
-    def widest(self) -> np.ndarray:
-        return self.ladder[np.arange(len(self.ladder)), self.problem.system.option_counts - 1]
+    def summed(self, by_link: np.ndarray) -> np.ndarray:
+        return by_link[..., self.pipe] + by_link[..., self.twin] * self.ladder.has_twin
 
     @cached_property
     def at_node(self) -> tuple[np.ndarray, np.ndarray]:

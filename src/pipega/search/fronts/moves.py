@@ -20,8 +20,8 @@ class Graph(NamedTuple):
     ends: np.ndarray
     start: np.ndarray
     entries: np.ndarray
-    counts: np.ndarray
-    ladder: np.ndarray
+    rungs: np.ndarray
+    by_rung: np.ndarray
     rung: np.ndarray
 
 
@@ -33,7 +33,7 @@ def _beside(stream: Stream, graph: Graph, node: int) -> int:
 @inlined
 def _set(graph: Graph, trial: np.ndarray, edge: int, rung: int) -> None:
     decision = graph.decision[edge]
-    trial[decision] = graph.ladder[decision, max(0, min(rung, graph.counts[decision] - 1))]
+    trial[decision] = graph.by_rung[decision, max(0, min(rung, graph.rungs[decision] - 1))]
 
 
 @inlined
@@ -77,7 +77,7 @@ def propose(
         way = 2 * below(stream, 2) - 1
         while True:
             kind, node, rung = uniform(stream), graph.ends[edge, below(stream, 2)], _rung(graph, trial, edge)
-            if not 0 <= rung + way < graph.counts[graph.decision[edge]]:
+            if not 0 <= rung + way < graph.rungs[graph.decision[edge]]:
                 way = -way
             if kind < _BORROW:
                 offset = way * int(len(donors) ** uniform(stream))
@@ -98,7 +98,7 @@ def propose(
                     other = graph.entries[place] >> 1
                     _set(graph, trial, other, target if to_one_size else _rung(graph, design, other) + way)
             else:
-                leap = below(stream, graph.counts[graph.decision[edge]]) if uniform(stream) < _LEAP else 0
+                leap = below(stream, graph.rungs[graph.decision[edge]]) if uniform(stream) < _LEAP else 0
                 _set(graph, trial, edge, rung + way * (1 + leap))
             if uniform(stream) > _FURTHER:
                 break

@@ -103,7 +103,7 @@ def checked_budget(budget: Budget, seed: int) -> Budget:
 
 def compile_kernels(problem: Problem, settings: FrontSettings) -> None:
     """By one step and one turn of moves, whose results are dropped."""
-    compile_kernels_of(["memetic"])
+    compile_kernels_of(["memetic"], problem)
     scorer, edges = Scorer(Ledger(problem, Budget(8)), settings.resilience), Edges(problem)
     generator = np.random.default_rng(0)
     Walker(scorer, edges, generator).trials(edges.widest[None], edges.widest[None], np.zeros(1, dtype=np.int64))

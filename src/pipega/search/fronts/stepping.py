@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pipega.search.fronts.edges import FLOW_EXPONENT, Edges
+from pipega.search.fronts.edges import Edges
 from pipega.search.fronts.gradients import Gradients, gradients_at
 from pipega.search.fronts.messages import best_options
 from pipega.search.fronts.scoring import Scorer
@@ -11,7 +11,7 @@ from pipega.search.ledger import head_price, head_scale_m
 _MOST_LABELS = 32
 _CARES, _MISSES = np.array([1, 1 / 3, 3]), 2  # a step tries each of these multiples
 _MOST_OUTLETS, _BALANCING_PASSES = 8, 2
-_BLEND = (0.003, 0.03)  # of the head to spend: junctions within about this of the tightest are protected with it
+_BLEND = (0.003, 0.03)  # of the head to spend: limits within about this of the tightest are guarded with it
 _PRICE = 2.0  # of a metre of violation, in multiples of what a metre of head is worth
 _STEP_S, _STEP_EDGE_S = 1.2e-3, 4e-6  # on the clock that counts work
 
@@ -31,7 +31,7 @@ class Stepper:
         self._fixed_needs = np.zeros(len(network.nodes), dtype=np.int64)
         np.maximum.at(self._fixed_needs, nodes, np.searchsorted(self._label_m, bores_m))
         self._rung, self._rows = edges.rung[edges.decision], np.arange(len(edges.pipe))
-        self._log_resistance = -FLOW_EXPONENT * np.log(np.maximum(edges.capacity, 1e-12))
+        self._log_resistance = -edges.ladder.exponent * np.log(np.maximum(edges.capacity, 1e-12))
         self._head_scale_m = head_scale_m(scorer.problem)
         # Where there are several sources, narrow outlets can balance them, and stop one from feeding another.
         is_outlet = (edges.ends >= network.junction_count).any(axis=1) & (len(network.source_head_m) > 1)
@@ -42,16 +42,16 @@ class Stepper:
         """All but the outlets move by these rungs, to no less than that one. Then the outlets are balanced anew."""
         edges, decisions = self._edges, np.arange(len(design))
         rung = np.maximum(edges.rung[decisions, design] + rungs, least_rung)
-        wider = edges.ladder[decisions, np.minimum(rung, self._scorer.problem.option_counts - 1)]
+        wider = edges.by_rung[decisions, np.minimum(rung, edges.rungs - 1)]
         wider[self._outlets] = design[self._outlets]
         return self._balanced(wider, worth)
 
     def _balanced(self, design: np.ndarray, worth: float) -> np.ndarray:
         """Try every option of each outlet in turn, since gradients cannot see as far as a throttle."""
-        counts, price = self._scorer.problem.option_counts, self._price(design, worth)
+        edges, price = self._edges, self._price(design, worth)
         for outlet in np.tile(self._generator.permutation(self._outlets)[:_MOST_OUTLETS], _BALANCING_PASSES):
-            trials = np.tile(design, (counts[outlet], 1))
-            trials[:, outlet] = np.arange(counts[outlet])
+            trials = np.tile(design, (edges.rungs[outlet], 1))
+            trials[:, outlet] = edges.by_rung[outlet, : len(trials)]
             design = trials[self._totals(trials, worth, price).argmin()]
         return design
 
@@ -65,7 +65,7 @@ class Stepper:
     def descend(self, design: np.ndarray, worth: float, shake: float = 0.0, most_steps: int = 25) -> np.ndarray:
         """Lower cost - worth * resilience. With `shake`, the first step has that much noise, and is always taken."""
         scorer, misses, price = self._scorer, 0, self._price(design, worth)
-        care = price * 10 ** self._generator.uniform(-2, -0.5)  # the multiplier on the tightest pressures
+        care = price * 10 ** self._generator.uniform(-2, -0.5)  # the multiplier on the tightest limits
         for _ in range(most_steps):
             best = self._totals(design[None], worth, price)[0]  # counts the solve that the gradients need
             scorer.effort_s += _STEP_S + _STEP_EDGE_S * len(self._rows)
@@ -86,7 +86,7 @@ class Stepper:
     ) -> np.ndarray:
         edges, generator, now = self._edges, self._generator, (self._rows, design[self._edges.decision])
         worth *= np.exp(0.1 * generator.standard_normal())
-        slope = worth * slopes.resilience
+        slope = worth * slopes.resilience - slopes.energy_cost
         if slopes.least_margin_m < 0.05 * self._head_scale_m * generator.random():
             slope = slope + care * slopes.margin_m
         if shake:
@@ -96,15 +96,13 @@ class Stepper:
         change = self._log_resistance - self._log_resistance[now][:, None]
         gain = np.minimum(slope, 0)[:, None] * np.expm1(bend * np.minimum(change, 8)) / bend
         gain += np.maximum(slope, 0)[:, None] * np.clip(change, -2, 2) * bend - edges.cost
-        too_fast = slopes.stress[:, None] / np.maximum(edges.area_m2, 1e-9) - 1
-        too_steep = slopes.steepness[:, None] * np.exp(np.minimum(change, 8)) - 1
-        gain -= 10 * price * np.clip(np.maximum(too_fast, too_steep), 0, 10)
+        gain -= 10 * price * np.clip(slopes.load - 1, 0, 10)
         reach = generator.integers(1, 3 + self._scorer.problem.renews * 2)
-        allowed = edges.exists & (np.abs(self._rung - self._rung[now][:, None]) <= reach)
+        allowed = edges.ladder.is_offered[edges.decision] & (np.abs(self._rung - self._rung[now][:, None]) <= reach)
         allowed &= (edges.capacity > 0) == (edges.capacity[now] > 0)[:, None]  # gradients say nothing of a new route
         if generator.random() < 0.5:
             allowed[self._is_outlet] = False
-            allowed[now] = True
+        allowed[now] = True
         if self._scorer.kind == "todini":
             return self._by_decision(np.where(allowed, gain, -np.inf).argmax(axis=1))
         count = self._fixed_count + np.bincount(
@@ -131,4 +129,4 @@ class Stepper:
         """Pipes that must share a size take the middle of those that they would have."""
         edges = self._edges
         rung = np.bincount(edges.decision, self._rung[self._rows, options]) / np.bincount(edges.decision)
-        return edges.ladder[np.arange(len(rung)), rung.round().astype(np.int64)]
+        return edges.by_rung[np.arange(len(rung)), rung.round().astype(np.int64)]

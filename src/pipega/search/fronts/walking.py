@@ -18,9 +18,8 @@ _MOVE_S, _DECISION_S = 3e-7, 2e-9  # on the clock that counts work
 class Walker:
     def __init__(self, scorer: Scorer, edges: Edges, generator: np.random.Generator) -> None:
         self._scorer, self._generator, self._stream = scorer, generator, stream_from(generator)
-        counts = scorer.problem.option_counts
-        self._graph = moves.Graph(edges.decision, edges.ends, *edges.at_node, counts, edges.ladder, edges.rung)
-        self._overhead_s = _MOVE_S + _DECISION_S * len(counts)
+        self._graph = moves.Graph(edges.decision, edges.ends, *edges.at_node, edges.rungs, edges.by_rung, edges.rung)
+        self._overhead_s = _MOVE_S + _DECISION_S * len(edges.rungs)
         self._most = int(np.clip(_TURN_S / scorer.evaluation_s, 8, _MOST_WALKERS))
 
     def fill(self, effort_s: float) -> None:
