@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pipega.hydraulics import measures as m
+from pipega.hydraulics.epanet.engine import EpanetEngine
 from pipega.hydraulics.loadings import Scenario
 from pipega.problems.problem import Problem
 from pipega.search.memetic.effort import evaluation_s
@@ -44,7 +45,8 @@ def survival(problem: Problem, designs: np.ndarray, effort_s: float) -> Survival
     tried = np.sort(np.random.default_rng(0).permutation(on_loops)[:affordable])
     is_open = np.array([problem.system.pipes_of(design).is_open & network.is_pipe for design in designs])
     survived = np.zeros(len(designs))
-    bursting = replace(problem, system=replace(problem.system, bursts=tuple(tried.tolist())))
+    system = replace(problem.system, bursts=tuple(tried.tolist()))
+    bursting = EpanetEngine(system) if problem.engine == "epanet" else replace(problem, system=system).solver
     for pipe in tried.tolist():
         if len(rows := np.flatnonzero(is_open[:, pipe])):
             scenarios = tuple(Scenario(index, pipe) for index in _loadings(problem))

@@ -158,6 +158,7 @@ const hasOld = used.has(0) || data.links.some(link => link.kind === "pipe" && li
 key("sizes", `New pipes (${data.diameterUnit}):`, [...sizes.map(size => [stripe(size), short(size)]), ...(hasOld ? [[stripe(0), "none"]] : [])]);
 key("margins", `Pressure margin (${data.headUnit}):`, [
   ...[0, 1 / 3, 2 / 3, 1].map(share => [disc(marginColour(share * topMargin)), plain(share * topMargin, 1)]),
+  ...(margins.includes(NO_LIMIT) ? [[disc("#fff"), "no minimum"]] : []),
   [`width:12px;height:12px;background:${INK}`, "source"],
 ]);
 plot.onpointerdown = chooseNearest;
