@@ -32,6 +32,7 @@ class Label(NamedTuple):
     y: float
     text: str
     colour: str = ""  # of a link
+    aside: bool = False  # to the right of its node, as a symbol stands where it would
 
 
 def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions: Positions | None = None) -> str:
@@ -62,7 +63,7 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
         symbols.append(Mark(*at, f"{node['id']}: {kind}{broken_limits(node)}", kind, fails="breaks" in node))
     named = zip(nodes, points, strict=True) if labelled else sources if len(sources) <= _NAME_UP_TO_SOURCES else []
     labels = _link_labels(links, paths, lines) if labelled else []
-    labels += [Label(*at, node["id"]) for node, at in named]
+    labels += [Label(*at, node["id"], aside=_is_under(at, symbols)) for node, at in named]
     worst = None if labelled or shading.worst is None else Label(*points[shading.worst], nodes[shading.worst]["id"])
     # Works and failures go on top, where nothing hides them.
     lines.sort(key=lambda line: (line.look.colour in (RED, *WORKS.values()), line.look.width))
@@ -155,6 +156,10 @@ def _link_labels(links: list[dict[str, Any]], paths: list[list[Point]], lines: l
             x, y = line.x + side * far * 19 * across[0], line.y + side * far * 12 * across[1]
             labels.append(Label(round(x, 1), round(y, 1), text, "#08519c" if role == "sized" else line.look.colour))
     return labels
+
+
+def _is_under(at: Point, symbols: list[Mark]) -> bool:
+    return any(-32 < mark.x - at[0] < 16 and 6 < at[1] - mark.y < 26 for mark in symbols)
 
 
 def _merged(marks: list[Mark]) -> list[Mark]:

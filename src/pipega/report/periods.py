@@ -36,7 +36,7 @@ def period_sections(verdict: Verdict, baseline: Verdict | None) -> list[dict[str
     for index, moments in list(run.periods.items())[:_MOST_PERIODS]:
         own, name, length = own_runs.get(index), moments.loading.name, hours(moments.loading.period_s)
         sections.append(
-            {"title": length if name == length else f"{name} ({length})", "has_own": own is not None}
+            {"title": length if name == length else f"{length} ({name})", "has_own": own is not None}
             | {"story": _story(moments), "tanks": _tank_rows(moments, own)}
             | _charts(moments, own)
         )
