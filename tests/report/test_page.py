@@ -197,3 +197,9 @@ def test_todinis_index_is_that_of_stock_epanets_heads(tmp_path):
     spare = sum(flow * (heads[name] - least) for name, (flow, least) in demands.items())
     offered = sum(flow * (71.5 - least) for flow, least in demands.values())
     assert value(figures[TITLES["todini"]]) == pytest.approx(spare / offered, abs=0.001)
+
+
+def test_a_pump_choked_by_its_main_is_pointed_out(tmp_path):
+    vast_tank = HILL.replace("0.5 6 14", "0.5 6 60")
+    out = evaluated(tmp_path, sizes_table(HILL_SIZES | {"P1": 25}), vast_tank, HILL_PRICES + "25,10\n", loadings=DAY)
+    assert re.search(r"Pump lift gives \d+% of its usual flow", Page(out).text("caveats"))

@@ -6,6 +6,7 @@ from pipega.errors import some
 from pipega.hydraulics.loadings import Allowance
 from pipega.hydraulics.system import System
 from pipega.report.outcome import Outcome
+from pipega.verdict.advice import throttled_pumps
 from pipega.verdict.check import Verdict
 
 _MOST_NAMED, _MOST_LINES = 12, 20
@@ -30,7 +31,7 @@ def caveats(outcome: Outcome) -> list[str]:
             f"Pump {some(rated)} is rated in kW. EPANET 2.3.5 gives such a pump 1.341 times too much head, so it will"
             " show other results for design.inp. These use the true power, as EPANET 2.2 does."
         )
-    return lines
+    return lines + throttled_pumps(verdict)
 
 
 def eased_limits(verdict: Verdict) -> list[str]:

@@ -17,6 +17,7 @@ from pipega.verdict.reanalysis import reanalyse
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
 _ALTERNATIVES_EFFORT_S = 0.2  # EPANET judges each in every scenario, so a large problem gets fewer
+_ALTERNATIVES_UP_TO_LINKS = 5000  # past this, EPANET is slow even to open the network again
 
 
 def table_bytes(rows: Rows) -> bytes:
@@ -58,7 +59,8 @@ def alternative_rows(verdict: Verdict, feasible: np.ndarray, near_misses: np.nda
             picks.setdefault(other.tobytes(), (kind, other))
     for other in feasible[:_ALTERNATIVES]:
         picks.setdefault(other.tobytes(), ("near best", other))
-    affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / evaluation_s(problem, "epanet"), 1, _ALTERNATIVES))
+    most = _ALTERNATIVES if len(problem.system.network.links) <= _ALTERNATIVES_UP_TO_LINKS else 1
+    affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / evaluation_s(problem, "epanet"), 1, most))
     kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
     rows = []
     objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
