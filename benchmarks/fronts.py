@@ -25,7 +25,7 @@ from pipega.search.fronts.rounds import compile_kernels
 from pipega.search.fronts.settings import FrontSettings
 
 _POPULATION = 100
-_COST_ROUNDING, _RESILIENCE_ROUNDING = 1e-4, 3e-5  # prices have four figures, and EPANET is usually run at 0.001
+_COST_ROUNDING, _RESILIENCE_ROUNDING = 1e-5, 3e-5  # within which a published point and ours are the same design
 
 
 class OnEpanet(PymooProblem):
@@ -84,7 +84,8 @@ def row(name, seconds, evaluations, cost, resilience, best):
     reached = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0] * (1 + _COST_ROUNDING), side="right")]
     cheaper = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0] * (1 - _COST_ROUNDING))]
     matched = reached >= best[1] - _RESILIENCE_ROUNDING
-    beaten = (reached > best[1] + _RESILIENCE_ROUNDING) | (cheaper >= best[1])
+    no_dearer = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0], side="right")]
+    beaten = (no_dearer > best[1] + _RESILIENCE_ROUNDING) | (cheaper >= best[1])
     share = hypervolume(cost, resilience, best) / hypervolume(*best, best)
     cells = [name, f"{seconds:.0f}", f"{evaluations:,}", f"{len(cost):,}", f"{min(cost, default=np.nan):,.0f}"]
     print("|", " | ".join([*cells, f"{share:.3%}", f"{matched.mean():.1%}", f"{beaten.mean():.1%}"]), "|", flush=True)

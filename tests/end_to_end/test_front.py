@@ -11,7 +11,7 @@ from report_pages import HILL, HILL_PRICES
 from support import DATA, VILLAGE, problem_file, run_cli, stock
 
 from pipega.commands.work import trading_off
-from pipega.search.fronts import rounds, walking
+from pipega.search.fronts import rounds
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
@@ -70,9 +70,12 @@ def test_a_front_for_time_0_does_not_claim_the_day(tmp_path):
     assert "confirms every design" not in outcome.out + (tmp_path / "report.html").read_text()
 
 
-def test_ctrl_c_writes_the_front_so_far(tmp_path, monkeypatch):
-    monkeypatch.setattr(rounds, "_CHEAP_END_SHARE", 1e-6)
-    monkeypatch.setattr(walking.Walker, "fill", lambda *_: signal.raise_signal(signal.SIGINT) or monkeypatch.undo())
+def test_ctrl_c_writes_a_front_even_before_the_cheap_end_is_found(tmp_path, monkeypatch):
+    monkeypatch.setattr(rounds, "_LEAST_EFFORT_S", 0.2)
+    search = rounds.run_search
+    monkeypatch.setattr(
+        rounds, "run_search", lambda *args, **keys: signal.raise_signal(signal.SIGINT) or search(*args, **keys)
+    )
     outcome = run_cli("front", DATA / "two_loop/problem.yaml", "--out", tmp_path, "--evaluations", 10**9)
     record = json.loads((tmp_path / "front.json").read_text())
     assert outcome.status == 0 and record["interrupted"] and len(rows(tmp_path / "front.csv")) > 20

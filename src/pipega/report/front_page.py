@@ -12,7 +12,6 @@ from pipega.problems.problem import Problem
 from pipega.problems.works import Option
 from pipega.report.layout import node_positions
 from pipega.report.pages import fill
-from pipega.search.fronts.rounds import CHECKING_S
 from pipega.verdict.bursts import Survival, survival
 from pipega.verdict.check import Verdict
 from pipega.verdict.drawing import drawing_of
@@ -21,14 +20,15 @@ from pipega.verdict.trade_off import Front
 _NO_LIMIT = 65535  # among margins, which are sent as 16 bits
 
 
-def front_files(front: Front, interrupted: bool) -> dict[str, bytes]:
+def front_files(front: Front, interrupted: bool, bursts_s: float) -> dict[str, bytes]:
+    """`bursts_s` is the effort allowed for trying bursts."""
     columns = {"design": range(1, len(front) + 1), "cost": front.cost.tolist(), "resilience": front.resilience.tolist()}
     if front.problem.system.energy_price:
         columns["total_cost"] = front.total_cost.tolist()
     return {
         "front.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
         "front_designs.csv": _designs_table(front),
-        "report.html": _page(front, interrupted).encode(),
+        "report.html": _page(front, survival(front.problem, front.choices, bursts_s), interrupted).encode(),
     }
 
 
@@ -51,8 +51,8 @@ def _designs_table(front: Front) -> bytes:
     return csv_bytes(header, rows)
 
 
-def _page(front: Front, interrupted: bool) -> str:
-    problem, bursts = front.problem, survival(front.problem, front.choices, CHECKING_S / 2)
+def _page(front: Front, bursts: Survival, interrupted: bool) -> str:
+    problem = front.problem
     return fill(
         "front.html",
         name=problem.system.network.inp.path.name,

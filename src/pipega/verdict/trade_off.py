@@ -86,14 +86,14 @@ def _is_plain(problem: Problem) -> bool:
     return problem.engine == "native" and not problem.day and not has_own_constants
 
 
-def most_designs(problem: Problem) -> int:
-    """As many as can be checked in a few seconds."""
+def most_designs(problem: Problem, effort_s: float) -> int:
+    """As many as can be checked with this effort."""
     network, each_s = problem.system.network, 3 * evaluation_s(problem, "epanet")
     if not _is_plain(problem):
         steps = problem.day.period_s // network.operation.step_s if problem.day else 0
         each_s += len(network.links) * (_OPENING_LINK_S + 3e-6 * steps) + 2e-3
     each_s += min(FEWEST_TRIED, len(pipes_on_loops(problem))) * burst_s(problem)
-    affordable = min(CHECKING_S / each_s, _MOST_VALUES / (len(network.links) + len(network.nodes)))
+    affordable = min(effort_s / each_s, _MOST_VALUES / (len(network.links) + len(network.nodes)))
     return int(np.clip(affordable, _FEWEST_DESIGNS, MOST_DESIGNS))
 
 
@@ -108,10 +108,10 @@ def _check(problem: Problem, design: np.ndarray) -> Checked | None:
     return Checked(worst.room, verdict.confirmed, verdict.headline())
 
 
-def confirmed_front(problem: Problem, run: FrontRun) -> Front:
+def confirmed_front(problem: Problem, run: FrontRun, effort_s: float = CHECKING_S) -> Front:
     """A design that EPANET rejects is dropped. If it is the cheapest, the optimiser's next best takes its place."""
     archive = run.archive
-    kept = thinned(archive.cost, archive.resilience, most_designs(problem))
+    kept = thinned(archive.cost, archive.resilience, most_designs(problem, effort_s))
     found = [(archive.designs[place], archive.cost[place], archive.resilience[place]) for place in kept]
     checks = [_check(problem, design) for design, *_ in found]
     for spare in zip(*run.spares, strict=True) if checks and not checks[0] else ():

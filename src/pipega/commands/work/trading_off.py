@@ -15,7 +15,7 @@ from pipega.hydraulics.resilience import TITLES
 from pipega.problems.problem import Problem
 from pipega.report.files import NAMES, handover_files
 from pipega.report.outcome import Outcome
-from pipega.search.fronts.rounds import FrontRun, search_front
+from pipega.search.fronts.rounds import CHECKING_S, FrontRun, search_front
 from pipega.search.fronts.settings import FRONT, FrontSettings, check_has_front
 from pipega.search.ledger import Budget
 from pipega.verdict.check import Verdict
@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _PAGE, _DESIGN_PAGE, _RECORD = "report.html", "design.html", "front.json"
 _OF_THE_FRONT = ("front.csv", "front_designs.csv", _RECORD, _PAGE)
 _OF_A_DESIGN = (*(name for name in NAMES if name != _PAGE), _DESIGN_PAGE, "result.json")
+_HURRIED_S = 3.0  # the effort on checking after Ctrl-C, or a very short search
 _DEFAULTS = {"resilience": "network", "seed": 0, "evaluations": None, "seconds": None, "hide_diameters": False}
 
 Record = dict[str, Any]
@@ -39,28 +40,29 @@ def front_and_pick(problem: Problem, asked: Record, inline: Record, pick: str | 
     given = {key: value for key, value in asked.items() if value is not None}
     options = {key: "table" if isinstance(value, Path) else value for key, value in inline.items() if value is not None}
     made_from = {"inputs": file_hashes(problem.files), "options": options}
-    record = _stored(out, made_from, given) if pick else None
+    record = _stored(problem, out, made_from, given) if pick else None
     record = record or _search_and_write(problem, _DEFAULTS | given, made_from, out)
     if record and pick:
         _hand_over(problem, record, pick, out)
     return bool(record)
 
 
-def _stored(out: Path, made_from: Record, given: Record) -> Record | None:
+def _stored(problem: Problem, out: Path, made_from: Record, given: Record) -> Record | None:
     """The front in the folder, if it is of this problem and no option asks for another."""
     if not (out / _RECORD).exists():
         return None
-    with suppress(InputError, KeyError):
+    with suppress(ValueError, KeyError, TypeError, AttributeError):
         record = read_json(out / _RECORD)
         if (
             list(record["inputs"].values()) == list(made_from["inputs"].values())
             and record["options"] == made_from["options"]
             and given.items() <= record["settings"].items()
         ):
+            problem.system.check_range(np.array(record["choices"]))
             return record
     # Its numbers would mean other designs on a new front.
     raise Place(out / _RECORD).error(
-        "this front was made from other inputs or options; run without --pick to replace it, or choose another --out"
+        "this front is damaged, or from other inputs or options; drop --pick to replace it, or choose another --out"
     )
 
 
@@ -78,10 +80,13 @@ def _search_and_write(problem: Problem, settings: Record, made_from: Record, out
         run = search_front(problem, FrontSettings(resilience=settings["resilience"]), settings["seed"], budget, watch)
         log.info("%s evaluations in %.1f s of search. Checking the front.", f"{run.evaluations:,}", run.seconds)
         # Still under the monitor, so that a first Ctrl-C does not lose the outputs.
-        interrupted, front = monitor.interrupted, confirmed_front(problem, run)
+        interrupted = monitor.interrupted
+        effort_s = _HURRIED_S if interrupted else min(CHECKING_S, _HURRIED_S + (budget.seconds or np.inf) / 10)
+        front = confirmed_front(problem, run, effort_s)
         record = _record(front) | {"interrupted": interrupted, "settings": settings} | made_from
         if len(front):
-            _replace(out, front_files(front, interrupted) | {_RECORD: json_bytes(record, indent=None)}, _OF_A_DESIGN)
+            files = front_files(front, interrupted, effort_s / 2)
+            _replace(out, files | {_RECORD: json_bytes(record, indent=None)}, _OF_A_DESIGN)
     if not len(front):
         _explain_none(problem, run)
         return None

@@ -6,6 +6,7 @@ const choices = unpack(data.choices), margins = unpack(data.margins), NO_LIMIT =
 const plain = (value, digits) => value.toLocaleString("en", {minimumFractionDigits: digits, maximumFractionDigits: digits});
 const short = value => value.toLocaleString("en", {maximumSignificantDigits: 6});
 const BLUE = "#08519c", ORANGE = "#c8690a", GREY = "#9aa3ab", INK = "#1b2733";
+const FITTINGS = {pump: "#000", valve: ORANGE};
 let chosen = data.knee;
 
 function add(parent, name, attributes, text) {
@@ -89,7 +90,7 @@ function sizeStyle(size) {
 }
 const pipes = add(map, "g", {fill: "none", "stroke-linecap": "round", "stroke-linejoin": "round"}), dots = add(map, "g", {});
 for (const link of data.links) {
-  const stroke = {pump: "#000", valve: ORANGE}[link.kind] || GREY, width = link.kind === "pipe" ? 1.5 : 3;
+  const stroke = FITTINGS[link.kind] || GREY, width = link.kind === "pipe" ? 1.5 : 3;
   link.mark = add(pipes, "polyline", {points: link.path.join(" "), stroke, "stroke-width": width, "vector-effect": "non-scaling-stroke"});
   link.tip = add(link.mark, "title", {}, `${link.id}: ${link.kind === "pipe" ? "existing" : link.kind}`);
 }
@@ -155,7 +156,11 @@ function choose(place) {
 const stripe = size => `width:22px;height:${sizeStyle(size)["stroke-width"]}px;background:${sizeStyle(size).stroke}`;
 const disc = colour => `width:11px;height:11px;border-radius:50%;border:1px solid ${INK};background:${colour}`;
 const hasOld = used.has(0) || data.links.some(link => link.kind === "pipe" && link.menu === undefined);
-key("sizes", `New pipes (${data.diameterUnit}):`, [...sizes.map(size => [stripe(size), short(size)]), ...(hasOld ? [[stripe(0), "none"]] : [])]);
+key("sizes", `New pipes (${data.diameterUnit}):`, [
+  ...sizes.map(size => [stripe(size), short(size)]), ...(hasOld ? [[stripe(0), "no new pipe"]] : []),
+  ...Object.entries(FITTINGS).filter(([kind]) => data.links.some(link => link.kind === kind))
+    .map(([kind, colour]) => [`width:22px;height:3px;background:${colour}`, kind]),
+]);
 key("margins", `Pressure margin (${data.headUnit}):`, [
   ...[0, 1 / 3, 2 / 3, 1].map(share => [disc(marginColour(share * topMargin)), plain(share * topMargin, 1)]),
   ...(margins.includes(NO_LIMIT) ? [[disc("#fff"), "no minimum"]] : []),

@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
@@ -10,6 +10,7 @@ import numpy as np
 from pipega.errors import InputError
 from pipega.problems.problem import Problem
 from pipega.search.algorithms import NoSettings
+from pipega.search.archive import CLOSEST
 from pipega.search.fronts.edges import Edges
 from pipega.search.fronts.pareto import Archive, hypervolume
 from pipega.search.fronts.scoring import Scorer
@@ -24,10 +25,11 @@ from pipega.search.warm_up import compile_kernels_of
 _CHEAP_END_SHARE = 0.45  # of a budget
 CHECKING_S = 12.0  # the effort allowed for confirming a front's designs and trying their bursts
 _CHECKING_SHARE = 0.1  # the most of a time budget that is left for that
-_SPARES_S = 0.5
+_SPARES_S = 0.5  # on the optimiser's runners-up
+_LEAST_EFFORT_S = 0.8  # so that even an early Ctrl-C leaves a sketch of the whole front
 _ENUMERATE_S, _ENUMERATE_AT_ONCE = 1.5, 4096
 _WORTHS = np.geomspace(0.1, 1000, 14)  # of a whole unit of resilience, in least costs
-_SWEEP_S = 15.0
+_SWEEP_S = 15.0  # on a slow network, descents are cut short to fit the first sweep into this
 _FIRST_ROUND_S, _GROWTH, _LONGEST_ROUND_S = 0.1, 1.3, 2.5
 _STEPPING, _ANNEALING, _FILLING = 0.4, 0.4, 0.2  # shares of a round
 _SWEEPS = (3, 10, 30)  # moves a decision in a walk, round by round
@@ -70,19 +72,19 @@ def search_front(
         budget.seconds and max(budget.seconds - cheap.seconds, 1e-9),
     )
     least = math.inf if cheap.objective is None else cheap.objective
-    ledger = Ledger(problem, left, lambda done, best: watcher(cheap.evaluations + done, min(best, least)))
+
+    def watch(evaluations: int, best: float) -> bool:
+        return watcher(cheap.evaluations + evaluations, min(best, least)) and scorer.effort_s > _LEAST_EFFORT_S
+
+    ledger = Ledger(problem, left, watch)
     scorer, is_complete = Scorer(ledger, settings.resilience), False
     spares = cheap.feasible_designs[: 1 + int(_SPARES_S / scorer.evaluation_s)]
-    known = (spares, *scorer.recall(spares)[:2])  # so that there is a front even after Ctrl-C
+    known = (spares, *scorer.recall(spares)[:2])
     with suppress(BudgetSpent):
         if enumerates:
             _enumerate(scorer, designs)
-            is_complete = True
-        elif (
-            len(scorer.archive.cost)
-            and cheap.evaluations != budget.evaluations
-            and not watcher(cheap.evaluations, least)
-        ):
+            is_complete, cheap = True, replace(cheap, closest=ledger.shelf(CLOSEST)[0])
+        elif len(scorer.archive.cost) and cheap.evaluations != budget.evaluations:
             _improve(scorer, settings, np.random.default_rng([seed, 1]))
     scorer.archive.merge()
     evaluations, seconds = cheap.evaluations + ledger.evaluations, cheap.seconds + ledger.seconds
