@@ -42,8 +42,8 @@ class Loading:
     draws: np.ndarray  # whether it has demand at any time
     min_velocity_ms: float = 0.0
     max_velocity_ms: float = np.inf
-    max_headloss: float = np.inf  # for each unit of length
-    new_pipes_only: bool = False  # those three spare the pipes that are already there
+    bounds: dict[str, float] = field(default_factory=dict)  # any other limit of one number, by its key, in SI units
+    new_pipes_only: bool = False  # limits on velocity and head loss spare the pipes that are already there
     at_s: int = 0  # the moment of the patterns
     period_s: int = 0
     multiplier: float = 1.0  # of a period: on the file's demands
@@ -61,6 +61,11 @@ class Loading:
 
     def allowance(self, burst: int | None) -> Allowance:
         return self.allowances.get(burst) or self.allowances[None]
+
+    @property
+    def max_headloss(self) -> float:
+        """For each unit of length."""
+        return self.bounds.get("max_headloss", np.inf)
 
     @property
     def limits_velocity(self) -> bool:

@@ -146,7 +146,7 @@ def _pipe_limits(limits: LoadingLimits, at: Locate) -> dict[str, Any]:
     return {
         "min_velocity_ms": slowest,
         "max_velocity_ms": fastest,
-        "max_headloss": steepest,
+        "bounds": {"max_headloss": steepest} if steepest < np.inf else {},
         "new_pipes_only": limits.pipes == "new",
     }
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from pipega.hydraulics import measures as m
 from pipega.hydraulics.engine import Engine
+from pipega.hydraulics.limits import LIMITS
 from pipega.hydraulics.loadings import Scenario
 from pipega.hydraulics.native.conduits import Conduit
 from pipega.hydraulics.native.dispatch import Dispatcher, summed
@@ -15,6 +16,8 @@ from pipega.hydraulics.native.planning import make_plan, plan_resilience
 from pipega.hydraulics.states import CLOSED, OPEN, Moments, State
 from pipega.hydraulics.system import System
 from pipega.hydraulics.violations import by_loading, joined, measures_of, state_of
+
+_SUMMED = ("min_pressure", "max_pressure", "negative_pressure", "min_velocity", "max_velocity")
 
 
 class NativeEngine(Engine):
@@ -40,10 +43,10 @@ class NativeEngine(Engine):
         self._last_table: tuple[Sequence[Scenario], np.ndarray] = ((), np.empty(0))
         self.every_scenario = self._table(system.scenarios)
         # The kernel sums the common limits as it goes. Any other is measured on the states that it gives.
-        self._sums_all = not system.has_ratings and not any(
-            loading.max_headloss < np.inf
-            or (loading.new_pipes_only and loading.limits_velocity)
+        self._sums_all = not any(
+            (loading.new_pipes_only and loading.limits_velocity)
             or loading.hydrant_head_m
+            or any(limit.applies(system, loading) for kind, limit in LIMITS.items() if kind not in _SUMMED)
             for loading in system.loadings
         )
 
