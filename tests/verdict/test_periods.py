@@ -99,6 +99,30 @@ def test_a_moment_has_the_demands_and_reservoir_heads_of_its_hour_and_limits_of_
     assert state.rooms["min_pressure"][0] == pytest.approx(pressure - [[60], [20]], abs=1e-4)
 
 
+@pytest.mark.parametrize(
+    "controls",
+    [
+        "LINK P3 CLOSED AT TIME 5\nLINK P3 OPEN AT TIME 20",
+        "LINK P3 CLOSED AT TIME 0\nLINK P3 OPEN AT TIME 5\nLINK P1 CLOSED AT TIME 20",
+        "LINK pump 0.8 AT CLOCKTIME 9 AM\nLINK pump CLOSED AT CLOCKTIME 11 PM\nLINK pump OPEN AT CLOCKTIME 5 AM",
+        "LINK pump OPEN AT TIME 5\nLINK pump CLOSED AT TIME 5\nLINK P3 CLOSED AT TIME 2 DISABLED",
+    ],
+)
+@pytest.mark.parametrize("pumped", [True, False])
+def test_a_moment_has_the_links_as_timed_controls_leave_them(tmp_path, controls, pumped):
+    """With a reservoir for the tank, a run through the period has no memory, so it is an oracle for each hour."""
+    network = tank_village(False).replace("[TANKS]\n T 52 3 0.5 6 14 0", " T 55")
+    network = network.replace("[TIMES]", f"{controls}\n[TIMES]\n Start ClockTime 3 AM")
+    if not pumped:
+        network = network.replace("[PUMPS]\n pump R U HEAD c", " pump R U 10 200 125").replace(" R 12", " R 60")
+        network = network.replace("pump 0.8", "pump CLOSED")
+    hours = [8, 0, 21, 3, 27, 5, 31]
+    problem = make_problem(tmp_path, network, decisions=[], loadings=[{"name": f"{h}", "at": f"{h} h"} for h in hours])
+    state = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1]
+    pressure = run_text(tmp_path, network, hours=31, accuracy=1e-8).pressure[hours, :3]
+    assert state.rooms["min_pressure"][0] == pytest.approx(pressure - 20, abs=1e-3)
+
+
 def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
     write(tmp_path, "works.csv", "node,demand_lps\nB,2\n")
     loadings = [DAY[0] | {"demand_multiplier": 1.2, "nodes": "works.csv"}]

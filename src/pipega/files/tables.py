@@ -252,7 +252,9 @@ def _sheet_rows(values: Iterable[tuple[object, ...]], passed: Iterator[int]) -> 
     def cell(value: object) -> Cell:
         if isinstance(value, int | float) and not isinstance(value, bool):
             return float(value)
-        return "" if value is None else str(value).strip()
+        # A workbook holds a control character as the likes of _x0001_.
+        text = re.sub(r"_x(00[01][0-9A-F]|005F|FFF[EF])_", lambda code: chr(int(code[1], 16)), str(value))
+        return "" if value is None else text.strip()
 
     rows: RawRows = []
     for line, row in enumerate(values, 1):

@@ -46,6 +46,7 @@ class Loading:
     new_pipes_only: bool = False  # limits on velocity and head loss spare the pipes that are already there
     at_s: int = 0  # the moment of the patterns
     period_s: int = 0
+    own_steps: int = 0  # that the period takes with the file's own pipes
     multiplier: float = 1.0  # of a period: on the file's demands
     set_demand_m3s: dict[int, float] = field(default_factory=dict)  # and the constant ones that replace some
     fires_m3s: dict[int, float] = field(default_factory=dict)  # by hydrant

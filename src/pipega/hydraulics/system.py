@@ -47,7 +47,8 @@ class System:
 
     def steps(self, scenario: Scenario) -> int:
         """About how many states a scenario has."""
-        return 1 + self.loadings[scenario.loading].period_s // self.network.operation.step_s
+        loading = self.loadings[scenario.loading]
+        return max(loading.own_steps, 1 + loading.period_s // self.network.operation.step_s)
 
     @property
     def limits_velocity(self) -> bool:
@@ -181,6 +182,8 @@ class System:
                 return f"the period of loading '{loading.name}'"
             if (operation.multipliers(loading.at_s) != operation.multipliers(0))[operation.source_pattern].any():
                 return f"the reservoir heads of loading '{loading.name}'"
+            if operation.is_switched_by(loading.at_s):
+                return f"the timed controls of loading '{loading.name}'"
         joined = self.reached([link for link in range(len(network.links)) if link not in self.placeholders])
         if not joined.all():
             return f"junction '{network.junction_ids[joined.argmin()]}', which no real pipe joins to a source"

@@ -7,6 +7,8 @@ import numpy as np
 from pipega.network.toolkit import EN, Project
 from pipega.network.units import Units
 
+_DAY_S = 86_400
+
 
 @dataclass(frozen=True, eq=False)
 class Tank:
@@ -36,6 +38,16 @@ class Pump:
         return float(self.flow_m3s[-1]) if len(self.flow_m3s) else np.inf
 
 
+@dataclass(frozen=True)
+class Timer:
+    """A control that acts at a set time."""
+
+    number: int  # EPANET's
+    link: int
+    first_s: int
+    daily: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Operation:
     duration_s: int
@@ -50,11 +62,26 @@ class Operation:
     tanks: list[Tank]
     pumps: list[Pump]
     has_controls: bool
+    has_rules: bool
+    timers: list[Timer]
 
     @property
     def varies(self) -> bool:
         """Whether any moment can differ from time 0."""
         return bool(self.tanks) or self.has_controls or any(np.ptp(pattern) for pattern in self.patterns)
+
+    def timers_in_force(self, time_s: int) -> set[int]:
+        """For each link, the number of the timed control that acted last. Of two at once, EPANET obeys the later."""
+        acted = sorted(
+            (time_s - (time_s - timer.first_s) % _DAY_S if timer.daily else timer.first_s, timer.number, timer.link)
+            for timer in self.timers
+            if timer.first_s <= time_s
+        )
+        return set({link: number for _, number, link in acted}.values())
+
+    def is_switched_by(self, time_s: int) -> bool:
+        """Whether a timed control has changed anything since time 0."""
+        return self.timers_in_force(time_s) != self.timers_in_force(0)
 
     def multipliers(self, time_s: int) -> np.ndarray:
         period = (time_s + self.pattern_start_s) // self.pattern_step_s
@@ -91,6 +118,12 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
     ).reshape(-1, 3)
     controls = [call("getcontrol", index + 1) for index in range(call("getcount", EN.EN_CONTROLCOUNT))]
     sources = range(junctions + 1, project.node_count + 1)
+    clock_start_s, has_rules = call("gettimeparam", EN.EN_STARTTIME), bool(call("getcount", EN.EN_RULECOUNT))
+    timers = [
+        Timer(number, link - 1, int((time_s - clock_start_s) % _DAY_S if daily else time_s), daily)
+        for number, (kind, link, _, _, time_s) in enumerate(controls, 1)
+        if ((daily := kind == EN.EN_TIMEOFDAY) or kind == EN.EN_TIMER) and project.control_is_enabled(number)
+    ]
     return Operation(
         *(call("gettimeparam", key) for key in (EN.EN_DURATION, EN.EN_HYDSTEP, EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART)),  # type: ignore[misc]
         patterns=patterns,
@@ -108,7 +141,9 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
             for link in range(1, project.link_count + 1)
             if call("getlinktype", link) == EN.EN_PUMP
         ],
-        has_controls=bool(controls or call("getcount", EN.EN_RULECOUNT)),
+        has_controls=bool(controls) or has_rules,
+        has_rules=has_rules,
+        timers=timers,
     )
 
 

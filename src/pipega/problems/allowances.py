@@ -20,10 +20,11 @@ DRY_MARGIN_M = 0.01  # above its minimum level, where EPANET shuts a tank's outl
 _ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie beside them
 _SUCTION_M = 1.0  # how much lower than with the file's own pipes a junction with no demand may go
 _VACUUM_M = 10.0
+_SHUT_OFF_M = 1000.0  # below this, a head is that of a zone that no water reaches, and means nothing
 
 
 def with_allowances(system: System, tank_levels: list[Overrides]) -> System:
-    engine = EpanetEngine(system)
+    engine = EpanetEngine(system, thorough=True)
     loadings = [
         _allowed(engine, index, tank_levels[index] if tank_levels[index:] else {})
         for index in range(len(system.loadings))
@@ -48,7 +49,8 @@ def _allowed(engine: EpanetEngine, index: int, levels: Overrides) -> Loading:
             starved, np.maximum(lowest_m, _lowest_m(_runs(engine, _largest(system), Scenario(index)))), lowest_m
         )
     floor_m = np.where(spared, np.minimum(loading.floor_head_m, lowest_m - _SUCTION_M), loading.floor_head_m)
-    return replace(loading, floor_head_m=floor_m, allowances=allowances)
+    floor_m[floor_m < network.elevation_m - _SHUT_OFF_M] = -np.inf
+    return replace(loading, floor_head_m=floor_m, own_steps=len(runs[0].head_m), allowances=allowances)
 
 
 def _largest(system: System) -> Pipes:
@@ -75,7 +77,9 @@ def _runs(engine: EpanetEngine, pipes: Pipes, scenario: Scenario) -> list[Moment
 
 
 def _lowest_m(runs: list[Moments]) -> np.ndarray:
-    return np.min([run.junction_head_m.min(axis=0) for run in runs], axis=0)
+    return np.min(
+        [run.junction_head_m[: None if run.solved else -1].min(axis=0, initial=np.inf) for run in runs], axis=0
+    )
 
 
 def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowance:

@@ -53,8 +53,10 @@ def build_problem(
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
     builder = LoadingBuilder(spec, document, folder, network)
     loadings = builder.every_loading()
-    if has_period := any(loading.period_s for loading in loadings):
+    has_period = any(loading.period_s for loading in loadings)
+    if has_period or any(network.operation.is_switched_by(loading.at_s) for loading in loadings):
         network = network.over_time()
+    if has_period:
         for record in network.inp.falling_curves[:1]:
             raise network.inp.place(record).error(
                 f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"

@@ -39,7 +39,7 @@ def repeated(problem: Problem, times: int) -> Problem | None:
     if not system.first_period:
         return None
     loading = system.loadings[system.first_period.loading]
-    longer = replace(loading, period_s=times * loading.period_s)
+    longer = replace(loading, period_s=times * loading.period_s, own_steps=0)
     if why_too_long(longer.period_s, system.network):
         return None
     return replace(problem, system=replace(system, loadings=[longer], bursts=(), hazen_williams=HazenWilliams()))

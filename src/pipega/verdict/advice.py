@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pipega.hydraulics.loadings import Scenario
+from pipega.errors import some
+from pipega.hydraulics.loadings import Scenario, clock
 from pipega.hydraulics.states import ACTIVE, OPEN, Moments
 from pipega.network.graph import adjacency, breadth_first
 from pipega.verdict.check import Verdict
@@ -28,8 +29,9 @@ def advice(judged: Diagnosis) -> list[str]:
             "Some of these junctions have no demand. To exempt those, use --junctions with_demand, or that key under"
             " limits."
         )
+    lines += (empty := _empty_tanks(judged))
     if (
-        not too_high
+        not (too_high or empty)
         and kinds & {"min_pressure", "negative_pressure", "full_demand"}
         and not judged.problem.closes_valves
     ):
@@ -43,8 +45,7 @@ def advice(judged: Diagnosis) -> list[str]:
 
 _HINTS = {
     ("tank_level", "tank_refill"): (
-        "If a tank may fall further, say so in a table under limits.tanks. If its supply cannot keep up, the pumps or"
-        " their controls must change, which pipega does not do."
+        "If a tank may fall further, say so in a table under limits.tanks, or with --tanks."
     ),
     ("max_pressure", "pressure_rating"): (
         "Pipe sizes do little against high pressure when demand is low. That takes a pressure-reducing valve, a higher"
@@ -59,6 +60,26 @@ _HINTS = {
         "pump_curve",
     ): "A pump is asked for more than its curve covers. Extend the curve in the file, or choose a larger pump.",
 }
+
+
+def _empty_tanks(judged: Diagnosis) -> list[str]:
+    """A tank may run dry without breaking a rule, if it does so with the file's own pipes, and yet be the cause."""
+    network, lines = judged.system.network, []
+    for loading, moments in judged.periods.items():
+        if Scenario(loading) not in judged.failing or moments.time_s is None:
+            continue
+        is_empty = moments.tank_head_m <= np.array([tank.min_head_m for tank in network.operation.tanks]) + 1e-3
+        is_empty[0] = False
+        if len(tanks := np.flatnonzero(is_empty.any(axis=0))):
+            names = some(network.node_ids[node] for node in network.tank_nodes[tanks])
+            when = clock(moments.time_s[is_empty.any(axis=1).argmax()])
+            lines.append(
+                f"Tank {names} runs empty, first at {when}. If the supply cannot keep up, it is the pumps or their"
+                " controls that must change; --period 0 designs for time 0 alone."
+            )
+        elif not moments.solved:
+            lines.append("Check that EPANET can run the file itself for this long, and try more Trials in [OPTIONS].")
+    return lines[:1]
 
 
 def _above_its_supply(judged: Diagnosis, standing: Standing) -> str | None:

@@ -135,6 +135,8 @@ class Verdict:
             text += f"; each with {len(system.bursts):,} burst{'s' * (len(system.bursts) > 1)} in turn"
         if day and day.loading:
             text += f"; then every step of {hours(day.period_s)}, with the file's own demands"
+        if system.network.operation.has_rules and any(loading.at_s for loading in system.loadings):
+            text += ". [RULES] do NOT act in a steady state, so what they switch is as at time 0"
         return text + (f". It was NOT run through the day, since {day.why_not}." if day and day.why_not else ".")
 
     def record(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from pipega.verdict.check import Verdict, hours
 
 log = logging.getLogger(__name__)
 
-_HYDRANTS_PRINTED = 10
+_HYDRANTS_PRINTED = 5
 
 
 def print_evaluation(problem: Problem, design_file: Path | None, as_json: bool, out: Path | None) -> None:

@@ -43,7 +43,7 @@ def print_costs(verdict: Verdict, compare: bool = True) -> None:
 
 def print_coverage(verdict: Verdict) -> None:
     """What went wrong through the day, EPANET's warnings, and what was checked."""
-    for line in verdict.day.failures(most=3) if verdict.day else ():
+    for line in verdict.day.failures(most=1)[:_MOST_LINES] if verdict.day else ():
         print(f"  {line}")
     if verdict.day and verdict.holds_through_period is False:
         print("To design for the whole day, give a loading a period, or use --period with an .inp file.")

@@ -27,6 +27,7 @@ from pipega.numerics.threads import in_threads, thread_count
 _THOROUGH = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
 _FOR_SEARCH = (1e-6, 1e-5, 1e-7, 1e-4, 1e-3)
 _FINEST_IN_A_FILE = 1e-5
+_MOST_STEP_LINKS = 20_000_000
 _THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time waiting for the interpreter
 _ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
 
@@ -38,6 +39,7 @@ class EpanetEngine(Engine):
         """With `written`, it solves that file, which holds that design, and no other."""
         self.system, self._thorough, self._written = system, thorough, written
         self._own = threading.local()  # each thread has its own models
+        self.extra_steps, self._counting = 0, threading.Lock()  # beyond those that periods were expected to take
         self._reach_cache: dict[tuple[bytes, bool], np.ndarray] = {}
 
     def _model(self, loading: int) -> Model:
@@ -93,9 +95,16 @@ class EpanetEngine(Engine):
     def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[Moments]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
         model = self._model(scenario.loading)
-        yield (first := run_period(model, scenario, pipes))
+        # Controls that chatter make steps of a second. A search gives up on such a design long before a judge does.
+        most_steps = 5 * self.system.steps(scenario) + 500
+        if self._thorough:
+            most_steps = max(most_steps, _MOST_STEP_LINKS // (len(pipes.is_open) + 200))
+        first = run_period(model, scenario, pipes, most_steps)
+        with self._counting:
+            self.extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
+        yield first
         if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE:
-            finer = run_period(model, scenario, pipes, _FINEST_IN_A_FILE)
+            finer = run_period(model, scenario, pipes, most_steps, _FINEST_IN_A_FILE)
             if finer.solved:
                 yield finer
 

@@ -114,14 +114,15 @@ class Model:
         """
         project, orders = self.project, defaultdict(list)
 
-        def set_control(number: int, enabled: bool, *values: object) -> None:
-            project.call("setcontrol", number, *values)
+        def set_setting(number: int, enabled: bool, setting: float) -> None:
+            kind, link, _, node, level = project.call("getcontrol", number)
+            project.call("setcontrol", number, kind, link, setting, node, level)
             project.call("setcontrolenabled", number, int(enabled))
 
         for number in range(1, project.call("getcount", EN.EN_CONTROLCOUNT) + 1):
-            kind, link, setting, node, level = project.call("getcontrol", number)
-            order = partial(set_control, number, project.control_is_enabled(number), kind, link)
-            orders[link].append((partial(order, setting, node, level), partial(order, 0.0, node, level)))
+            _, link, setting, _, _ = project.call("getcontrol", number)
+            order = partial(set_setting, number, project.control_is_enabled(number))
+            orders[link].append((partial(order, setting), partial(order, 0.0)))
         for rule in range(1, project.call("getcount", EN.EN_RULECOUNT) + 1):
             for branch, count in zip(("thenaction", "elseaction"), project.call("getrule", rule)[1:3], strict=True):
                 for number in range(1, count + 1):
@@ -148,8 +149,17 @@ class Model:
             project.call("setbasedemand", junction + 1, 1, demand / network.units.flow_m3s)
         if loading.at_s != self._at_s:
             project.call("settimeparam", EN.EN_PATTERNSTART, network.operation.pattern_start_s + loading.at_s)
+            self._set_timers(loading.at_s)
         self._demand_m3s, self._at_s = demand_m3s, loading.at_s
         return demand_m3s
+
+    def _set_timers(self, at_s: int) -> None:
+        """A steady state is solved at time 0, so the controls in force at its moment are moved there, and no other."""
+        project, operation = self.project, self.system.network.operation
+        in_force = operation.timers_in_force(at_s)
+        for timer in operation.timers:
+            _, link, setting, _, _ = project.call("getcontrol", timer.number)
+            project.call("setcontrol", timer.number, EN.EN_TIMER, link, setting, 0, float(timer.number not in in_force))
 
     def _set_period_demands(self, period: Loading) -> None:
         project, network = self.project, self.system.network

@@ -16,7 +16,6 @@ UNBALANCED, TOO_MANY_STEPS = 1, 99  # the first is EPANET's code
 _TRIALS = 200
 _HEAD_ERROR = 0.003  # in the file's length unit; EPANET can call a solve converged with far larger errors
 _NO_HEAD = -1e30
-_STEPS_OVER = 20  # times the steps that the clock calls for: controls that chatter make steps of a second
 
 
 class Recorder:
@@ -108,7 +107,9 @@ def is_fatal(code: int) -> bool:
     return code == UNBALANCED or code >= TOO_MANY_STEPS
 
 
-def run_period(model: Model, scenario: Scenario, pipes: Pipes, accuracy: float | None = None) -> Moments:
+def run_period(
+    model: Model, scenario: Scenario, pipes: Pipes, most_steps: int, accuracy: float | None = None
+) -> Moments:
     """Every hydraulic step, with the file's own options but for `accuracy`. It ends at a step that is not solved."""
     options = model.own_options
     if accuracy:
@@ -122,7 +123,7 @@ def run_period(model: Model, scenario: Scenario, pipes: Pipes, accuracy: float |
     codes: list[int] = []
     while True:
         code = LIBRARY.EN_runH(handle, pointer)
-        codes.append(TOO_MANY_STEPS if len(codes) > _STEPS_OVER * steps + 1000 else code)
+        codes.append(TOO_MANY_STEPS if len(codes) > most_steps else code)
         times.append(seconds.value)
         recorder.record()
         if is_fatal(codes[-1]) or LIBRARY.EN_nextH(handle, pointer) or not seconds.value:

@@ -20,7 +20,7 @@ from pipega.search.memetic.ladder import Ladder
 from pipega.search.memetic.screening import Screen
 
 ITERATIONS = 400
-_PASSES = 16
+_LEAST_ITERATIONS, _PASSES = 40, 16
 _GAIN, _LARGEST_GAIN = 4.0, 0.3  # of a multiplier's logarithm, for a shortfall of all the head there is
 _MEMORY = 0.1  # the share of a shortfall's immediate weight that its multiplier keeps
 _FLOOR = 1e-6  # of the largest multiplier, so that a limit can come back
@@ -77,8 +77,8 @@ class Relaxation:
         below, above = (np.take_along_axis(steps, np.clip(rung - back, 0, last), axis=1) for back in (1, 0))
         return (below + above) / 2
 
-    def size(self, start: np.ndarray, style: Style) -> np.ndarray:
-        """From levels by decision, to a design."""
+    def size(self, start: np.ndarray, style: Style, until_s: float = np.inf) -> np.ndarray:
+        """From levels by decision, to a design. It rounds at once if the run's effort reaches `until_s`."""
         level, fixed = np.clip(start, self._levels[:, 0], self._top), self._last == 0
         is_pinned = fixed | (self._every == style.pinned)
         fixed = is_pinned.copy()
@@ -88,6 +88,8 @@ class Relaxation:
         for iteration in range(free_iterations + between * _PASSES):
             if iteration % max(1, style.iterations // _SURVEYS) == 0 or iteration in (3, 8, 15):
                 self._screen.widen(self.design(level), keeping=self._binding() if iteration else None)
+            if self._screen.effort_s > until_s and iteration > _LEAST_ITERATIONS:
+                break
             rounding = iteration >= free_iterations
             self._pace = style.calm ** min(1.0, iteration / free_iterations)
             top = style.move * self._pace

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipega.hydraulics.epanet.engine import EpanetEngine
 from pipega.hydraulics.loadings import Scenario
 from pipega.problems.problem import Problem
 
@@ -23,11 +24,19 @@ def evaluation_s(problem: Problem, engine: str | None = None, scenarios: Sequenc
     return solving_s + _CALL_S * len(scenarios) * (engine == "epanet")
 
 
+def extra_steps_s(problem: Problem) -> float:
+    """The effort so far on steps that `evaluation_s` does not foresee, as when a design makes controls chatter."""
+    steps = problem.solver.extra_steps if isinstance(problem.solver, EpanetEngine) else 0
+    return steps * _LATER_STEP * _LINK_S["epanet"] * (len(problem.system.network.links) + 30)
+
+
 def open_effort_s(problem: Problem) -> float:
     """What a search with no budget may spend: enough for a few runs of the gradient method, within bounds."""
     system = problem.system
     whole = [scenario for scenario in system.scenarios if scenario.burst is None and scenario.hydrant is None]
     plain_s = evaluation_s(problem, scenarios=whole or system.scenarios[:1])
+    if not is_steered(problem):
+        return 40.0
     if problem.engine == "native":
         return float(
             np.clip(7 + 2500 * plain_s + 1e-4 * len(system.network.links) * (len(system.scenarios) - len(whole)), 7, 60)

@@ -34,9 +34,9 @@ _WANDER = 0.0005  # how far above the best a kicked design may be, and still be 
 _EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
 _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
 # With no budget, stop after this many rounds with no worthwhile gain; or once it has been idle for some times as long
-# as its last gain took, and for some effort on each decision.
-_IDLE_ROUNDS, _WORTHWHILE = 12, 1e-4
-_PATIENCE, _PATIENCE_S, _STEERED_PATIENCE_S = 3.0, 0.07, 0.3
+# as its last gain took, and for the least evaluations or, behind gradients, the least effort on each decision.
+_IDLE_ROUNDS, _WORTHWHILE, _PATIENCE = 12, 1e-4, 3.0
+_LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH, _LEAST_EFFORT_EACH_S = 200_000, 5000, 0.3
 _OVERRUN = 2.0  # times that effort, at which even the first round is cut short
 
 
@@ -70,7 +70,7 @@ class _Search:
         self._problem, self._counts = screen.ledger.problem, ladder.counts
         self._annealer = Annealer(screen.ledger, generator)
         self._most_s = self._until_s = open_effort_s(screen.ledger.problem) if is_open else np.inf
-        self._first_objective = screen.ledger.best_objective
+        self._until_evaluations = np.inf
         self._kick_allowance_s, self._generosity = 0.0, 1.0
         self._is_steered = is_steered(self._problem)
         self._changes = int(np.where(ladder.is_regular, 2, np.minimum(self._counts, 10)).sum())
@@ -82,7 +82,7 @@ class _Search:
         return Steering(self._screen, self._ladder, self._generator)
 
     def _model(self, design: np.ndarray) -> Neighbourhood | None:
-        if self._screen.effort_s > _OVERRUN * self._most_s and self._ledger.best_objective < self._first_objective:
+        if self._screen.effort_s > _OVERRUN * self._most_s:
             raise BudgetSpent
         if not self._is_steered or can_difference(self._changes, self._screen.evaluation_s):
             return linearise(self._ledger, design, *self._ladder.changes(design), self._screen.active)
@@ -96,11 +96,15 @@ class _Search:
         length_s = min(_FIRST_SWEEPS * len(self._counts) * screen.evaluation_s, _FIRST_EFFORT_S)
         idle, kick_share = 0, 0.5 if self._is_steered else 1.0
         for number in count():
-            if not idle and self._most_s < np.inf:
-                least_s = len(self._counts) * (_STEERED_PATIENCE_S if self._is_steered else _PATIENCE_S)
-                self._until_s = min(self._most_s, screen.effort_s + max(least_s, _PATIENCE * screen.effort_s))
-            if self._until_s < np.inf and (idle >= _IDLE_ROUNDS or screen.effort_s >= self._until_s):
-                return
+            if self._most_s < np.inf:
+                if not idle:
+                    self._be_patient()
+                if (
+                    idle >= _IDLE_ROUNDS
+                    or screen.effort_s >= self._until_s
+                    or ledger.evaluations >= self._until_evaluations
+                ):
+                    return
             before = self.best
             screen.narrow(before.design)
             self._explore(number, min(length_s, 0.7 * (self._until_s - screen.effort_s)))
@@ -112,6 +116,15 @@ class _Search:
             idle = 0 if self.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
             length_s = min(length_s * _GROWTH, _LONGEST_ROUND * screen.evaluation_s)
             ledger.checkpoint()
+
+    def _be_patient(self) -> None:
+        """After a gain, put off the end of a search that has no budget."""
+        decisions, effort_s, evaluations = len(self._counts), self._screen.effort_s, self._ledger.evaluations
+        if self._is_steered:
+            self._until_s = min(self._most_s, effort_s + max(_LEAST_EFFORT_EACH_S * decisions, _PATIENCE * effort_s))
+        else:
+            least = max(_LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH * decisions)
+            self._until_evaluations = evaluations + max(least, _PATIENCE * evaluations)
 
     def _begin(self, start: np.ndarray | None, own: np.ndarray | None) -> None:
         ledger = self._ledger
@@ -136,6 +149,7 @@ class _Search:
     def _explore(self, number: int, effort_s: float) -> None:
         """Find another flow pattern, and finish it."""
         evaluations = int(min(effort_s / self._screen.evaluation_s, 0.7 * self._ledger.evaluations_left))
+        evaluations = int(min(evaluations, max(1000, self._until_evaluations - self._ledger.evaluations)))
         can_anneal = evaluations >= _FIRST_SWEEPS * len(self._counts) * (1 + len(self._counts) // 50)
         if self._is_steered and (number % 3 != 2 or not can_anneal):
             until_s = self._screen.effort_s + effort_s

@@ -11,7 +11,7 @@ from pipega.hydraulics.loadings import Scenario
 from pipega.hydraulics.states import Moments
 from pipega.hydraulics.violations import in_metres
 from pipega.search.ledger import Ledger
-from pipega.search.memetic.effort import evaluation_s
+from pipega.search.memetic.effort import evaluation_s, extra_steps_s
 
 _FEW = 8  # scenarios, which are not worth screening
 _LEAST_ADDED = 8
@@ -25,7 +25,7 @@ class Screen:
         self.ledger, self._problem = ledger, ledger.problem
         self._every = every = ledger.problem.system.scenarios
         self._plain = {s for s in every if s.burst is None and s.hydrant is None} or {every[0]}
-        self._full_s, self._effort_s, self._counted = evaluation_s(self._problem), 0.0, 0
+        self._full_s, self._effort_s, self._counted = evaluation_s(self._problem), -extra_steps_s(self._problem), 0
         self.active: Sequence[Scenario] = every
         self.evaluation_s = self._full_s
         self.screens = len(every) > _FEW and len(self._plain) < len(every)
@@ -40,14 +40,18 @@ class Screen:
     @property
     def effort_s(self) -> float:
         """All the run's work so far."""
-        return self._effort_s + (self.ledger.evaluations - self._counted) * self.evaluation_s
+        return (
+            self._effort_s
+            + (self.ledger.evaluations - self._counted) * self.evaluation_s
+            + extra_steps_s(self._problem)
+        )
 
     def charge(self, effort_s: float) -> None:
         """For work other than evaluations."""
         self._effort_s += effort_s
 
     def _activate(self, scenarios: set[Scenario]) -> None:
-        self._effort_s, self._counted = self.effort_s, self.ledger.evaluations
+        self._effort_s, self._counted = self.effort_s - extra_steps_s(self._problem), self.ledger.evaluations
         self.active = tuple(s for s in self._every if s in scenarios)
         self.evaluation_s = evaluation_s(self._problem, scenarios=self.active)
 

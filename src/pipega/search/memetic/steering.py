@@ -47,7 +47,7 @@ class Steering:
         elif ledger.problem.engine == "epanet":
             self._start = (*ledger.shelf(archive.FEASIBLE), *ledger.shelf(archive.CLOSEST))[0].copy()
         iterations = max(_LEAST_ITERATIONS, self._affordable(until_s))
-        return self._size(self._levels(self._start), replace(self._style, iterations=iterations))
+        return self._size(self._levels(self._start), replace(self._style, iterations=iterations), until_s)
 
     def another(self, best: np.ndarray, until_s: float) -> np.ndarray | None:
         """None if there is not enough left for one, and `best` itself if it came to nothing."""
@@ -62,7 +62,7 @@ class Steering:
         move, dear_first = self._style.move * np.exp(generator.uniform(-0.8, 0.6)), generator.random() < 0.5
         iterations, pinned = max(_LEAST_ITERATIONS, iterations), pin[0] if pin else None
         design = self._size(
-            level, replace(self._style, move=move, iterations=iterations, dear_first=dear_first, pinned=pinned)
+            level, replace(self._style, move=move, iterations=iterations, dear_first=dear_first, pinned=pinned), until_s
         )
         if self._ladder.system.costs(design) <= _HOPELESS * self._screen.ledger.best_objective:
             return design
@@ -92,9 +92,9 @@ class Steering:
         left = [(until_s - self._screen.effort_s) / (self._iteration_s + 1e-12), ledger.evaluations_left]
         return int(min(ITERATIONS, _SHARE * min(*left, ledger.seconds_left / (self._clock_s + 1e-12))))
 
-    def _size(self, level: np.ndarray, style: Style) -> np.ndarray:
+    def _size(self, level: np.ndarray, style: Style, until_s: float) -> np.ndarray:
         effort_s, seconds = self._screen.effort_s, self._screen.ledger.seconds
-        design = self._relaxation.size(level, style)
+        design = self._relaxation.size(level, style, until_s)
         self._iteration_s = (self._screen.effort_s - effort_s) / style.iterations
         self._clock_s = (self._screen.ledger.seconds - seconds) / style.iterations
         return design
