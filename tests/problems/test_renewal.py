@@ -162,6 +162,7 @@ def test_a_decision_may_have_its_own_price_list_in_other_units(tmp_path):
         ("P1,160,replace,PVC", "has no product 'PVC'"),
         ("P1,160,reline,", "its actions are keep, replace, duplicate"),
         ("P1,120,duplicate,PE", "cannot be 120 mm"),
+        ("P1,999,keep,", "needs an action other than 'keep'"),
     ],
 )
 def test_a_bad_schedule_is_refused(tmp_path, row, cause):
@@ -172,3 +173,34 @@ def test_a_bad_schedule_is_refused(tmp_path, row, cause):
     assert outcome.status == 2
     assert "design.csv, line 2: pipe 'P1'" in outcome.err
     assert cause in outcome.err
+
+
+def test_a_renewals_schedule_is_not_read_as_plain_sizes(tmp_path):
+    path = problem_file(tmp_path, prices=price_list({100: 10, 150: 20}), decisions=[{"pipes": ["P1"]}])
+    schedule = write(tmp_path, "design.csv", "pipe,diameter_mm,action\nP1,100,duplicate")
+    outcome = run_cli("evaluate", path, "--design", schedule)
+    assert (outcome.status, "give --renew" in outcome.err) == (2, True)
+
+
+def test_a_row_of_sums_is_not_a_product(tmp_path):
+    with pytest.raises(pipega.InputError, match="line 5: 'Total' looks like a row of sums"):
+        make_problem(tmp_path, prices=PRODUCTS.format(90) + "Total,430,,102,,\n")
+
+
+def test_a_renewal_lays_no_open_main_past_a_closed_pipe(tmp_path):
+    """A stub that nothing feeds needs no work, and a closed valve to a higher zone is not there to be bypassed."""
+    network = """[JUNCTIONS]\nA 10 5\nS 10 0\n[RESERVOIRS]\nLow 40\nHigh 120\n[PIPES]\nmain Low A 500 150 120
+        valve High A 5 150 120 0 Closed\nstub A S 900 100 90 0 Closed\n[OPTIONS]\nUnits LPS\n"""
+    renew = [{"pipes": "all", "action": "renew"}]
+    met, unmet = (
+        pipega.optimize(make_problem(tmp_path, network, decisions=renew, limits={"min_pressure": least}))
+        for least in ("20 m", "40 m")
+    )
+    assert (met.feasible, met.cost, unmet.feasible) == (True, 0, False)
+
+
+@pytest.mark.parametrize(("rating_m", "holds"), [(69.9, False), (70.1, True)])
+def test_a_rating_must_bear_a_full_tank(tmp_path, rating_m, holds):
+    network = "[JUNCTIONS]\nA 5 2\n[TANKS]\nT 55 2 0.5 20 15 0\n[PIPES]\np T A 500 150 90\n[OPTIONS]\nUnits LPS\n"
+    problem = make_problem(tmp_path, network, f"diameter_mm,cost_per_m,max_pressure_m\n150,10,{rating_m}\n")
+    assert pipega.optimize(problem).feasible == holds

@@ -123,6 +123,47 @@ def test_a_moment_has_the_links_as_timed_controls_leave_them(tmp_path, controls,
     assert state.rooms["min_pressure"][0] == pytest.approx(pressure - 20, abs=1e-3)
 
 
+def test_the_files_own_pipes_meet_the_floor_that_they_set_under_a_burst(tmp_path):
+    """With the pump off and P3 burst, water takes the long way round, and the high outlet has less than before."""
+    network = tank_village(False).replace(" U 10 0", " U 54 0").replace("[TIMES]", "[STATUS]\npump CLOSED\n[TIMES]")
+    network = network.replace("day 0.4", "day 1.7")
+    limits = {"min_pressure": "5 m", "junctions": "with_demand"}
+    problem = make_problem(tmp_path, network, decisions=[], limits=limits, bursts=["P2", "P3"])
+    state = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1]
+    assert np.ptp(state.head_m[0, :, 0]) > 2
+    assert state.rooms["negative_pressure"][0, :, 0].min() == pytest.approx(1, abs=1e-3)
+
+
+def test_energy_is_counted_to_the_end_of_the_period_and_no_further(tmp_path):
+    used = {}
+    for period in ("1 h", "90 min", "2 h"):
+        path = village(tmp_path, decisions=[], loadings=[{"name": "day", "period": period}])
+        used[period] = json.loads(run_cli("evaluate", path, "--json").out)["energy_kwh"]
+    assert used["1 h"] < used["2 h"]
+    assert used["90 min"] == pytest.approx((used["1 h"] + used["2 h"]) / 2)
+
+
+def test_a_bound_can_be_asked_of_a_file_with_a_duration(tmp_path):
+    network = VILLAGE.replace("[OPTIONS]", "[PATTERNS]\n 1 1 0.5\n[TIMES]\n Duration 24\n[OPTIONS]")
+    problem_file(tmp_path, network)
+    options = [
+        "--catalogue",
+        tmp_path / "prices.csv",
+        "--min-pressure",
+        "20 m",
+        "--prove",
+        5,
+        "--out",
+        tmp_path / "out",
+    ]
+    assert "so it is optimal" in run_cli("optimize", tmp_path / "network.inp", *options).out
+
+
+def test_a_pattern_that_nothing_uses_makes_no_period(tmp_path):
+    network = VILLAGE.replace("[OPTIONS]", "[PATTERNS]\n spare 1 0.5\n[OPTIONS]")
+    assert not make_problem(tmp_path, network, loadings=DAY).system.beyond_native
+
+
 def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
     write(tmp_path, "works.csv", "node,demand_lps\nB,2\n")
     loadings = [DAY[0] | {"demand_multiplier": 1.2, "nodes": "works.csv"}]

@@ -34,11 +34,13 @@ def optimize(
     threads: Threads = None,
 ) -> None:
     """Find the cheapest pipe sizes. With no budget, the search stops by itself; Ctrl-C keeps the best so far."""
-    from pipega.commands.work.opening import open_problem
+    from pipega.commands.work.opening import open_problem, steady_by_default
     from pipega.commands.work.searching import search_and_hand_over
 
     if start_from_file and hide_diameters:
         raise InputError("--start-from-file and --hide-diameters contradict each other")
+    if prove is not None:
+        inline = steady_by_default(problem, inline)
     request = Request(
         algorithm, **vars(effort), start_from_file=start_from_file, prove_seconds=prove, hide_diameters=hide_diameters
     )

@@ -1,6 +1,5 @@
 """`pipega prove`"""
 
-from dataclasses import replace
 from typing import Annotated
 
 from typer import Exit, Option
@@ -16,10 +15,8 @@ def prove(
     threads: Threads = None,
 ) -> None:
     """Bound the least possible cost from below, and prove a design optimal if the gap closes."""
-    from pipega.commands.work.opening import PROBLEM_FILES, open_problem
+    from pipega.commands.work.opening import open_problem, steady_by_default
     from pipega.commands.work.proving import write_proof
 
-    if problem.suffix.lower() not in PROBLEM_FILES:  # the bound is for steady states; the day is checked afterwards
-        inline = replace(inline, period=inline.period or "0")
-    if not write_proof(open_problem(problem, inline, "size", threads), seconds, out):
+    if not write_proof(open_problem(problem, steady_by_default(problem, inline), "size", threads), seconds, out):
         raise Exit(NO_FEASIBLE_DESIGN)

@@ -92,8 +92,22 @@ def failing(moments: Moments) -> np.ndarray:
 
 
 def _link_fault(moments: Moments) -> np.ndarray:
-    allowed = moments.loading.allowance(moments.scenarios[0].burst if moments.loading.period_s else None).may_fail
-    return np.where(failing(moments) & ~allowed, -_FAULT_M, np.inf)
+    return np.where(failing(moments) & ~_by_burst(moments, "may_fail"), -_FAULT_M, np.inf)
+
+
+def _above_floor(moments: Moments) -> np.ndarray:
+    loading = moments.loading
+    return moments.junction_head_m - (
+        _by_burst(moments, "floor_head_m") if loading.allowances else loading.floor_head_m
+    )
+
+
+def _by_burst(moments: Moments, field: str) -> np.ndarray:
+    """An allowance by [scenario, element], or one for them all."""
+    loading = moments.loading
+    if len(loading.allowances) == 1:
+        return getattr(loading.allowances[None], field)
+    return np.array([getattr(loading.allowance(scenario.burst), field) for scenario in moments.scenarios])
 
 
 def _follows_tanks(system: System, loading: Loading) -> object:
@@ -134,7 +148,7 @@ LIMITS = {
     "negative_pressure": Limit(
         "junction", "pressure", 1, "the floor",
         lambda _, loading: np.isfinite(loading.floor_head_m).any(),
-        lambda moments: moments.junction_head_m - moments.loading.floor_head_m,
+        _above_floor,
     ),
     "full_demand": Limit(
         "junction", "pressure", 1, "the required pressure",

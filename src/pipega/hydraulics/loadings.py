@@ -20,8 +20,9 @@ class Scenario(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Allowance:
-    """What is asked of tanks, pumps and valves, given how they fare with the file's own pipes."""
+    """What is asked of tanks, pumps, valves and junctions with no demand, given how the file's own pipes do."""
 
+    floor_head_m: np.ndarray  # by junction
     lowest_head_m: np.ndarray  # by tank
     end_head_m: np.ndarray
     eased_lowest: np.ndarray  # whether each is only what the file's own pipes achieve

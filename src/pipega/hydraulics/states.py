@@ -107,7 +107,9 @@ class Moments:
     @property
     def energy_kwh(self) -> float:
         assert self.power_kw is not None
-        return float((self.power_kw.sum(axis=1) * self.step_s).sum()) / 3600
+        assert self.time_s is not None
+        within_s = np.clip(self.loading.period_s - self.time_s, 0, self.step_s)  # the last step can end after it
+        return float((self.power_kw.sum(axis=1) * within_s).sum()) / 3600
 
     @property
     def solved(self) -> bool:

@@ -182,6 +182,8 @@ class System:
                 return f"the period of loading '{loading.name}'"
             if (operation.multipliers(loading.at_s) != operation.multipliers(0))[operation.source_pattern].any():
                 return f"the reservoir heads of loading '{loading.name}'"
+            if loading.at_rest and operation.tanks:
+                return "pressure ratings with its tanks full"
             if operation.is_switched_by(loading.at_s):
                 return f"the timed controls of loading '{loading.name}'"
         joined = self.reached([link for link in range(len(network.links)) if link not in self.placeholders])

@@ -32,6 +32,7 @@ class Pump:
     flow_m3s: np.ndarray  # its curve at full speed, as straight pieces; empty at constant power
     head_m: np.ndarray
     power: float  # as the library holds it
+    pattern: int  # of its speed
 
     @property
     def max_flow_m3s(self) -> float:
@@ -68,7 +69,8 @@ class Operation:
     @property
     def varies(self) -> bool:
         """Whether any moment can differ from time 0."""
-        return bool(self.tanks) or self.has_controls or any(np.ptp(pattern) for pattern in self.patterns)
+        used = {*self.demand_pattern.tolist(), *self.source_pattern.tolist(), *(pump.pattern for pump in self.pumps)}
+        return bool(self.tanks) or self.has_controls or any(np.ptp(self.patterns[index]) for index in used)
 
     def timers_in_force(self, time_s: int) -> set[int]:
         """For each link, the number of the timed control that acted last. Of two at once, EPANET obeys the later."""
@@ -172,8 +174,9 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
 
 
 def _pump(project: Project, units: Units, link: int) -> Pump:
+    pattern = int(project.call("getlinkvalue", link, EN.EN_LINKPATTERN))
     if project.call("getpumptype", link) == EN.EN_CONST_HP:
-        return Pump(link - 1, np.empty(0), np.empty(0), project.call("getlinkvalue", link, EN.EN_PUMP_POWER))
+        return Pump(link - 1, np.empty(0), np.empty(0), project.call("getlinkvalue", link, EN.EN_PUMP_POWER), pattern)
     flow, head = _curve(project, project.call("getheadcurveindex", link))
     if len(flow) == 1:  # EPANET's rule for a single point
         flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]
@@ -182,4 +185,4 @@ def _pump(project: Project, units: Units, link: int) -> Pump:
         share = np.linspace(0, 1, 401)
         flow = share * flow[1] * (head[0] / (head[0] - head[1])) ** (1 / exponent)
         head = head[0] * (1 - share**exponent)
-    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0)
+    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern)

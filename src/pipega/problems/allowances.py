@@ -39,18 +39,22 @@ def _allowed(engine: EpanetEngine, index: int, levels: Overrides) -> Loading:
     if loading.at_rest or not (loading.period_s or spared.any() or not network.is_pipe.all()):
         return loading
     own, is_real = _reference(system)
-    runs = _runs(engine, own, Scenario(index))
-    allowances: dict[int | None, Allowance] = {None: _allowance(system, runs if is_real else [], levels)}
-    for burst in system.bursts if loading.period_s else ():
-        allowances[burst] = _allowance(system, _runs(engine, own, Scenario(index, burst)) if is_real else [], levels)
-    lowest_m = _lowest_m(runs)
-    if (starved := spared & (lowest_m < network.elevation_m - _VACUUM_M)).any():  # so they tell nothing there
-        lowest_m = np.where(
-            starved, np.maximum(lowest_m, _lowest_m(_runs(engine, _largest(system), Scenario(index)))), lowest_m
-        )
-    floor_m = np.where(spared, np.minimum(loading.floor_head_m, lowest_m - _SUCTION_M), loading.floor_head_m)
-    floor_m[floor_m < network.elevation_m - _SHUT_OFF_M] = -np.inf
-    return replace(loading, floor_head_m=floor_m, own_steps=len(runs[0].head_m), allowances=allowances)
+
+    def allowed(burst: int | None, floor_m: np.ndarray) -> tuple[Allowance, int]:
+        runs = _runs(engine, own, Scenario(index, burst))
+        lowest_m = _lowest_m(runs)
+        if (starved := spared & (lowest_m < network.elevation_m - _VACUUM_M)).any():  # so they tell nothing there
+            widest_m = _lowest_m(_runs(engine, _largest(system), Scenario(index, burst)))
+            lowest_m = np.where(starved, np.maximum(lowest_m, widest_m), lowest_m)
+        floor_m = np.where(spared, np.minimum(floor_m, lowest_m - _SUCTION_M), floor_m)
+        floor_m[floor_m < network.elevation_m - _SHUT_OFF_M] = -np.inf
+        return _allowance(system, runs if is_real else [], levels, floor_m), len(runs[0].head_m)
+
+    intact, steps = allowed(None, loading.floor_head_m)
+    allowances: dict[int | None, Allowance] = {None: intact}
+    for burst in system.bursts if loading.period_s or not network.is_pipe.all() else ():
+        allowances[burst] = allowed(burst, intact.floor_head_m)[0]
+    return replace(loading, floor_head_m=intact.floor_head_m, own_steps=steps, allowances=allowances)
 
 
 def _largest(system: System) -> Pipes:
@@ -82,7 +86,7 @@ def _lowest_m(runs: list[Moments]) -> np.ndarray:
     )
 
 
-def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowance:
+def _allowance(system: System, runs: list[Moments], levels: Overrides, floor_m: np.ndarray) -> Allowance:
     tanks = system.network.operation.tanks
     lowest_m, end_m = np.array([(t.min_head_m + DRY_MARGIN_M, t.initial_head_m) for t in tanks]).reshape(-1, 2).T.copy()
     lowest_m = np.minimum(lowest_m, end_m)
@@ -98,4 +102,4 @@ def _allowance(system: System, runs: list[Moments], levels: Overrides) -> Allowa
     for row, (asked, field) in enumerate(((lowest_m, "lowest_head_m"), (end_m, "end_head_m"))):
         given = levels.get(field, {})
         asked[list(given)], eased[row, list(given)] = list(given.values()), False
-    return Allowance(lowest_m, end_m, eased[0], eased[1], may_overflow, may_fail)
+    return Allowance(floor_m, lowest_m, end_m, eased[0], eased[1], may_overflow, may_fail)

@@ -18,6 +18,7 @@ DIAMETER_COLUMNS = {"diameter_mm": "mm", "diameter_in": "in"}
 _BORE_COLUMNS = {"bore_mm": "mm", "bore_in": "in"}
 _COST_COLUMNS = {"cost_per_m": "m", "cost_per_ft": "ft"}
 _RATING_COLUMNS = {f"max_pressure_{unit}": unit for unit in PRESSURE_M}
+_SUMS = ("total", "totals", "subtotal", "grand total", "sum")
 _NAME_COLUMNS = ("name", "product")
 _REAL_DIAMETERS_M = (0.003, 30.0)
 _REAL_BORE_SHARES = (0.4, 1.6)  # of the nominal size
@@ -54,6 +55,8 @@ def read_catalogue(path: Path, specific_gravity: float = 1.0) -> Catalogue:
         diameter, cost = row.number(diameter_column), row.number(cost_column)
         roughness = row.optional_number("roughness")
         name = " ".join(row.text(column) for column in _NAME_COLUMNS if row.cells.get(column, "") != "")
+        if name.casefold().rstrip(":") in _SUMS:
+            raise row.place.error(f"'{name}' looks like a row of sums, not a product; delete it")
         if diameter == 0 and cost == 0:
             log.warning("%s: a size of 0 is left out. To allow no pipe, set `optional: true`.", row.place)
             continue

@@ -13,9 +13,11 @@ from pipega.problems.baseline import SAME_SIZE, with_diameters
 from pipega.problems.catalogue import DIAMETER_COLUMNS
 from pipega.problems.ids import Ids
 from pipega.problems.problem import Problem
+from pipega.problems.selection import SAME_DIAMETER
 from pipega.problems.works import Work
 
 __all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
+_ACTIONS = ("size", "duplicate", "keep", "replace", "reline")
 _REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
 
 
@@ -102,14 +104,20 @@ def _choice(problem: Problem, work: Work, row: Row, column: str) -> int:
     action, product = (
         row.text(key).casefold() if row.cells.get(key, "") != "" else "" for key in ("action", "product")
     )
-    fitting = list(range(len(options)))
-    if work.menu.renews:
-        actions = dict.fromkeys(option.action for option in options)
-        if action not in actions:
-            cause = f"cannot have the action '{action}'" if action else "needs an action"
-            raise row.place.error(f"pipe '{pipe}' {cause}; its actions are {', '.join(actions)}")
-        fitting = [choice for choice in fitting if options[choice].action == action]
-    if not (work.menu.renews and action in ("keep", "reline")):
+    actions = dict.fromkeys(option.action for option in options)
+    if action not in actions and (work.menu.renews or action in _ACTIONS):
+        cause = f"cannot have the action '{action}'" if action else "needs an action"
+        cure = "" if work.menu.renews else ". To read a renewal's schedule, give --renew or `action: renew`"
+        raise row.place.error(f"pipe '{pipe}' {cause}; its actions are {', '.join(actions)}{cure}")
+    fitting = [choice for choice, option in enumerate(options) if action not in actions or option.action == action]
+    if action in ("keep", "reline"):
+        own_m = options[0].size_m
+        if row.cells.get(column, "") != "" and abs((_size_m(row, column) or own_m) / own_m - 1) > SAME_DIAMETER:
+            raise row.place.error(
+                f"pipe '{pipe}' is {own_m / DIAMETER_M[unit]:g} {unit}, so another size needs an action other than"
+                f" '{action}'"
+            )
+    else:
         size_m, sizes_m = _size_m(row, column), work.menu.size_m
         offered = some(dict.fromkeys(f"{sizes_m[choice] / DIAMETER_M[unit]:g}" for choice in fitting), most=25)
         fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m]

@@ -152,7 +152,7 @@ def _pipe_limits(limits: LoadingLimits, at: Locate) -> dict[str, Any]:
 
 
 def at_rest(network: Network) -> Loading:
-    """Nothing is drawn, so pressures are at their highest, and only the pipes' ratings apply."""
+    """Nothing is drawn and tanks are full, so pressures are at their highest, and only the pipes' ratings apply."""
     zero, none = np.zeros(network.junction_count), np.full(network.junction_count, np.inf)
     return Loading("at rest", zero, -none, none, -none, zero > 0, at_rest=True)
 

@@ -127,7 +127,8 @@ class Offer:
         return [Option("size", "", 0.0, 0.0, _unbuilt(sizes[0]))] * optional + sizes
 
     def _to_duplicate(self, link: Link) -> list[Option]:
-        sizes = self._new("duplicate", link, link.is_open or not link.operators)
+        # A renewal must not lay an open main past a pipe that is closed on purpose.
+        sizes = self._new("duplicate", link, link.is_open or (self._entry.action != "renew" and not link.operators))
         unbuilt = Option("duplicate", "", 0.0, 0.0, None, _unbuilt(sizes[0]))
         return [unbuilt, *(option._replace(pipe=None, twin=option.pipe) for option in sizes)]
 

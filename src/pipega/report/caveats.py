@@ -47,6 +47,8 @@ def eased_limits(verdict: Verdict) -> list[str]:
             ]
             if any(set(eased) - set(lines) for eased in with_burst):
                 lines.append("Tanks, pumps and valves that do worse still while a pipe is burst")
+            if any((asked.floor_head_m < loading.floor_head_m).any() for asked in loading.allowances.values()):
+                lines.append("Junctions with no demand whose pressure falls below 0, or further, while a pipe is burst")
             for line in lines:
                 found.setdefault(line, []).append(loading.name)
     is_alone = len(verdict.problem.system.loadings) == 1 and not verdict.day

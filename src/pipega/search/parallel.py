@@ -18,10 +18,6 @@ _POLL_S = 0.1
 _worker: dict[str, Any] = {}
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def run_in_turn(search: Search, seeds: range, watcher: Watcher) -> list[Run]:
     runs: list[Run] = []
     spent, best = 0, math.inf

@@ -1,11 +1,11 @@
 """The problem that a command line names: a problem file, or a network file with options."""
 
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
-from pipega.commands.options import Inline
+from pipega.commands.options import Inline, Sizing
 from pipega.errors import InputError, Place
 from pipega.files.documents import Document
 from pipega.network.reading import read_network
@@ -84,6 +84,11 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
     if period_s := asked_period_s(spec.loadings[0], network):
         spec.loadings[0] = spec.loadings[0].model_copy(update={"name": hours(period_s)})
     return build_problem(spec, document, Path(), network, hide_diameters=hide_diameters)
+
+
+def steady_by_default(path: Path, inline: Sizing) -> Sizing:
+    """For a bound, which is for steady states. The day is checked afterwards."""
+    return inline if path.suffix.lower() in PROBLEM_FILES else replace(inline, period=inline.period or "0")
 
 
 def _fire(given: dict[str, str]) -> list[dict[str, Any]]:

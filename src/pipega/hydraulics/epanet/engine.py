@@ -42,12 +42,12 @@ class EpanetEngine(Engine):
         self.extra_steps, self._counting = 0, threading.Lock()  # beyond those that periods were expected to take
         self._reach_cache: dict[tuple[bytes, bool], np.ndarray] = {}
 
-    def _model(self, loading: int) -> Model:
-        period = self.system.loadings[loading] if self.system.loadings[loading].period_s else None
-        models = vars(self._own)
-        key = str(loading if period else "steady")
+    def _model(self, index: int) -> Model:
+        loading, models = self.system.loadings[index], vars(self._own)
+        is_apart = loading.period_s or (loading.at_rest and self.system.network.operation.tanks)
+        key = str(index if is_apart else "steady")
         if key not in models:
-            models[key] = Model(self.system, period, self._written)
+            models[key] = Model(self.system, loading if is_apart else None, self._written)
         return models[key]
 
     def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:

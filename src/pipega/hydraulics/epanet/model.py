@@ -13,12 +13,13 @@ from pipega.network.patching import alias, with_every_duplicate
 from pipega.network.toolkit import EN, Project
 
 _NO_SETTING = -1e10
+_NEARLY_FULL = 1e-6  # full to EPANET, yet never rounded to above the top
 
 
 class Model:
-    """It serves either one period, or all steady loadings. It remembers what it holds, and sets only what differs."""
+    """It serves one period, the state at rest, or all other loadings. It sets only what differs from what it holds."""
 
-    def __init__(self, system: System, period: Loading | None, written: tuple[bytes, Pipes] | None = None) -> None:
+    def __init__(self, system: System, own: Loading | None, written: tuple[bytes, Pipes] | None = None) -> None:
         """`written` is a file to open in place of the clean copy, with the design that it already holds."""
         self.system, network = system, system.network
         self._is_operated = np.array([bool(link.operators) for link in network.links])
@@ -46,9 +47,13 @@ class Model:
             [project.link_values(key)[self.index - 1] for key in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)]
         )
         self._demand_m3s, self._is_flat, self._at_s = network.demand_m3s, False, 0
-        project.call("settimeparam", EN.EN_DURATION, period.period_s if period else 0)
-        if period:
-            self._set_period_demands(period)
+        project.call("settimeparam", EN.EN_DURATION, own.period_s if own else 0)
+        if own and own.period_s:
+            self._set_period_demands(own)
+        for tank in network.operation.tanks if own and own.at_rest else ():
+            top = project.call("getnodevalue", tank.node + 1, EN.EN_MAXLEVEL)
+            if top - project.call("getnodevalue", tank.node + 1, EN.EN_TANKLEVEL) > _NEARLY_FULL:
+                project.call("setnodevalue", tank.node + 1, EN.EN_TANKLEVEL, top - _NEARLY_FULL)
 
     def _use_true_power(self, names: list[bytes]) -> None:
         """As the clean copy does, for a pump rated in kW."""
