@@ -88,12 +88,17 @@ class Finisher:
     def settle(self, design: np.ndarray) -> Candidate:
         """Descend from a design that is near a good one: at first without any one change that would dwarf the rest,
         since that is a quick cure for a small violation, and is not undone."""
-        self._core, self._dearest = _CORES[0], _DEAREST_SHARE * self.judge(design).cost
+        start = self.judge(design)
+        self._core, self._dearest = _CORES[0], _DEAREST_SHARE * start.cost
         try:
             modest = self.descend(design)
         finally:
             self._dearest = np.inf
-        return self.descend(modest.design, radius=8) if modest.violation_m else modest
+        settled = self.descend(modest.design, radius=8) if modest.violation_m else modest
+        if settled.violation_m <= start.violation_m:
+            return settled
+        # The price was too low, as for a few small works, and no step leads back. So hold to the limits throughout.
+        return self._descend_at(start, 8, self._price * 10 ** (_PRICE_RISES - 1))
 
     def descend(self, design: np.ndarray, radius: float = 48) -> Candidate:
         """A moderate price lets steps follow the limits closely; a rising one then clears what violation is left."""
