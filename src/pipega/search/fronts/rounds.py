@@ -35,7 +35,9 @@ _STEPPING, _ANNEALING, _FILLING = 0.4, 0.4, 0.2  # shares of a round
 _SWEEPS = (3, 10, 30)  # moves a decision in a walk, round by round
 _WIDENS = 0.2  # the share of descents that first move every pipe
 # With no budget, stop after this many rounds with no worthwhile gain in hypervolume, or after this much effort.
-_IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 5, 1e-5, 30.0
+# What the cheap end spent on evaluations comes off that, within bounds.
+_IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 5, 1e-5, 35.0
+_LEAST_OPEN_S, _MOST_OPEN_S = {"native": 12.0, "epanet": 25.0}, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,9 @@ def search_front(
             _enumerate(scorer, designs)
             is_complete, cheap = True, replace(cheap, closest=ledger.shelf(CLOSEST)[0])
         elif len(scorer.archive.cost) and cheap.evaluations != budget.evaluations:
-            _improve(scorer, settings, np.random.default_rng([seed, 1]))
+            open_s = _OPEN_EFFORT_S - cheap.evaluations * evaluation_s(problem)
+            open_s = float(np.clip(open_s, _LEAST_OPEN_S[problem.engine], _MOST_OPEN_S))
+            _improve(scorer, settings, np.random.default_rng([seed, 1]), open_s if budget.is_open else math.inf)
     scorer.archive.merge()
     evaluations, seconds = cheap.evaluations + ledger.evaluations, cheap.seconds + ledger.seconds
     return FrontRun(
@@ -120,13 +124,13 @@ def _enumerate(scorer: Scorer, designs: int) -> None:
         scorer.score(np.arange(first, min(first + _ENUMERATE_AT_ONCE, designs))[:, None] // strides % counts)
 
 
-def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Generator) -> None:
+def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Generator, most_s: float) -> None:
     archive, edges = scorer.archive, Edges(scorer.problem)
     stepper, walker = Stepper(scorer, edges, generator), Walker(scorer, edges, generator)
     scorer.score(edges.widest[None])
     archive.merge()
     if settings.gradients:
-        _sweep(scorer, stepper, edges)
+        _sweep(scorer, stepper, edges, most_s)
     idle, round_s = 0, max(_FIRST_ROUND_S, 100 * scorer.evaluation_s)
     for number in count():
         archive.merge()
@@ -138,12 +142,12 @@ def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Gener
         archive.merge()
         now = archive.cost, archive.resilience
         idle = 0 if hypervolume(*now, now) > hypervolume(*before, now) + _WORTHWHILE else idle + 1
-        if scorer.ledger.budget.is_open and (idle >= _IDLE_ROUNDS or scorer.effort_s > _OPEN_EFFORT_S):
+        if scorer.ledger.budget.is_open and (idle >= _IDLE_ROUNDS or scorer.effort_s > most_s):
             return
         round_s = max(round_s, min(_GROWTH * round_s, _LONGEST_ROUND_S))
 
 
-def _sweep(scorer: Scorer, stepper: Stepper, edges: Edges) -> None:
+def _sweep(scorer: Scorer, stepper: Stepper, edges: Edges, most_s: float) -> None:
     """Follow the front up from the cheapest design and down from the widest, a step of each in turn."""
     worths = _WORTHS * max(scorer.archive.cost[0], 1e-2 * float(scorer.problem.system.costs(edges.widest)))
     most_steps = int(np.clip(_SWEEP_S / (8 * len(worths) * scorer.evaluation_s), 2, 25))
@@ -151,7 +155,7 @@ def _sweep(scorer: Scorer, stepper: Stepper, edges: Edges) -> None:
     for low, high in zip(worths, worths[::-1], strict=True):
         rising = stepper.descend(rising, low, most_steps=most_steps)
         falling = stepper.descend(falling, high, most_steps=most_steps)
-        if scorer.ledger.budget.is_open and scorer.effort_s > _OPEN_EFFORT_S:
+        if scorer.effort_s > most_s:
             return
 
 
