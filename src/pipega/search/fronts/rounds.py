@@ -7,10 +7,10 @@ from itertools import count
 
 import numpy as np
 
-from pipega.errors import InputError
 from pipega.problems.problem import Problem
 from pipega.search.algorithms import NoSettings
 from pipega.search.archive import CLOSEST
+from pipega.search.driver import checked_budget
 from pipega.search.fronts.edges import Edges
 from pipega.search.fronts.pareto import Archive, hypervolume
 from pipega.search.fronts.scoring import Scorer
@@ -95,16 +95,6 @@ def search_front(
     return FrontRun(
         settings, cheap, scorer.archive, known, evaluations, cheap.unsolved + ledger.unsolved, seconds, is_complete
     )
-
-
-def checked_budget(budget: Budget, seed: int) -> Budget:
-    if seed < 0:
-        raise InputError("the seed must be 0 or more")
-    if budget.evaluations is not None and not (budget.evaluations >= 1 and float(budget.evaluations).is_integer()):
-        raise InputError("evaluations must be a whole number, 1 or more")
-    if budget.seconds is not None and not 0 < budget.seconds < math.inf:
-        raise InputError("seconds must be a number above zero")
-    return Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
 
 
 def compile_kernels(problem: Problem, settings: FrontSettings) -> None:
