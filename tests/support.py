@@ -8,6 +8,7 @@ import io
 import json
 import os
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from typing import NamedTuple
 from unittest import mock
@@ -18,6 +19,7 @@ import yaml
 
 import pipega
 from pipega import cli
+from pipega.hydraulics.native.kernels.direct import Direct
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -203,3 +205,10 @@ def every_design(problem):
 
 def random_designs(problem, count, seed=0):
     return np.random.default_rng(seed).integers(0, problem.option_counts, (count, len(problem.pipes)))
+
+
+def without_short_cuts(monkeypatch):
+    """Have the genetic algorithms solve every design, repeats too, and through Python."""
+    monkeypatch.setattr("pipega.hydraulics.native.engine.NativeEngine.lent", lambda *_: nullcontext(Direct()))
+    for module in ("sizing", "evolution"):
+        monkeypatch.setattr(f"pipega.search.genetic.{module}.recall_repeats", lambda ledger: None)

@@ -250,7 +250,7 @@ def test_a_design_that_cuts_a_junction_off_is_infeasible_and_finite(tmp_path, de
 
 def test_a_design_that_does_not_converge_is_infeasible_and_spares_its_neighbours(tmp_path):
     problem = make_problem(tmp_path)
-    problem.solver.plan.options.resistance[problem.solver.plan.options.start[1]] = np.nan
+    problem.solver.plan.options.cost_and_resistance[problem.solver.plan.options.start[1], 1] = np.nan
     scores = problem.evaluate([[3, 0, 3, 3], [3, 3, 3, 3]])
     assert scores.solved.tolist() == scores.feasible.tolist() == [False, True]
     assert np.isfinite([scores.max_deficit, scores.excess_pressure]).all()

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DATA, make_problem, random_network
+from support import DATA, make_problem, random_network, without_short_cuts
 
 import pipega
 from pipega.numerics import chance
 from pipega.search.algorithms import preset_settings
-from pipega.search.genetic import evolution, memo, sizing
+from pipega.search.genetic import memo
 from pipega.search.genetic.evolution import valve_graph
 from pipega.search.genetic.operators import coding, selection, trees, variation
 from pipega.search.ledger import Budget
@@ -31,10 +31,19 @@ def test_the_generator_is_splitmix64():
 
 @pytest.mark.parametrize("probability", [0.01, 0.3, 1.0])
 def test_skipping_ahead_hits_at_the_stated_rate(probability):
-    state, scale = stream(), chance.miss_scale(probability)
-    assert 1 / (1 + np.mean([chance.misses(state, scale) for _ in range(20_000)])) == pytest.approx(
+    state, trials = stream(), chance.trials(probability)
+    assert 1 / (1 + np.mean([chance.misses(state, trials) for _ in range(20_000)])) == pytest.approx(
         probability, rel=0.03
     )
+
+
+@pytest.mark.parametrize("probability", [1e-7, 0.004, 0.06, 0.5, 0.999])
+def test_tabled_skips_are_those_of_the_formula(probability):
+    state, twin, trials = stream(), stream(), chance.trials(probability)
+    draws = np.array([int(chance.bits(twin)) >> 11 for _ in range(30_000)]) * 2.0**-53 + 2.0**-54
+    assert [chance.misses(state, trials) for _ in draws] == (np.log(draws) / np.log1p(-probability)).astype(
+        int
+    ).tolist()
 
 
 def test_gray_codes_are_those_of_dandys_table_1():
@@ -174,15 +183,36 @@ def test_a_memo_gives_what_solving_would_and_solves_less():
     assert sum(solved) < 0.7 * sum(map(len, batches))
 
 
-@pytest.mark.parametrize(("algorithm", "data"), [("pseudo_genetic", "hanoi"), ("evolution_program", "stand_in_17")])
-def test_recalling_repeats_changes_nothing_in_a_run(monkeypatch, algorithm, data):
-    problem = pipega.load_problem(DATA / data / "problem.yaml")
+def record(run):
+    shelves = (run.feasible_designs, run.near_misses, run.closest)
+    return run.improvements, run.evaluations, run.unsolved, run.curve, [shelf.tolist() for shelf in shelves]
 
-    def record():
-        run = run_search(problem, algorithm, preset_settings(algorithm), 3, Budget(10_000))
-        return run.improvements, run.evaluations, run.curve, run.feasible_designs.tolist(), run.near_misses.tolist()
 
-    recalled = record()
-    for module in (sizing, evolution):
-        monkeypatch.setattr(module, "recall_repeats", lambda ledger: None)
-    assert record() == recalled
+@pytest.mark.parametrize(
+    ("algorithm", "data", "changes"),
+    [
+        ("pseudo_genetic", "hanoi/problem", {}),
+        ("pseudo_genetic", "hanoi/problem", {"population": 7, "elitism": True, "stall_generations": 200}),
+        ("pseudo_genetic", "hanoi/reliability", {"population": 9, "generations": 300}),
+        ("pseudo_genetic", "stand_in_17/problem", {}),  # many designs cut a junction off
+        ("simple_ga", "two_loop/problem", {"population": 2, "crossover_probability": 0.1}),  # most batches are empty
+        ("improved_ga", "new_york/dandy", {"population": 31}),
+        ("abdel_gawad", "town/problem", {"population": 20}),
+        ("evolution_program", "stand_in_17/problem", {}),
+    ],
+)
+def test_the_desk_and_recalling_repeats_change_nothing_in_a_run(monkeypatch, algorithm, data, changes):
+    problem, settings = pipega.load_problem(DATA / f"{data}.yaml"), preset_settings(algorithm, **changes)
+    with problem.solver.lent(settings.population) as solver:
+        assert solver.judge
+    quick = record(run_search(problem, algorithm, settings, 3, Budget(10_001)))
+    without_short_cuts(monkeypatch)
+    assert record(run_search(problem, algorithm, settings, 3, Budget(10_001))) == quick
+
+
+def test_a_compiled_run_heeds_the_clock_and_its_watcher():
+    problem, settings = pipega.load_problem(DATA / "hanoi/problem.yaml"), preset_settings("pseudo_genetic")
+    assert run_search(problem, "pseudo_genetic", settings, 0, Budget(10**9, 0.05)).evaluations < 10**9
+    assert (
+        run_search(problem, "pseudo_genetic", settings, 0, Budget(10**9), watcher=lambda *_: True).evaluations < 10**9
+    )

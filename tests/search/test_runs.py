@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import DATA, PUMPED, every_design, make_problem, problem_file, random_network, write
+from support import DATA, PUMPED, every_design, make_problem, problem_file, random_network, without_short_cuts, write
 
 import pipega
 from pipega.problems.designs import design_inp
@@ -29,7 +29,7 @@ def run(problem, algorithm, seed, evaluations, **changes):
 @pytest.mark.parametrize("algorithm", SIZING)
 @pytest.mark.parametrize("evaluations", [1, 37, 3001])
 def test_every_simulation_is_counted_and_a_seed_repeats(algorithm, evaluations, monkeypatch):
-    monkeypatch.setattr("pipega.search.genetic.sizing.recall_repeats", lambda ledger: None)  # those are not solved
+    without_short_cuts(monkeypatch)
     problem, simulated = load("two_loop/problem"), []
     judge = problem.solver._judge
     monkeypatch.setattr(

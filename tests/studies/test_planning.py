@@ -11,7 +11,7 @@ from support import DATA, EPYT, PRICES, PUMPED, ROOT, problem_file, write
 import pipega
 from pipega.studies.config import plan_studies
 from pipega.studies.planning import plan_run
-from pipega.studies.resources import PACK_S, packs, search_need
+from pipega.studies.resources import packs, search_need
 
 CONFIG = """
 run: [one]
@@ -181,7 +181,7 @@ def test_packs_hold_short_blocks_of_our_own_algorithms_once_each():
     assert len(set(packed)) == len(packed) > 4 * len(found) > 0
     assert not [name for name in packed if name.startswith("de_")]
     for pack in found:
-        assert sum(search_need(study.searches[name], study.sizes["new_york"]).seconds for name in pack) <= PACK_S
+        assert sum(search_need(study.searches[name], study.sizes["new_york"]).seconds for name in pack) <= 320
     assert not packs(plan().searches, plan().sizes)
 
 

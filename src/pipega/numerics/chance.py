@@ -4,12 +4,17 @@ Handing a numpy Generator to numba costs as much as evaluating a whole generatio
 """
 
 import math
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from pipega.numerics.jit import inlined, kernel
 
 Stream = np.ndarray  # one uint64 of state
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_SHARE_BITS = 12
+_SHARES = 1 << _SHARE_BITS
 
 
 def stream_from(generator: np.random.Generator) -> Stream:
@@ -18,7 +23,7 @@ def stream_from(generator: np.random.Generator) -> Stream:
 
 @kernel
 def bits(stream: Stream) -> np.uint64:
-    stream[0] += np.uint64(0x9E3779B97F4A7C15)
+    stream[0] += _STEP
     mixed = stream[0]
     mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -29,6 +34,14 @@ def bits(stream: Stream) -> np.uint64:
 def uniform(stream: Stream) -> float:
     """In [0, 1)."""
     return float(np.int64(bits(stream) >> np.uint64(11))) * 2.0**-53
+
+
+@inlined
+def uniform_if(stream: Stream, wanted: bool) -> float:
+    """A draw that is put back unless it is wanted, which is quicker than a branch that cannot be predicted."""
+    before, draw = stream[0], uniform(stream)
+    stream[0] = before + _STEP * np.uint64(wanted)
+    return draw
 
 
 @inlined
@@ -43,12 +56,26 @@ def two_below(stream: Stream, count: int) -> tuple[int, int]:
     return first, second + (second >= first)
 
 
-def miss_scale(probability: float) -> float:
+class Trials(NamedTuple):
     """What `misses` needs to know of a probability."""
-    return math.inf if probability <= 0 else 0.0 if probability >= 1 else -1 / math.log1p(-probability)
+
+    scale: float
+    by_share: np.ndarray  # the answer for each equal share of the draws, or -1 where it varies within the share
+
+
+@lru_cache(maxsize=1)
+def trials(probability: float) -> Trials:
+    scale = math.inf if probability <= 0 else 0.0 if probability >= 1 else -1 / math.log1p(-probability)
+    ends = np.minimum(-np.log(np.linspace(2.0**-60, 1 - 2.0**-53, _SHARES + 1)) * scale, _SHARES)
+    most, least = (ends[:-1] + 1e-6).astype(np.int16), (ends[1:] - 1e-6).astype(np.int16)
+    return Trials(scale, np.where((most == least) & (most < _SHARES), most, np.int16(-1)))
 
 
 @kernel
-def misses(stream: Stream, scale: float) -> int:
+def misses(stream: Stream, chance: Trials) -> int:
     """How many trials fail before one succeeds: a draw for each hit, in place of one for each trial."""
-    return int(min(-math.log(uniform(stream) + 2.0**-54) * scale, 2.0**60))
+    draw = bits(stream) >> np.uint64(11)
+    known = int(chance.by_share[draw >> np.uint64(53 - _SHARE_BITS)])
+    if known >= 0:
+        return known
+    return int(min(-math.log(float(np.int64(draw)) * 2.0**-53 + 2.0**-54) * chance.scale, 2.0**60))

@@ -83,3 +83,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     """A kernel that only other kernels may call. With no way in from Python, it compiles much faster."""
     options = {"forceinline": True, "_nrt": False, "no_cpython_wrapper": True}
     return numba.njit(function, pipeline_class=HelperCompiler, **options, **_OPTIONS)
+
+
+def address_of(compiled: Any, *arguments: Any) -> int:
+    """Where the machine code that a kernel runs for such arguments starts. It takes them by numba's convention."""
+    signature = tuple(map(numba.typeof, arguments))
+    compiled.compile(signature)
+    result = compiled.overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

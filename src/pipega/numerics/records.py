@@ -5,6 +5,7 @@ multiplies the time to compile.
 """
 
 import hashlib
+from functools import cache
 from typing import Any
 
 import numba
@@ -73,7 +74,7 @@ def _lay_out(content: Any, words: list[int]) -> _RecordType:
         elif isinstance(value, np.ndarray):
             if not value.flags.c_contiguous:
                 raise ValueError(f"{name} must be C-contiguous")
-            kind = numba.typeof(value)
+            kind = _array_type(value.dtype, value.ndim, value.flags.writeable)
             kind = _RowsType(kind.dtype, value.shape[1]) if is_compiled_in else kind
             words += [value.ctypes.data, *value.shape]
         elif is_compiled_in:
@@ -85,7 +86,15 @@ def _lay_out(content: Any, words: list[int]) -> _RecordType:
             kind = types.boolean if isinstance(value, bool | np.bool_) else types.int64
             words.append(int(value))
         fields.append((name, kind, offset))
-    return _RecordType(type(content).__name__, tuple(fields))
+    return _record_type(type(content).__name__, tuple(fields))
+
+
+@cache
+def _array_type(dtype: np.dtype, axes: int, is_writeable: bool) -> types.Array:
+    return types.Array(numba.from_dtype(dtype), axes, "C", readonly=not is_writeable)
+
+
+_record_type = cache(_RecordType)  # numba takes some 20 µs to make a type, and a short search makes a record
 
 
 register_model(_RowsType)(models.ArrayModel)

@@ -1,4 +1,4 @@
-"""Copying a design or a string of genes, inside a kernel."""
+"""Quick ways for a kernel to copy a design or a string of genes, and to choose between two."""
 
 from typing import Any
 
@@ -17,3 +17,15 @@ def copy(_: Any, source: Any, target: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.none(source, target), generate) if source == target and source.layout == "C" else None
+
+
+@intrinsic
+def either(_: Any, condition: Any, first: Any, second: Any) -> Any:
+    """`first if condition else second`, for integers, which the compiler may not turn into a branch."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        chosen = builder.select(*values)
+        chosen.set_metadata("unpredictable", builder.module.add_metadata([]))
+        return chosen
+
+    return types.int64(types.boolean, types.int64, types.int64), generate

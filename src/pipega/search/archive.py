@@ -1,5 +1,7 @@
 """Keeping the best distinct designs that a run has met."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from pipega.numerics.jit import inlined, kernel
@@ -7,6 +9,15 @@ from pipega.numerics.rows import copy
 
 FEASIBLE, NEAR_MISSES, CLOSEST = range(3)  # ranked by objective, by penalised total, and by violation
 SHELVES = 3
+
+
+class Books(NamedTuple):
+    """What `admit` needs of a ledger."""
+
+    shelved: np.ndarray
+    keys: np.ndarray
+    rows: np.ndarray
+    factor: float
 
 
 @inlined
@@ -43,20 +54,24 @@ def admit(
     rows: np.ndarray,
     factor: float,
     totals: np.ndarray,
-) -> tuple[bool, int]:
-    """Shelve what earns a place, and fill in the penalised totals.
+    leaders: np.ndarray,
+) -> tuple[int, int]:
+    """Shelve what earns a place, fill in the penalised totals, and list each design that was the best feasible yet.
 
     `rows` names the measures that hold the objective, the penalised quantity, the violation and the status.
-    Returns whether the best feasible objective fell, and how many designs were unsolved.
+    Returns how many designs led, and how many were unsolved.
     """
-    best, unsolved = keys[FEASIBLE, 0], 0
+    led = unsolved = 0
     for index in range(len(designs)):
         objective, violation = measures[rows[0], index], measures[rows[2], index]
         total = totals[index] = objective + factor * measures[rows[1], index]
         unsolved += measures[rows[3], index] != 0
         shelf, key = (FEASIBLE, objective) if violation == 0 else (NEAR_MISSES, total)
         if key < keys[shelf, -1]:
+            if shelf == FEASIBLE and key < keys[FEASIBLE, 0]:
+                leaders[led] = index
+                led += 1
             _shelve(shelved[shelf], keys[shelf], designs[index], key)
         if violation < keys[CLOSEST, 0]:
             _shelve(shelved[CLOSEST, :1], keys[CLOSEST, :1], designs[index], violation)
-    return keys[FEASIBLE, 0] < best, unsolved
+    return led, unsolved

@@ -59,6 +59,10 @@ class Ledger:
         self._factor = float(factor)
 
     @property
+    def books(self) -> archive.Books:
+        return archive.Books(self._shelved, self._keys, self._rows, self._factor)
+
+    @property
     def seconds(self) -> float:
         return time.monotonic() - self._started
 
@@ -135,19 +139,14 @@ class Ledger:
         return now
 
     def _record(self, designs: np.ndarray, measures: np.ndarray, began: float) -> np.ndarray:
-        totals = np.empty(len(designs))
+        totals, leaders = np.empty(len(designs)), np.empty(len(designs), np.int64)
         if self.vet:
             self.vet(designs, measures)
-        improved, unsolved = archive.admit(
-            self._shelved, self._keys, designs, measures, self._rows, self._factor, totals
+        led, unsolved = archive.admit(
+            self._shelved, self._keys, designs, measures, self._rows, self._factor, totals, leaders
         )
-        if improved:
-            best = self.improvements[-1][1] if self.improvements else np.inf
-            objectives = np.where(measures[m.TOTAL_VIOLATION] == 0, measures[self._rows[0]], np.inf)
-            for index in np.flatnonzero(objectives < best).tolist():
-                if objectives[index] < best:
-                    best = float(objectives[index])
-                    self.improvements.append((self.evaluations + index + 1, best))
+        for index in leaders[:led].tolist() if led else ():
+            self.improvements.append((self.evaluations + index + 1, float(measures[self._rows[0], index])))
         self.evaluations += len(designs)
         self.unsolved += unsolved
         if len(designs) >= self.batch_limit and time.monotonic() - began < _CALL_EVERY_S / 4:

@@ -10,9 +10,10 @@ from pipega.search.memetic.effort import evaluation_s
 from pipega.search.own.running import DEFAULT_EVALUATIONS
 from pipega.studies.algorithms import IN_STUDIES
 
-PACK_S = 20.0  # starting a job takes about a second
+_PACKS_S = (20, 40, 80, 160, 320)  # starting a job takes a second or two
+_JOBS_A_STUDY = 12  # that longer packs must leave, to share among cores
 MOST_UNPACKED_BLOCKS = 6
-_GENE_S, _GENERATION_S = 2e-8, 2e-5  # to breed one gene, and to turn one generation
+_GENE_S, _GENERATION_S = 1e-8, 2e-5  # to breed one gene, and to turn one generation
 _OWN_EVALUATION_S = 1e-4  # in a user's function, which may well go a design at a time
 _SLOWER_NODE, _START_MINUTES, _START_MB = 4, 5, 1000
 _SHELVED_DESIGNS = 41  # that a run with details stores
@@ -89,14 +90,18 @@ def _stored_mb(job: dict[str, Any], size: Size) -> float:
 
 def packs(searches: dict[str, dict[str, Any]], sizes: dict[str, Size]) -> list[list[str]]:
     """Neighbouring short blocks that one job is to run. A user's algorithm may fail, so it always runs alone."""
+    if len(searches) <= MOST_UNPACKED_BLOCKS:
+        return []
+    seconds = {name: search_need(job, sizes[job["problem"]]).seconds for name, job in searches.items()}
+    share_s = sum(seconds.values()) / _JOBS_A_STUDY
+    pack_s = max((length_s for length_s in _PACKS_S if length_s <= share_s), default=_PACKS_S[0])
     found: list[list[str]] = [[]]
     filled_s = 0.0
-    for name, job in searches.items() if len(searches) > MOST_UNPACKED_BLOCKS else ():
-        seconds = search_need(job, sizes[job["problem"]]).seconds
-        if job["algorithm"] in IN_STUDIES and seconds < PACK_S:
-            if filled_s + seconds > PACK_S:
+    for name, job in searches.items():
+        if job["algorithm"] in IN_STUDIES and seconds[name] < pack_s:
+            if filled_s + seconds[name] > pack_s:
                 found.append([])
                 filled_s = 0.0
             found[-1].append(name)
-            filled_s += seconds
+            filled_s += seconds[name]
     return [pack for pack in found if len(pack) > 1]

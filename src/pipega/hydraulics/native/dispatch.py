@@ -1,6 +1,7 @@
 """Dividing designs and scenarios between lanes and threads."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import partial
 from itertools import pairwise
 
@@ -9,11 +10,14 @@ import numpy as np
 from pipega.hydraulics import measures as m
 from pipega.hydraulics.native.kernels import layout
 from pipega.hydraulics.native.kernels.batch import judge
+from pipega.hydraulics.native.kernels.direct import Direct
 from pipega.hydraulics.native.kernels.lanes import WIDTH, empty_rows
+from pipega.numerics.jit import address_of
 from pipega.numerics.records import Record
 from pipega.numerics.threads import in_threads, thread_count
 
 _NOTHING = np.empty((0, 0, 0))
+_NO_WORK = (np.empty((0, 0), np.int64), np.empty(0, layout.SCENARIO), 0, 0, 0, 0, _NOTHING, _NOTHING, _NOTHING)
 
 # Effort is counted in conduits solved, each of which takes about 10 ns.
 _LONE_FROM = 100  # under this the call outweighs the block, and a kernel of one lane is not worth compiling
@@ -47,6 +51,7 @@ class Dispatcher:
         self._most_threads = max(2, int(_WORKSPACES_BYTES / (8 * self._width * numbers)))
         self._idle_wide: list[Record] = []
         self._idle_lone: list[Record] = []
+        self._address = 0
 
     def judge(
         self,
@@ -59,10 +64,7 @@ class Dispatcher:
         """The measures by [row, design], or if `apart` by [scenario, row, design]."""
         designs, count = len(choices), len(scenarios)
         if self._lone_until < designs * count < 2 * self._solves_a_task and not apart:  # the usual call, kept short
-            try:
-                bench = self._idle_wide.pop()
-            except IndexError:
-                bench = self._bench(self._width)
+            bench = self._idle_or_new(self._idle_wide, self._width)
             layers: np.ndarray = np.empty((1, self._rows, designs))
             if not judge(bench, choices, scenarios, 0, designs, 0, count, layers, heads, flows):
                 self._check_range(choices)
@@ -80,11 +82,29 @@ class Dispatcher:
             self._check_range(choices)
         return summed(measures) if in_layers and not apart else measures
 
+    @contextmanager
+    def lent(self, designs: int, scenarios: np.ndarray) -> Iterator[Direct]:
+        """The solver, for another kernel to call on batches of this size; or none, if these are worth threads."""
+        if designs * len(scenarios) >= 2 * self._solves_a_task:
+            yield Direct()
+            return
+        bench = self._idle_or_new(self._idle_wide, self._width)
+        try:
+            self._address = self._address or address_of(judge, bench, *_NO_WORK)
+            yield Direct(self._address, bench.address, scenarios)
+        finally:
+            self._idle_wide.append(bench)
+
     def compile(self) -> None:
         """Have ready each kernel that `judge` may call."""
-        choices, scenarios = np.empty((0, 0), np.int64), np.empty(0, layout.SCENARIO)
         for width in (self._width, 1) if self._lone_until else (self._width,):
-            judge(self._bench(width), choices, scenarios, 0, 0, 0, 0, _NOTHING, _NOTHING, _NOTHING)
+            judge(self._bench(width), *_NO_WORK)
+
+    def _idle_or_new(self, idle: list[Record], width: int) -> Record:
+        try:
+            return idle.pop()
+        except IndexError:
+            return self._bench(width)
 
     def _bench(self, width: int) -> Record:
         return Record(layout.Bench(self._plan, workspace(self._plan, width), self._resilience))
@@ -113,10 +133,7 @@ class Dispatcher:
         first, end, first_scenario, end_scenario = part
         is_lone = 0 < (end - first) * (end_scenario - first_scenario) <= self._lone_until
         idle = self._idle_lone if is_lone else self._idle_wide
-        try:
-            bench = idle.pop()
-        except IndexError:
-            bench = self._bench(1 if is_lone else self._width)
+        bench = self._idle_or_new(idle, 1 if is_lone else self._width)
         in_range = judge(bench, choices, scenarios, first, end, first_scenario, end_scenario, layers, heads, flows)
         idle.append(bench)
         return in_range
@@ -128,7 +145,7 @@ def workspace(plan: layout.Plan, width: int, is_draft: bool = False) -> layout.W
     source_head_m = fixed.pop("source_head_m")
     sizes = dict.fromkeys([*fixed, "flow", "half", "loss", "gradient"], len(plan.fixed.resistance))
     sizes |= dict.fromkeys(["segment_change", "segment_loss", "segment_gradient"], len(plan.loops.segment_start) - 1)
-    sizes |= dict.fromkeys(["step", "diagonal", "moved", "least_pivot"], loops)
+    sizes |= dict.fromkeys(["step", "diagonal", "moved", "least_pivot", "pivot"], loops)
     sizes |= {"column": layout.PANEL * loops, "factor": len(plan.factor.row), "measures": layout.RESILIENCE + 1}
     sizes |= {"head": junctions + len(source_head_m), "uniformity": junctions, "powers": 2, "before_burst": 2}
     rows = {name: empty_rows(size, width, np.float32 if is_draft else np.float64) for name, size in sizes.items()}
@@ -141,6 +158,7 @@ def workspace(plan: layout.Plan, width: int, is_draft: bool = False) -> layout.W
     return layout.Work(
         **rows,
         last_block=np.zeros((width, len(plan.options.last)), np.int64),
+        exponent_powers=np.zeros(0 if is_draft else 4096),
         leader=np.zeros(plan.zones.zone_count, np.uint32),
         draft=workspace(plan, width, True) if plan.law.drafts and not is_draft else None,
     )

@@ -1,6 +1,7 @@
 """The native engine: loop-equation Newton on blocks of designs."""
 
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 
 import numpy as np
@@ -11,6 +12,7 @@ from pipega.hydraulics.limits import LIMITS
 from pipega.hydraulics.loadings import Scenario
 from pipega.hydraulics.native.conduits import Conduit
 from pipega.hydraulics.native.dispatch import Dispatcher, summed
+from pipega.hydraulics.native.kernels.direct import Direct
 from pipega.hydraulics.native.kernels.layout import RESILIENCE, SCENARIO
 from pipega.hydraulics.native.planning import make_plan, plan_resilience
 from pipega.hydraulics.states import CLOSED, OPEN, Moments, State
@@ -75,6 +77,10 @@ class NativeEngine(Engine):
         if not self._sums_all:
             return super().measure(choices, scenarios)
         return self._judge(choices, self._table(scenarios) if scenarios else self.every_scenario)
+
+    def lent(self, designs: int) -> AbstractContextManager[Direct]:
+        """What `measure` does, for a kernel to call on batches of up to this size, where that is possible and pays."""
+        return self._dispatcher.lent(designs, self.every_scenario) if self._sums_all else nullcontext(Direct())
 
     def measure_resilience(
         self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None

@@ -34,7 +34,7 @@ class LinearTheory:
 
     def heads_m(self, settings: np.ndarray, max_iterations: int, accuracy: float) -> tuple[np.ndarray, np.ndarray]:
         """Heads by [design, junction] for valve settings (1 is open), and the iterations that each took."""
-        open_pipes = np.tile(self._system.can_open, (len(settings), 1))
+        open_pipes = self._system.can_open[None].repeat(len(settings), axis=0)
         open_pipes[:, self._valves] = settings
         demand = self._system.loadings[0].demand_m3s
         heads, iterations = solve_designs(

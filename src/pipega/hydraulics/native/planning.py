@@ -74,13 +74,16 @@ def _options(system: System, conduits: Conduits) -> layout.Options:
     entries, start = conduits.entries(decided)
     owner, choice, _ = unrolled(np.diff(start))
     is_first = np.diff(decision, prepend=-1) > 0  # and so bears the decision's cost
+    cost = np.where(is_first[owner], system.cost_table[decision[owner], choice], 0.0)
+    tables = {name: values[entries] for name, values in conduits.tables.items()}
     return layout.Options(
         conduit=indices(decided),
         decision=indices(decision),
         start=indices(start),
         last=system.option_counts - 1,
-        cost=np.where(is_first[owner], system.cost_table[decision[owner], choice], 0.0),
-        **{name: values[entries] for name, values in conduits.tables.items()},
+        cost_and_resistance=np.column_stack([cost, tables.pop("resistance")]),
+        first_guess_and_speed=np.column_stack([tables.pop("first_guess"), tables.pop("speed")]),
+        **tables,
     )
 
 

@@ -65,8 +65,18 @@ def run(ledger: Ledger, settings: EvolutionSettings, generator: np.random.Genera
         if analyses:
             estimates, taken = analyses[rough](designs)
             agreement, totals = _agreement(estimates, totals), estimates
-            iterations += taken.sum()
-        curve.add((number, ledger.evaluations, totals.min(), totals.mean(), iterations, rough, agreement))
+            iterations += sum(taken.tolist())
+        curve.add(
+            (
+                number,
+                ledger.evaluations,
+                min(totals.tolist()),
+                np.add.reduce(totals) / len(totals),
+                iterations,
+                rough,
+                agreement,
+            )
+        )
         designs = trees.recombine(stream, graph, from_source, max_closed, mutation, designs, totals)
 
 

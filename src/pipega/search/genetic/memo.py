@@ -1,6 +1,7 @@
 """Recalling the results of designs met recently. A third or more of a converged population's children are old."""
 
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from pipega.numerics.rows import copy
 from pipega.search.ledger import Ledger
 
 _SLOT_BITS = 11  # on Hanoi, 32 times as many slots recall only 1% more of the designs
+SLOTS = 1 << _SLOT_BITS
 _ROW, _CODE = 0, 1  # the rows of `notes`: where each unknown design stands in the batch, and its code
 
 Solve = Callable[[np.ndarray], np.ndarray]  # from [design, decision] to [result, design]
@@ -24,8 +26,8 @@ class Memo:
 
     def __init__(self, solve: Solve, decisions: int, results: int) -> None:
         self._solve, self._result_count = solve, results
-        self._codes, self._results = np.zeros(1 << _SLOT_BITS, np.uint64), np.zeros((1 << _SLOT_BITS, results))
-        self._weights = np.random.default_rng(0).integers(0, 2**64, decisions + 1, dtype=np.uint64)
+        self._codes, self._results = np.zeros(SLOTS, np.uint64), np.zeros((SLOTS, results))
+        self._weights = code_weights(decisions)
         self._unknown, self._notes = np.empty((0, decisions), np.int64), np.empty((2, 0), np.uint64)
 
     def __call__(self, designs: np.ndarray) -> np.ndarray:
@@ -44,8 +46,21 @@ def recall_repeats(ledger: Ledger) -> None:
         ledger.measure = Memo(ledger.problem.measure, len(ledger.problem.pipes), MEASURE_COUNT)
 
 
+@lru_cache(maxsize=1)
+def code_weights(decisions: int) -> np.ndarray:
+    return np.random.default_rng(0).integers(0, 2**64, decisions + 1, dtype=np.uint64)
+
+
 @inlined
-def _slot(code: np.uint64) -> np.uint64:
+def code_of(design: np.ndarray, weights: np.ndarray) -> np.uint64:
+    code = weights[-1]  # so that the design of all zeros does not match an empty slot
+    for gene in range(len(design)):
+        code += np.uint64(design[gene]) * weights[gene]
+    return code
+
+
+@inlined
+def slot(code: np.uint64) -> np.uint64:
     return code >> np.uint64(64 - _SLOT_BITS)
 
 
@@ -65,14 +80,12 @@ def _recall(
     """
     count = 0
     for row in range(len(designs)):
-        code = weights[-1]  # so that the design of all zeros does not match an empty slot
-        for gene in range(designs.shape[1]):
-            code += np.uint64(designs[row, gene]) * weights[gene]
+        code = code_of(designs[row], weights)
         for result in range(len(results)):
-            results[result, row] = known[_slot(code), result]
+            results[result, row] = known[slot(code), result]
         copy(designs[row], unknown[count])
         notes[_ROW, count], notes[_CODE, count] = row, code
-        count += codes[_slot(code)] != code
+        count += codes[slot(code)] != code
     return count
 
 
@@ -80,6 +93,6 @@ def _recall(
 def _learn(codes: np.ndarray, known: np.ndarray, notes: np.ndarray, solved: np.ndarray, results: np.ndarray) -> None:
     for index in range(solved.shape[1]):
         row, code = notes[_ROW, index], notes[_CODE, index]
-        codes[_slot(code)] = code
+        codes[slot(code)] = code
         for result in range(len(results)):
-            results[result, row] = known[_slot(code), result] = solved[result, index]
+            results[result, row] = known[slot(code), result] = solved[result, index]

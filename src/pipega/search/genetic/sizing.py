@@ -1,61 +1,77 @@
 """The genetic algorithms of the three sizing papers: one loop, and the operators that the settings name."""
 
-from itertools import count
+import math
 
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.numerics.chance import miss_scale, stream_from
+from pipega.numerics.chance import stream_from, trials
+from pipega.numerics.records import Record
 from pipega.problems.problem import Problem
 from pipega.search.curve import Curve
+from pipega.search.genetic.desk import in_charge, open_desk
 from pipega.search.genetic.memo import recall_repeats
-from pipega.search.genetic.operators import coding, generation, selection, variation
+from pipega.search.genetic.operators import coding, selection, variation
+from pipega.search.genetic.operators.generation import NOW, Population, Recipe
 from pipega.search.genetic.settings import GeneticSettings
+from pipega.search.genetic.turning import ENDED, Course, Evolution, turn
 from pipega.search.ledger import Budget, Ledger, default_penalty, objective_span
 
 DEFAULT_EVALUATIONS = 200_000
+_GENERATIONS_A_TURN = 128  # a tenth of a second, on the largest batches that the desk takes
 
 
 def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     if ledger.budget.is_open and settings.generations is None and settings.stall_generations is None:
         ledger.budget = Budget(DEFAULT_EVALUATIONS)
     ledger.set_penalty(*_penalty(ledger.problem, settings))
-    if settings.count == "all":  # else unchanged strings are skipped already, and few others repeat
-        recall_repeats(ledger)
+    population = _first_population(ledger, settings, generator, start)
+    first = population.totals[NOW, : settings.population]
+    ledger.curve = Curve(("generation", "evaluations", "best", "mean"))
+    ledger.curve.add((0, ledger.evaluations, first.min(), first.mean()))
+    course = Course(
+        generations=float(settings.generations or math.inf),
+        stall_generations=float(settings.stall_generations or math.inf),
+        evaluations=float(ledger.budget.evaluations or math.inf),
+        exponents=np.array(settings.fitness_exponents, dtype=float),
+        state=np.array([0, first.min(), 0]),
+        log=np.empty((_GENERATIONS_A_TURN, 4)),
+    )
+    with open_desk(ledger, settings.population) as desk:
+        if settings.count == "all" and not desk.solver.judge:  # else unchanged strings are skipped already
+            recall_repeats(ledger)
+        evolution = Record(Evolution(_recipe(settings, population), population, course, desk))
+        while True:
+            with in_charge(desk, ledger):
+                waiting, logged = turn(evolution, ledger.progress)
+            for point in course.log[:logged].tolist():
+                ledger.curve.add(point)
+            if waiting == ENDED:
+                return
+            population.evaluated[:waiting] = ledger.totals(population.batch[:waiting].astype(np.int64))
+
+
+def _first_population(
+    ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None
+) -> Population:
     counts, size = ledger.problem.option_counts, settings.population
     widths = coding.gene_widths(settings.coding, counts)
-    shape = np.array([counts, widths])
-    places = np.array([(gene, bit) for gene, width in enumerate(widths) for bit in reversed(range(width))])
-    if settings.mutation != "bit" and settings.mutation_probability is not None:
-        chance = settings.mutation_probability * len(counts) / len(places)  # given for a gene, drawn for a place
-    else:
-        given = settings.mutation_probability
-        chance = min(0.5, settings.mutations_per_string / len(places)) if given is None else given
-    recipe = _recipe(settings, chance)
-
     # Designs are drawn before they are coded, so that a seed gives every configuration the same start.
-    batch = (generator.random((size, len(counts))) * counts).astype(np.int64)
+    designs = (generator.random((size, len(counts))) * counts).astype(np.int64)
     if start is not None:
-        batch[0] = start
-    stream = stream_from(generator)
-    genes, totals = np.zeros((2, size + 1, len(counts)), dtype=np.int64), np.zeros((3, size + 1))
-    coding.encode_all(recipe["coding"][0], batch, shape, genes[generation.NOW])
-    first = totals[generation.NOW, :size] = ledger.totals(batch)
-    curve = ledger.curve = Curve(("generation", "evaluations", "best", "mean"))
-    curve.add((0, ledger.evaluations, first.min(), first.mean()))
-
-    exponents, stall = settings.fitness_exponents, settings.stall_generations or np.inf
-    record, record_at = first.min(), 0
-    for number in range(1, settings.generations) if settings.generations else count(1):
-        progress = max(ledger.progress, number / (settings.generations or np.inf)) if len(exponents) > 1 else 0
-        exponent = exponents[min(int(progress * len(exponents)), len(exponents) - 1)]
-        changed = generation.breed(recipe, stream, shape, places, genes, totals, exponent, batch)
-        best, mean = generation.replace(recipe, stream, genes, totals, ledger.evaluate(batch[:changed])[1])
-        curve.add((number, ledger.evaluations, best, mean))
-        if best < record:
-            record, record_at = best, number
-        elif number - record_at >= stall:
-            return
+        designs[0] = start
+    population = Population(
+        stream_from(generator),
+        shape=np.array([counts, widths]),
+        places=np.array([(gene, bit) for gene, width in enumerate(widths) for bit in reversed(range(width))]),
+        genes=np.zeros((2, size + 1, len(counts)), np.int16),  # small enough to stay in the first cache
+        totals=np.zeros((3, size + 1)),
+        batch=np.zeros(designs.shape, np.int16),
+        evaluated=np.zeros(size),
+    )
+    coding.encode_all(coding.CODINGS.index(settings.coding), designs, population.shape, population.genes[NOW])
+    population.totals[NOW, :size] = ledger.totals(designs)
+    return population
 
 
 def _penalty(problem: Problem, settings: GeneticSettings) -> tuple[int, float]:
@@ -69,26 +85,27 @@ def _penalty(problem: Problem, settings: GeneticSettings) -> tuple[int, float]:
     return m.WORST_VIOLATIONS, given or default_penalty(problem)
 
 
-def _recipe(settings: GeneticSettings, mutation_chance: float) -> np.ndarray:
+def _recipe(settings: GeneticSettings, population: Population) -> Recipe:
+    genes, places, given = population.batch.shape[1], len(population.places), settings.mutation_probability
+    if given is None:
+        mutation_chance = min(0.5, settings.mutations_per_string / places)
+    else:
+        mutation_chance = given if settings.mutation == "bit" else given * genes / places  # it is drawn for a place
     by_gene = settings.crossover == "uniform" and settings.crossover_chance_of == "gene"
-    values = {
-        "coding": coding.CODINGS.index(settings.coding),
-        "selection": selection.SELECTIONS.index(settings.selection),
-        "crossover": variation.BY_GENE if by_gene else variation.CROSSOVERS.index(settings.crossover),
-        "children": settings.children,
-        "mutation": variation.MUTATIONS.index(settings.mutation),
-        "replacement": selection.REPLACEMENTS.index(settings.replacement),
-        "mutate_all": settings.mutate == "all",
-        "count_all": settings.count == "all",
-        "turn_back": settings.step_off_end == "turn_back",
-        "elitism": settings.elitism,
-        "fitter_wins": settings.beta / 2 if settings.selection == "rank" else 1.0,
-        "crossover_chance": settings.crossover_probability,
-        "mutation_scale": miss_scale(mutation_chance),
-        "adjacency": settings.adjacency_probability,
-        "downward": settings.downward_probability,
-    }
-    recipe = np.zeros(1, dtype=generation.RECIPE)
-    for name, value in values.items():
-        recipe[name] = value
-    return recipe
+    return Recipe(
+        coding=coding.CODINGS.index(settings.coding),
+        selection=selection.SELECTIONS.index(settings.selection),
+        crossover=variation.BY_GENE if by_gene else variation.CROSSOVERS.index(settings.crossover),
+        children=settings.children,
+        mutation=variation.MUTATIONS.index(settings.mutation),
+        replacement=selection.REPLACEMENTS.index(settings.replacement),
+        mutate_all=settings.mutate == "all",
+        count_all=settings.count == "all",
+        turn_back=settings.step_off_end == "turn_back",
+        elitism=settings.elitism,
+        fitter_wins=float(settings.beta / 2 if settings.selection == "rank" else 1),
+        crossover_chance=float(settings.crossover_probability),
+        mutations=trials(mutation_chance),
+        adjacency=float(settings.adjacency_probability),
+        downward=float(settings.downward_probability),
+    )

@@ -10,7 +10,9 @@ from typing import Any
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.native.kernels.lanes import gather, spread, store
+from pipega.hydraulics.native.kernels.friction import tabulate_once
+from pipega.hydraulics.native.kernels.gathers import gather, gather_pair
+from pipega.hydraulics.native.kernels.lanes import anywhere, load, spread, store, store_from
 from pipega.hydraulics.native.kernels.layout import RESILIENCE, SHUT, SHUT_RESISTANCE, Bench, Plan, Work
 from pipega.hydraulics.native.kernels.measuring import find_uniformity, is_cut_off, measure_limits, measure_resilience
 from pipega.hydraulics.native.kernels.newton import solve_flows
@@ -37,6 +39,9 @@ def judge(
     """
     plan, work, resilience = bench.plan, bench.work, bench.resilience
     width, wants_resilience = work.flow.shape[1], measures.shape[1] > RESILIENCE
+    tabulate_once(plan.law, work)
+    has_extras = len(heads) or len(plan.zones.conduit) or wants_resilience
+    is_plain = len(scenarios) == 1 and scenarios[0].burst < 0 and not has_extras
     while first < end:
         designs = width if width < end - first else end - first
         while end_scenario - first_scenario > 2 and designs & (designs - 1):  # a power of two leaves no lane idle
@@ -62,6 +67,9 @@ def judge(
             measure_limits(plan, work, loading, solve_flows(plan, work, work.draft))
             if wants_resilience:
                 measure_resilience(resilience, work, scenarios, scenario, copies, designs)
+            if is_plain and designs == width and not anywhere(load(work.measures, m.STATUS) > m.SOLVED):
+                _put(work, measures[0], first)
+                break
             for copy in range(copies):
                 burst, layer = scenarios[scenario].burst, scenario if len(measures) > 1 else 0
                 is_first = scenario == first_scenario or len(measures) > 1
@@ -98,25 +106,25 @@ def _look_up(plan: Plan, work: Work, block: np.ndarray) -> bool:
             signs |= choice | (options.last[decision] - choice)  # one of the two is negative if it is out of range
     if signs < 0:
         return False
-    cost = spread(0.0, work.flow)
+    cost, has_twin_speeds = spread(0.0, work.flow), plan.cases.limits_velocity and law.has_twins
     for entry in range(len(options.conduit)):
         conduit, start, decision = options.conduit[entry], options.start[entry], options.decision[entry]
-        # These loads come before the stores, so that the compiler can reuse the positions.
-        price = gather(options.cost, start, block, decision, cost)
-        resistance = gather(options.resistance, start, block, decision, cost)
-        if conduit < len(plan.loops.segment):
-            store(work.first_guess, conduit, gather(options.first_guess, start, block, decision, cost))
+        price, resistance = gather_pair(options.cost_and_resistance, start, block, decision, cost)
+        first_guess, speed = gather_pair(options.first_guess_and_speed, start, block, decision, cost)
         store(work.resistance, conduit, resistance)
+        store(work.first_guess, conduit, first_guess)
         cost += price
+        if plan.cases.limits_velocity:
+            store(work.speed, conduit, speed)
+    for entry in range(len(options.conduit) if law.has_minor_losses or law.darcy or has_twin_speeds else 0):
+        conduit, start, decision = options.conduit[entry], options.start[entry], options.decision[entry]
         if law.has_minor_losses:
             store(work.minor_loss, conduit, gather(options.minor_loss, start, block, decision, cost))
         if law.darcy:
             store(work.relative_roughness, conduit, gather(options.relative_roughness, start, block, decision, cost))
             store(work.reynolds_per_flow, conduit, gather(options.reynolds_per_flow, start, block, decision, cost))
-        if plan.cases.limits_velocity:
-            store(work.speed, conduit, gather(options.speed, start, block, decision, cost))
-            if law.has_twins:
-                store(work.twin_speed, conduit, gather(options.twin_speed, start, block, decision, cost))
+        if has_twin_speeds:
+            store(work.twin_speed, conduit, gather(options.twin_speed, start, block, decision, cost))
     store(work.measures, m.COST, cost)
     return True
 
@@ -138,6 +146,15 @@ def _set_up(plan: Plan, work: Work, scenarios: np.ndarray, first: int, copies: i
             for lane in range(copy * designs, (copy + 1) * designs):
                 work.flow[tree.conduit[position], lane] += tree.sign[position] * case.fire_m3s
             position = cases.feed[tree.parent[position]]
+
+
+@inlined
+def _put(work: Work, measures: np.ndarray, first: int) -> None:
+    """What `_add` would do, for a whole block that is solved in its only scenario."""
+    for row in range(m.ENERGY_COST):
+        store_from(measures[row], first, load(work.measures, row))
+    store_from(measures[m.ENERGY_COST], first, spread(0.0, work.flow))
+    store_from(measures[m.TOTAL_COST], first, load(work.measures, m.COST))
 
 
 @inlined

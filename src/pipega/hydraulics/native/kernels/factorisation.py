@@ -31,7 +31,7 @@ def factorise_and_solve(pattern: Factor, work: Work) -> None:
                 _subtract_run(pattern, work, update)
         pivot = larger(load(work.diagonal, column), load(work.least_pivot, column))
         inverse, forward = 1.0 / pivot, load(work.step, column)
-        store(work.diagonal, column, pivot)
+        store(work.pivot, column, pivot)  # in place, this would become a masked store, which is slow
         store(work.step, column, forward * inverse)
         # Later pivots and right-hand sides take this column's share now, while its entries are at hand.
         for entry in range(pattern.column_start[column], pattern.column_start[column + 1]):
@@ -51,7 +51,7 @@ def factorise_and_solve(pattern: Factor, work: Work) -> None:
 
 @inlined
 def _weight(work: Work, earlier: int, entry: int) -> Any:
-    return 0.0 - load(work.factor, entry) * load(work.diagonal, earlier)
+    return 0.0 - load(work.factor, entry) * load(work.pivot, earlier)
 
 
 @inlined

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from pipega.hydraulics.native.kernels.bits import exponent, mantissa, nearest_integer, power_of_two, rough_power
-from pipega.hydraulics.native.kernels.lanes import anywhere, fma, is_single, load, magnitude, store, where
+from pipega.hydraulics.native.kernels.gathers import by_exponent
+from pipega.hydraulics.native.kernels.lanes import anywhere, fma, is_single, load, magnitude, spread, store, where
 from pipega.hydraulics.native.kernels.layout import SHUT_RESISTANCE, Law, Pipes, Work
 from pipega.numerics.jit import inlined, kernel
 
@@ -72,11 +73,28 @@ def _power_of_mantissa(law: Law, base: Any) -> Any:
 
 @inlined
 def first_half(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
-    """What `secant_and_gradient` goes on from. The law is so long a chain of steps that it runs faster in two loops."""
-    if law.darcy:
-        reynolds = magnitude(flow) * load(work.reynolds_per_flow, conduit)
-        return _power_of_mantissa(law, reynolds) * _power_of_exponent(law, reynolds)
-    return _power_of_exponent(law, magnitude(flow))
+    """The law's one power. It is so long a chain of steps that the rest runs faster in a loop of its own."""
+    base = magnitude(flow) * load(work.reynolds_per_flow, conduit) if law.darcy else magnitude(flow)
+    return _power_of_mantissa(law, base) * _power_of_exponent(law, base)
+
+
+@inlined
+def tabulate_once(law: Law, work: Work) -> None:
+    """Note `_power_of_exponent` for each sign and exponent that a flow can have."""
+    base = 2.0**-1023
+    for biased in range(0 if law.darcy or work.exponent_powers[1023] else 2047):
+        store(work.powers, 0, _power_of_exponent(law, spread(base, work.powers)))
+        work.exponent_powers[biased] = work.exponent_powers[2048 + biased] = work.powers[0, 0]
+        base *= 2.0
+
+
+@inlined
+def first_half_by_table(law: Law, work: Work, conduit: int) -> Any:
+    """`first_half` at the conduit's stored flow, to the bit, and sooner where the table serves."""
+    flow = load(work.flow, conduit)
+    if law.darcy or is_single(flow):
+        return first_half(law, work, conduit, flow)
+    return _power_of_mantissa(law, flow) * by_exponent(work.exponent_powers, work.flow, conduit)
 
 
 @inlined
@@ -103,8 +121,13 @@ def _darcy(roughness: Any, reynolds: Any, power: Any) -> Any:
 
 
 @inlined
-def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, half: Any, rough: bool) -> Any:
-    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and needs no `half`."""
+def secant_and_gradient(
+    law: Law, work: Work | Pipes, conduit: int, flow: Any, half: Any, rough: bool, plain: bool
+) -> Any:
+    """Head loss over flow, and its derivative. A `rough` power law is good to 6%, and needs no `half`.
+
+    `plain` promises that there are no minor losses and no shut pipes.
+    """
     resistance = load(work.resistance, conduit)
     size = magnitude(flow)
     if law.darcy:
@@ -112,12 +135,12 @@ def secant_and_gradient(law: Law, work: Work | Pipes, conduit: int, flow: Any, h
         secant, gradient = _darcy(load(work.relative_roughness, conduit), reynolds, half)
         secant, gradient = resistance * secant, resistance * gradient
     else:
-        secant = resistance * (rough_power(size, law.power) if rough else _power_of_mantissa(law, size) * half)
+        secant = resistance * (rough_power(size, law.power) if rough else half)
         gradient = secant * law.flow_exponent
-    if law.has_minor_losses:
+    if not plain and law.has_minor_losses:
         minor = load(work.minor_loss, conduit) * size
         secant, gradient = secant + minor, fma(2.0, minor, gradient)
-    if law.has_shut:
+    if not plain and law.has_shut:
         shut = resistance < 0.0
         secant, gradient = where(shut, SHUT_RESISTANCE, secant), where(shut, SHUT_RESISTANCE, gradient)
     return secant, gradient
@@ -129,5 +152,7 @@ def losses(law: Law, pipes: Pipes, flows: np.ndarray) -> None:
     for row in range(len(flows)):
         flow = load(flows, row)
         store(
-            flows, row, flow * secant_and_gradient(law, pipes, row, flow, first_half(law, pipes, row, flow), False)[0]
+            flows,
+            row,
+            flow * secant_and_gradient(law, pipes, row, flow, first_half(law, pipes, row, flow), False, False)[0],
         )

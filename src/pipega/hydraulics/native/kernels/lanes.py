@@ -51,7 +51,7 @@ def empty_rows(count: int, width: int, dtype: type = np.float64) -> np.ndarray:
     return spare[start : start + count * width].reshape(count, width)
 
 
-def _like(*kinds: Any, result: type = Lanes) -> Any:
+def lanes_like(*kinds: Any, result: type = Lanes) -> Any:
     """Lanes like the first of these that has a width. A plain array is taken to be float64 by [n, WIDTH]."""
     return next(
         (result(kind.width, kind.dtype) for kind in kinds if hasattr(kind, "width")), result(WIDTH, types.float64)
@@ -73,14 +73,14 @@ def _on_lanes(emit: Callable[..., Any]) -> Callable[..., Any]:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         pairs = zip(values, signature.args, strict=True)
-        return emit(builder, *(_spread(context, builder, *pair, _like(*signature.args)) for pair in pairs))
+        return emit(builder, *(_spread(context, builder, *pair, lanes_like(*signature.args)) for pair in pairs))
 
     return generate
 
 
 def lanewise(emit: Callable[..., Any], *kinds: Any) -> Any:
     """What an intrinsic returns, for an operation that gives lanes."""
-    return _like(*kinds)(*kinds), _on_lanes(emit)
+    return lanes_like(*kinds)(*kinds), _on_lanes(emit)
 
 
 def call_llvm(builder: Any, name: str, *values: Any) -> Any:
@@ -92,7 +92,7 @@ def call_llvm(builder: Any, name: str, *values: Any) -> Any:
 
 def _define(operations: tuple[Any, ...], result: type, emit: Callable[..., Any]) -> None:
     def typer(a: Any, b: Any) -> Any:
-        return _like(a, b, result=result) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
+        return lanes_like(a, b, result=result) if isinstance(a, Lanes) or isinstance(b, Lanes) else None
 
     for operation in operations:
         type_callable(operation)(lambda _: typer)
@@ -113,9 +113,9 @@ def spread(_: Any, value: Any, like: Any) -> Any:
     """A number in every lane, or other lanes, in the width and precision of the rows or lanes `like`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _spread(context, builder, values[0], value, _like(like))
+        return _spread(context, builder, values[0], value, lanes_like(like))
 
-    return _like(like)(value, like), generate
+    return lanes_like(like)(value, like), generate
 
 
 @intrinsic
@@ -155,48 +155,39 @@ def is_single(_: Any, like: Any) -> Any:
     return types.boolean(like), lambda *_: ir.IntType(1)(int(like.dtype == types.float32))
 
 
-def _data(context: Any, builder: Any, kind: Any, array: Any) -> Any:
+def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
     return builder.extract_value(array, context.data_model_manager[kind].get_field_position("data"))
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    reals = _like(signature.args[0]).reals
-    rows = builder.bitcast(_data(context, builder, signature.args[0], values[0]), reals.as_pointer())
+def row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    reals = lanes_like(signature.args[0]).reals
+    rows = builder.bitcast(data_of(context, builder, signature.args[0], values[0]), reals.as_pointer())
     return builder.gep(rows, [context.cast(builder, values[1], signature.args[1], types.intp)])
 
 
 @intrinsic
 def load(_: Any, rows: Any, row: Any) -> Any:
     """Row `row` of a C-contiguous [n, width] array."""
-    return _like(rows)(rows, row), lambda *call: call[1].load(_row_pointer(*call), align=4)
+    return lanes_like(rows)(rows, row), lambda *call: call[1].load(row_pointer(*call), align=4)
 
 
 @intrinsic
 def store(_: Any, rows: Any, row: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer = _row_pointer(context, builder, signature, values)
-        builder.store(_spread(context, builder, values[2], signature.args[2], _like(rows)), pointer, align=4)
+        pointer = row_pointer(context, builder, signature, values)
+        builder.store(_spread(context, builder, values[2], signature.args[2], lanes_like(rows)), pointer, align=4)
         return context.get_dummy_value()
 
     return types.none(rows, row, value), generate
 
 
 @intrinsic
-def gather(_: Any, table: Any, start: Any, block: Any, column: Any, like: Any) -> Any:
-    """table[start + block[lane, column]] in each lane, for a C-contiguous int64 block.
-
-    Single loads beat the gather instruction on common processors.
-    """
+def store_from(_: Any, numbers: Any, first: Any, value: Any) -> Any:
+    """Into a contiguous 1-D array, from this index on."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        entries, rows = (_data(context, builder, signature.args[k], values[k]) for k in (0, 2))
-        first, across = (context.cast(builder, values[k], signature.args[k], types.intp) for k in (1, 3))
-        length = builder.extract_value(values[2], [context.data_model_manager[block].get_field_position("shape"), 1])
-        source, place = builder.gep(entries, [first]), builder.gep(rows, [across])
-        vector = _like(like).reals(ir.Undefined)
-        for lane in map(ir.IntType(32), range(like.width)):
-            vector = builder.insert_element(vector, builder.load(builder.gep(source, [builder.load(place)])), lane)
-            place = builder.gep(place, [length])
-        return vector
+        pointer = builder.gep(data_of(context, builder, numbers, values[0]), [values[1]])
+        builder.store(values[2], builder.bitcast(pointer, value.reals.as_pointer()), align=8)
+        return context.get_dummy_value()
 
-    return _like(like)(table, start, block, column, like), generate
+    return types.none(numbers, first, value), generate

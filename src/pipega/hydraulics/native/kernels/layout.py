@@ -42,26 +42,24 @@ class Options(NamedTuple):
     decision: np.ndarray
     start: np.ndarray
     last: np.ndarray  # by decision: its last choice
-    cost: np.ndarray
-    resistance: np.ndarray
-    first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
+    cost_and_resistance: np.ndarray  # two columns, which one load fetches
+    first_guess_and_speed: np.ndarray
     minor_loss: np.ndarray
     relative_roughness: np.ndarray  # Darcy-Weisbach: height / (3.7 diameter)
     reynolds_per_flow: np.ndarray
-    speed: np.ndarray  # the velocity at unit flow in the conduit's first pipe; NaN if it is shut
-    twin_speed: np.ndarray  # the same in its second pipe, if any
+    twin_speed: np.ndarray
 
 
 class Fixed(NamedTuple):
     """What no design changes: the same by conduit, for those that are not decided, and the sources' heads."""
 
     resistance: np.ndarray
-    first_guess: np.ndarray
+    first_guess: np.ndarray  # a linear resistance that shares flow much as the true law does
     minor_loss: np.ndarray
     relative_roughness: np.ndarray
     reynolds_per_flow: np.ndarray
-    speed: np.ndarray
-    twin_speed: np.ndarray
+    speed: np.ndarray  # the velocity at unit flow in the conduit's first pipe; NaN if it is shut
+    twin_speed: np.ndarray  # the same in its second pipe, if any
     source_head_m: np.ndarray
 
 
@@ -172,6 +170,7 @@ class Work(NamedTuple):
     diagonal: np.ndarray
     moved: np.ndarray  # in a draft: the sum of the corrections
     least_pivot: np.ndarray
+    pivot: np.ndarray
     column: np.ndarray  # the columns of the panel in hand, interleaved
     factor: np.ndarray  # by entry
     head: np.ndarray  # by node; the sources' rows are constant
@@ -180,11 +179,12 @@ class Work(NamedTuple):
     before_burst: np.ndarray  # the resistance and first guess of the conduit that has burst
     measures: np.ndarray
     last_block: np.ndarray  # by [lane, decision]: the choices of a block that the batch does not fill
+    exponent_powers: np.ndarray  # see `friction.tabulate_once`
     leader: np.ndarray  # by zone
     draft: "Work | None"  # the same in single precision, if the plan drafts
 
 
-Work.COMPILED_IN = Work._fields[:-3]  # type: ignore[attr-defined]
+Work.COMPILED_IN = Work._fields[:-4]  # type: ignore[attr-defined]
 
 
 class Plan(NamedTuple):

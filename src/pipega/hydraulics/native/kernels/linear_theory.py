@@ -4,6 +4,7 @@ with its own tree and loops."""
 import numpy as np
 
 from pipega.numerics.jit import allocating_kernel, inlined
+from pipega.numerics.rows import copy
 
 _LEAST_FLOW_M3S = 1e-10  # a pipe with no flow would have no resistance
 
@@ -28,15 +29,18 @@ def _spanning_tree(ends: np.ndarray, is_open: np.ndarray, junctions: int, nodes:
     count = nodes - junctions
     for source in range(count):
         order[source], reached[junctions + source] = junctions + source, True
-    grown = True
-    while grown:
-        grown = False
-        for pipe in range(len(ends)):
-            if is_open[pipe] and reached[ends[pipe, 0]] != reached[ends[pipe, 1]]:
-                node = ends[pipe, 1] if reached[ends[pipe, 0]] else ends[pipe, 0]
-                reached[node], feeder[node], order[count] = True, pipe, node
+    waiting, left, before = np.arange(len(ends)), len(ends), -1
+    while count > before:  # sweep over the pipes that may yet join a node
+        before, kept = count, 0
+        for pipe in waiting[:left]:
+            at_start, at_end = reached[ends[pipe, 0]], reached[ends[pipe, 1]]
+            if is_open[pipe] & (at_start != at_end):
+                node = ends[pipe, at_start]
+                reached[node], feeder[node], order[count] = 1, pipe, node
                 count += 1
-                grown = True
+            waiting[kept] = pipe
+            kept += is_open[pipe] & (at_start + at_end == 0)
+        left = kept
     return order[:count], feeder
 
 
@@ -67,44 +71,51 @@ def _fundamental_loops(
 
 
 @allocating_kernel
-def _on_loops(signs: np.ndarray) -> np.ndarray:
-    pipes, count = np.empty(signs.shape[1], np.int64), 0
-    for pipe in range(signs.shape[1]):
-        pipes[count] = pipe
-        for loop in range(len(signs)):
-            if signs[loop, pipe]:
-                count += 1
-                break
-    return pipes[:count]
+def _members(signs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each (loop, pipe) that has a sign, in order; and the pipes that lie on any loop."""
+    members, pipes = np.empty((signs.size + 1, 2), np.uint32), np.zeros(signs.shape[1], np.uint32)
+    count = on_loops = 0
+    for loop in range(len(signs)):
+        for pipe in range(signs.shape[1]):
+            members[count, 0], members[count, 1] = loop, pipe
+            count += signs[loop, pipe] != 0
+            pipes[pipe] |= signs[loop, pipe] != 0
+    for pipe in range(len(pipes)):
+        is_member, pipes[on_loops] = pipes[pipe] != 0, pipe
+        on_loops += is_member
+    return members[:count], pipes[:on_loops]
 
 
-@allocating_kernel
+@inlined
 def _linear_flows(
-    signs: np.ndarray, drop: np.ndarray, tree_flow: np.ndarray, linear: np.ndarray, pipes: np.ndarray
-) -> np.ndarray:
-    """Flows that meet continuity, and the loop equations with these linear resistances (equation 10)."""
-    count = len(signs)
-    matrix, loop_flow = np.zeros((count, count)), drop.copy()
-    for row in range(count):
-        for pipe in pipes:
-            if signs[row, pipe]:
-                loop_flow[row] -= signs[row, pipe] * linear[pipe] * tree_flow[pipe]
-                for column in range(row, count):
-                    matrix[row, column] += signs[row, pipe] * signs[column, pipe] * linear[pipe]
-    for pivot in range(count):  # symmetric and positive definite, so the upper triangle is enough
-        for row in range(pivot + 1, count):
-            share = matrix[pivot, row] / matrix[pivot, pivot]
+    signs: np.ndarray, members: np.ndarray, drop: np.ndarray, linear: np.ndarray, system: np.ndarray, flow: np.ndarray
+) -> None:
+    """Turn flows along the tree into those that also meet the loop equations with these resistances (equation 10).
+
+    `system` is scratch: the matrix, and then a row for the loops' flows.
+    """
+    count = np.uint64(len(signs))
+    system[:count], loop_flow = 0.0, system[count]
+    copy(drop, loop_flow)
+    for member in range(len(members)):
+        row, pipe = members[member, 0], members[member, 1]
+        signed = signs[row, pipe] * linear[pipe]
+        loop_flow[row] -= signed * flow[pipe]
+        for column in range(np.uint64(row), count):
+            system[row, column] += signs[column, pipe] * signed
+    for pivot in range(len(signs)):  # symmetric and positive definite, so the upper triangle is enough
+        for row in range(pivot + 1, len(signs)):
+            share = system[pivot, row] / system[pivot, pivot]
             loop_flow[row] -= share * loop_flow[pivot]
-            for column in range(row, count):
-                matrix[row, column] -= share * matrix[pivot, column]
-    flow = tree_flow.copy()
-    for row in range(count - 1, -1, -1):
-        for column in range(row + 1, count):
-            loop_flow[row] -= matrix[row, column] * loop_flow[column]
-        loop_flow[row] /= matrix[row, row]
-        for pipe in pipes:
-            flow[pipe] += signs[row, pipe] * loop_flow[row]
-    return flow
+            for column in range(np.uint64(row), count):
+                system[row, column] -= share * system[pivot, column]
+    for row in range(len(signs) - 1, -1, -1):
+        for column in range(np.uint64(row + 1), count):
+            loop_flow[row] -= system[row, column] * loop_flow[column]
+        loop_flow[row] /= system[row, row]
+    for member in range(len(members) - 1, -1, -1):
+        row, pipe = members[member, 0], members[member, 1]
+        flow[pipe] += signs[row, pipe] * loop_flow[row]
 
 
 @allocating_kernel
@@ -134,16 +145,18 @@ def solve_designs(
                 downstream[node] += demand[node]
                 tree_flow[pipe] = downstream[node] * _direction(ends, pipe, node)
                 downstream[ends[pipe, 0] + ends[pipe, 1] - node] += downstream[node]
-        flow, linear, on_loops = tree_flow.copy(), np.zeros(pipes), _on_loops(signs)
+        flow, linear, solved = tree_flow.copy(), np.zeros(pipes), np.empty(pipes)
+        (members, on_loops), system = _members(signs), np.empty((len(drop) + 1, len(drop)))
         for iteration in range(max_iterations * min(len(drop), 1)):
             for pipe in on_loops:
                 size = max(abs(flow[pipe]), _LEAST_FLOW_M3S) if iteration else 1.0
                 linear[pipe] = _secant(laws, pipe, size)
-            solved = _linear_flows(signs, drop, tree_flow, linear, on_loops)
+            copy(tree_flow, solved)
+            _linear_flows(signs, members, drop, linear, system, solved)
             change = total = 0.0
             for pipe in range(pipes):
                 change, total = change + abs(solved[pipe] - flow[pipe]), total + abs(solved[pipe])
-                flow[pipe] += (solved[pipe] - flow[pipe]) / min(iteration + 1, 2)  # averaged, or it oscillates
+                flow[pipe] += (solved[pipe] - flow[pipe]) * (0.5 if iteration else 1.0)  # averaged, or it oscillates
             iterations[design] += 1
             if iteration and change <= accuracy * total:  # equation 11
                 break

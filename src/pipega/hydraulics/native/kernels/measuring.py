@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 
 from pipega.hydraulics import measures as m
-from pipega.hydraulics.native.kernels.lanes import fma, gather, larger, load, magnitude, spread, store, where
+from pipega.hydraulics.native.kernels.gathers import gather
+from pipega.hydraulics.native.kernels.lanes import fma, larger, load, magnitude, spread, store, where
 from pipega.hydraulics.native.kernels.layout import RESILIENCE, Cases, Plan, Resilience, Work, Zones
 from pipega.numerics.jit import inlined
 

@@ -4,7 +4,7 @@ from typing import Any
 
 from pipega.hydraulics.native.kernels.bits import rough_root_of_ratio
 from pipega.hydraulics.native.kernels.factorisation import factorise_and_solve
-from pipega.hydraulics.native.kernels.friction import first_half, secant_and_gradient
+from pipega.hydraulics.native.kernels.friction import first_half_by_table, secant_and_gradient
 from pipega.hydraulics.native.kernels.lanes import (
     anywhere,
     fma,
@@ -39,10 +39,10 @@ def solve_flows(plan: Plan, work: Work, draft: Work | None) -> Any:
     if anywhere(converged < 0.5):
         converged = _iterate(plan, work, converged, MAX_ITERATIONS, _RESIDUAL_M, _RESIDUAL_SHARE)
     for conduit in range(len(plan.loops.segment), len(work.flow)):
-        store(work.half, conduit, first_half(plan.law, work, conduit, load(work.flow, conduit)))
+        store(work.half, conduit, first_half_by_table(plan.law, work, conduit))
     for conduit in range(len(plan.loops.segment), len(work.flow)):
         flow, half = load(work.flow, conduit), load(work.half, conduit)
-        store(work.loss, conduit, flow * secant_and_gradient(plan.law, work, conduit, flow, half, False)[0])
+        store(work.loss, conduit, flow * secant_and_gradient(plan.law, work, conduit, flow, half, False, False)[0])
     return converged
 
 
@@ -174,13 +174,15 @@ def _share_out(loops: Loops, work: Work, corrections: Any, share: Any) -> None:
 @inlined
 def _step(law: Law, loops: Loops, work: Work, rough: bool, steers: bool) -> None:
     for conduit in range(len(loops.segment)):
-        flow = load(work.flow, conduit) + load(work.segment_change, loops.segment[conduit])
-        store(work.flow, conduit, flow)
-        if not rough:
-            store(work.half, conduit, first_half(law, work, conduit, flow))
+        store(work.flow, conduit, load(work.flow, conduit) + load(work.segment_change, loops.segment[conduit]))
+    for conduit in range(0 if rough else len(loops.segment)):
+        store(work.half, conduit, first_half_by_table(law, work, conduit))
+    if not (steers or law.has_minor_losses or law.has_shut):
+        _add_up_plainly(law, loops, work, rough)
+        return
     for conduit in range(len(loops.segment)):
         segment, flow = loops.segment[conduit], load(work.flow, conduit)
-        secant, gradient = secant_and_gradient(law, work, conduit, flow, load(work.half, conduit), rough)
+        secant, gradient = secant_and_gradient(law, work, conduit, flow, load(work.half, conduit), rough, False)
         loss = secant * flow
         if steers:
             expected = fma(load(work.gradient, conduit), load(work.segment_change, segment), load(work.loss, conduit))
@@ -189,3 +191,17 @@ def _step(law: Law, loops: Loops, work: Work, rough: bool, steers: bool) -> None
         store(work.loss, conduit, loss)
         store(work.segment_loss, segment, load(work.segment_loss, segment) + loss)
         store(work.segment_gradient, segment, load(work.segment_gradient, segment) + gradient)
+
+
+@inlined
+def _add_up_plainly(law: Law, loops: Loops, work: Work, rough: bool) -> None:
+    """The same with no extras, which is short enough to keep its sums in registers."""
+    for segment in range(len(loops.segment_start) - 1):
+        segment_loss = segment_gradient = spread(0.0, work.flow)
+        for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
+            flow = load(work.flow, conduit)
+            secant, gradient = secant_and_gradient(law, work, conduit, flow, load(work.half, conduit), rough, True)
+            store(work.loss, conduit, secant * flow)
+            segment_loss, segment_gradient = segment_loss + secant * flow, segment_gradient + gradient
+        store(work.segment_loss, segment, segment_loss)
+        store(work.segment_gradient, segment, segment_gradient)

@@ -1,42 +1,56 @@
 """One generation of a genetic algorithm, composed from the operators that a recipe names."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from pipega.numerics.chance import Stream, below, misses, uniform
-from pipega.numerics.jit import inlined, kernel
+from pipega.numerics.chance import Stream, Trials, below, misses, uniform
+from pipega.numerics.jit import inlined
 from pipega.numerics.rows import copy
 from pipega.search.genetic.operators import selection, variation
 from pipega.search.genetic.operators.coding import COUNT, WIDTH, decode_string
 
-# A record array, which numba takes in at no cost.
-RECIPE = np.dtype(
-    [(name, np.int64) for name in ("coding", "selection", "crossover", "children", "mutation", "replacement")]
-    + [(name, np.bool_) for name in ("mutate_all", "count_all", "turn_back", "elitism")]
-    + [(name, np.float64) for name in ("fitter_wins", "crossover_chance", "mutation_scale", "adjacency", "downward")],
-    align=True,
-)
 NOW, NEXT, WHEEL = 0, 1, 2  # the population, its children, and scratch: the rows of `genes` and `totals`
 UNKNOWN = -1.0  # the total of a child that awaits evaluation
 
 
-@kernel
-def breed(
-    recipes: np.ndarray,
-    stream: Stream,
-    shape: np.ndarray,
-    places: np.ndarray,
-    genes: np.ndarray,
-    totals: np.ndarray,
-    exponent: float,
-    batch: np.ndarray,
-) -> int:
-    """Make the children, put the designs of those that need evaluating in `batch`, and count these."""
-    recipe, size = recipes[0], len(batch)
+class Recipe(NamedTuple):
+    coding: int
+    selection: int
+    crossover: int
+    children: int
+    mutation: int
+    replacement: int
+    mutate_all: bool
+    count_all: bool
+    turn_back: bool
+    elitism: bool
+    fitter_wins: float
+    crossover_chance: float
+    mutations: Trials
+    adjacency: float
+    downward: float
+
+
+class Population(NamedTuple):
+    stream: Stream
+    shape: np.ndarray
+    places: np.ndarray
+    genes: np.ndarray
+    totals: np.ndarray
+    batch: np.ndarray  # the designs of the children that await evaluation
+    evaluated: np.ndarray  # and then their totals
+
+
+@inlined
+def breed(recipe: Recipe, population: Population, exponent: float) -> int:
+    """Make the children, put the designs of those that need evaluating in the batch, and count these."""
+    stream, shape, places = population.stream, population.shape, population.places
+    genes, totals, batch, size = population.genes, population.totals, population.batch, len(population.batch)
     fitness, wheel = totals[NOW, :size], totals[WHEEL, :size]
     if recipe.selection == selection.ROULETTE:
         selection.power_wheel(fitness, exponent, wheel)
-    place = misses(stream, recipe.mutation_scale)
-    count = 0
+    place = misses(stream, recipe.mutations)
     for first in range(0, size, recipe.children):
         for child in (first, first + 1):  # with one child a pair, the second is scratch
             if recipe.selection == selection.ROULETTE:
@@ -57,15 +71,16 @@ def breed(
                 string[gene] = variation.step(
                     stream, recipe.coding, string[gene], options, width, recipe.downward, recipe.turn_back
                 )
-            if changed:
-                decode_string(recipe.coding, string, shape, batch[count])
-                totals[NEXT, child] = UNKNOWN
-                count += 1
+            totals[NEXT, child] = UNKNOWN if changed else totals[NEXT, child]
+    count = 0
+    for child in range(size):  # apart from the above, since reading a whole string waits for a write to one gene
+        decode_string(recipe.coding, genes[NEXT, child], shape, batch[np.uint64(count)])
+        count += totals[NEXT, child] == UNKNOWN
     return count
 
 
 @inlined
-def _cross(recipe: np.record, stream: Stream, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+def _cross(recipe: Recipe, stream: Stream, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     """Returns whether the pair was crossed."""
     if recipe.crossover == variation.BY_GENE:
         variation.cross_by_gene(stream, recipe.crossover_chance, first, second)
@@ -78,7 +93,7 @@ def _cross(recipe: np.record, stream: Stream, places: np.ndarray, first: np.ndar
 
 @inlined
 def _mutate(
-    recipe: np.record, stream: Stream, shape: np.ndarray, places: np.ndarray, string: np.ndarray, place: int
+    recipe: Recipe, stream: Stream, shape: np.ndarray, places: np.ndarray, string: np.ndarray, place: int
 ) -> int:
     """Mutate from `place` on, and give the place in the next string at which mutation falls."""
     while place < len(places):
@@ -87,23 +102,21 @@ def _mutate(
         string[gene] = variation.mutate(
             stream, recipe.mutation, recipe.coding, string[gene], bit, options, width, recipe.turn_back
         )
-        place += 1 + misses(stream, recipe.mutation_scale)
+        place += 1 + misses(stream, recipe.mutations)
     return place - len(places)
 
 
-@kernel
-def replace(
-    recipes: np.ndarray, stream: Stream, genes: np.ndarray, totals: np.ndarray, evaluated: np.ndarray
-) -> tuple[float, float]:
+@inlined
+def replace(recipe: Recipe, population: Population) -> tuple[float, float]:
     """Let the children in. Returns the best and the mean total of the new population."""
-    recipe, size = recipes[0], genes.shape[1] - 1
+    stream, genes, totals, size = population.stream, population.genes, population.totals, len(population.batch)
     fitness = totals[NOW, :size]
     elite = selection.fittest(fitness) if recipe.elitism else -1
     taken = 0
     for child in range(size):
         total = totals[NEXT, child]
         if total == UNKNOWN:
-            total, taken = evaluated[taken], taken + 1
+            total, taken = population.evaluated[taken], taken + 1
         seat = child if recipe.replacement == selection.GENERATIONAL else selection.loser(stream, fitness)
         must_earn_seat = seat == elite or recipe.replacement == selection.LOSER_IF_BETTER
         if not must_earn_seat or total < fitness[seat]:

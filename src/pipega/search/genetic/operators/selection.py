@@ -4,6 +4,7 @@ import numpy as np
 
 from pipega.numerics.chance import Stream, two_below, uniform
 from pipega.numerics.jit import inlined, kernel
+from pipega.numerics.rows import either
 
 SELECTIONS = ("roulette", "tournament", "rank")
 ROULETTE, TOURNAMENT, RANK = range(3)
@@ -46,8 +47,8 @@ def scaled_wheel(totals: np.ndarray, wheel: np.ndarray) -> None:
 def spin(stream: Stream, wheel: np.ndarray) -> int:
     mark, low, span = uniform(stream) * wheel[-1], 0, len(wheel)
     while span > 1:  # bisection with no branch to mispredict
-        half = span // 2
-        low += half * (wheel[low + half - 1] <= mark)
+        half = span >> 1
+        low = either(wheel[np.uint64(low + half - 1)] <= mark, low + half, low)
         span -= half
     return low
 
@@ -61,7 +62,7 @@ def duel(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
     """
     first, second = two_below(stream, len(totals))
     upset = fitter_wins < 1.0 and uniform(stream) >= fitter_wins
-    return first if (totals[first] <= totals[second]) != upset else second
+    return either((totals[np.uint64(first)] <= totals[np.uint64(second)]) != upset, first, second)
 
 
 @kernel

@@ -7,7 +7,7 @@ the neighbours of each node as in a CSR matrix.
 
 import numpy as np
 
-from pipega.numerics.chance import Stream, below, uniform
+from pipega.numerics.chance import Stream, below, uniform, uniform_if
 from pipega.numerics.jit import allocating_kernel
 from pipega.numerics.rows import copy
 from pipega.search.genetic.operators.selection import fittest, scaled_wheel, spin
@@ -26,10 +26,9 @@ def grow_tree(stream: Stream, graph: Graph, allowed: np.ndarray, from_source: bo
     while depth >= 0:
         chosen, eligible = -1, 0
         for entry in range(start[path[depth]], start[path[depth] + 1]):
-            if allowed[edge[entry]] and not joined[neighbour[entry]]:
-                eligible += 1
-                if below(stream, eligible) == 0:
-                    chosen = entry
+            is_eligible = allowed[edge[entry]] > joined[neighbour[entry]]
+            eligible += is_eligible
+            chosen = entry if is_eligible & (int(uniform_if(stream, is_eligible) * eligible) == 0) else chosen
         depth += 1 if eligible else -1
         if eligible:
             tree[edge[chosen]], joined[neighbour[chosen]], path[depth] = 1, 1, neighbour[chosen]
@@ -42,10 +41,10 @@ def reopen_beyond(stream: Stream, design: np.ndarray, max_closed: int) -> None:
     closed = len(design) - design.sum()
     surplus = closed - max_closed
     for valve in range(len(design)):
-        if not design[valve]:
-            if below(stream, closed) < surplus:
-                design[valve], surplus = 1, surplus - 1
-            closed -= 1
+        is_closed = design[valve] == 0
+        reopens = is_closed & (int(uniform_if(stream, is_closed) * closed) < surplus)
+        design[valve] |= reopens
+        closed, surplus = closed - is_closed, surplus - reopens
 
 
 @allocating_kernel
@@ -80,11 +79,11 @@ def recombine(
         tree = grow_tree(stream, graph, union, from_source)  # step 2
         for child in children[first : first + 2]:  # the second child repeats steps 5 to 7
             for valve in range(len(union)):
-                if not union[valve]:
-                    in_cotree = uniform(stream) < positive  # step 6
-                else:
-                    inherited = mother[valve] == father[valve] or uniform(stream) < 0.5  # steps 3 to 5
-                    in_cotree = inherited and uniform(stream) >= negative  # step 7
-                child[valve] = 1 if tree[valve] or in_cotree else 0  # step 8
+                in_both, in_one = mother[valve] & father[valve] == 1, mother[valve] != father[valve]
+                coin = uniform_if(stream, not in_both)
+                inherited = in_both | (in_one & (coin < 0.5))  # steps 3 to 5
+                added = (union[valve] == 0) & (coin < positive)  # step 6
+                kept = inherited & (uniform_if(stream, inherited) >= negative)  # step 7
+                child[valve] = tree[valve] | added | kept  # step 8
             reopen_beyond(stream, child, max_closed)
     return children
