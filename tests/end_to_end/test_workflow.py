@@ -221,6 +221,13 @@ def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(buil
     assert project.tables() == built.tables()
 
 
+@pytest.mark.parametrize("option", [("--until", "run_searches"), ("--set-resources", "run_searches:runtime=77")])
+def test_an_option_that_names_the_search_rule_reaches_every_block(tmp_path, option):
+    log = Project(tmp_path, CONFIG.replace("block: 2", "block: 1")).run("--dry-run", *option)
+    assert re.search(r"^run_searches +9$", log, re.MULTILINE)
+    assert len(re.findall("resources:.*runtime=77", log)) == (9 if "--set-resources" in option else 0)
+
+
 def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):
     project = Project(tmp_path)
     code = (

@@ -110,6 +110,13 @@ def minutes(need):
     return lambda wildcards, attempt: need(wildcards).minutes_at(attempt)
 
 
+def is_named_in_options(rule):
+    """Of a command's settings, only resources are known to the workflow while its rules are read."""
+    words = {part for word in sys.argv for part in word.replace("=", ":").split(":")}
+    resources = workflow.resource_settings
+    return workflow.modifier.modify_rulename(rule) in {*words, *resources.overwrite_resources}
+
+
 def forget_forced(dag):
     """A job that is forced must run again, and not be recalled."""
     for job in dag.needrun_jobs():

@@ -22,7 +22,8 @@ rule run_searches:
 
 
 # A job's outputs cannot depend on its wildcards, so each pack is a rule. Snakemake prefers it to the one above.
-for study, plan in STUDIES.items():
+# An option that names the rule above would miss the packs, so then there are none.
+for study, plan in () if is_named_in_options("run_searches") else STUDIES.items():
     for number, blocks in enumerate(packs(plan.searches, plan.sizes), start=1):
 
         rule:
