@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+
 _MOST_POINTS = 400
 
 
@@ -10,18 +12,25 @@ class Curve:
 
     def __init__(self, names: Sequence[str]) -> None:
         self._names = names
-        self._points: list[Sequence[float]] = []
-        self._latest: Sequence[float] = ()
+        self._kept = self._latest = np.empty((0, len(names)))
+        self._added: list[Sequence[float]] = []
         self._seen, self._every = 0, 1
 
     def add(self, point: Sequence[float]) -> None:
-        self._latest = point
-        if self._seen % self._every == 0:
-            self._points.append(point)
-            if len(self._points) == _MOST_POINTS:
-                self._points, self._every = self._points[::2], 2 * self._every
-        self._seen += 1
+        self._added.append(point)
+        if len(self._added) == _MOST_POINTS:
+            self.extend(self._kept[:0])
+
+    def extend(self, points: np.ndarray) -> None:
+        if self._added:
+            points, self._added = np.concatenate([self._added, points]), []
+        if len(points):
+            self._kept = np.concatenate([self._kept, points[-self._seen % self._every :: self._every]])
+            self._latest, self._seen = points[-1:].copy(), self._seen + len(points)
+        while len(self._kept) >= _MOST_POINTS:
+            self._kept, self._every = self._kept[::2], 2 * self._every
 
     def columns(self) -> dict[str, list[float]]:
-        points = self._points if not self._seen or self._points[-1] is self._latest else [*self._points, self._latest]
-        return {name: [float(point[index]) for point in points] for index, name in enumerate(self._names)}
+        self.extend(self._kept[:0])
+        points = np.concatenate([self._kept, self._latest]) if (self._seen - 1) % self._every else self._kept
+        return dict(zip(self._names, points.T.tolist(), strict=True))

@@ -17,7 +17,7 @@ from pipega.numerics.records import Record
 from pipega.numerics.threads import in_threads, thread_count
 
 _NOTHING = np.empty((0, 0, 0))
-_NO_WORK = (np.empty((0, 0), np.int64), np.empty(0, layout.SCENARIO), 0, 0, 0, 0, _NOTHING, _NOTHING, _NOTHING)
+_NO_WORK = (np.empty((0, 0), np.int64), np.empty(0, layout.SCENARIO), 0, 0, 0, 0, *[_NOTHING] * 3, True)
 
 # Effort is counted in conduits solved, each of which takes about 10 ns.
 _LONE_FROM = 100  # under this the call outweighs the block, and a kernel of one lane is not worth compiling
@@ -66,7 +66,7 @@ class Dispatcher:
         if self._lone_until < designs * count < 2 * self._solves_a_task and not apart:  # the usual call, kept short
             bench = self._idle_or_new(self._idle_wide, self._width)
             layers: np.ndarray = np.empty((1, self._rows, designs))
-            if not judge(bench, choices, scenarios, 0, designs, 0, count, layers, heads, flows):
+            if not judge(bench, choices, scenarios, 0, designs, 0, count, layers, heads, flows, True):
                 self._check_range(choices)
             self._idle_wide.append(bench)
             return layers[0]
@@ -134,7 +134,9 @@ class Dispatcher:
         is_lone = 0 < (end - first) * (end_scenario - first_scenario) <= self._lone_until
         idle = self._idle_lone if is_lone else self._idle_wide
         bench = self._idle_or_new(idle, 1 if is_lone else self._width)
-        in_range = judge(bench, choices, scenarios, first, end, first_scenario, end_scenario, layers, heads, flows)
+        in_range = judge(
+            bench, choices, scenarios, first, end, first_scenario, end_scenario, layers, heads, flows, True
+        )
         idle.append(bench)
         return in_range
 

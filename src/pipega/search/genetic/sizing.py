@@ -44,8 +44,7 @@ def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generato
         while True:
             with in_charge(desk, ledger):
                 waiting, logged = turn(evolution, ledger.progress)
-            for point in course.log[:logged].tolist():
-                ledger.curve.add(point)
+            ledger.curve.extend(course.log[:logged])
             if waiting == ENDED:
                 return
             population.evaluated[:waiting] = ledger.totals(population.batch[:waiting].astype(np.int64))

@@ -31,6 +31,7 @@ def judge(
     measures: np.ndarray,
     heads: np.ndarray,
     flows: np.ndarray,
+    checks_range: bool,
 ) -> bool:
     """Judge designs `first` to `end` in some scenarios. Returns False if a choice is out of range.
 
@@ -50,8 +51,9 @@ def judge(
         if designs < width:
             _repeat(block, designs, work.last_block)
             block = work.last_block
-        if not _look_up(plan, work, block):
+        if checks_range and not _in_range(plan, block):
             return False
+        _look_up(plan, work, block)
         if wants_resilience:
             find_uniformity(resilience, work, block)
         scenario = first_scenario
@@ -98,14 +100,18 @@ def _repeat(choices: np.ndarray, designs: int, block: np.ndarray) -> None:
 
 
 @inlined
-def _look_up(plan: Plan, work: Work, block: np.ndarray) -> bool:
-    law, options, signs = plan.law, plan.options, 0
+def _in_range(plan: Plan, block: np.ndarray) -> bool:
+    options, signs = plan.options, 0
     for lane in range(len(block)):
         for decision in range(block.shape[1]):
             choice = block[lane, decision]
             signs |= choice | (options.last[decision] - choice)  # one of the two is negative if it is out of range
-    if signs < 0:
-        return False
+    return signs >= 0
+
+
+@inlined
+def _look_up(plan: Plan, work: Work, block: np.ndarray) -> None:
+    law, options = plan.law, plan.options
     cost, has_twin_speeds = spread(0.0, work.flow), plan.cases.limits_velocity and law.has_twins
     for entry in range(len(options.conduit)):
         conduit, start, decision = options.conduit[entry], options.start[entry], options.decision[entry]
@@ -126,7 +132,6 @@ def _look_up(plan: Plan, work: Work, block: np.ndarray) -> bool:
         if has_twin_speeds:
             store(work.twin_speed, conduit, gather(options.twin_speed, start, block, decision, cost))
     store(work.measures, m.COST, cost)
-    return True
 
 
 @inlined

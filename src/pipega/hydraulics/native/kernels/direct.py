@@ -36,4 +36,6 @@ def _call(_: Any, address: Any, bench: Any, arguments: Any) -> Any:
 def measure(solver: Direct, choices: np.ndarray, designs: int, layers: np.ndarray) -> None:
     """Fill in the measures of the first `designs`, by [0, row, design]. The choices must be in range."""
     scenarios, none, zero = solver.scenarios, solver.no_states, np.int64(0)
-    _call(solver.judge, solver.bench, (choices, scenarios, zero, designs, zero, len(scenarios), layers, none, none))
+    _call(
+        solver.judge, solver.bench, (choices, scenarios, zero, designs, zero, len(scenarios), layers, none, none, False)
+    )

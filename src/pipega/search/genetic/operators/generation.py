@@ -8,7 +8,7 @@ from pipega.numerics.chance import Stream, Trials, below, misses, uniform
 from pipega.numerics.jit import inlined
 from pipega.numerics.rows import copy
 from pipega.search.genetic.operators import selection, variation
-from pipega.search.genetic.operators.coding import COUNT, WIDTH, decode_string
+from pipega.search.genetic.operators.coding import COUNT, INTEGER, WIDTH, decode_string
 
 NOW, NEXT, WHEEL = 0, 1, 2  # the population, its children, and scratch: the rows of `genes` and `totals`
 UNKNOWN = -1.0  # the total of a child that awaits evaluation
@@ -72,6 +72,9 @@ def breed(recipe: Recipe, population: Population, exponent: float) -> int:
                     stream, recipe.coding, string[gene], options, width, recipe.downward, recipe.turn_back
                 )
             totals[NEXT, child] = UNKNOWN if changed else totals[NEXT, child]
+    if recipe.count_all and recipe.coding == INTEGER:
+        copy(genes[NEXT, :size], batch)
+        return size
     count = 0
     for child in range(size):  # apart from the above, since reading a whole string waits for a write to one gene
         decode_string(recipe.coding, genes[NEXT, child], shape, batch[np.uint64(count)])
@@ -109,20 +112,29 @@ def _mutate(
 @inlined
 def replace(recipe: Recipe, population: Population) -> tuple[float, float]:
     """Let the children in. Returns the best and the mean total of the new population."""
-    stream, genes, totals, size = population.stream, population.genes, population.totals, len(population.batch)
-    fitness = totals[NOW, :size]
+    genes, size = population.genes, len(population.batch)
+    fitness = population.totals[NOW, :size]
+    if recipe.count_all and recipe.replacement == selection.GENERATIONAL and not recipe.elitism:
+        copy(genes[NEXT], genes[NOW])
+        copy(population.evaluated, fitness)
+    else:
+        _seat_children(recipe, population, fitness)
+    best, mean = np.inf, 0.0
+    for total in fitness:
+        best, mean = min(best, total), mean + total / size
+    return best, mean
+
+
+@inlined
+def _seat_children(recipe: Recipe, population: Population, fitness: np.ndarray) -> None:
     elite = selection.fittest(fitness) if recipe.elitism else -1
-    taken = 0
-    for child in range(size):
-        total = totals[NEXT, child]
+    is_generational, taken = recipe.replacement == selection.GENERATIONAL, 0
+    for child in range(len(fitness)):
+        total = population.totals[NEXT, child]
         if total == UNKNOWN:
             total, taken = population.evaluated[taken], taken + 1
-        seat = child if recipe.replacement == selection.GENERATIONAL else selection.loser(stream, fitness)
+        seat = child if is_generational else selection.loser(population.stream, fitness)
         must_earn_seat = seat == elite or recipe.replacement == selection.LOSER_IF_BETTER
         if not must_earn_seat or total < fitness[seat]:
-            copy(genes[NEXT, child], genes[NOW, seat])
+            copy(population.genes[NEXT, child], population.genes[NOW, seat])
             fitness[seat] = total
-    mean = 0.0
-    for total in fitness:
-        mean += total / size
-    return fitness[selection.fittest(fitness)], mean
