@@ -8,6 +8,7 @@ min_version("9.27")
 
 from pipega.errors import InputError
 from pipega.studies.planning import plan_run
+from pipega.studies.polling import poll_with_one_timer
 
 if type(workflow.current_basedir) is LocalSourceFile:
     ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
@@ -50,3 +51,4 @@ include: "render.smk"
 
 onstart:
     forget_forced(workflow.dag)
+    poll_with_one_timer(workflow.scheduler)
