@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import Units
-
-_DAY_S = 86_400
+from pipega.network.units import DAY_S, Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +73,7 @@ class Operation:
     def timers_in_force(self, time_s: int) -> set[int]:
         """For each link, the number of the timed control that acted last. Of two at once, EPANET obeys the later."""
         acted = sorted(
-            (time_s - (time_s - timer.first_s) % _DAY_S if timer.daily else timer.first_s, timer.number, timer.link)
+            (time_s - (time_s - timer.first_s) % DAY_S if timer.daily else timer.first_s, timer.number, timer.link)
             for timer in self.timers
             if timer.first_s <= time_s
         )
@@ -122,7 +120,7 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
     sources = range(junctions + 1, project.node_count + 1)
     clock_start_s, has_rules = call("gettimeparam", EN.EN_STARTTIME), bool(call("getcount", EN.EN_RULECOUNT))
     timers = [
-        Timer(number, link - 1, int((time_s - clock_start_s) % _DAY_S if daily else time_s), daily)
+        Timer(number, link - 1, int((time_s - clock_start_s) % DAY_S if daily else time_s), daily)
         for number, (kind, link, _, _, time_s) in enumerate(controls, 1)
         if ((daily := kind == EN.EN_TIMEOFDAY) or kind == EN.EN_TIMER) and project.control_is_enabled(number)
     ]

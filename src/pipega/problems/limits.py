@@ -13,12 +13,11 @@ from pipega.files.documents import Document
 from pipega.hydraulics.loadings import HOUR_S, Loading
 from pipega.hydraulics.system import System
 from pipega.network.model import Network
-from pipega.network.units import FLOW_M3S, HEADLOSS, VELOCITY_MS, Quantity, pressure_head_m
+from pipega.network.units import DAY_S, FLOW_M3S, HEADLOSS, VELOCITY_MS, Quantity, pressure_head_m
 from pipega.problems.ids import junction_ids
 from pipega.problems.schema import LoadingEntry, LoadingLimits, ProblemFile
 from pipega.problems.tables import Overrides, read_hydrants, read_nodes, read_tanks
 
-DAY_S = 24 * HOUR_S
 MAX_STEPS = 20_000
 MAX_STEP_LINKS = 20_000_000  # steps times links: what one run through a period must hold
 Locate = Callable[..., Place]

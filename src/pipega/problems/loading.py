@@ -15,9 +15,10 @@ from pipega.hydraulics.loadings import HOUR_S, Loading, Scenario
 from pipega.hydraulics.system import HazenWilliams, System
 from pipega.network.model import Network
 from pipega.network.reading import read_network
+from pipega.network.units import DAY_S
 from pipega.problems.allowances import with_allowances
 from pipega.problems.decisions import build_bursts, build_works, decisions_of
-from pipega.problems.limits import DAY_S, LoadingBuilder, asked_period_s, at_rest, where_supplied, why_too_long
+from pipega.problems.limits import LoadingBuilder, asked_period_s, at_rest, where_supplied, why_too_long
 from pipega.problems.problem import Day, Problem
 from pipega.problems.schema import LoadingEntry, ProblemFile, read_problem_file
 
