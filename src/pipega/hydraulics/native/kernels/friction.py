@@ -81,11 +81,11 @@ def first_half(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
 @inlined
 def tabulate_once(law: Law, work: Work) -> None:
     """Note `_power_of_exponent` for each sign and exponent that a flow can have."""
-    base = 2.0**-1023
+    base = 0.0
     for biased in range(0 if law.darcy or work.exponent_powers[1023] else 2047):
         store(work.powers, 0, _power_of_exponent(law, spread(base, work.powers)))
         work.exponent_powers[biased] = work.exponent_powers[2048 + biased] = work.powers[0, 0]
-        base *= 2.0
+        base = 2.0 * base if biased else 2.0**-1022
 
 
 @inlined
