@@ -181,7 +181,7 @@ def test_packs_hold_short_blocks_of_our_own_algorithms_once_each():
     assert len(set(packed)) == len(packed) > 4 * len(found) > 0
     assert not [name for name in packed if name.startswith("de_")]
     for pack in found:
-        assert sum(search_need(study.searches[name], study.sizes["new_york"]).seconds for name in pack) <= 320
+        assert sum(search_need(study.searches[name], study.sizes["new_york"]).seconds for name in pack) <= 40
     assert not packs(plan().searches, plan().sizes)
 
 

@@ -62,10 +62,20 @@ def admit(
     Returns how many designs led, and how many were unsolved.
     """
     led = unsolved = 0
+    objectives, penalised, violations, statuses = (
+        measures[rows[0]],
+        measures[rows[1]],
+        measures[rows[2]],
+        measures[rows[3]],
+    )
     for index in range(len(designs)):
-        objective, violation = measures[rows[0], index], measures[rows[2], index]
-        total = totals[index] = objective + factor * measures[rows[1], index]
-        unsolved += measures[rows[3], index] != 0
+        totals[index] = objectives[index] + factor * penalised[index]
+        unsolved += statuses[index] != 0
+    for index in range(len(designs)):
+        objective, violation, total = objectives[index], violations[index], totals[index]
+        may_enter = ((violation == 0) & (objective < keys[FEASIBLE, -1])) | (violation < keys[CLOSEST, 0])
+        if not (may_enter | ((violation != 0) & (total < keys[NEAR_MISSES, -1]))):
+            continue  # as nearly all do, by one branch that is easy to predict
         shelf, key = (FEASIBLE, objective) if violation == 0 else (NEAR_MISSES, total)
         if key < keys[shelf, -1]:
             if shelf == FEASIBLE and key < keys[FEASIBLE, 0]:

@@ -10,7 +10,7 @@ from pipega.search.memetic.effort import evaluation_s
 from pipega.search.own.running import DEFAULT_EVALUATIONS
 from pipega.studies.algorithms import IN_STUDIES
 
-_PACKS_S = (20, 40, 80, 160, 320)  # starting a job takes a second or two
+_PACKS_S = (20, 40, 80, 160, 320, 640)  # starting a job takes a second or two
 _JOBS_A_STUDY = 8  # that longer packs must leave, to share among cores
 MOST_UNPACKED_BLOCKS = 6
 _GENE_S, _GENERATION_S = 1e-8, 2e-5  # to breed one gene, and to turn one generation

@@ -18,7 +18,7 @@ from pipega.search.genetic.turning import ENDED, Course, Evolution, turn
 from pipega.search.ledger import Budget, Ledger, default_penalty, objective_span
 
 DEFAULT_EVALUATIONS = 200_000
-_GENERATIONS_A_TURN = 128  # a tenth of a second, on the largest batches that the desk takes
+_GENERATIONS_A_TURN = 256  # a fifth of a second, on the largest batches that the desk takes
 
 
 def run(ledger: Ledger, settings: GeneticSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:

@@ -1,6 +1,7 @@
 """Population annealing. It explores flow patterns for the memetic search, and is the default for valves."""
 
 from collections import defaultdict
+from statistics import median
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class Annealer:
         self._ledger, self._stream = ledger, stream_from(generator)
         problem = ledger.problem
         self._counts, self._costs = problem.option_counts, problem.system.cost_table
-        self._is_prohibitive = is_prohibitive(self._costs)
+        self._steps = _steps_in_cost(self._costs, self._counts)
         self._rows = np.array([problem.objective_row, m.WORST_VIOLATIONS])
         self._default_penalty = default_penalty(problem)
         meeting = defaultdict(list)
@@ -70,7 +71,7 @@ class Annealer:
                 if ledger.seconds - began > seconds * (stage + 1) / stages:
                     break
             # A penalty that lets members stray just past the limits opens paths along them.
-            too_soft = np.median(held[1]) * penalty > _VIOLATION_WORTH * temperature
+            too_soft = median(held[1].tolist()) * penalty > _VIOLATION_WORTH * temperature
             penalty = min(highest, penalty * 1.25) if too_soft else max(lowest, penalty * 0.8)
             ranking = np.argsort(held[0] + penalty * held[1], kind="stable")
             if stage % _RESAMPLE_EVERY == 0:
@@ -79,12 +80,18 @@ class Annealer:
 
     def _typical_step(self, designs: np.ndarray, held: np.ndarray) -> float:
         if self._ledger.problem.closes_valves:
-            return float(np.median(held[0])) / 25
-        decisions = np.arange(designs.shape[1])
-        up, down = np.minimum(designs + 1, self._counts - 1), np.maximum(designs - 1, 0)
-        steps = np.abs(self._costs[decisions, up] - self._costs[decisions, down]) / np.maximum(up - down, 1)
-        is_meant = ~(self._is_prohibitive[decisions, up] | self._is_prohibitive[decisions, down])
-        return float(np.mean(steps[is_meant])) if is_meant.any() else 0.0
+            return median(held[0].tolist()) / 25
+        steps = self._steps[np.arange(designs.shape[1]), designs]
+        steps = steps[steps >= 0]
+        return float(steps.sum() / len(steps)) if len(steps) else 0.0
+
+
+def _steps_in_cost(costs: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """By [decision, choice]: what a move to a neighbouring option changes, or -1 beside a prohibitive price."""
+    decisions, choices = np.arange(len(costs))[:, None], np.arange(costs.shape[1])
+    up, down = np.minimum(choices + 1, counts[:, None] - 1), np.maximum(choices - 1, 0)
+    steps, ruled_out = np.abs(costs[decisions, up] - costs[decisions, down]), is_prohibitive(costs)
+    return np.where(ruled_out[decisions, up] | ruled_out[decisions, down], -1.0, steps / np.maximum(up - down, 1))
 
 
 def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:

@@ -77,7 +77,9 @@ def rough_power(_: Any, a: Any, power: Any) -> Any:
         half = f.size // 2
         scaled = builder.fadd(builder.fmul(power, f.real(2.0**half - 1)), f.real(f.rounder))
         factor = builder.and_(f.bits(scaled), f.integer(2**half - 1))
-        offset = builder.sub(f.integer(f.one), builder.mul(f.integer(f.one >> half), factor))
+        # The factor again, by another way. Else the compiler joins the two products into one that needs 64 bits.
+        twin = builder.sub(f.bits(scaled), f.bits(f.real(f.rounder)))
+        offset = builder.sub(f.integer(f.one), builder.mul(f.integer(f.one >> half), twin))
         return f.reals(builder.add(builder.mul(builder.lshr(f.bits(a), f.integer(half)), factor), offset))
 
     return lanewise(emit, a, power)
