@@ -17,6 +17,7 @@ install: $(INSTALLED)
 $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,cluster,benchmark]'
+	$(BIN)/python -m compileall -q src
 	$(BIN)/python -m pipega.search.warm_up
 	touch $@
 
