@@ -11,6 +11,9 @@ from pipega.search import archive
 from pipega.search.algorithms import ALGORITHMS, preset_settings
 from pipega.search.curve import Curve
 from pipega.search.ledger import Budget, Ledger
+from pipega.search.memetic import plain
+from pipega.search.memetic.ladder import Ladder
+from pipega.search.memetic.screening import Screen
 from pipega.search.runs import run_search
 
 SIZING = [name for name in ALGORITHMS if name != "evolution_program"]
@@ -186,3 +189,14 @@ def test_a_prohibitive_price_does_not_mislead_the_default(tmp_path, row):
         tmp_path, (DATA / "two_loop/network.inp").read_text(), prices, limits={"min_pressure": "30 m"}
     )
     assert [entry["cost"] for entry in pipega.optimize(problem, evaluations=100_000, runs=2).runs] == [419_000] * 2
+
+
+def test_a_near_miss_is_enlarged_when_the_only_feasible_design_is_far_dearer(tmp_path):
+    problem = make_problem(tmp_path, (DATA / "town/town.inp").read_text(), TEN_SIZES)
+    good, largest = pipega.optimize(problem, evaluations=20_000), problem.option_counts - 1
+    smaller = np.maximum(good.choices - np.eye(len(largest), dtype=np.int64), 0)
+    scores, ledger = problem.evaluate(smaller), Ledger(problem, Budget())
+    ledger.evaluate(np.array([largest, smaller[np.where(scores.feasible, np.inf, scores.max_deficit).argmin()]]))
+    assert ledger.best_objective > 1.5 * good.cost
+    plain.rescue(Screen(ledger), Ladder(problem))
+    assert ledger.best_objective < 1.15 * good.cost

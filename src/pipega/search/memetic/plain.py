@@ -12,6 +12,7 @@ from pipega.search.memetic.screening import Screen
 
 _BATCH_S = 0.05
 _MOST_LISTED = 1_000_000
+_FAR_CHEAPER = 0.8
 
 
 def files_own(problem: Problem) -> list[np.ndarray]:
@@ -92,6 +93,30 @@ def _reductions(problem: Problem, ladder: Ladder, design: np.ndarray) -> tuple[n
     decision, choice = np.nonzero(near & (saving > 0))
     order = np.argsort(-saving[decision, choice], kind="stable")
     return decision[order], choice[order]
+
+
+def rescue(screen: Screen, ladder: Ladder) -> None:
+    """If effort ran out just short of the limits, with only a far dearer design to show, enlarge the near miss.
+
+    The pipes that waste most power for the price of the next size go first: one, then two, then four.
+    """
+    ledger, system = screen.ledger, ladder.system
+    misses, before = ledger.shelf(archive.NEAR_MISSES), ledger.best_objective
+    if not len(misses) or system.costs(misses[0]) > _FAR_CHEAPER * before:
+        return
+    design, state = misses[0], ledger.simulate(misses[:1], screen.active)[1]
+    growing = np.flatnonzero(ladder.is_regular & (design + 1 < ladder.counts))
+    links = np.array([decision.link for decision in system.decisions])[growing]
+    start, end = system.network.ends[:, links]
+    power = np.abs(state.flow_m3s[0][:, links] * (state.head_m[0][:, start] - state.head_m[0][:, end])).max(axis=0)
+    extra = ladder.costs[growing, design[growing] + 1] - ladder.costs[growing, design[growing]]
+    order = growing[np.argsort(-power / np.maximum(extra, 1e-9), kind="stable")]
+    for doubling in range(len(order).bit_length() + 1):
+        trial = design.copy()
+        trial[order[: 1 << doubling]] += 1
+        ledger.evaluate(trial[None])
+        if ledger.best_objective < before:
+            return
 
 
 def trim(screen: Screen, ladder: Ladder, effort_s: float) -> None:

@@ -61,6 +61,8 @@ def run(ledger: Ledger, settings: NoSettings, generator: np.random.Generator, st
     with suppress(BudgetSpent):
         _Search(screen, ladder, generator, budget.is_open).run(start, own[0] if own else None)
     ledger.budget = budget
+    if problem.engine == "native" and not problem.renews:
+        plain.rescue(screen, ladder)
     plain.trim(screen, ladder, np.inf if problem.renews else 0.1 * screen.effort_s)
 
 
