@@ -18,7 +18,7 @@ $(INSTALLED): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,cluster,benchmark]'
 	$(BIN)/python -m compileall -q src
-	$(BIN)/python -m pipega.search.warm_up
+	$(BIN)/python -m pipega.optimizers.warm_up
 	touch $@
 
 lint: $(INSTALLED)
@@ -31,7 +31,7 @@ lint: $(INSTALLED)
 
 # Compiling first saves each test process from doing so. The tests include the workflow at smoke scale.
 test: lint
-	$(BIN)/python -m pipega.search.warm_up
+	$(BIN)/python -m pipega.optimizers.warm_up
 	$(BIN)/pytest --numprocesses 2 --dist loadgroup
 
 # Each dependency at exactly its lower bound in pyproject.toml, and all else at its newest.
@@ -43,7 +43,7 @@ $(LOWEST)/installed: pyproject.toml
 
 test-lowest: export PATH := $(abspath $(LOWEST))/bin:$(PATH)
 test-lowest: $(LOWEST)/installed
-	$(LOWEST)/bin/python -m pipega.search.warm_up
+	$(LOWEST)/bin/python -m pipega.optimizers.warm_up
 	$(LOWEST)/bin/pytest $(TESTS)
 
 test-cluster: $(INSTALLED)

@@ -18,8 +18,8 @@ from commands import optimize, price_list
 from peers import kl_network, sizing_problem, street_grid
 
 import pipega
-from pipega.hydraulics import measures as m
-from pipega.problems.designs import read_design
+from pipega.model import measures as m
+from pipega.spec.designs import read_design
 
 
 def problem_file(name: str, folder: Path, modena: Path | None) -> Path:
@@ -69,7 +69,7 @@ def spare_works(path: Path, schedule: Path) -> int:
         choice, trials = design[work.decision], np.tile(design, (2, 1))
         is_smallest = work.menu.options[choice - 1].action != work.menu.options[choice].action
         trials[:, work.decision] = 0, 0 if is_smallest else choice - 1
-        spare += bool((problem.judge.measure(trials)[m.TOTAL_VIOLATION] == 0).any())
+        spare += bool((problem.reference.measure(trials)[m.TOTAL_VIOLATION] == 0).any())
     return spare
 
 

@@ -20,8 +20,8 @@ from peers import EpanetPeer, kl_network, sizing_problem, street_grid
 
 import pipega
 from pipega.numerics.threads import set_threads
-from pipega.problems.problem import Problem
-from pipega.search.warm_up import compile_kernels_of
+from pipega.optimizers.warm_up import compile_kernels_of
+from pipega.spec.compiled import Problem
 
 TURNS = 9
 

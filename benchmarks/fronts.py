@@ -20,9 +20,9 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 import pipega
 from pipega.network.toolkit import EN
 from pipega.numerics.threads import set_threads
-from pipega.search.fronts.pareto import Archive, hypervolume
-from pipega.search.fronts.rounds import compile_kernels
-from pipega.search.fronts.settings import FrontSettings
+from pipega.optimizers.pareto.pareto import Archive, hypervolume
+from pipega.optimizers.pareto.rounds import compile_kernels
+from pipega.optimizers.pareto.settings import FrontSettings
 
 _POPULATION = 100
 _COST_ROUNDING, _RESILIENCE_ROUNDING = 1e-5, 3e-5  # within which a published point and ours are the same design

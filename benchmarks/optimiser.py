@@ -14,9 +14,9 @@ os.environ["OPENBLAS_NUM_THREADS"] = "1"  # before numpy is imported
 import numpy as np
 
 import pipega
-from pipega.files.output import write_csv
+from pipega.io.output import write_csv
 from pipega.numerics.threads import set_threads
-from pipega.search.warm_up import compile_kernels_of
+from pipega.optimizers.warm_up import compile_kernels_of
 
 
 def main() -> None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipega.network.toolkit import EN, Project
 from pipega.network.units import DIAMETER_M
-from pipega.problems.problem import Problem
+from pipega.spec.compiled import Problem
 
 _UNBUILT = 0.0001  # the usual stand-in for a pipe that is not there
 _SIZES_MM = (100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800)

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import wntr
+from pipega.hydraulics.resilience import powers_of
 
 import pipega
-from pipega.hydraulics.resilience import powers_of
 
 _MIN_PRESSURE_M = 20.0
 

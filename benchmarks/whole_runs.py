@@ -18,10 +18,10 @@ from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
 import pipega
-from pipega.problems.problem import Problem
-from pipega.search.algorithms import preset_settings
-from pipega.search.ledger import Budget
-from pipega.search.runs import Run, run_search
+from pipega.optimizers.evaluator import Budget
+from pipega.optimizers.registry import preset_settings
+from pipega.optimizers.runs import Run, run_search
+from pipega.spec.compiled import Problem
 
 DATA = Path(__file__).parents[1] / "data"
 GAS = ("simple_ga", "improved_ga", "abdel_gawad", "pseudo_genetic")

@@ -35,16 +35,16 @@ class Town:
     sources: str = "[RESERVOIRS]\nR 60"
     hours: int = 0
 
-    def text(self, burst=None, draw=None, multiplier=1.0):
+    def text(self, outage=None, draw=None, multiplier=1.0):
         demands = {
             name: multiplier * demand + (draw or {}).get(name, 0) for name, (_, demand) in self.junctions.items()
         }
         lines = ["[JUNCTIONS]", *(f"{name} {self.junctions[name][0]} {demand}" for name, demand in demands.items())]
         lines += [self.sources, "[PIPES]"]
         lines += [
-            " ".join(map(str, [*pipe[:6], 0, "Closed" if pipe.id == burst else pipe.status])) for pipe in self.pipes
+            " ".join(map(str, [*pipe[:6], 0, "Closed" if pipe.id == outage else pipe.status])) for pipe in self.pipes
         ]
-        working = [(pipe.id, pipe.obeys or pipe.id) for pipe in self.pipes if pipe.id != burst]
+        working = [(pipe.id, pipe.obeys or pipe.id) for pipe in self.pipes if pipe.id != outage]
         lines += [self.rest, "[CONTROLS]", *(c.format(i) for i, key in working for c in self.controls.get(key, ()))]
         lines += ["[RULES]", *(f"RULE r{i}\n{self.rules[key].format(i)}" for i, key in working if key in self.rules)]
         lines += ["[LEAKAGE]", *(f"{pipe.id} {self.leaks[pipe.id]}" for pipe in self.pipes if pipe.id in self.leaks)]
@@ -115,8 +115,10 @@ def sized(pipe, prices, **changes):
 
 
 def doubled(pipe, prices, **changes):
-    twin = pipe._replace(id=f"{pipe.id}x", is_new=True, obeys=pipe.id, **changes)
-    return [(price * pipe.length, {pipe.id: [pipe, twin._replace(diameter=size)]}) for size, price in prices.items()]
+    parallel = pipe._replace(id=f"{pipe.id}x", is_new=True, obeys=pipe.id, **changes)
+    return [
+        (price * pipe.length, {pipe.id: [pipe, parallel._replace(diameter=size)]}) for size, price in prices.items()
+    ]
 
 
 def price_list(prices):

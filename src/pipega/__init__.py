@@ -11,10 +11,10 @@ __version__ = "0.1.0"
 # Imported on first use, so that `import pipega` and `pipega --help` do not wait for numba.
 _HOMES = {
     "InputError": "pipega.errors",
-    "front": "pipega.verdict.trade_off",
-    "load_problem": "pipega.problems.loading",
-    "optimize": "pipega.verdict.result",
-    "prove": "pipega.proof.bounds",
+    "front": "pipega.verification.front",
+    "load_problem": "pipega.spec.building",
+    "optimize": "pipega.verification.selection",
+    "prove": "pipega.bounds.proof",
 }
 __all__ = ["InputError", "__version__", "front", "load_problem", "optimize", "prove"]
 

@@ -15,7 +15,7 @@ import pytest
 from support import DATA, EPYT, PRICES, ROOT, VILLAGE, problem_file, result, rows, run_cli, stock, write
 
 import pipega
-from pipega.problems.designs import design_inp
+from pipega.spec.designs import design_inp
 
 # One is broken on purpose. The others await their sizes, and EPANET's own heads for them are around -1e20.
 NOT_SOLVABLE = {"Net1broken.inp", "anytown-exeter.inp", "gessler1985.inp", "hanoi-exeter.inp"}

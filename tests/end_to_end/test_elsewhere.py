@@ -8,7 +8,7 @@ import sys
 import pytest
 from support import ROOT, problem_file, run_cli, write
 
-from pipega.files.output import read_json
+from pipega.io.output import read_json
 
 pytestmark = pytest.mark.xdist_group("elsewhere")
 

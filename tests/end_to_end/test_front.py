@@ -10,8 +10,8 @@ from playwright.sync_api import sync_playwright
 from report_pages import HILL, HILL_PRICES
 from support import DATA, VILLAGE, problem_file, run_cli, stock
 
-from pipega.commands.work import trading_off
-from pipega.search.fronts import rounds
+from pipega.cli.work import trading_off
+from pipega.optimizers.pareto import rounds
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
 _QUIET = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]

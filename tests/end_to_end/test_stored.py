@@ -7,10 +7,10 @@ from pathlib import Path
 
 import pytest
 
-from pipega.files.output import FORMAT, read_json
-from pipega.studies.aggregate import aggregate_study
-from pipega.studies.config import plan_studies
-from pipega.studies.render import render_figures
+from pipega.experiments.studies.aggregate import aggregate_study
+from pipega.experiments.studies.config import plan_studies
+from pipega.experiments.studies.render import render_figures
+from pipega.io.output import FORMAT, read_json
 
 
 @pytest.mark.parametrize("number", range(1, FORMAT + 1))

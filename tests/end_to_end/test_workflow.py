@@ -15,9 +15,9 @@ import pytest
 from support import run_cli
 
 import pipega
-from pipega.files.imports import PACKAGE
-from pipega.files.output import read_json
-from pipega.studies.sources import stage_files
+from pipega.experiments.studies.sources import stage_files
+from pipega.io.imports import PACKAGE
+from pipega.io.output import read_json
 
 CONFIG = """
 run: [one, two]
@@ -173,7 +173,7 @@ shares_a_build = pytest.mark.xdist_group("built")
             [("data/town/fire.csv", "30", "31")], {("prepare_problem", "two")} | TWO | following("two"), id="a loading"
         ),
         pytest.param(
-            [("src/pipega/search/genetic/operators/selection.py", "import ", "import  ")],
+            [("src/pipega/optimizers/genetic/operators/selection.py", "import ", "import  ")],
             EVERY_SEARCH,
             id="an operator",
         ),
@@ -231,7 +231,7 @@ def test_an_option_that_names_the_search_rule_reaches_every_block(tmp_path, opti
 def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):
     project = Project(tmp_path)
     code = (
-        "import numpy; from pipega.search.genetic.operators import selection as s;"
+        "import numpy; from pipega.optimizers.genetic.operators import selection as s;"
         " print(s.spin(numpy.ones(1, 'uint64'), numpy.arange(1e4)))"
     )
 
@@ -264,7 +264,7 @@ def test_a_misspelt_key_stops_the_workflow_before_any_job(tmp_path):
 @pytest.mark.parametrize("stage", ["prepare", "search", "optimum", "verify", "aggregate", "render"])
 def test_a_stages_hash_covers_all_that_it_imports(stage):
     code = (
-        f"import json, sys, pipega.studies.{stage}; runs = sys.modules.get('pipega.search.runs');"
+        f"import json, sys, pipega.experiments.studies.{stage}; runs = sys.modules.get('pipega.optimizers.runs');"
         " runs and [entry.function('run') for entry in runs.ALGORITHMS.values()];"
         " print(json.dumps([m.__file__ for n, m in sys.modules.items() if"
         " n.startswith('pipega')]))"

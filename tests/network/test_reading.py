@@ -10,7 +10,7 @@ from support import SAVED_AS, VILLAGE, make_problem, run_cli, stock, write
 from pipega import InputError
 from pipega.network import inp
 from pipega.network.clean import clean_copy
-from pipega.problems.designs import design_inp
+from pipega.spec.designs import design_inp
 
 NETWORKS = {name: save(VILLAGE) for name, save in SAVED_AS.items()} | {
     "options first, after a mark": ("[OPTIONS]\nUnits LPS\n" + VILLAGE.replace(" Units LPS\n", "")).encode("utf-8-sig"),

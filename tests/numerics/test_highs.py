@@ -8,8 +8,8 @@ from support import DATA
 import pipega
 from pipega.numerics import highs
 from pipega.numerics.highs import Program
-from pipega.search.memetic.linearise import Neighbourhood
-from pipega.search.memetic.milp_step import Step
+from pipega.optimizers.local_search.linearise import Neighbourhood
+from pipega.optimizers.local_search.milp_step import Step
 
 
 def callers_solve(threads):

@@ -12,13 +12,13 @@ from period_runs import period_run
 from report_pages import DAY, HILL, HILL_JUNCTIONS, HILL_PRICES, HILL_SIZES, Page, evaluated, sizes_table, value
 from support import PRICES, PUMPED, VILLAGE, make_problem, problem_file, run_cli, stock, write
 
-from pipega.hydraulics.limits import LIMITS
-from pipega.hydraulics.resilience import TITLES
-from pipega.proof.bounds import Proof
+from pipega.bounds.proof import Proof
+from pipega.metrics.limits import LIMITS
+from pipega.metrics.resilience import TITLES
 from pipega.report.costs import cost_sentences
 from pipega.report.map_styles import limit_name
 from pipega.report.outcome import Outcome
-from pipega.verdict.check import Verdict
+from pipega.verification.check import Verification
 
 RENEW = [{"pipes": "all", "action": "renew", "options": ["replace", "duplicate"]}]
 
@@ -168,12 +168,12 @@ def test_a_renewal_shows_its_works_and_pressures_before_and_after(tmp_path):
 
 
 def test_a_proof_is_claimed_only_for_the_design_that_it_covers(tmp_path):
-    verdict = Verdict(make_problem(tmp_path), np.array([3, 2, 2, 2]))
-    proof = Proof(verdict.cost, verdict.cost, True, {}, 1, 0.0, None)
-    assert "It is proved that no feasible design is cheaper." in cost_sentences(Outcome(verdict, proof=proof))
-    of_another = replace(proof, lower_bound=0.9 * verdict.cost, cost=0.9 * verdict.cost)
-    assert cost_sentences(Outcome(verdict, proof=of_another))[-1].endswith("a gap of 10.00%.")
-    assert "(25.0%) to the best" in cost_sentences(Outcome(verdict, ungrouped_cost=0.8 * verdict.cost))[-1]
+    verification = Verification(make_problem(tmp_path), np.array([3, 2, 2, 2]))
+    proof = Proof(verification.cost, verification.cost, True, {}, 1, 0.0, None)
+    assert "It is proved that no feasible design is cheaper." in cost_sentences(Outcome(verification, proof=proof))
+    of_another = replace(proof, lower_bound=0.9 * verification.cost, cost=0.9 * verification.cost)
+    assert cost_sentences(Outcome(verification, proof=of_another))[-1].endswith("a gap of 10.00%.")
+    assert "(25.0%) to the best" in cost_sentences(Outcome(verification, ungrouped_cost=0.8 * verification.cost))[-1]
 
 
 def test_the_page_needs_no_plotting_library(tmp_path):
@@ -182,7 +182,7 @@ def test_the_page_needs_no_plotting_library(tmp_path):
         "import sys, numpy, pipega\n"
         "from pipega.report.files import handover_files\n"
         "from pipega.report.outcome import Outcome\n"
-        "from pipega.verdict.check import Verdict\n"
+        "from pipega.verification.check import Verdict\n"
         "verdict = Verdict(pipega.load_problem(sys.argv[1]), numpy.full(6, 2))\n"
         "loaded = set(sys.modules)\n"
         "handover_files(Outcome(verdict))\n"

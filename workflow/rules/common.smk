@@ -1,9 +1,9 @@
 # Look-ups from wildcards into the plan of each study.
 
-from pipega.studies.kept import kept_file
-from pipega.studies.planning import RECORD
-from pipega.studies.resources import Need, analysis_need, in_turn, packs, problem_need, search_need
-from pipega.studies.sources import source_hash
+from pipega.experiments.studies.kept import kept_file
+from pipega.experiments.studies.planning import RECORD
+from pipega.experiments.studies.resources import Need, analysis_need, in_turn, packs, problem_need, search_need
+from pipega.experiments.studies.sources import source_hash
 
 
 def result(path):

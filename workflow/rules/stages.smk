@@ -7,13 +7,13 @@ from snakemake.utils import min_version
 min_version("9.27")
 
 from pipega.errors import InputError
-from pipega.studies.planning import plan_run
-from pipega.studies.polling import poll_with_one_timer
+from pipega.experiments.studies.planning import plan_run
+from pipega.experiments.studies.polling import poll_with_one_timer
 
 if type(workflow.current_basedir) is LocalSourceFile:
     ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
 else:  # a module from a repository, of which Snakemake fetches only the rules and scripts
-    from pipega.commands.init import workflow_root
+    from pipega.cli.init import workflow_root
 
     ROOT = workflow_root()
 

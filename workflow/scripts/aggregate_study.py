@@ -1,7 +1,7 @@
-from pipega.studies.jobs import logged
+from pipega.experiments.studies.jobs import logged
 
 with logged(snakemake.log[0], snakemake.threads):
-    from pipega.studies.aggregate import aggregate_study
+    from pipega.experiments.studies.aggregate import aggregate_study
 
     aggregate_study(
         snakemake.params.study,

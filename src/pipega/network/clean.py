@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass
 
 from pipega.errors import InputError, suggestion
-from pipega.files.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.io.numbers import LARGEST, decimal_mark_of, parse_number
 from pipega.network.inp import HYDRAULIC_SECTIONS, LINK_SECTIONS, MAX_LINKS, NODE_SECTIONS, InpFile, Record
 from pipega.network.repairs import NUMBER_MENDED, Defined, kind_of, repair
 from pipega.network.syntax.layouts import TIME, Field, layout

@@ -11,7 +11,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from pipega.errors import Place, some, suggestion
-from pipega.files.text import Text, decode, read_bytes
+from pipega.io.text import Text, decode, read_bytes
 from pipega.network.syntax.ranges import IdRanges
 from pipega.network.syntax.spaces import ODD_SPACE, ids_with_odd_spaces, with_plain_spaces
 from pipega.network.syntax.tokens import (

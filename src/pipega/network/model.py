@@ -142,8 +142,8 @@ class Network:
             names = (f"{stem}_dup{number or ''}" for number in range(len(taken) + 1))
             name = next(name for name in names if name not in taken)
             taken.add(name)
-            twin = pipe if pipe.operators else replace(pipe, is_open=True, starts_open=True)
-            added.append(replace(twin, id=name, minor_loss=0.0, is_duplicate=True))
+            parallel = pipe if pipe.operators else replace(pipe, is_open=True, starts_open=True)
+            added.append(replace(parallel, id=name, minor_loss=0.0, is_duplicate=True))
         return replace(self, links=self.links + added)
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from pipega.files.numbers import parse_number
+from pipega.io.numbers import parse_number
 
 FOOT_M = 0.3048
 INCH_M = 0.0254

@@ -18,7 +18,7 @@ from llvmlite import binding
 from numba.core.caching import FunctionCache, UserWideCacheLocator
 from platformdirs import user_cache_path
 
-from pipega.files.imports import with_imports
+from pipega.io.imports import with_imports
 from pipega.numerics.compiler import HelperCompiler, KernelCache, KernelCompiler
 
 log = logging.getLogger(__name__)

@@ -3,25 +3,25 @@
 import numpy as np
 
 from pipega.errors import some
-from pipega.hydraulics.loadings import Allowance
-from pipega.hydraulics.system import System
+from pipega.model.loadings import Allowance
+from pipega.model.system import System
 from pipega.report.outcome import Outcome
-from pipega.verdict.advice import throttled_pumps
-from pipega.verdict.check import Verdict
+from pipega.verification.check import Verification
+from pipega.verification.diagnosis import throttled_pumps
 
 _MOST_NAMED, _MOST_LINES = 12, 20
 
 
 def caveats(outcome: Outcome) -> list[str]:
-    verdict, result, network = outcome.verdict, outcome.result, outcome.verdict.problem.system.network
+    verification, result, network = outcome.verification, outcome.result, outcome.verification.problem.system.network
     lines = []
-    if verdict.has_own_constants:
+    if verification.has_own_constants:
         lines.append(
             "The problem sets its own Hazen-Williams constants, under which the design is"
-            f" {'feasible' if verdict.own.feasible else 'infeasible'}. EPANET uses its own, and the design's pressures"
-            " here are EPANET's."
+            f" {'feasible' if verification.own.feasible else 'infeasible'}. EPANET uses its own, and the"
+            " design's pressures here are EPANET's."
         )
-    if result and not result.feasible and verdict.own.feasible:
+    if result and not result.feasible and verification.own.feasible:
         lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
     if outcome.interrupted:
         lines.append("The search was interrupted, so better designs may exist.")
@@ -31,27 +31,27 @@ def caveats(outcome: Outcome) -> list[str]:
             f"Pump {some(rated)} is rated in kW. EPANET 2.3.5 gives such a pump 1.341 times too much head, so it will"
             " show other results for design.inp. These use the true power, as EPANET 2.2 does."
         )
-    return lines + throttled_pumps(verdict)
+    return lines + throttled_pumps(verification)
 
 
-def eased_limits(verdict: Verdict) -> list[str]:
+def eased_limits(verification: Verification) -> list[str]:
     """Where only as much was asked as the file's own pipes give. Each line names its loadings, if there are several."""
     found: dict[str, list[str]] = {}
-    for system in (run.system for run in (verdict.judged, verdict.day) if run):
+    for system in (run.system for run in (verification.in_epanet, verification.day) if run):
         for index, loading in enumerate(system.loadings):
             lines = _eased_floors(system, index)
             if loading.allowances:
                 lines += _eased(system, loading.allowances[None], bool(loading.period_s))
-            with_burst = [
-                _eased(system, asked, True) for burst, asked in loading.allowances.items() if burst is not None
+            with_outage = [
+                _eased(system, asked, True) for outage, asked in loading.allowances.items() if outage is not None
             ]
-            if any(set(eased) - set(lines) for eased in with_burst):
+            if any(set(eased) - set(lines) for eased in with_outage):
                 lines.append("Tanks, pumps and valves that do worse still while a pipe is burst")
             if any((asked.floor_head_m < loading.floor_head_m).any() for asked in loading.allowances.values()):
                 lines.append("Junctions with no demand whose pressure falls below 0, or further, while a pipe is burst")
             for line in lines:
                 found.setdefault(line, []).append(loading.name)
-    is_alone = len(verdict.problem.system.loadings) == 1 and not verdict.day
+    is_alone = len(verification.problem.system.loadings) == 1 and not verification.day
     lines = [f"{line}." if is_alone else f"{line} (in {some(names)})." for line, names in found.items()]
     return lines[:_MOST_LINES] + [f"And {len(lines) - _MOST_LINES:,} more."] * (len(lines) > _MOST_LINES)
 

@@ -49,8 +49,8 @@ def line_chart(
     xs = along(np.concatenate([line.x for line in lines]))
     ys = np.maximum(np.concatenate([*(line.y for line in lines), [k.y for k in levels], [k.y for k in spots]]), floor)
     x_low, x_high = float(xs.min()), max(float(xs.max()), float(xs.min()) + (1 if x_scale == "log" else 1e-3))
-    room = 0.08 * float(np.ptp(ys)) or 0.05 * abs(float(ys[0])) or 1.0
-    y_low, y_high = float(ys.min()) - room, float(ys.max()) + room
+    padding = 0.08 * float(np.ptp(ys)) or 0.05 * abs(float(ys[0])) or 1.0
+    y_low, y_high = float(ys.min()) - padding, float(ys.max()) + padding
     y_ticks = _ticks(y_low, y_high, height // 45)
     left = 14 + 18 * bool(y_label) + 7 * max(len(_tick_text(tick)) for tick in y_ticks)
     right, top, bottom = width - 16, 24 if title else 10, height - (42 if x_label else 22)

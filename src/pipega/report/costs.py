@@ -1,44 +1,48 @@
 """What a design costs, beside the file's own pipes and any lower bound."""
 
-from pipega.hydraulics.loadings import Scenario
-from pipega.hydraulics.resilience import TITLES, resilience_of
-from pipega.proof.incumbent import TOLERANCE
+from pipega.bounds.incumbent import TOLERANCE
+from pipega.metrics.resilience import TITLES, resilience_of
+from pipega.model.loadings import Scenario
+from pipega.optimizers.effort import evaluation_s
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.pages import number
-from pipega.search.memetic.effort import evaluation_s
-from pipega.verdict.check import Verdict, hours
-from pipega.verdict.diagnosis import Diagnosis
-from pipega.verdict.drawing import lowest_pressures
+from pipega.verification.assessment import Assessment
+from pipega.verification.check import Verification, hours
+from pipega.verification.drawing import lowest_pressures
 
 _RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
 
 
 def cost_sentences(outcome: Outcome) -> list[str]:
-    if outcome.verdict.problem.closes_valves or not outcome.verdict.problem.pipes:
+    if outcome.verification.problem.closes_valves or not outcome.verification.problem.pipes:
         return []
     return _against_the_file(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
 
 
 def _against_the_file(outcome: Outcome) -> list[str]:
-    verdict, own, before = outcome.verdict, outcome.baseline, outcome.before
-    if outcome.is_as_in_file:
-        if verdict.problem.renews:
-            return ["No work is needed." if verdict.confirmed else "No pipe is changed."]
+    verification, own, before = outcome.verification, outcome.existing, outcome.before
+    if outcome.is_existing:
+        if verification.problem.renews:
+            return ["No work is needed." if verification.confirmed else "No pipe is changed."]
         return ["These are the file's own pipes. The price of any size that is not listed is interpolated."]
     if not own or not before:
         return ["The file has placeholders for sizes, so there is nothing to compare with."]
     meet = "meet the limits" if before.feasible else "do not meet the limits"
     if before.feasible and own.holds_through_period is False:
         meet += " as they were set, but do not hold through the day"
-    if verdict.problem.renews or not own.cost:
+    if verification.problem.renews or not own.cost:
         return [f"Without these works, the file's own pipes {meet}."]
-    has_energy = verdict.problem.system.energy_price and None not in (own.energy_kwh, verdict.energy_kwh)
+    has_energy = verification.problem.system.energy_price and None not in (own.energy_kwh, verification.energy_kwh)
     saving, theirs = (
-        (own.total_cost - verdict.total_cost, own.total_cost) if has_energy else (own.cost - verdict.cost, own.cost)
+        (own.total_cost - verification.total_cost, own.total_cost)
+        if has_energy
+        else (own.cost - verification.cost, own.cost)
     )
     # To call it a saving would flatter a design that fails.
-    verb = "costs {} more than" if saving < 0 else "saves {} against" if verdict.confirmed else "costs {} less than"
+    verb = (
+        "costs {} more than" if saving < 0 else "saves {} against" if verification.confirmed else "costs {} less than"
+    )
     amount = f"{number(round(abs(saving), 2))} ({abs(saving) / theirs:.1%})"
     subject = "With pumping, the design" if has_energy else "The design"
     return [f"{subject} {verb.format(amount)} the file's own pipes, which {meet}."]
@@ -47,19 +51,19 @@ def _against_the_file(outcome: Outcome) -> list[str]:
 def _of_groups(outcome: Outcome) -> list[str]:
     if (free := outcome.ungrouped_cost) is None:
         return []
-    if (extra := round(outcome.verdict.total_cost - free, 2)) <= 0:
+    if (extra := round(outcome.verification.total_cost - free, 2)) <= 0:
         return ["One size for each group adds nothing: no cheaper design was found with each pipe free."]
     share = f" ({extra / free:.1%})" if free else ""
     return [f"One size for each group adds {number(extra)}{share} to the best design found with each pipe free."]
 
 
 def _of_the_proof(outcome: Outcome) -> list[str]:
-    proof, cost = outcome.proof, outcome.verdict.cost
+    proof, cost = outcome.proof, outcome.verification.cost
     if not proof:
         return []
     if proof.lower_bound is None:
         lines = ["It is proved that no choice of these sizes is feasible."]
-    elif not outcome.verdict.own.feasible:
+    elif not outcome.verification.own.feasible:
         lines = [f"No feasible design costs less than {number(proof.lower_bound)}."]
     elif proof.proved and proof.cost is not None and cost <= proof.cost * (1 + TOLERANCE) + 1e-6:
         lines = ["It is proved that no feasible design is cheaper."]
@@ -75,10 +79,12 @@ def _of_the_proof(outcome: Outcome) -> list[str]:
 
 def comparison_rows(outcome: Outcome) -> Rows:
     """The design's main figures, each beside that of the file's own pipes if there are any."""
-    verdict, own, before = outcome.verdict, outcome.baseline, outcome.before
-    ours = _figures(verdict, verdict.judged)
+    verification, own, before = outcome.verification, outcome.existing, outcome.before
+    ours = _figures(verification, verification.in_epanet)
     if not own or not before:
-        return [{"": name, "this design" if verdict.problem.pipes else "this network": v} for name, v in ours.items()]
+        return [
+            {"": name, "this design" if verification.problem.pipes else "this network": v} for name, v in ours.items()
+        ]
     theirs, rows = _figures(own, before), []
     for name, value in ours.items():
         other = theirs.get(name)
@@ -87,33 +93,33 @@ def comparison_rows(outcome: Outcome) -> Rows:
     return rows
 
 
-def _figures(verdict: Verdict, judged: Diagnosis) -> dict[str, float | bool | None]:
-    problem, network, run = verdict.problem, verdict.problem.system.network, verdict.over_time
+def _figures(verification: Verification, assessment: Assessment) -> dict[str, float | bool | None]:
+    problem, network, run = verification.problem, verification.problem.system.network, verification.over_time
     figures: dict[str, float | bool | None] = {}
     if problem.pipes and not problem.closes_valves:
-        figures["Cost of the works" if problem.renews else "Cost of pipes"] = verdict.cost
+        figures["Cost of the works" if problem.renews else "Cost of pipes"] = verification.cost
     period = hours(run.system.loadings[(run.system.first_period or Scenario(0)).loading].period_s) if run else ""
     if run and network.operation.pumps:
-        figures[f"Pumping in {period} (kWh)"] = verdict.energy_kwh and round(verdict.energy_kwh, 1)
+        figures[f"Pumping in {period} (kWh)"] = verification.energy_kwh and round(verification.energy_kwh, 1)
     if problem.system.energy_price:
-        ran = verdict.energy_kwh is not None
-        figures["Present value of pumping"] = verdict.energy_cost if ran else None
-        figures["Total cost"] = verdict.total_cost if ran else None
+        ran = verification.energy_kwh is not None
+        figures["Present value of pumping"] = verification.energy_cost if ran else None
+        figures["Total cost"] = verification.total_cost if ran else None
     draws = [any(column) for column in zip(*(k.draws.tolist() for k in problem.system.loadings), strict=True)]
     served = [
-        value for value, drawn in zip(lowest_pressures(judged), draws, strict=True) if drawn and value is not None
+        value for value, drawn in zip(lowest_pressures(assessment), draws, strict=True) if drawn and value is not None
     ]
-    lowest = round(min(served), 3) if served and judged.solved else None
-    as_set = ", in the loadings set" * bool(verdict.day)
+    lowest = round(min(served), 3) if served and assessment.solved else None
+    as_set = ", in the loadings set" * bool(verification.day)
     figures[f"Lowest pressure where there is demand{as_set} ({network.units.length})"] = lowest
-    figures[f"Meets the limits{as_set}"] = judged.feasible
-    if verdict.day:
-        figures[f"Holds through {period}"] = verdict.holds_through_period
-    return figures | _resilience(judged)
+    figures[f"Meets the limits{as_set}"] = assessment.feasible
+    if verification.day:
+        figures[f"Holds through {period}"] = verification.holds_through_period
+    return figures | _resilience(assessment)
 
 
-def _resilience(judged: Diagnosis) -> dict[str, float]:
-    if evaluation_s(judged.problem, judged.engine.name) > _RESILIENCE_UP_TO_S:
+def _resilience(assessment: Assessment) -> dict[str, float]:
+    if evaluation_s(assessment.problem, assessment.engine.name) > _RESILIENCE_UP_TO_S:
         return {}
-    found = resilience_of(judged.engine.each_group(judged.design))
+    found = resilience_of(assessment.engine.each_group(assessment.design))
     return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

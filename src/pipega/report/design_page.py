@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from pipega.hydraulics.resilience import TITLES
-from pipega.problems.problem import Problem
+from pipega.metrics.resilience import TITLES
+from pipega.optimizers.runs import Run
 from pipega.report.caveats import caveats, eased_limits
 from pipega.report.charts import DESIGN, OWN, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
@@ -18,42 +18,44 @@ from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
 from pipega.report.periods import period_sections, run_on_section
 from pipega.report.tables import critical_rows
-from pipega.search.runs import Run
-from pipega.verdict.alternatives import closed_pipes
-from pipega.verdict.drawing import design_drawing
+from pipega.spec.compiled import CompiledProblem
+from pipega.verification.alternatives import closed_pipes
+from pipega.verification.drawing import design_drawing
 
 _RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
 _SET_BY_THE_USER = ("min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss")
 
 
 def design_page(outcome: Outcome) -> bytes:
-    verdict, result = outcome.verdict, outcome.result
-    judged, problem, system = verdict.judged, verdict.problem, verdict.problem.system
+    verification, result = outcome.verification, outcome.result
+    assessment, problem, system = verification.in_epanet, verification.problem, verification.problem.system
     unit, listed = system.network.units.length, min(len(system.loadings), _MOST_LOADINGS_LISTED)
     page = fill(
         "design.html",
         name=system.network.inp.path.name,
         subject=_subject(outcome),
         outcome=outcome,
-        verdict=verdict,
+        verification=verification,
         problem=problem,
         units=system.network.units,
-        has_limits=any(kind in _SET_BY_THE_USER and np.isfinite(w.room).any() for (_, kind), w in judged.worst.items())
-        or not judged.solved,
+        has_limits=any(
+            kind in _SET_BY_THE_USER and np.isfinite(w.slack).any() for (_, kind), w in assessment.worst.items()
+        )
+        or not assessment.solved,
         valves=_valves(outcome) if problem.closes_valves else None,
         cost_sentences=cost_sentences(outcome),
         comparison=(comparison := comparison_rows(outcome)),
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=caveats(outcome),
-        eased=eased_limits(verdict),
+        eased=eased_limits(verification),
         maps=_maps(outcome),
         works=_works(outcome) if problem.renews else None,
-        periods=period_sections(verdict, outcome.baseline),
-        run_on=run_on_section(verdict, outcome.baseline),
+        periods=period_sections(verification, outcome.existing),
+        run_on=run_on_section(verification, outcome.existing),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
-        critical=critical_rows(judged),
-        critical_in_day=critical_rows(verdict.day) if verdict.day else [],
-        critical_by_loading=[row for index in range(listed * (listed > 1)) for row in critical_rows(judged, index)],
+        critical=critical_rows(assessment),
+        critical_in_day=critical_rows(verification.day) if verification.day else [],
+        critical_by_loading=[row for index in range(listed * (listed > 1)) for row in critical_rows(assessment, index)],
         loadings_listed=listed,
         junctions=sorted(outcome.junctions, key=lambda row: _worst_first(row, unit)),
         convergence=_convergence(problem, list(outcome.runs)),
@@ -61,14 +63,14 @@ def design_page(outcome: Outcome) -> bytes:
             row | {"seconds": round(run.seconds, 2)}
             for row, run in zip(result.runs if result else [], outcome.runs, strict=True)
         ],
-        digest=hashlib.sha256(verdict.inp).hexdigest(),
+        digest=hashlib.sha256(verification.inp).hexdigest(),
     )
     return page.encode()
 
 
 def _subject(outcome: Outcome) -> str:
-    problem = outcome.verdict.problem
-    if not outcome.result and outcome.is_as_in_file:
+    problem = outcome.verification.problem
+    if not outcome.result and outcome.is_existing:
         return "Check of"
     return "Valve closures for" if problem.closes_valves else "Renewal of" if problem.renews else "Pipe sizes for"
 
@@ -79,27 +81,28 @@ def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
 
 
 def _valves(outcome: Outcome) -> dict[str, Any]:
-    problem, design = outcome.verdict.problem, outcome.verdict.design
+    problem, design = outcome.verification.problem, outcome.verification.design
     scores = problem.evaluate(np.array([np.ones_like(design), design]))
     before, after = scores.excess_pressure.tolist()
     return {"closed": closed_pipes(problem, design), "before": before, "after": after, "solved": scores.solved.all()}
 
 
 def _works(outcome: Outcome) -> dict[str, Any]:
-    problem = outcome.verdict.problem
+    problem = outcome.verification.problem
     size = f"diameter_{problem.diameter_unit}"
     works = [row for row in outcome.schedule if row["action"] != "keep" and row[size]]
     renewed = [row for row, work in zip(outcome.schedule, problem.works, strict=True) if work.menu.renews]
     return {
         "rows": sorted(works, key=lambda row: -row["cost"]),
         "counts": sorted(Counter(row["action"] for row in works).items()),
-        "needless": outcome.verdict.own.feasible and sum(row["cost"] > 0 and not row["needed_for"] for row in renewed),
+        "needless": outcome.verification.own.feasible
+        and sum(row["cost"] > 0 and not row["needed_for"] for row in renewed),
         "kept": sum(row["action"] == "keep" for row in outcome.schedule),
     }
 
 
 def _maps(outcome: Outcome) -> dict[str, str]:
-    drawing, problem, maps = outcome.drawing, outcome.verdict.problem, {}
+    drawing, problem, maps = outcome.drawing, outcome.verification.problem, {}
     positions = node_positions(drawing["nodes"], drawing["links"])
     if problem.renews and outcome.before:
         before = design_drawing(outcome.before)
@@ -112,7 +115,7 @@ def _maps(outcome: Outcome) -> dict[str, str]:
     return maps | {"design": draw_map(drawing, positions=positions)}
 
 
-def _convergence(problem: Problem, runs: list[Run]) -> str | None:
+def _convergence(problem: CompiledProblem, runs: list[Run]) -> str | None:
     ranked = sorted((run for run in runs if run.feasible), key=lambda run: run.objective or 0.0)[:_RUNS_PLOTTED]
     if not ranked:
         return None

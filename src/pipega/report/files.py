@@ -15,6 +15,6 @@ def handover_files(outcome: Outcome) -> dict[str, bytes]:
 
     tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
     files = {name: table_bytes(rows) for name, rows in tables.items() if rows}
-    files |= {"design.inp": outcome.verdict.inp, "report.html": design_page(outcome)}
+    files |= {"design.inp": outcome.verification.inp, "report.html": design_page(outcome)}
     files |= {"design.xlsx": workbook_bytes(outcome)}
     return files | ({"design.geojson": geojson} if (geojson := geojson_bytes(outcome)) else {})

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from pipega.files.output import csv_bytes
-from pipega.hydraulics.resilience import TITLES
+from pipega.io.output import csv_bytes
+from pipega.metrics.resilience import TITLES
 from pipega.network.units import DIAMETER_M
-from pipega.problems.problem import Problem
-from pipega.problems.works import Option
 from pipega.report.layout import node_positions
 from pipega.report.pages import fill
-from pipega.verdict.bursts import Survival, survival
-from pipega.verdict.check import Verdict
-from pipega.verdict.drawing import drawing_of
-from pipega.verdict.trade_off import Front
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.works import Option
+from pipega.verification.check import Verification
+from pipega.verification.drawing import drawing_of
+from pipega.verification.front import Front
+from pipega.verification.outages import Survival, survival
 
 _NO_LIMIT = 65535  # among margins, which are sent as 16 bits
 
 
-def front_files(front: Front, interrupted: bool, bursts_s: float) -> dict[str, bytes]:
+def front_files(front: Front, interrupted: bool, outages_s: float) -> dict[str, bytes]:
     """`bursts_s` is the effort allowed for trying bursts."""
     columns = {"design": range(1, len(front) + 1), "cost": front.cost.tolist(), "resilience": front.resilience.tolist()}
     if front.problem.system.energy_price:
@@ -28,11 +28,11 @@ def front_files(front: Front, interrupted: bool, bursts_s: float) -> dict[str, b
     return {
         "front.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
         "front_designs.csv": _designs_table(front),
-        "report.html": _page(front, survival(front.problem, front.choices, bursts_s), interrupted).encode(),
+        "report.html": _page(front, survival(front.problem, front.choices, outages_s), interrupted).encode(),
     }
 
 
-def _size(problem: Problem, option: Option) -> float:
+def _size(problem: CompiledProblem, option: Option) -> float:
     return round(option.size_m / DIAMETER_M[problem.diameter_unit], 9)
 
 
@@ -51,7 +51,7 @@ def _designs_table(front: Front) -> bytes:
     return csv_bytes(header, rows)
 
 
-def _page(front: Front, bursts: Survival, interrupted: bool) -> str:
+def _page(front: Front, outages: Survival, interrupted: bool) -> str:
     problem = front.problem
     return fill(
         "front.html",
@@ -60,11 +60,11 @@ def _page(front: Front, bursts: Survival, interrupted: bool) -> str:
         measure=TITLES[front.measure],
         cost_label="Cost, with pumping" if problem.system.energy_price else "Cost",
         all_confirmed=all(check.confirmed for check in front.checks),
-        checked=Verdict(problem, front.choices[0]).checked(),
-        bursts=bursts,
+        checked=Verification(problem, front.choices[0]).checked(),
+        outages=outages,
         interrupted=interrupted,
         inputs=[path.name for path in problem.files],
-        data=_designs(front, bursts) | _map(problem, front.choices[-1]),
+        data=_designs(front, outages) | _map(problem, front.choices[-1]),
     )
 
 
@@ -72,14 +72,14 @@ def _packed(values: np.ndarray) -> str:
     return base64.b64encode(values.astype("<u2").tobytes()).decode()
 
 
-def _designs(front: Front, bursts: Survival) -> dict[str, Any]:
+def _designs(front: Front, outages: Survival) -> dict[str, Any]:
     margins = np.maximum([check.margin_m for check in front.checks], 0) / front.problem.length_m
     step = max(1e-9, margins[np.isfinite(margins)].max() / (_NO_LIMIT - 1))
     headlines = list(dict.fromkeys(check.headline for check in front.checks))
     return {
         "cost": front.total_cost.tolist(),
         "resilience": front.resilience.round(8).tolist(),
-        "survives": bursts.share.round(5).tolist(),
+        "survives": outages.share.round(5).tolist(),
         "leastMargin": margins.min(axis=1).round(5).tolist(),
         "tightest": margins.argmin(axis=1).tolist(),
         "headlines": headlines,
@@ -93,7 +93,7 @@ def _designs(front: Front, bursts: Survival) -> dict[str, Any]:
     }
 
 
-def _map(problem: Problem, design: np.ndarray) -> dict[str, Any]:
+def _map(problem: CompiledProblem, design: np.ndarray) -> dict[str, Any]:
     """A duplicate is drawn on its original. A decided pipe names its decision and its list of options."""
     network, drawing = problem.system.network, drawing_of(problem, design)
     positions, from_file = node_positions(drawing["nodes"], drawing["links"])
@@ -121,9 +121,9 @@ def _map(problem: Problem, design: np.ndarray) -> dict[str, Any]:
     }
 
 
-def _drawn(problem: Problem, option: Option) -> dict[str, Any]:
+def _drawn(problem: CompiledProblem, option: Option) -> dict[str, Any]:
     size = f"{_size(problem, option):g} {problem.diameter_unit}"
     if not option.size_m:
-        return {"size": 0, "text": "no duplicate" if option.twin else "not built", "absent": not option.twin}
+        return {"size": 0, "text": "no duplicate" if option.parallel else "not built", "absent": not option.parallel}
     text = " ".join(filter(None, [f"{option.action}," * (option.action != "size"), size, option.product]))
     return {"size": _size(problem, option) * (option.action not in ("keep", "reline")), "text": text, "absent": False}

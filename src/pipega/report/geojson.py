@@ -28,12 +28,12 @@ def _feature(shape: str, coordinates: Any, properties: dict[str, Any]) -> dict[s
 
 def _links(outcome: Outcome, nodes: list[dict[str, Any]], links: list[dict[str, Any]]) -> list[dict[str, Any]]:
     """A duplicate is a feature of its own, which bears the cost; its original is kept."""
-    problem = outcome.verdict.problem
+    problem = outcome.verification.problem
     network, works = problem.system.network, {}
     for work, row in zip(problem.works, outcome.schedule, strict=True):
         told = {key: value for key, value in row.items() if key in _OF_A_WORK}
-        if row.get("action") == "duplicate" and work.twin:
-            works[network.links[work.twin].id] = told | {"duplicate_of": row["pipe"]}
+        if row.get("action") == "duplicate" and work.parallel:
+            works[network.links[work.parallel].id] = told | {"duplicate_of": row["pipe"]}
             told = {"action": "keep", "cost": 0.0}
         works[row["pipe"]] = told
     features = []
@@ -51,7 +51,7 @@ def _links(outcome: Outcome, nodes: list[dict[str, Any]], links: list[dict[str, 
 
 
 def _nodes(outcome: Outcome, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
-    units = outcome.verdict.problem.system.network.units
+    units = outcome.verification.problem.system.network.units
     available = f"available_flow_{units.flow}"
     hydrants = {row["node"]: row for row in sorted(outcome.fires, key=lambda row: -row[available])}
     features = []

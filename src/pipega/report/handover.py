@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from pipega.files.output import csv_bytes
+from pipega.io.output import csv_bytes
 from pipega.network.units import DIAMETER_M
-from pipega.problems.problem import Problem
-from pipega.problems.works import Work
-from pipega.search.memetic.effort import evaluation_s
-from pipega.verdict.alternatives import closed_pipes, valve_alternatives
-from pipega.verdict.check import Verdict
-from pipega.verdict.drawing import least_margins
-from pipega.verdict.reanalysis import reanalyse
+from pipega.optimizers.effort import evaluation_s
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.works import Work
+from pipega.verification.alternatives import closed_pipes, valve_alternatives
+from pipega.verification.check import Verification
+from pipega.verification.drawing import least_margins
+from pipega.verification.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
@@ -24,7 +24,7 @@ def table_bytes(rows: Rows) -> bytes:
     return csv_bytes(list(rows[0]), (row.values() for row in rows))
 
 
-def design_rows(problem: Problem, design: np.ndarray, needed_for: dict[int, str] | None = None) -> Rows:
+def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[int, str] | None = None) -> Rows:
     """A row for each decided pipe. That of a pipe that is kept or relined has its present diameter."""
     network, unit, rows = problem.system.network, problem.diameter_unit, []
     renews = problem.renews
@@ -50,9 +50,9 @@ def design_rows(problem: Problem, design: np.ndarray, needed_for: dict[int, str]
     return rows
 
 
-def alternative_rows(verdict: Verdict, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
+def alternative_rows(verification: Verification, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
     """The chosen design first, then distinct designs near it in merit, each judged by EPANET."""
-    problem, design = verdict.problem, verdict.design
+    problem, design = verification.problem, verification.design
     picks = {design.tobytes(): ("best", design)}
     if problem.closes_valves and len(feasible):
         for kind, other in valve_alternatives(problem, feasible, near_misses).items():
@@ -64,7 +64,7 @@ def alternative_rows(verdict: Verdict, feasible: np.ndarray, near_misses: np.nda
     kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
     rows = []
     objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
-    records = [_record(verdict), *reanalyse(problem, np.array(designs[1:]))]
+    records = [_record(verification), *reanalyse(problem, np.array(designs[1:]))]
     for rank, (kind, other, record) in enumerate(zip(kinds, designs, records, strict=True), 1):
         row = {"rank": rank, objective: round(record["objective"], 4)}
         row |= {"feasible": record["feasible"], "epanet_feasible": record["epanet_feasible"]}
@@ -81,20 +81,20 @@ def alternative_rows(verdict: Verdict, feasible: np.ndarray, near_misses: np.nda
     return rows
 
 
-def _record(verdict: Verdict) -> dict[str, Any]:
+def _record(verification: Verification) -> dict[str, Any]:
     """What `reanalyse` would find, without solving every scenario again."""
-    problem, judged = verdict.problem, verdict.judged
-    margins = [margin for margin in least_margins(judged) if margin is not None and judged.solved]
-    excess = problem.evaluate(verdict.design).excess_pressure[0] if problem.closes_valves else None
+    problem, assessment = verification.problem, verification.in_epanet
+    margins = [margin for margin in least_margins(assessment) if margin is not None and assessment.solved]
+    excess = problem.evaluate(verification.design).excess_pressure[0] if problem.closes_valves else None
     return {
-        "objective": verdict.total_cost if excess is None else float(excess),
-        "feasible": verdict.own.feasible,
-        "epanet_feasible": judged.feasible,
+        "objective": verification.total_cost if excess is None else float(excess),
+        "feasible": verification.own.feasible,
+        "epanet_feasible": assessment.feasible,
         "epanet_margin": min(margins, default=None),
     }
 
 
-def _change(problem: Problem, work: Work, choice: int) -> str:
+def _change(problem: CompiledProblem, work: Work, choice: int) -> str:
     option = work.menu.options[choice]
     words = [option.action * work.menu.renews, f"{option.size_m / DIAMETER_M[problem.diameter_unit]:g}", option.product]
     return f"{problem.system.network.links[work.pipe].id}: {' '.join(filter(None, words))}"

@@ -119,9 +119,9 @@ def _paths(
     for link, inner in zip(links, bends, strict=True):
         start, end = (points[node] for node in link["ends"])
         path = [start, *inner, end]
-        if twins := seen[route := (*sorted(link["ends"]), *map(tuple, inner))]:
+        if parallels := seen[route := (*sorted(link["ends"]), *map(tuple, inner))]:
             inside = np.array(inner) if inner else start + np.outer([0.15, 0.85], np.subtract(end, start))
-            shift = 10 * weight * twins * np.array(_across([points[node] for node in sorted(link["ends"])]))
+            shift = 10 * weight * parallels * np.array(_across([points[node] for node in sorted(link["ends"])]))
             path = [start, *(inside + shift).round(2).tolist(), end]
         seen[route] += 1
         paths.append(path)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipega.errors import some
-from pipega.hydraulics import measures as m
-from pipega.hydraulics.loadings import HOUR_S, clock
-from pipega.hydraulics.states import Moments
+from pipega.model import measures as m
+from pipega.model.loadings import HOUR_S, clock
+from pipega.model.results import SimulationResults
 from pipega.report.charts import DESIGN, GUIDE, LIMIT, OWN, Level, Line, Spot, line_chart
 from pipega.report.handover import Rows
 from pipega.report.pages import counted, number
-from pipega.verdict.check import REPEATS, Verdict, hours
-from pipega.verdict.diagnosis import Diagnosis
+from pipega.verification.assessment import Assessment
+from pipega.verification.check import REPEATS, Verification, hours
 
 _MOST_PERIODS, _MOST_TANK_CHARTS = 6, 48
 _NO_WATER_M = -1000.0
@@ -28,30 +28,30 @@ class Pressures(NamedTuple):
     is_margin: bool
 
 
-def period_sections(verdict: Verdict, baseline: Verdict | None) -> list[dict[str, Any]]:
-    if not (run := verdict.over_time):
+def period_sections(verification: Verification, existing: Verification | None) -> list[dict[str, Any]]:
+    if not (run := verification.over_time):
         return []
-    own_runs = baseline.over_time.periods if baseline and baseline.over_time else {}
+    own_runs = existing.over_time.periods if existing and existing.over_time else {}
     sections = []
-    for index, moments in list(run.periods.items())[:_MOST_PERIODS]:
-        own, name, length = own_runs.get(index), moments.loading.name, hours(moments.loading.period_s)
+    for index, results in list(run.periods.items())[:_MOST_PERIODS]:
+        own, name, length = own_runs.get(index), results.loading.name, hours(results.loading.period_s)
         sections.append(
             {"title": length if name == length else f"{length} ({name})", "has_own": own is not None}
-            | {"story": _story(moments), "tanks": _tank_rows(moments, own)}
-            | _charts(moments, own)
+            | {"story": _story(results), "tanks": _tank_rows(results, own)}
+            | _charts(results, own)
         )
     return sections
 
 
-def run_on_section(verdict: Verdict, baseline: Verdict | None) -> dict[str, Any] | None:
-    if not verdict.over_time:
+def run_on_section(verification: Verification, existing: Verification | None) -> dict[str, Any] | None:
+    if not verification.over_time:
         return None
-    if not (run := verdict.run_on):
+    if not (run := verification.run_on):
         return {"summary": f"{REPEATS} periods in a row would be too long, so they were not run.", "failures": []}
-    moments, breaks = run.periods[0], _breaks(run)
-    own = baseline.run_on if baseline else None
+    results, breaks = run.periods[0], _breaks(run)
+    own = existing.run_on if existing else None
     ends_low = sum(standing.limit == "tank_refill" for standing in run.violations())
-    summary = f"Run {REPEATS} times in a row, for {hours(moments.loading.period_s)}, "
+    summary = f"Run {REPEATS} times in a row, for {hours(results.loading.period_s)}, "
     if breaks:
         summary += "the design does NOT keep to its limits."
     elif ends_low:
@@ -66,58 +66,58 @@ def run_on_section(verdict: Verdict, baseline: Verdict | None) -> dict[str, Any]
             "break a limit too" if _breaks(own) else "meet every limit" if own.feasible else "only end with a tank low"
         )
         summary += f" In that run the file's own pipes {fate}."
-    own_moments = own.periods[0] if own else None
+    own_results = own.periods[0] if own else None
     return {
         "summary": summary,
         "breaks": breaks,
         "failures": run.failures(most=3),
-        "story": _story(moments),
+        "story": _story(results),
         "has_own": own is not None,
-    } | _charts(moments, own_moments)
+    } | _charts(results, own_results)
 
 
-def _breaks(run: Diagnosis) -> bool:
+def _breaks(run: Assessment) -> bool:
     """Whether it does worse than end with a tank low, which may be only where its pump's cycle stands then."""
     return not run.solved or any(standing.limit != "tank_refill" for standing in run.violations())
 
 
-def _trusted(moments: Moments) -> slice:
+def _trusted(results: SimulationResults) -> slice:
     """The last step of a run that stopped is no solution."""
-    return slice(None if moments.solved else -1)
+    return slice(None if results.solved else -1)
 
 
-def _watched(moments: Moments) -> tuple[np.ndarray, str]:
+def _watched(results: SimulationResults) -> tuple[np.ndarray, str]:
     """The junctions whose pressure matters, and which those are."""
-    if (limited := np.isfinite(moments.loading.min_head_m)).any():
+    if (limited := np.isfinite(results.loading.min_head_m)).any():
         return np.flatnonzero(limited), "that have a minimum"
-    if moments.loading.draws.any():
-        return np.flatnonzero(moments.loading.draws), "that have demand"
-    return np.flatnonzero(moments.system.supplied), "that water can reach"
+    if results.loading.draws.any():
+        return np.flatnonzero(results.loading.draws), "that have demand"
+    return np.flatnonzero(results.system.supplied), "that water can reach"
 
 
-def _pressures(moments: Moments) -> Pressures | None:
-    network, loading, steps = moments.system.network, moments.loading, _trusted(moments)
+def _pressures(results: SimulationResults) -> Pressures | None:
+    network, loading, steps = results.system.network, results.loading, _trusted(results)
     limited = np.isfinite(loading.min_head_m)
-    watched = _watched(moments)[0]
-    assert moments.time_s is not None
-    if not len(watched) or not len(moments.time_s[steps]):
+    watched = _watched(results)[0]
+    assert results.time_s is not None
+    if not len(watched) or not len(results.time_s[steps]):
         return None
     minimum_m = (loading.min_head_m - network.elevation_m)[limited]
     is_margin = bool(limited.any() and np.ptp(minimum_m) > 1e-6)
-    above_m = moments.head_m[steps, watched] - (loading.min_head_m if is_margin else network.elevation_m)[watched]
+    above_m = results.head_m[steps, watched] - (loading.min_head_m if is_margin else network.elevation_m)[watched]
     limit = 0.0 if is_margin else float(minimum_m[0]) / network.units.length_m if limited.any() else None
     value = above_m.min(axis=1) / network.units.length_m
-    return Pressures(moments.time_s[steps], value, watched[above_m.argmin(axis=1)], limit, is_margin)
+    return Pressures(results.time_s[steps], value, watched[above_m.argmin(axis=1)], limit, is_margin)
 
 
-def _story(moments: Moments) -> list[str]:
-    network, unit, lines = moments.system.network, moments.system.network.units.length, []
-    assert moments.time_s is not None
-    if not moments.solved:
+def _story(results: SimulationResults) -> list[str]:
+    network, unit, lines = results.system.network, results.system.network.units.length, []
+    assert results.time_s is not None
+    if not results.solved:
         lines.append(
-            f"The run cannot be trusted from {clock(moments.time_s[-1])}, or a junction is cut off throughout."
+            f"The run cannot be trusted from {clock(results.time_s[-1])}, or a junction is cut off throughout."
         )
-    if not (low := _pressures(moments)):
+    if not (low := _pressures(results)):
         return lines
     step = int(low.value.argmin())
     amount = f"{number(round(float(low.value[step]), 3))} {unit}"
@@ -139,21 +139,21 @@ def _story(moments: Moments) -> list[str]:
     return lines
 
 
-def _charts(moments: Moments, own: Moments | None) -> dict[str, Any]:
-    runs = [(run, colour) for run, colour in ((own, OWN), (moments, DESIGN)) if run and len(run.head_m[_trusted(run)])]
-    if not len(moments.head_m[_trusted(moments)]):
+def _charts(results: SimulationResults, own: SimulationResults | None) -> dict[str, Any]:
+    runs = [(run, colour) for run, colour in ((own, OWN), (results, DESIGN)) if run and len(run.head_m[_trusted(run)])]
+    if not len(results.head_m[_trusted(results)]):
         return {"pressure_chart": None, "tank_charts": [], "tanks_left_out": 0}
-    room_m = moments.tank_low_m.min(axis=0) - moments.loading.allowance(None).lowest_head_m
-    shown = sorted(np.argsort(room_m, kind="stable")[:_MOST_TANK_CHARTS].tolist())
+    slack_m = results.tank_low_m.min(axis=0) - results.loading.allowance(None).lowest_head_m
+    shown = sorted(np.argsort(slack_m, kind="stable")[:_MOST_TANK_CHARTS].tolist())
     return {
         "pressure_chart": _pressure_chart(runs),
-        "watched": _watched(moments)[1],
+        "watched": _watched(results)[1],
         "tank_charts": [_tank_chart(runs, tank, len(shown)) for tank in shown],
-        "tanks_left_out": len(room_m) - len(shown),
+        "tanks_left_out": len(slack_m) - len(shown),
     }
 
 
-def _pressure_chart(runs: list[tuple[Moments, str]]) -> str | None:
+def _pressure_chart(runs: list[tuple[SimulationResults, str]]) -> str | None:
     series = [(low, colour) for run, colour in runs if (low := _pressures(run))]
     if not series:
         return None
@@ -173,22 +173,22 @@ def _pressure_chart(runs: list[tuple[Moments, str]]) -> str | None:
     )
 
 
-def _levels(moments: Moments, head_m: np.ndarray | list[float]) -> np.ndarray:
+def _levels(results: SimulationResults, head_m: np.ndarray | list[float]) -> np.ndarray:
     """Heads by [..., tank] as depths of water."""
-    network = moments.system.network
+    network = results.system.network
     return (head_m - network.ground_level_m[network.tank_nodes]) / network.units.length_m
 
 
-def _tank_chart(runs: list[tuple[Moments, str]], tank: int, count: int) -> str:
-    moments, lines = runs[-1][0], []
-    network, asked = moments.system.network, moments.loading.allowance(None)
+def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int) -> str:
+    results, lines = runs[-1][0], []
+    network, asked = results.system.network, results.loading.allowance(None)
     for run, colour in runs:
         assert run.time_s is not None
         steps = _trusted(run)
         lines.append(Line(run.time_s[steps] / HOUR_S, _levels(run, run.tank_head_m[steps])[:, tank], colour))
     lowest_m = np.maximum(asked.lowest_head_m, [k.min_head_m for k in network.operation.tanks])
     full_m = [k.max_head_m for k in network.operation.tanks]
-    lowest, end, full = (_levels(moments, heads)[tank] for heads in (lowest_m, asked.end_head_m, full_m))
+    lowest, end, full = (_levels(results, heads)[tank] for heads in (lowest_m, asked.end_head_m, full_m))
     return line_chart(
         lines,
         "",
@@ -200,15 +200,15 @@ def _tank_chart(runs: list[tuple[Moments, str]], tank: int, count: int) -> str:
     )
 
 
-def _tank_rows(moments: Moments, own: Moments | None) -> Rows:
-    network, asked, heads = moments.system.network, moments.loading.allowance(None), moments.tank_head_m
+def _tank_rows(results: SimulationResults, own: SimulationResults | None) -> Rows:
+    network, asked, heads = results.system.network, results.loading.allowance(None), results.tank_head_m
     empty_m = [tank.min_head_m for tank in network.operation.tanks]
     columns = {"start": heads[0], "lowest": heads.min(axis=0)}
     columns |= {"lowest allowed": np.maximum(asked.lowest_head_m, empty_m)}
-    columns |= {"end": heads[-1], "required end": np.maximum(asked.end_head_m, empty_m)} if moments.solved else {}
+    columns |= {"end": heads[-1], "required end": np.maximum(asked.end_head_m, empty_m)} if results.solved else {}
     if own and own.solved:
         columns |= {"lowest, own pipes": own.tank_head_m.min(axis=0), "end, own pipes": own.tank_head_m[-1]}
-    levels = {name: (_levels(moments, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
+    levels = {name: (_levels(results, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
     return [
         {"tank": network.node_ids[node]} | {name: values[row] for name, values in levels.items()}
         for row, node in enumerate(network.tank_nodes.tolist())

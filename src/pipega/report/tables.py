@@ -4,20 +4,20 @@ from collections import defaultdict
 
 import numpy as np
 
-from pipega.hydraulics import measures as m
-from pipega.hydraulics.limits import LIMITS
-from pipega.problems.problem import Problem
+from pipega.metrics.limits import LIMITS
+from pipega.model import measures as m
 from pipega.report.handover import Rows
 from pipega.report.map_styles import limit_name
-from pipega.verdict.diagnosis import Diagnosis
-from pipega.verdict.drawing import least_margins, lowest_pressures
-from pipega.verdict.standing import moment_name
+from pipega.spec.compiled import CompiledProblem
+from pipega.verification.assessment import Assessment
+from pipega.verification.drawing import least_margins, lowest_pressures
+from pipega.verification.margins import moment_name
 
 _CRITICAL_JUNCTIONS, _CRITICAL_OTHERS = 5, 2
 _MOST_LOADINGS_AS_COLUMNS = 24
 
 
-def quantity_rows(problem: Problem, schedule: Rows) -> Rows:
+def quantity_rows(problem: CompiledProblem, schedule: Rows) -> Rows:
     """What must be bought, by kind of work, size and product; then the total."""
     size, length = f"diameter_{problem.diameter_unit}", f"length_{problem.system.network.units.length}"
     groups = defaultdict(list)
@@ -37,25 +37,25 @@ def quantity_rows(problem: Problem, schedule: Rows) -> Rows:
     ]
 
 
-def junction_rows(judged: Diagnosis, before: Diagnosis | None) -> Rows:
+def junction_rows(assessment: Assessment, before: Assessment | None) -> Rows:
     """Each junction at its worst, in any scenario and then in each loading."""
-    system, network, unit = judged.system, judged.system.network, judged.system.network.units.length
+    system, network, unit = assessment.system, assessment.system.network, assessment.system.network.units.length
     columns: dict[str, list] = {
         f"elevation_{unit}": (network.elevation_m / network.units.length_m).tolist(),
-        f"lowest_pressure_{unit}": (lowest := lowest_pressures(judged)),
+        f"lowest_pressure_{unit}": (lowest := lowest_pressures(assessment)),
     }
-    if (worst := judged.least("head")) and (len(system.scenarios) > 1 or system.first_period):
+    if (worst := assessment.least("head")) and (len(system.scenarios) > 1 or system.first_period):
         columns["when"] = [
             "" if pressure is None else moment_name(system, system.scenarios[scenario], time_s)
             for pressure, scenario, time_s in zip(lowest, worst.scenario.tolist(), worst.time_s.tolist(), strict=True)
         ]
-    if set(margins := least_margins(judged)) != {None}:
+    if set(margins := least_margins(assessment)) != {None}:
         columns[f"least_margin_{unit}"] = margins
     if before:
         columns[f"lowest_before_{unit}"] = lowest_pressures(before)
     if 1 < len(system.loadings) <= _MOST_LOADINGS_AS_COLUMNS:
         for index, loading in enumerate(system.loadings):
-            columns[f"in {loading.name} ({unit})"] = lowest_pressures(judged, index)
+            columns[f"in {loading.name} ({unit})"] = lowest_pressures(assessment, index)
     return [
         {"junction": name}
         | {key: round(v, 3) + 0.0 if isinstance(v, float) else v for key, v in zip(columns, values, strict=True)}
@@ -63,13 +63,15 @@ def junction_rows(judged: Diagnosis, before: Diagnosis | None) -> Rows:
     ]
 
 
-def critical_rows(judged: Diagnosis, loading: int | None = None) -> Rows:
+def critical_rows(assessment: Assessment, loading: int | None = None) -> Rows:
     """For each kind of limit that applies, the elements that are nearest to it or furthest past it."""
     rows: Rows = []
     for kind, limit in LIMITS.items():
-        if not (worst := judged.least(kind, loading)):
+        if not (worst := assessment.least(kind, loading)):
             continue
-        tightest = judged.tightest(kind, _CRITICAL_JUNCTIONS if kind == "min_pressure" else _CRITICAL_OTHERS, loading)
+        tightest = assessment.tightest(
+            kind, _CRITICAL_JUNCTIONS if kind == "min_pressure" else _CRITICAL_OTHERS, loading
+        )
         is_fault = limit.quantity == "fault"
         for at in tightest:
             numbers = {
@@ -80,9 +82,9 @@ def critical_rows(judged: Diagnosis, loading: int | None = None) -> Rows:
             rows.append(
                 {"limit": limit_name(kind), "where": f"{limit.element} {at.element}", "when": at.scenario}
                 | (dict.fromkeys(numbers) if is_fault else numbers)
-                | {"unit": at.unit, "met": bool(worst.room[at.index] * limit.weight >= -m.TOLERANCE_M)}
+                | {"unit": at.unit, "met": bool(worst.slack[at.index] * limit.weight >= -m.TOLERANCE_M)}
             )
-        if is_fault and not tightest and judged.solved and np.isinf(worst.room).all():
+        if is_fault and not tightest and assessment.solved and np.isinf(worst.slack).all():
             rows.append(
                 {"limit": limit_name(kind), "where": "everywhere", "when": ""}
                 | {"value": None, "required": None, "margin": None, "unit": "", "met": True}

@@ -28,7 +28,7 @@ def workbook_bytes(outcome: Outcome) -> bytes:
         "Bill of quantities": outcome.quantities,
         "Junction pressures": outcome.junctions,
         "Hydrants": outcome.fires,
-        "Verdict": [{"verdict": line} for line in _verdict_lines(outcome)],
+        "Verdict": [{"verdict": line} for line in _verification_lines(outcome)],
     }
     book = Workbook(write_only=True)
     book.properties.creator = "pipega"
@@ -45,13 +45,13 @@ def workbook_bytes(outcome: Outcome) -> bytes:
     return plain.getvalue()
 
 
-def _verdict_lines(outcome: Outcome) -> list[str]:
+def _verification_lines(outcome: Outcome) -> list[str]:
     """A workbook travels without its report, and must not pass for a sound design if it is not."""
-    verdict = outcome.verdict
-    lines = [verdict.headline(), verdict.checked(), *verdict.judged.failures()]
-    lines += verdict.day.failures() if verdict.day else []
-    lines += [f"EPANET warns: {line}" for line in verdict.warnings]
-    return lines + caveats(outcome) + eased_limits(verdict)
+    verification = outcome.verification
+    lines = [verification.headline(), verification.checked(), *verification.in_epanet.failures()]
+    lines += verification.day.failures() if verification.day else []
+    lines += [f"EPANET warns: {line}" for line in verification.warnings]
+    return lines + caveats(outcome) + eased_limits(verification)
 
 
 def _fill(sheet: Any, rows: Rows) -> None:

@@ -51,8 +51,8 @@ def shortened(line: str, encoding: str) -> str:
     data, mark, comment = line.partition(";")
     if len(data.encode(encoding)) >= MAX_LINE_BYTES:
         data = " ".join(written_tokens(data)[:MAX_TOKENS])
-    room = max(MAX_LINE_BYTES - len(data.encode(encoding)), 0)
-    return data + (mark + comment).encode(encoding)[:room].decode(encoding, "ignore")
+    slack = max(MAX_LINE_BYTES - len(data.encode(encoding)), 0)
+    return data + (mark + comment).encode(encoding)[:slack].decode(encoding, "ignore")
 
 
 def padded(line: str) -> str:

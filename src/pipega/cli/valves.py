@@ -1,0 +1,38 @@
+"""`pipega valves`"""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from pipega.cli.options import (
+    GENETIC,
+    NO_FEASIBLE_DESIGN,
+    Closing,
+    Effort,
+    Out,
+    Request,
+    Threads,
+)
+from pipega.errors import InputError
+
+
+def valves(
+    network: Annotated[
+        Path, Argument(metavar="NETWORK", help="An EPANET .inp file, or a problem file that closes valves.")
+    ],
+    out: Out,
+    effort: Effort,
+    inline: Closing,
+    algorithm: Annotated[str | None, Option(help=f"annealing (the default), evolution_program, {GENETIC}.")] = None,
+    threads: Threads = None,
+) -> None:
+    """Find the valve closures that leave the least excess pressure."""
+    from pipega.cli.work.opening import open_problem
+    from pipega.cli.work.searching import search_and_hand_over
+
+    problem = open_problem(network, inline, "close", threads)
+    if not problem.closes_valves:
+        raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
+    if not search_and_hand_over(problem, Request(algorithm, **vars(effort)), out):
+        raise Exit(NO_FEASIBLE_DESIGN)

@@ -1,0 +1,108 @@
+"""The problem that a command line names: a problem file, or a network file with options."""
+
+import logging
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import Any
+
+from pipega.cli.options import Inline, Sizing
+from pipega.errors import InputError, Place
+from pipega.io.documents import Document
+from pipega.network.reading import read_network
+from pipega.numerics.threads import set_threads
+from pipega.spec.building import build_problem, load_problem
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.loadings import asked_period_s
+from pipega.spec.schema import ProblemFile, is_table
+from pipega.verification.check import hours
+
+log = logging.getLogger(__name__)
+
+PROBLEM_FILES = (".yaml", ".yml", ".json")
+_LIMITS = (
+    "min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss", "nodes", "tanks", "junctions",
+    "max_closed",
+)  # fmt: skip
+# The key of a problem file that each option stands for.
+_KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
+    "pipe_limits": ("limits", "pipes"),
+    "catalogue": ("catalogue",),
+    "valves": ("decisions", "0", "pipes"),
+    "same_size": ("decisions", "0", "same_size"),
+    "period": ("loadings", "0"),
+    "fire_flow": ("loadings", "1"),
+    "fire_pressure": ("loadings", "1", "limits"),
+    "hydrants": ("loadings", "1", "hydrants"),
+}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def open_problem(
+    path: Path, inline: Inline, action: str | None, threads: int | None = None, hide_diameters: bool = False
+) -> CompiledProblem:
+    """`action` is what to do with the pipes of a bare network file: size, close or nothing."""
+    set_threads(threads)
+    given = {name: str(value) for name, value in asdict(inline).items() if value is not None and value is not False}
+    if path.suffix.lower() in PROBLEM_FILES:
+        if given:
+            raise Place(path).error(
+                f"{_flag(next(iter(given)))} goes with an .inp file; put it in this problem file instead"
+            )
+        problem = load_problem(path, hide_diameters=hide_diameters)
+    else:
+        problem = _from_options(path, given, "renew" if "renew" in given else action, hide_diameters)
+    system, network = problem.system, problem.system.network
+    log.info(
+        "%s: %d junctions, %d links, %d decisions, %s scenario%s, on the %s engine.",
+        network.inp.path, network.junction_count, system.existing.is_built.sum(),
+        len(problem.pipes), f"{len(system.scenarios):,}", "s" * (len(system.scenarios) > 1), problem.engine,
+    )  # fmt: skip
+    return problem
+
+
+def _ids(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]
+
+
+def _from_options(path: Path, given: dict[str, str], action: str | None, hide_diameters: bool) -> CompiledProblem:
+    document = Document(path, elsewhere={key: _flag(name) for name, key in _KEYS.items()})
+    data: dict[str, Any] = {"network": str(path), "catalogue": given.get("catalogue")}
+    data["limits"] = {key[1]: given[name] for name, key in _KEYS.items() if key[0] == "limits" and name in given}
+    decision: dict[str, Any] = {"pipes": "all", "action": action}
+    if valves := given.get("valves"):
+        decision["pipes"] = {"table": valves} if is_table(valves) else _ids(valves)
+    if "same_size" in given:
+        if given["same_size"].lower() != "runs":
+            raise InputError(f"--same-size takes the word runs, not '{given['same_size']}'")
+        decision["same_size"] = "runs"
+    data["decisions"] = [decision] if action else []
+    data["loadings"] = [{"name": "time 0", "period": given.get("period", "file")}, *_fire(given)]
+    spec, network = document.validate(ProblemFile, data), read_network(path)
+    if period_s := asked_period_s(spec.loadings[0], network):
+        spec.loadings[0] = spec.loadings[0].model_copy(update={"name": hours(period_s)})
+    return build_problem(spec, document, Path(), network, hide_diameters=hide_diameters)
+
+
+def steady_by_default(path: Path, inline: Sizing) -> Sizing:
+    """For a bound, which is for steady states. The day is checked afterwards."""
+    return inline if path.suffix.lower() in PROBLEM_FILES else replace(inline, period=inline.period or "0")
+
+
+def _fire(given: dict[str, str]) -> list[dict[str, Any]]:
+    if not given.keys() & {"fire_flow", "hydrants"}:
+        if "fire_pressure" in given:
+            raise InputError("--fire-pressure needs --fire-flow")
+        return []
+    hydrants = given.get("hydrants", "all")
+    return [
+        {
+            "name": "fire",
+            "at": "peak",
+            "fire_flow": given.get("fire_flow"),
+            "hydrants": hydrants if hydrants.lower() == "all" or is_table(hydrants) else _ids(hydrants),
+            "limits": {"min_pressure": given["fire_pressure"]} if "fire_pressure" in given else {},
+        }
+    ]

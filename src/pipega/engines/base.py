@@ -1,0 +1,70 @@
+"""What both engines offer. Choices are C-contiguous int64, by [design, decision]."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from pipega.metrics.resilience import Kind, lowest_index
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.results import SimulationResults, State
+from pipega.model.system import System
+from pipega.model.violations import VALUES_AT_ONCE, by_loading, combined, measures_of, state_of
+
+_BY_MOMENT = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
+
+
+class Engine(ABC):
+    name: str
+    system: System
+
+    @abstractmethod
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        """The measures by [row, design], and the states. The caller keeps these to a size that fits in memory."""
+
+    @abstractmethod
+    def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
+        """One design in one group of `by_loading`."""
+
+    def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
+        """The measures alone, for any number of designs and scenarios."""
+        system, scenarios = self.system, scenarios or self.system.scenarios
+        system.check_range(choices)
+        most = 1 + VALUES_AT_ONCE // len(system.network.links)
+        groups = [scenarios[first : first + most] for first in range(0, len(scenarios), most)]
+        size = max(1, most // len(scenarios))
+        parts = [
+            combined([self.simulate(part, group)[0] for group in groups])
+            if len(groups) > 1
+            else self.simulate(part, scenarios)[0]
+            for part in (choices[first : first + size] for first in range(0, len(choices), size))
+        ]
+        return np.hstack([np.empty((m.MEASURE_COUNT, 0)), *parts])
+
+    def each_group(
+        self, design: np.ndarray, scenarios: Sequence[Scenario] | None = None
+    ) -> Iterator[SimulationResults]:
+        """One design in every scenario, a little at a time."""
+        most = 1 + VALUES_AT_ONCE // len(self.system.network.links)
+        for group in by_loading(self.system, scenarios or self.system.scenarios, most):
+            yield self.results(design, group)
+
+    def measure_resilience(self, choices: np.ndarray, kind: Kind) -> tuple[np.ndarray, np.ndarray]:
+        """The measures by [row, design], and the resilience by design, from any self."""
+        measures, resilience = np.empty((m.MEASURE_COUNT, len(choices))), np.full(len(choices), np.inf)
+        for row, design in enumerate(choices):
+            parts = []
+            for results in self.each_group(design):
+                resilience[row] = min(resilience[row], lowest_index(results, kind))
+                parts.append(measures_of(self.system, design[None], state_of(_as_a_batch(results))))
+            measures[:, row] = combined(parts)[:, 0]
+        return measures, resilience
+
+
+def _as_a_batch(results: SimulationResults) -> SimulationResults:
+    if results.time_s is not None:
+        return results
+    arrays = {name: values[None] for name in _BY_MOMENT if (values := getattr(results, name)) is not None}
+    return replace(results, pipes=results.pipes.at(None), **arrays)

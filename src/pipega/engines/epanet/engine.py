@@ -1,0 +1,166 @@
+"""EPANET behind the same interface as the native engine: the independent judge, and the engine for periods and for
+networks with pumps, valves and the like."""
+
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from pipega.engines.base import Engine
+from pipega.engines.epanet.model import Model
+from pipega.engines.epanet.running import Recorder, is_fatal, run_period, solve_as_written, solve_closely
+from pipega.metrics.limits import slacks_of
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.options import Pipes
+from pipega.model.results import OPEN, SimulationResults, State
+from pipega.model.system import System
+from pipega.model.violations import by_loading, in_metres, joined, measures_of, state_of
+from pipega.network.toolkit import EN
+from pipega.numerics.threads import in_threads, thread_count
+
+# Rounding keeps many real networks from ever reaching 1e-8, so each accuracy is tried in turn.
+_THOROUGH = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3)
+_FOR_SEARCH = (1e-6, 1e-5, 1e-7, 1e-4, 1e-3)
+_FINEST_IN_A_FILE = 1e-5
+_MOST_STEP_LINKS = 20_000_000
+_THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time waiting for the interpreter
+_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
+
+
+class EpanetEngine(Engine):
+    name = "epanet"
+
+    def __init__(self, system: System, thorough: bool = False, written: tuple[bytes, Pipes] | None = None) -> None:
+        """With `written`, it solves that file, which holds that design, and no other."""
+        self.system, self._thorough, self._written = system, thorough, written
+        self._own = threading.local()  # each thread has its own models
+        self.extra_steps, self._counting = 0, threading.Lock()  # beyond those that periods were expected to take
+        self._reach_cache: dict[tuple[bytes, bool], np.ndarray] = {}
+
+    def _model(self, index: int) -> Model:
+        loading, models = self.system.loadings[index], vars(self._own)
+        is_apart = loading.period_s or (loading.at_rest and self.system.network.operation.tanks)
+        key = str(index if is_apart else "steady")
+        if key not in models:
+            models[key] = Model(self.system, loading if is_apart else None, self._written)
+        return models[key]
+
+    def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+        if len(self.system.network.links) < _THREADS_FROM_LINKS:
+            return [function(item) for item in items]
+        return in_threads(function, items)
+
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        system = self.system
+        system.check_range(choices)
+        pipes, states = system.pipes_of(choices), []
+        designs = [pipes.at(row) for row in range(len(choices))]
+        for periods, members in groupby(by_loading(system, scenarios or system.scenarios), self._is_period):
+            groups = list(members)
+            solved = self._each(
+                lambda task: self._part(*task), [(design, group) for group in groups for design in designs]
+            )
+            for first in range(0, len(solved), len(designs)):
+                parts = solved[first : first + len(designs)]
+                states.append(joined(parts, 0) if periods else state_of(_merged(parts, np.stack, pipes=pipes)))
+        state = joined(states, 1)
+        return measures_of(system, choices, state), state
+
+    def _is_period(self, group: Sequence[Scenario]) -> bool:
+        return bool(self.system.loadings[group[0].loading].period_s)
+
+    def _part(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults | State:
+        """A period is cut down to its margins at once, since its steps take much memory."""
+        results = self.solve(pipes, group)
+        return state_of(results) if self._is_period(group) else results
+
+    def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
+        return self.solve(self.system.pipes_of(design), scenarios)
+
+    def solve(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        """Any state of the links, in one group of `by_loading`."""
+        if self._is_period(group):
+            return self._period(pipes, group[0])
+        if len(group) < 4 or len(self.system.network.links) < _THREADS_FROM_LINKS:
+            return self._steady(pipes, group)
+        size = -(-len(group) // thread_count())
+        pieces = [group[first : first + size] for first in range(0, len(group), size)]
+        return _merged(in_threads(partial(self._steady, pipes), pieces), np.concatenate, scenarios=group)
+
+    def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
+        """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
+        model = self._model(scenario.loading)
+        # Controls that chatter make steps of a second. A search gives up on such a design long before a judge does.
+        most_steps = 5 * self.system.steps(scenario) + 500
+        if self._thorough:
+            most_steps = max(most_steps, _MOST_STEP_LINKS // (len(pipes.is_open) + 200))
+        first = run_period(model, scenario, pipes, most_steps)
+        with self._counting:
+            self.extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
+        yield first
+        if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE:
+            finer = run_period(model, scenario, pipes, most_steps, _FINEST_IN_A_FILE)
+            if finer.solved:
+                yield finer
+
+    def _period(self, pipes: Pipes, scenario: Scenario) -> SimulationResults:
+        """A judge gives the finer run in place of the first if only that one breaks a limit."""
+        runs = self.runs(pipes, scenario)
+        first = next(runs)
+        if self._is_cut_off(pipes, scenario):
+            first.status[0] = m.CUT_OFF
+        if self._thorough and first.solved and not _breaks_a_limit(first):
+            return next(filter(_breaks_a_limit, runs), first)
+        return first
+
+    def _steady(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        model = self._model(group[0].loading)
+        recorder, codes, draws = Recorder(model, len(group)), [], []
+        for scenario in group:
+            model.set_pipes(pipes, scenario.outage)
+            draws.append(model.set_moment(scenario) != 0)
+            as_written = self._thorough and scenario.outage is None and scenario.hydrant is None
+            first = solve_as_written(model) if as_written and not self.system.loadings[scenario.loading].at_rest else 0
+            code = solve_closely(model, _THOROUGH if self._thorough else _FOR_SEARCH)
+            codes.append(first if is_fatal(first) else code)
+            recorder.record()
+        results = recorder.results(group, pipes, [m.UNCONVERGED if is_fatal(c) else m.SOLVED for c in codes], codes)
+        for row, scenario in enumerate(group):
+            # A pump or valve that shuts of itself may isolate a junction, as long as nothing is drawn there.
+            stranded = draws[row] & ~self._reached(pipes.is_open & (results.link_state[row] >= OPEN), either_way=True)
+            if stranded.any() or self._is_cut_off(pipes, scenario):
+                results.status[row] = m.CUT_OFF
+        return results
+
+    def _is_cut_off(self, pipes: Pipes, scenario: Scenario) -> bool:
+        """A shut link is only a large resistance to EPANET, so a zone without supply still "solves"."""
+        in_service = pipes.is_open.copy()
+        if scenario.outage is not None:
+            in_service[scenario.outage] = False
+        return bool((self.system.supplied & ~self._reached(in_service)).any())
+
+    def _reached(self, is_open: np.ndarray, either_way: bool = False) -> np.ndarray:
+        key, cache = (np.packbits(is_open).tobytes(), either_way), self._reach_cache
+        if (reached := cache.get(key)) is None:
+            if len(cache) > 4 * len(self.system.outages) + 256:
+                cache.clear()
+            reached = cache[key] = self.system.reached(np.flatnonzero(is_open).tolist(), either_way)
+        return reached
+
+
+def _breaks_a_limit(results: SimulationResults) -> bool:
+    return bool(in_metres(slacks_of(results)).min() < -m.TOLERANCE_M)
+
+
+def _merged(
+    parts: list[SimulationResults], join: Callable[[list[np.ndarray]], np.ndarray], **changes: Any
+) -> SimulationResults:
+    arrays = {
+        name: join([getattr(part, name) for part in parts]) for name in _ARRAYS if getattr(parts[0], name) is not None
+    }
+    return replace(parts[0], **arrays, **changes)  # type: ignore[arg-type]

@@ -1,0 +1,132 @@
+"""The native engine: loop-equation Newton on blocks of designs."""
+
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from functools import cached_property
+
+import numpy as np
+
+from pipega.engines.base import Engine
+from pipega.engines.native.conduits import Conduit
+from pipega.engines.native.dispatch import Dispatcher, summed
+from pipega.engines.native.kernels.direct import Direct
+from pipega.engines.native.kernels.layout import RESILIENCE, SCENARIO
+from pipega.engines.native.planning import make_plan, plan_resilience
+from pipega.metrics.limits import LIMITS
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.results import CLOSED, OPEN, SimulationResults, State
+from pipega.model.system import System
+from pipega.model.violations import by_loading, joined, measures_of, state_of
+
+_SUMMED = ("min_pressure", "max_pressure", "negative_pressure", "min_velocity", "max_velocity")
+
+
+class NativeEngine(Engine):
+    """Any number of threads may call it at once."""
+
+    name = "native"
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+        self.plan, self._conduits = make_plan(system)
+        self._dispatcher = Dispatcher(self.plan, system.check_range)
+        self._judge = self._dispatcher.judge
+        self._resilience_dispatchers: dict[str, Dispatcher] = {}
+        # By link: its conduit, that conduit's decision, and where its shares of the conduit's flow start.
+        conduits, links = self._conduits, np.arange(len(system.network.links))
+        self._conduit = conduits.of_links(len(links))
+        self._decision = np.where(self._conduit < 0, -1, conduits.decision[self._conduit])
+        is_parallel = conduits.links[self._conduit, 1] == links
+        self._first_share = np.where(
+            self._conduit < 0, -1, conduits.start[self._conduit] + is_parallel * conduits.start[-1]
+        )
+        self._share = np.append(conduits.shares, 0.0)
+        self._last_table: tuple[Sequence[Scenario], np.ndarray] = ((), np.empty(0))
+        self.every_scenario = self._table(system.scenarios)
+        # The kernel sums the common limits as it goes. Any other is measured on the states that it gives.
+        self._sums_all = not any(
+            (loading.new_pipes_only and loading.limits_velocity)
+            or loading.hydrant_head_m
+            or any(limit.applies(system, loading) for kind, limit in LIMITS.items() if kind not in _SUMMED)
+            for loading in system.loadings
+        )
+
+    @cached_property
+    def conduits(self) -> list[Conduit]:
+        """In the plan's order and direction."""
+        return self._conduits.one_by_one()
+
+    def compile(self) -> None:
+        """Compile now, or load from the cache, the kernels that this network needs."""
+        self._dispatcher.compile()
+
+    def _table(self, scenarios: Sequence[Scenario]) -> np.ndarray:
+        last, table = self._last_table
+        if scenarios is not last:
+            rows = [
+                (loading, -1 if outage is None else self._conduit[outage], -1 if hydrant is None else hydrant, fire_m3s)
+                for loading, outage, hydrant, fire_m3s in scenarios
+            ]
+            table = np.array(rows, dtype=SCENARIO)
+            if isinstance(scenarios, tuple):  # a search passes the same one again and again, and it cannot change
+                self._last_table = scenarios, table
+        return table
+
+    def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
+        if not self._sums_all:
+            return super().measure(choices, scenarios)
+        return self._judge(choices, self._table(scenarios) if scenarios else self.every_scenario)
+
+    def lent(self, designs: int) -> AbstractContextManager[Direct]:
+        """What `measure` does, for a kernel to call on batches of up to this size, where that is possible and pays."""
+        return self._dispatcher.lent(designs, self.every_scenario) if self._sums_all else nullcontext(Direct())
+
+    def measure_resilience(
+        self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The measures, and by design the `network` or `todini` index: the lowest over scenarios with no burst.
+
+        A fire's flow counts as demand, and a loading with no demand is left out. The index is minus infinity if a
+        design is unsolved, if its sources give no more power than the demands need, or if no scenario counts.
+        """
+        if kind not in self._resilience_dispatchers:
+            if kind not in ("network", "todini"):
+                raise ValueError(f"the kind of resilience must be 'network' or 'todini', not {kind!r}")
+            tables = plan_resilience(self.system, weighs_uniformity=kind == "network")
+            self._resilience_dispatchers[kind] = Dispatcher(self.plan, self.system.check_range, tables)
+        table = self._table(scenarios) if scenarios else self.every_scenario
+        rows = self._resilience_dispatchers[kind].judge(choices, table)
+        index = np.where((rows[m.STATUS] == m.SOLVED) & (rows[RESILIENCE] < np.inf), rows[RESILIENCE], -np.inf)
+        return rows[:RESILIENCE] if self._sums_all else self.measure(choices, scenarios), index
+
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        scenarios = scenarios or self.system.scenarios
+        layers, heads, flows = self._solve(choices, scenarios)
+        states, first, status = [], 0, layers[:, m.STATUS].T
+        for group in by_loading(self.system, scenarios):
+            part, first = slice(first, first + len(group)), first + len(group)
+            states.append(state_of(self._results(choices, group, heads[:, part], flows[:, part], status[:, part])))
+        state = joined(states, 1)
+        return summed(layers) if self._sums_all else measures_of(self.system, choices, state), state
+
+    def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
+        layers, heads, flows = self._solve(design[None], scenarios)
+        return self._results(design, scenarios, heads[0], flows[0], layers[:, m.STATUS, 0])
+
+    def _solve(self, choices: np.ndarray, scenarios: Sequence[Scenario]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        heads = np.empty((len(choices), len(scenarios), len(self.system.network.nodes)))
+        flows = np.empty((len(choices), len(scenarios), len(self._conduits.ends)))
+        return self._judge(choices, self._table(scenarios), heads, flows, True), heads, flows
+
+    def _results(
+        self, choices: np.ndarray, group: Sequence[Scenario], heads: np.ndarray, flows: np.ndarray, status: np.ndarray
+    ) -> SimulationResults:
+        padded = np.concatenate([choices, np.zeros((*choices.shape[:-1], 1), dtype=np.int64)], axis=-1)
+        share = self._share.take(padded[..., self._decision] + self._first_share)
+        flow, pipes = flows[..., self._conduit] * share[..., None, :], self.system.pipes_of(choices)
+        state = np.repeat(np.where(pipes.is_open, np.int8(OPEN), np.int8(CLOSED))[..., None, :], len(group), axis=-2)
+        for row, scenario in enumerate(group):
+            if scenario.outage is not None:
+                flow[..., row, scenario.outage], state[..., row, scenario.outage] = 0.0, CLOSED
+        return SimulationResults(self.system, group, pipes, heads, flow, state, status.astype(int))

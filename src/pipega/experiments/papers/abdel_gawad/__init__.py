@@ -1,0 +1,8 @@
+"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels.
+
+May import the modules of `papers`, but no other paper.
+"""
+
+from pipega.experiments.papers.abdel_gawad import claims, figures
+
+PARTS = (*figures.PARTS, *claims.PARTS)

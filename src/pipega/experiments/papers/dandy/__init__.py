@@ -1,0 +1,8 @@
+"""Dandy, Simpson and Murphy 1996: an improved genetic algorithm, on the New York tunnels.
+
+May import the modules of `papers`, but no other paper.
+"""
+
+from pipega.experiments.papers.dandy import claims, figures, tables
+
+PARTS = (*tables.PARTS, *figures.PARTS, *claims.PARTS)

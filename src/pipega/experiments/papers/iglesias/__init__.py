@@ -1,0 +1,8 @@
+"""Iglesias, Mora, Martinez and Fuertes 2007: the pseudo-genetic algorithm's parameters, on Hanoi.
+
+May import the modules of `papers`, but no other paper.
+"""
+
+from pipega.experiments.papers.iglesias import claims, figures, tables
+
+PARTS = (*tables.PARTS, *figures.PARTS, *claims.PARTS)

@@ -1,0 +1,66 @@
+"""Stage 2: run one configuration on a block of seeds. Nothing here knows a target or a published design."""
+
+import logging
+from pathlib import Path
+from typing import Any
+
+from pipega.experiments.studies.algorithms import IN_STUDIES, checked_in_study
+from pipega.io.output import read_json, write_json
+from pipega.optimizers.evaluator import Budget
+from pipega.optimizers.registry import ALGORITHMS
+from pipega.optimizers.runs import Run, run_search
+from pipega.optimizers.warm_up import compile_kernels_of
+from pipega.spec.building import load_problem
+from pipega.spec.compiled import CompiledProblem
+
+log = logging.getLogger(__name__)
+
+
+def compile_kernels(output: str) -> None:
+    """Fill the cache once, or the jobs that start together would each compile."""
+    compile_kernels_of(ALGORITHMS)
+    write_json(Path(output), {"compiled": list(ALGORITHMS)})
+
+
+def load_blind(problem_file: str) -> CompiledProblem:
+    """A benchmark's network file may hold a published design."""
+    return load_problem(problem_file, hide_diameters=True)
+
+
+def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
+    run_block(job, load_blind(problem_file), prepared, output)
+
+
+def run_block(job: dict[str, Any], problem: CompiledProblem, prepared: str, output: str) -> None:
+    settings = checked_in_study(problem, job["algorithm"], **job["settings"])
+    entry, runs = IN_STUDIES.get(job["algorithm"]), []
+    stored_run: Any = entry and entry.function("stored_run")
+    for seed in range(job["first_seed"], job["first_seed"] + job["seeds"]):
+        if stored_run:
+            runs.append(stored_run(problem, settings, seed, Budget(job["evaluations"]), job["details"]))
+            continue
+        run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
+        log.info("Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations)
+        runs.append(_stored(run, job["details"]))
+    write_json(Path(output), {"job": job, "problem": read_json(Path(prepared)), "runs": runs})
+
+
+def _stored(run: Run, details: bool) -> dict[str, Any]:
+    names = (
+        "seed",
+        "objective",
+        "feasible",
+        "evaluations",
+        "best_at_evaluation",
+        "unsolved",
+        "seconds",
+        "improvements",
+    )
+    stored = {name: getattr(run, name) for name in names} | {"design": run.design.tolist()}
+    if details:
+        stored |= {
+            "feasible_designs": run.feasible_designs.tolist(),
+            "near_misses": run.near_misses.tolist(),
+            "curve": {name: [float(f"{value:.7g}") for value in values] for name, values in run.curve.items()},
+        }
+    return stored

@@ -1,0 +1,1 @@
+"""A design problem as data: decisions, loadings, constraints and objectives. No file format and no engine."""

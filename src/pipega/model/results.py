@@ -1,0 +1,134 @@
+"""What the engines give back: solved states, and how far they are from their limits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pipega.model import measures as m
+from pipega.model.loadings import Loading, Scenario
+from pipega.model.options import Pipes
+from pipega.model.system import System
+
+# The states of a link, as EPANET numbers them.
+CANNOT_LIFT, SHUT_FOR_NOW, CLOSED, OPEN, ACTIVE, OFF_CURVE, CANNOT_PASS, CANNOT_HOLD = range(8)
+
+Slacks = dict[str, np.ndarray]  # by kind of limit: the margin of each element, negative where it is broken
+
+
+class Stress(NamedTuple):
+    """What limits on pipes look at. The first two are NaN where a link is shut, or is not a pipe."""
+
+    velocity_ms: np.ndarray
+    headloss: np.ndarray  # for each unit of length
+    pressure_m: np.ndarray  # at the end that has more
+    is_new: np.ndarray
+    rating_m: np.ndarray
+
+
+@dataclass(eq=False)
+class SimulationResults:
+    """Solved states of one loading. Arrays are [..., moment, element]: the moments are the steps of one run through a
+    period, or else several steady scenarios, and any axis before them is that of designs."""
+
+    system: System
+    scenarios: Sequence[Scenario]
+    pipes: Pipes
+    head_m: np.ndarray  # by node
+    flow_m3s: np.ndarray
+    link_state: np.ndarray
+    status: np.ndarray  # [..., scenario]: SOLVED, CUT_OFF or UNCONVERGED
+    speed: np.ndarray | None = None  # by pump
+    power_kw: np.ndarray | None = None
+    outflow_m3s: np.ndarray | None = None  # by junction: through emitters and leaks, if there are any
+    time_s: np.ndarray | None = None  # of a period, by step
+    warning: np.ndarray | None = None  # EPANET's code for each moment, or 0
+
+    @property
+    def loading(self) -> Loading:
+        return self.system.loadings[self.scenarios[0].loading]
+
+    @property
+    def junction_head_m(self) -> np.ndarray:
+        return self.head_m[..., : self.system.network.junction_count]
+
+    @cached_property
+    def drop_m(self) -> np.ndarray:
+        start, end = self.system.network.ends
+        return self.head_m[..., start] - self.head_m[..., end]
+
+    @cached_property
+    def velocity_ms(self) -> np.ndarray:
+        flows = self.system.network.is_pipe & (self.link_state >= OPEN)
+        area_m2 = np.pi / 4 * np.maximum(self.pipes.diameter_m, 1e-12) ** 2
+        return np.where(flows, np.abs(self.flow_m3s) / area_m2[..., None, :], np.nan)
+
+    @cached_property
+    def stress(self) -> Stress:
+        network, headloss, pressure_m = self.system.network, np.full(1, np.nan), np.zeros(1)
+        if self.loading.max_headloss < np.inf:
+            headloss = np.abs(self.drop_m) / np.maximum(network.length_m, 1e-9) + 0 * self.velocity_ms
+        if self.system.has_ratings:
+            pressure_m = np.maximum(*((self.head_m - network.ground_level_m)[..., nodes] for nodes in network.ends))
+        is_new, rating_m = self.pipes.is_new[..., None, :], self.pipes.rating_m[..., None, :]
+        return Stress(self.velocity_ms, headloss, pressure_m, is_new, rating_m)
+
+    @cached_property
+    def step_s(self) -> np.ndarray:
+        """How long each step of a period lasts. The last is a moment."""
+        assert self.time_s is not None
+        return np.append(np.diff(self.time_s), 0.0)
+
+    @cached_property
+    def tank_head_m(self) -> np.ndarray:
+        return self.head_m[..., self.system.network.tank_nodes]
+
+    @cached_property
+    def tank_inflow_m3s(self) -> np.ndarray:
+        links, signs = self.system.network.tank_links
+        return (self.flow_m3s[..., links, None] * signs).sum(axis=-2)
+
+    @cached_property
+    def tank_low_m(self) -> np.ndarray:
+        """Each tank's head by step. Where it has given water that it did not have, as EPANET lets a nearly empty
+        tank do for a whole step, this is how far it would have fallen."""
+        low = self.tank_head_m.copy()
+        for column, tank in enumerate(self.system.network.operation.tanks):
+            if low[:, column].min() < tank.min_head_m + 1e-9:
+                held = np.diff(
+                    np.interp([[tank.min_head_m] * len(low), low[:, column]], tank.head_m, tank.volume_m3), axis=0
+                )[0]
+                left = held + self.tank_inflow_m3s[:, column] * np.maximum(self.step_s - 2, 0)  # steps are rounded
+                low[1:, column] += np.minimum(left[:-1], 0) / tank.area_m2(np.array(tank.min_head_m + 1e-6))
+        return low
+
+    @property
+    def energy_kwh(self) -> float:
+        assert self.power_kw is not None
+        assert self.time_s is not None
+        within_s = np.clip(self.loading.period_s - self.time_s, 0, self.step_s)  # the last step can end after it
+        return float((self.power_kw.sum(axis=1) * within_s).sum()) / 3600
+
+    @property
+    def solved(self) -> bool:
+        return bool((self.status == m.SOLVED).all())
+
+
+@dataclass(frozen=True, eq=False)
+class State:
+    """Solved designs. Arrays are [design, scenario, element]; for a period, heads and flows are those of its start."""
+
+    head_m: np.ndarray  # by junction
+    flow_m3s: np.ndarray
+    velocity_ms: np.ndarray  # NaN where the link is shut or is not a pipe
+    scenario_status: np.ndarray  # [design, scenario]: SOLVED, CUT_OFF or UNCONVERGED
+    slacks: Slacks  # for a period, the least at any step
+    energy_kwh: np.ndarray  # by design: in the first period, if that is among the scenarios
+
+    @property
+    def status(self) -> np.ndarray:
+        """By design."""
+        cut_off = (self.scenario_status == m.CUT_OFF).any(axis=1)
+        return np.where(cut_off, m.CUT_OFF, self.scenario_status.max(axis=1))

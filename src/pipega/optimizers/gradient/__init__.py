@@ -1,0 +1,1 @@
+"""Sizing by adjoint gradients on continuous capacities."""

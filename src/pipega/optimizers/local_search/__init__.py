@@ -1,0 +1,1 @@
+"""Improving one design by steps on a linear model of its neighbourhood."""

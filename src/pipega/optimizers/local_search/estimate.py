@@ -1,0 +1,260 @@
+"""A linear model of a design's neighbourhood from one simulation, by the adjoint.
+
+A change is solved exactly for its own branch, with the rest of the network as a linear spring across it. What it then
+pushes through the branch reaches every limit through the adjoint.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pipega.engines.adjoint import Adjoint, Terms
+from pipega.engines.friction import area_m2
+from pipega.engines.nodal import Layout
+from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.model import measures as m
+from pipega.model.results import OPEN, SimulationResults, Slacks, Stress
+from pipega.optimizers.local_search.linearise import WORST_EFFECT_M, Neighbourhood
+from pipega.optimizers.ranked_options import RankedOptions
+from pipega.optimizers.screening import Screen
+
+_MOST_CHANGES = 1500
+_ROW_LINKS = 6_000_000  # rows times steps times links
+_LEAST_ROWS, _MOST_ROWS = 60, 700
+_CHANGES_AN_EVALUATION = 20  # so that a budget of evaluations still bounds the time
+_TIGHTEST = 40
+_NEWTON_STEPS = 6
+_ROW_LINK_S, _PUSH_S, _GROUP_S = 6e-9, 2.5e-7, 1e-3
+
+
+class _Rows(NamedTuple):
+    """Margins of one kind in one group of scenarios."""
+
+    kind: str
+    moment: np.ndarray
+    element: np.ndarray
+    slack_m: np.ndarray
+
+
+class Estimator:
+    def __init__(self, screen: Screen, ranked: RankedOptions, layout: Layout) -> None:
+        self._screen, self._ranked, self._layout, self._system = screen, ranked, layout, ranked.system
+        self._branches = np.argsort(ranked.decision, kind="stable")
+        self._first_branch = np.searchsorted(ranked.decision[self._branches], np.arange(len(ranked.counts) + 1))
+        self._was_broken: dict[tuple[int, str], np.ndarray] = {}  # by element
+
+    def around(self, design: np.ndarray) -> Neighbourhood | None:
+        """None if the design is unsolved, or nothing can change."""
+        groups = list(self._screen.results(design))
+        if not all(results.solved for results in groups):
+            return None
+        decision, choice = self._ranked.changes(design, *self._usable(groups))
+        self._screen.evaluator.spend(len(decision) // _CHANGES_AN_EVALUATION)
+        slacks = [slacks_of(results) for results in groups]
+        counts = np.diff(self._first_branch)[decision]
+        change = np.repeat(np.arange(len(decision)), counts)  # by push: a change pushes through each of its branches
+        branch = self._branches[
+            np.arange(len(change)) + np.repeat(self._first_branch[decision] - np.cumsum(counts) + counts, counts)
+        ]
+        costs = self._system.cost_table
+        extra_cost, possible = costs[decision, choice] - costs[decision, design[decision]], np.ones(len(decision), bool)
+        effects, margins = [], []
+        for results, slack, rows in zip(groups, slacks, self._rows(groups, slacks), strict=True):
+            effect, allowed = self._effects(Adjoint(self._layout, results), slack, rows, design, branch, choice[change])
+            effect = effect if len(change) == len(decision) else np.add.reduceat(effect, np.cumsum(counts) - counts)
+            possible[change[~allowed]] = False
+            extra_cost += effect[:, -1]
+            effects.append(effect[:, :-1])
+            margins += [part.slack_m for part in rows]
+        if not possible.any() or not margins:
+            return None
+        effect, slack_m = np.hstack(effects), np.concatenate(margins)
+        kept = _promising(np.flatnonzero(possible), effect, slack_m, extra_cost)
+        effect_m = np.clip(np.nan_to_num(effect[kept].T), -WORST_EFFECT_M, WORST_EFFECT_M)
+        return Neighbourhood(
+            design, decision[kept], choice[kept], extra_cost[kept], slack_m, np.ascontiguousarray(effect_m)
+        )
+
+    def _usable(self, groups: list[SimulationResults]) -> list[np.ndarray]:
+        """The options that would keep to their own limits, if pressures and flows stayed as they are."""
+        ranked = self._ranked
+        if ranked.is_regular.all():
+            return []
+        usable = np.ones(ranked.costs.shape, dtype=bool)
+        if self._system.has_ratings:
+            usable = ranked.bears(np.max([results.stress.pressure_m.max(axis=0) for results in groups], axis=0))
+        found = [usable.copy()] * self._system.has_ratings
+        for results in (k for k in groups if min(k.loading.max_velocity_ms, k.loading.max_headloss) < np.inf):
+            flow = np.abs(self._branch_flow(results)).max(axis=0)
+            np.logical_and.at(usable, ranked.decision, ranked.most_flow_m3s(results.loading) >= flow[:, None])
+            found[self._system.has_ratings :] = [usable]
+        return found
+
+    def _branch_flow(self, results: SimulationResults) -> np.ndarray:
+        pipe, parallel = self._ranked.links
+        return results.flow_m3s[:, pipe] + results.flow_m3s[:, parallel] * self._ranked.has_parallel
+
+    def _rows(self, groups: list[SimulationResults], slacks: list[Slacks]) -> list[list[_Rows]]:
+        """The margins worth watching: the tightest, those that were ever broken, and a spread of the others."""
+        steps = max(1 if results.time_s is None else len(results.time_s) for results in groups)
+        most = int(np.clip(_ROW_LINKS // (steps * len(self._system.network.links)), _LEAST_ROWS, _MOST_ROWS))
+        found, keys = [], []
+        for index, (results, slack) in enumerate(zip(groups, slacks, strict=True)):
+            for kind, margins in slack.items():
+                if LIMITS[kind].quantity == "fault":
+                    continue
+                margins = margins * LIMITS[kind].weight
+                watched = np.zeros(margins.shape, dtype=bool)
+                watched[margins.argmin(axis=0), np.arange(margins.shape[1])] = True  # each element at its worst
+                if results.time_s is None:  # and each scenario at its worst
+                    watched[np.arange(len(margins)), margins.argmin(axis=1)] = True
+                else:  # and the tightest at its other low points
+                    tight = margins.min(axis=0).argsort(kind="stable")[:6]
+                    watched[margins[:, tight].argsort(axis=0, kind="stable")[:4], tight] = True
+                moment, element = np.nonzero(watched & (margins < np.inf))
+                slack_m = np.maximum(margins[moment, element], -WORST_EFFECT_M)
+                broken = self._was_broken.setdefault((results.scenarios[0].loading, kind), np.zeros(margins.shape[1]))
+                broken *= 0.9
+                broken[element[slack_m < 0]] = 1.0
+                urgency = 1 + 30 * broken[element] + 30 * (LIMITS[kind].element != "junction")
+                spread = np.where(element % 8 == 0, 8.0, 1.0)
+                found.append((index, _Rows(kind, moment, element, slack_m)))
+                keys.append(np.where(slack_m < 0, slack_m, slack_m / (urgency * spread)))
+        chosen = np.zeros(sum(map(len, keys)), dtype=bool)
+        chosen[np.argsort(np.concatenate(keys), kind="stable")[:most]] = True
+        rows: list[list[_Rows]] = [[] for _ in groups]
+        for (index, part), keep in zip(found, np.split(chosen, np.cumsum(list(map(len, keys)))[:-1]), strict=True):
+            rows[index] += [_Rows(part.kind, part.moment[keep], part.element[keep], part.slack_m[keep])] * bool(
+                keep.any()
+            )
+        return rows
+
+    def _effects(
+        self,
+        adjoint: Adjoint,
+        slacks: Slacks,
+        rows: list[_Rows],
+        design: np.ndarray,
+        branch: np.ndarray,
+        choice: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By push: its effect on each row and, last, on the cost of pumping; and whether its own pipes allow it."""
+        results, ranked = adjoint.results, self._ranked
+        starts = np.cumsum([0, *(len(part.moment) for part in rows)])
+        pushed, flow, allowed = self._pushes(adjoint, design, branch, choice)
+        links, effect = ranked.links[0, branch], np.zeros((len(branch), starts[-1] + 1))
+        terms = [
+            term
+            for part, first in zip(rows, starts, strict=False)
+            for term in adjoint.margin_terms(
+                part.kind, part.moment, part.element, first + np.arange(len(part.moment)), np.ones(len(part.moment))
+            )
+        ]
+        if results.time_s is not None:
+            if self._system.energy_price and results.scenarios[0] == self._system.first_period:
+                terms += adjoint.energy_terms(int(starts[-1]), self._system.energy_price)
+            effect = adjoint.effects(terms, effect.shape[1], links, pushed)
+        elif terms:  # each scenario has rows of its own
+            joined = Terms(*map(np.concatenate, zip(*terms, strict=True)))
+            for moment in np.unique(joined.moment).tolist():
+                own = Terms(*(values[joined.moment == moment] for values in joined))
+                columns, quantity = np.unique(own.quantity, return_inverse=True)
+                effect[:, columns] = adjoint.effects(
+                    [own._replace(quantity=quantity)], len(columns), links, pushed[moment : moment + 1], moment
+                )
+        steps = 1 if results.time_s is None else len(results.time_s)
+        work = steps * effect.shape[1] * (results.flow_m3s.shape[1] + len(branch) / 3)
+        self._screen.charge(
+            _GROUP_S * (1 + len(results.scenarios) / 5)
+            + _ROW_LINK_S * work
+            + _PUSH_S * (pushed.size + results.flow_m3s.size)
+        )
+        if any(LIMITS[kind].element == "pipe" for kind in slacks):
+            allowed &= self._own_limits(results, slacks, rows, branch, choice, flow, effect)
+        return effect, allowed
+
+    def _pushes(
+        self, adjoint: Adjoint, design: np.ndarray, branch: np.ndarray, choice: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """By [moment, push]: the flow beyond the linear model's, and all the branch's; and which leave it a path."""
+        ranked, results, exponent = self._ranked, adjoint.results, self._ranked.exponent
+        (pipe, parallel), has_parallel = ranked.links[:, branch], ranked.has_parallel[branch]
+        flow, drop = self._branch_flow(results)[:, branch], results.drop_m[:, pipe]
+        stiffness = np.maximum(adjoint.stiffness[:, pipe], 0.0)
+        conductance = adjoint.linear.forward[:, pipe] + adjoint.linear.forward[:, parallel] * has_parallel
+        bypass = np.clip(1 - conductance * stiffness, 0.0, 1.0)  # the share of a push that the branch keeps
+        old, new = (
+            ranked.branch_capacity[branch, design[ranked.decision[branch]]],
+            ranked.branch_capacity[branch, choice],
+        )
+        is_open = (results.link_state[:, pipe] >= OPEN) | (results.link_state[:, parallel] >= OPEN)
+        # The true law may be no pure power, so it is matched to the present loss.
+        modelled = (np.abs(flow) / np.where(old > 0, old, np.inf)) ** exponent
+        resistance = (
+            np.clip((np.abs(drop) + 1e-9) / (modelled + 1e-9), 0.5, 2.0) ** (old > 0)
+            * np.where(new > 0, new, 1.0) ** -exponent
+        )
+        pushed = np.where(old > 0, 0.0, np.sign(drop) * (np.abs(drop) / resistance) ** (1 / exponent))
+        for _ in range(_NEWTON_STEPS):
+            through = flow + bypass * pushed
+            secant = resistance * np.abs(through) ** (exponent - 1)
+            pushed += (drop - stiffness * pushed - secant * through) / (stiffness + exponent * secant * bypass + 1e-9)
+        pushed = np.where(new > 0, pushed, -flow / np.maximum(bypass, 1e-6)) * (is_open | (old == 0))
+        return (
+            pushed,
+            flow + bypass * pushed,
+            (new > 0) | (old == 0) | (np.where(is_open, bypass, 1.0).min(axis=0) > 1e-5),
+        )
+
+    def _own_limits(
+        self,
+        results: SimulationResults,
+        slacks: Slacks,
+        rows: list[_Rows],
+        branch: np.ndarray,
+        choice: np.ndarray,
+        flow: np.ndarray,
+        effect: np.ndarray,
+    ) -> np.ndarray:
+        """Put right each push's effect on the limits of its own pipes, and say which break no more of those."""
+        ranked, network = self._ranked, self._system.network
+        capacity = np.maximum(ranked.branch_capacity[branch, choice], 1e-30)
+        before, after = np.zeros(len(branch)), np.zeros(len(branch))
+        for side, links in enumerate(ranked.links[:, branch]):
+            counts = (side == 0) | ranked.has_parallel[branch]
+            pipes, share = self._system.option_of(links, choice), ranked.link_capacity[side, branch, choice] / capacity
+            velocity = np.where(share > 0, np.abs(flow) * share / area_m2(pipes.diameter_m), np.nan)
+            headloss = (np.abs(flow) / capacity) ** ranked.exponent / network.length_m[links] + 0 * velocity
+            pressure_m = results.stress.pressure_m[:, links] if self._system.has_ratings else np.zeros(1)
+            stress = Stress(velocity, headloss, pressure_m, pipes.is_new, pipes.rating_m)
+            first = 0
+            new_slacks = {
+                k: LIMITS[k].slack(stress, results.loading) * LIMITS[k].weight
+                for k in slacks
+                if LIMITS[k].element == "pipe"
+            }
+            for kind, slack in new_slacks.items():
+                after = np.minimum(after, np.where(counts, slack.min(axis=0), 0.0))
+                before = np.minimum(before, slacks[kind][:, links].min(axis=0) * LIMITS[kind].weight)
+            for part in rows:
+                if part.kind in new_slacks:
+                    push, row = np.nonzero((links[:, None] == part.element) & counts[:, None])
+                    slack = new_slacks[part.kind][part.moment[row], push]
+                    effect[push, first + row] = (
+                        np.minimum(slack, np.maximum(part.slack_m[row], 0) + 10) - part.slack_m[row]
+                    )
+                first += len(part.moment)
+        return after >= before - m.TOLERANCE_M
+
+
+def _promising(changes: np.ndarray, effect: np.ndarray, slack_m: np.ndarray, extra_cost: np.ndarray) -> np.ndarray:
+    """Those that trade head for money at the best rates, on the tightest limits."""
+    if len(changes) <= _MOST_CHANGES:
+        return changes
+    tightest = np.argsort(slack_m, kind="stable")[: max(_TIGHTEST, min(400, int((slack_m < 0).sum())))]
+    rate = effect[:, tightest][changes] / np.maximum(np.abs(extra_cost[changes]), 1e-9)[:, None]
+    saves = extra_cost[changes] < 0
+    gains = np.maximum(rate[~saves], 0)
+    buying = changes[~saves][np.argsort(-(gains / (gains.max(axis=0, initial=0) + 1e-300)).max(axis=1), kind="stable")]
+    selling = changes[saves][np.argsort(-rate[saves].min(axis=1), kind="stable")][: 2 * _MOST_CHANGES // 3]
+    return np.sort(np.concatenate([selling, buying[: _MOST_CHANGES - len(selling)]]))

@@ -1,0 +1,142 @@
+"""What needs no cunning: the designs that an engineer would try first, trimming one pipe at a time, and trying all."""
+
+import numpy as np
+
+from pipega.model import measures as m
+from pipega.optimizers import archive
+from pipega.optimizers.ranked_options import RankedOptions
+from pipega.optimizers.screening import Screen
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.existing import rounded_to_list, unsized
+from pipega.spec.works import Menu
+
+_BATCH_S = 0.05
+_MOST_LISTED = 1_000_000
+_FAR_CHEAPER = 0.8
+
+
+def existing_designs(problem: CompiledProblem) -> list[np.ndarray]:
+    """The file's pipes rounded to the nearest listed sizes, and upwards, if they are real and may be seen."""
+    if problem.hides_diameters or unsized(problem):
+        return []
+    return [rounded_to_list(problem, upwards) for upwards in (False, True)]
+
+
+def one_size_designs(problem: CompiledProblem) -> np.ndarray:
+    """For each product on offer, the design that takes it wherever it can, or the nearest. Cheapest first."""
+    menus = {work.decision: work.menu for work in problem.works}
+    distinct = {menu: index for index, menu in enumerate(dict.fromkeys(menus.values()))}
+    wanted = dict.fromkeys(
+        (option.size_m, option.product)
+        for menu in distinct
+        for option in menu.options
+        if option.size_m and option.action not in ("keep", "reline")
+    )
+
+    def nearest(menu: Menu, size_m: float, product: str) -> int:
+        return min(
+            range(menu.renews and len(menu.options) > 1, len(menu.options)),
+            key=lambda k: (not menu.size_m[k], abs(menu.size_m[k] - size_m), menu.options[k].product != product),
+        )
+
+    kinds = [distinct[menu] for menu in menus.values()]
+    designs = np.array([[nearest(menu, *key) for menu in distinct] for key in wanted], dtype=np.int64)
+    designs = np.ascontiguousarray(designs.reshape(len(wanted), len(distinct))[:, kinds])
+    return designs[np.argsort(problem.system.costs(designs), kind="stable")]
+
+
+def cheapest_first(screen: Screen, designs: np.ndarray) -> None:
+    """Evaluate designs in this order, until their pipes alone cost more than the best found."""
+    evaluator, first = screen.evaluator, 0
+    while first < len(designs):
+        batch = designs[first : first + int(np.clip(_BATCH_S / screen.evaluation_s, 1, 4096))].astype(np.int64)
+        if evaluator.problem.system.costs(batch[0]) > evaluator.best_objective:
+            return
+        evaluator.evaluate(batch)
+        first += len(batch)
+
+
+def exhaust(screen: Screen, effort_s: float) -> bool:
+    """Try every design that is cheaper than the best, if that takes no more than this. Returns whether it did."""
+    evaluator, system = screen.evaluator, screen.evaluator.problem.system
+    if np.log(system.option_counts).sum() > np.log(_MOST_LISTED):
+        return False
+    free = np.flatnonzero(system.option_counts > 1)
+    costs = system.cost_table[system.option_counts == 1, 0].sum(keepdims=True)
+    for decision in free:
+        costs = np.add.outer(costs, system.decisions[decision].cost).ravel()
+    cheaper = np.flatnonzero(costs < evaluator.best_objective)
+    if len(cheaper) * screen.evaluation_s > effort_s or len(cheaper) > evaluator.evaluations_left:
+        return False
+    designs = np.zeros((len(cheaper), len(system.decisions)), dtype=np.int16)
+    if len(free):
+        designs[:, free] = np.column_stack(
+            np.unravel_index(cheaper[np.argsort(costs[cheaper], kind="stable")], system.option_counts[free])
+        )
+    cheapest_first(screen, designs)
+    return True
+
+
+def _reductions(problem: CompiledProblem, ranked: RankedOptions, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each cheaper option: for a plain list of sizes, only the next; the largest saving first."""
+    choice, costs = np.arange(ranked.costs.shape[1]), ranked.costs
+    saving = costs[np.arange(len(design)), design, None] - costs
+    near = choice == design[:, None] - 1
+    near[ranked.changes(design)] = True
+    for work in problem.works if not ranked.is_regular.all() else ():
+        options, now = work.menu.options, design[work.decision]
+        if now:
+            smaller = [
+                k for k, o in enumerate(options) if o.action == options[now].action and o.size_m < options[now].size_m
+            ]
+            near[work.decision, [0, *(k for k in smaller if options[k].size_m == options[smaller[-1]].size_m)]] = True
+    decision, choice = np.nonzero(near & (saving > 0))
+    order = np.argsort(-saving[decision, choice], kind="stable")
+    return decision[order], choice[order]
+
+
+def rescue(screen: Screen, ranked: RankedOptions) -> None:
+    """If effort ran out just short of the limits, with only a far dearer design to show, enlarge the near miss.
+
+    The pipes that waste most power for the price of the next size go first: one, then two, then four.
+    """
+    evaluator, system = screen.evaluator, ranked.system
+    misses, before = evaluator.archived(archive.NEAR_MISSES), evaluator.best_objective
+    if not len(misses) or system.costs(misses[0]) > _FAR_CHEAPER * before:
+        return
+    design, state = misses[0], evaluator.simulate(misses[:1], screen.active)[1]
+    growing = np.flatnonzero(ranked.is_regular & (design + 1 < ranked.counts))
+    links = np.array([decision.link for decision in system.decisions])[growing]
+    start, end = system.network.ends[:, links]
+    power = np.abs(state.flow_m3s[0][:, links] * (state.head_m[0][:, start] - state.head_m[0][:, end])).max(axis=0)
+    extra = ranked.costs[growing, design[growing] + 1] - ranked.costs[growing, design[growing]]
+    order = growing[np.argsort(-power / np.maximum(extra, 1e-9), kind="stable")]
+    for doubling in range(len(order).bit_length() + 1):
+        trial = design.copy()
+        trial[order[: 1 << doubling]] += 1
+        evaluator.evaluate(trial[None])
+        if evaluator.best_objective < before:
+            return
+
+
+def trim(screen: Screen, ranked: RankedOptions, effort_s: float) -> None:
+    """Take single savings from the best design until none is left, unless one round of them takes more than this."""
+    evaluator = screen.evaluator
+    while len(feasible := evaluator.archived(archive.FEASIBLE)):
+        design, objective = feasible[0].copy(), evaluator.best_objective
+        decision, choice = _reductions(evaluator.problem, ranked, design)
+        if len(decision) * screen.evaluation_s > effort_s:
+            return
+        size = int(np.clip(_BATCH_S / screen.evaluation_s, 2, 64))
+        for first in range(0, len(decision), size):
+            part = slice(first, first + size)
+            trials = np.tile(design, (len(decision[part]), 1))
+            trials[np.arange(len(trials)), decision[part]] = choice[part]
+            passes = evaluator.evaluate(trials)[0][m.TOTAL_VIOLATION] == 0
+            design = evaluator.archived(archive.FEASIBLE)[0].copy()
+            for at, to in zip(decision[part][passes][1:], choice[part][passes][1:], strict=True):
+                design[at] = to
+                evaluator.evaluate(design[None])
+                design = evaluator.archived(archive.FEASIBLE)[0].copy()
+        if evaluator.best_objective >= objective:
+            return

@@ -1,0 +1,117 @@
+"""Choosing the best set of changes in a linearised neighbourhood, with HiGHS.
+
+The relaxed programme finds the few limits that bind and prices every change. The integer programme then
+decides only the changes that the prices leave in doubt. Its work is limited by nodes, so that it repeats.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pipega.numerics.highs import QUICK, Program
+from pipega.optimizers.local_search.linearise import Neighbourhood
+
+_ROWS_AT_ONCE = 15
+_ROW_ROUNDS = 30
+_NEGLIGIBLE_M = 1e-7
+_PROHIBITIVE = 1e4  # times the lower quartile of the changes' costs
+_WIDEST = 1e6  # the range of costs, in units of a typical one, that HiGHS is given undistorted
+
+
+def effect_of(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Not by BLAS, whose rounding varies with its threads, and would send a seed down another path."""
+    taken = np.flatnonzero(shares)
+    return (effect_m[:, taken] * shares[taken]).sum(axis=1)
+
+
+def _scaled_costs(extra_cost: np.ndarray, price: float) -> np.ndarray:
+    """The changes' costs and then the price, in units of a typical change.
+
+    A prohibitive price must not set the unit, or all others would vanish in HiGHS's tolerances.
+    """
+    sizes = np.abs(extra_cost)
+    unit = price / _WIDEST
+    if len(priced := np.sort(sizes[sizes > 0])):
+        unit = max(unit, sizes[sizes <= _PROHIBITIVE * priced[(len(priced) - 1) // 4]].mean())
+    cost = np.append(extra_cost, price) / (unit or 1.0)
+    huge = np.abs(cost) > _WIDEST
+    cost[huge] = np.sign(cost[huge]) * _WIDEST * (1 + np.log(np.abs(cost[huge]) / _WIDEST))  # keeps their order
+    return cost
+
+
+@dataclass(frozen=True, eq=False)
+class Relaxation:
+    share: np.ndarray  # by change
+    reduced_cost: np.ndarray
+    slack_m: np.ndarray  # by limit, at this solution
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    """At most `radius` changes, `forced` among them. The largest violation costs `price` a metre."""
+
+    around: Neighbourhood
+    radius: float
+    price: float
+    forced: int | None = None
+
+    def relax(self) -> Relaxation | None:
+        around = self.around
+        program = self._program(np.arange(len(around.decision)), presolve="off")
+        solution = self._solve(program, around.effect_m, np.argsort(around.slack_m, kind="stable")[:10], _ROW_ROUNDS)
+        if solution is None:
+            return None
+        share = solution[:-1]
+        return Relaxation(
+            share, program.reduced_costs[:-1], around.slack_m + effect_of(around.effect_m, share) + solution[-1]
+        )
+
+    def solve(self, core: int, nodes: int, seconds: float) -> np.ndarray | None:
+        """The design that the programme picks, deciding the `core` most doubtful changes.
+
+        `seconds` is what the whole run has left, and so is infinite unless the user set a time.
+        """
+        relaxed = self.relax()
+        if relaxed is None:
+            return None
+        doubtful = (relaxed.share > 1e-6) & (relaxed.share < 1 - 1e-6)
+        doubtful[np.argsort(np.abs(relaxed.reduced_cost), kind="stable")[:core]] = True
+        changes = np.flatnonzero(doubtful | (relaxed.share > 0.5))
+        program = self._program(changes, mip_max_nodes=nodes, time_limit=max(seconds, 0.01), mip_abs_gap=1e-5, **QUICK)
+        settled = np.flatnonzero(~doubtful[changes])
+        program.bound(settled, np.ones(len(settled)), np.ones(len(settled)))
+        program.make_integer(np.arange(len(changes)))
+        tightest = np.argsort(relaxed.slack_m, kind="stable")[: 4 + 2 * np.count_nonzero(relaxed.slack_m < 1e-5)]
+        solution = self._solve(program, self.around.effect_m[:, changes], tightest, rounds=3)
+        return None if solution is None else self.around.apply(changes[solution[:-1] > 0.5])
+
+    def _program(self, changes: np.ndarray, **options: object) -> Program:
+        """A column for each change, and one for the largest violation."""
+        around, count = self.around, len(changes)
+        cost = _scaled_costs(around.extra_cost, self.price)[np.append(changes, -1)]
+        program = Program(cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options)
+        decisions, row = np.unique(around.decision[changes], return_inverse=True)
+        program.add_rows(
+            np.append(row, np.full(count, len(decisions))),
+            np.tile(np.arange(count), 2),
+            np.ones(2 * count),
+            np.full(len(decisions) + 1, -np.inf),
+            np.append(np.ones(len(decisions)), self.radius),
+        )
+        return program
+
+    def _solve(self, program: Program, effect_m: np.ndarray, limits: np.ndarray, rounds: int) -> np.ndarray | None:
+        """Start with these limits, and add others as solutions break them."""
+        slack_m, added = self.around.slack_m, np.zeros(len(effect_m), dtype=bool)
+        for _ in range(rounds):
+            rows = np.where(np.abs(effect_m[limits]) < _NEGLIGIBLE_M, 0.0, effect_m[limits])
+            program.add_dense_rows(np.c_[rows, np.ones(len(rows))], -slack_m[limits], np.full(len(rows), np.inf))
+            added[limits] = True
+            if (solution := program.solve()) is None:
+                return None
+            left = np.where(added, np.inf, slack_m + effect_of(effect_m, solution[:-1]) + solution[-1])
+            limits = np.argsort(left, kind="stable")[:_ROWS_AT_ONCE]
+            if not len(limits) or left[limits[0]] > -1e-6:
+                break
+            limits = limits[left[limits] < np.inf]
+        return solution

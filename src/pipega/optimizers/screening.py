@@ -1,0 +1,109 @@
+"""Searching on the few scenarios that bind. A design that seems the best yet is checked in all of them, and those
+that it fails are added."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pipega.metrics.limits import slacks_of
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.results import SimulationResults
+from pipega.model.violations import in_metres
+from pipega.optimizers.effort import evaluation_s, extra_steps_s
+from pipega.optimizers.evaluator import Evaluator
+
+_FEW = 8  # scenarios, which are not worth screening
+_LEAST_ADDED = 8
+_NEARLY_M = 0.25
+
+
+class Screen:
+    """It also keeps the run's clock of effort, since it knows what an evaluation costs."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator, self._problem = evaluator, evaluator.problem
+        self._every = every = evaluator.problem.system.scenarios
+        self._plain = {s for s in every if s.outage is None and s.hydrant is None} or {every[0]}
+        self._full_s, self._effort_s, self._counted = evaluation_s(self._problem), -extra_steps_s(self._problem), 0
+        self.active: Sequence[Scenario] = every
+        self.evaluation_s = self._full_s
+        self.screens = len(every) > _FEW and len(self._plain) < len(every)
+        # EPANET as a judge is stricter than as an engine, so it must see any design that is to be the best.
+        self._reference = self._problem.reference if self._problem.engine == "epanet" else None
+        if self.screens or self._reference:
+            evaluator.vet = self._vet
+        if self.screens:
+            self._activate(self._plain)
+            evaluator.measure = lambda designs: self._problem.measure(designs, self.active)
+
+    @property
+    def effort_s(self) -> float:
+        """All the run's work so far."""
+        return (
+            self._effort_s
+            + (self.evaluator.evaluations - self._counted) * self.evaluation_s
+            + extra_steps_s(self._problem)
+        )
+
+    def charge(self, effort_s: float) -> None:
+        """For work other than evaluations."""
+        self._effort_s += effort_s
+
+    def _activate(self, scenarios: set[Scenario]) -> None:
+        self._effort_s, self._counted = self.effort_s - extra_steps_s(self._problem), self.evaluator.evaluations
+        self.active = tuple(s for s in self._every if s in scenarios)
+        self.evaluation_s = evaluation_s(self._problem, scenarios=self.active)
+
+    def results(self, design: np.ndarray) -> Iterator[SimulationResults]:
+        """One design in the active scenarios, as one evaluation that is not recorded."""
+        self.evaluator.spend()
+        return self._problem.solver.each_group(design, self.active)
+
+    def _vet(self, designs: np.ndarray, measures: np.ndarray) -> None:
+        objective, best, seen = measures[self._problem.objective_row], self.evaluator.best_objective, self.active
+        for index in np.flatnonzero((measures[m.TOTAL_VIOLATION] == 0) & (objective < best)).tolist():
+            if objective[index] >= best:
+                continue
+            design = designs[index : index + 1]
+            found = measures[:, [index]] if self.active is seen else self._problem.measure(design, self.active)
+            if self.screens and not found[m.TOTAL_VIOLATION, 0] and self.widen(design[0], below_m=-m.TOLERANCE_M):
+                found = self._problem.measure(design, self.active)
+            if self._reference and not found[m.TOTAL_VIOLATION, 0]:
+                judged = self._problem.with_cap(design, self._reference.measure(design, self.active))
+                found = judged if judged[m.TOTAL_VIOLATION, 0] else found
+                self.charge(2 * self.evaluation_s)
+            measures[:, index] = found[:, 0]
+            best = best if found[m.TOTAL_VIOLATION, 0] else objective[index]
+
+    def _survey(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """By scenario: its least margin, and a number for the limit that has it."""
+        least, which = [], []
+        for results in self._problem.solver.each_group(design):
+            slack = in_metres(slacks_of(results))
+            slack = slack if results.time_s is None else slack.min(axis=0, keepdims=True)
+            least.append(np.where(results.status == m.SOLVED, slack.min(axis=1), -np.inf))
+            which.append(slack.argmin(axis=1))
+        self.charge(1.5 * self._full_s)
+        return np.concatenate(least), np.concatenate(which)
+
+    def widen(self, design: np.ndarray, below_m: float = _NEARLY_M, keeping: set[Scenario] | None = None) -> bool:
+        """Add scenarios in which the design has less margin than this: the worst for each limit, and the worst of
+        those first. Of the others, only `keeping` stay, if it is given. Returns whether any was added."""
+        if not self.screens:
+            return False
+        (least, which), kept = self._survey(design), set(self.active) if keeping is None else self._plain | keeping
+        tight = [
+            k for k in np.argsort(least, kind="stable").tolist() if least[k] < below_m and self._every[k] not in kept
+        ]
+        worst_for: dict[int, Scenario] = {}
+        for index in tight:
+            worst_for.setdefault(int(which[index]), self._every[index])
+        added = list(worst_for.values())[: max(_LEAST_ADDED, len(self.active))]
+        if added or keeping is not None:
+            self._activate(kept | set(added))
+        return bool(added)
+
+    def narrow(self, design: np.ndarray) -> None:
+        """Keep to the scenarios that bind this design."""
+        self.widen(design, 4 * _NEARLY_M, keeping=set())

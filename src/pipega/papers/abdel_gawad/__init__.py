@@ -1,8 +1,0 @@
-"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels.
-
-May import the modules of `papers`, but no other paper.
-"""
-
-from pipega.papers.abdel_gawad import claims, figures
-
-PARTS = (*figures.PARTS, *claims.PARTS)

@@ -1,8 +1,0 @@
-"""The default optimiser beside the papers' algorithms.
-
-May import the modules of `papers`, but no other paper.
-"""
-
-from pipega.papers.comparison import figures, tables
-
-PARTS = (*tables.PARTS, *figures.PARTS)

@@ -1,8 +1,0 @@
-"""Dandy, Simpson and Murphy 1996: an improved genetic algorithm, on the New York tunnels.
-
-May import the modules of `papers`, but no other paper.
-"""
-
-from pipega.papers.dandy import claims, figures, tables
-
-PARTS = (*tables.PARTS, *figures.PARTS, *claims.PARTS)

@@ -1,8 +1,0 @@
-"""Iglesias, Mora, Martinez and Fuertes 2007: the pseudo-genetic algorithm's parameters, on Hanoi.
-
-May import the modules of `papers`, but no other paper.
-"""
-
-from pipega.papers.iglesias import claims, figures, tables
-
-PARTS = (*tables.PARTS, *figures.PARTS, *claims.PARTS)

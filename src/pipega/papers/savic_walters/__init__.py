@@ -1,9 +1,0 @@
-"""Savic and Walters 1994: an evolution program for valve closures. Their networks are lost to us, so the
-method's claims are tested on stand-ins.
-
-May import the modules of `papers`, but no other paper.
-"""
-
-from pipega.papers.savic_walters import claims, figures, tables
-
-PARTS = (*tables.PARTS, *figures.PARTS, *claims.PARTS)

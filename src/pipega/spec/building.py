@@ -1,0 +1,153 @@
+"""Building a problem from its files, and checking that they fit together."""
+
+import logging
+import os
+from dataclasses import replace
+from itertools import zip_longest
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.io.documents import Document
+from pipega.model.loadings import HOUR_S, Loading, Scenario
+from pipega.model.system import HazenWilliams, System
+from pipega.network.model import Network
+from pipega.network.reading import read_network
+from pipega.network.units import DAY_S
+from pipega.spec.compiled import CompiledProblem, Day
+from pipega.spec.decisions import build_outages, build_works, decisions_of
+from pipega.spec.loadings import LoadingBuilder, asked_period_s, at_rest, where_supplied, why_too_long
+from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
+from pipega.spec.waivers import with_allowances
+
+log = logging.getLogger(__name__)
+
+MAX_STATE_LINKS = 500_000_000  # scenarios, or their steps, times links: the work of judging one design
+MAX_SCENARIOS = 1_000_000
+
+
+def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> CompiledProblem:
+    """Read a problem file. Raises `InputError`, naming the file, line and cause, if it cannot be used.
+
+    With `hide_diameters`, no search is shown the sizes that the network file has, as a benchmark requires.
+    """
+    path = Path(path)
+    spec, document = read_problem_file(path)
+    for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining)):
+        if name and not os.path.exists(path.parent / name):  # noqa: PTH110  (pathlib raises for too long a name)
+            raise document.place(key).error(f"there is no file {path.parent / name}")
+    network = read_network(path.parent / spec.network)
+    return build_problem(spec, document, path.parent, network, path, hide_diameters)
+
+
+def build_problem(
+    spec: ProblemFile,
+    document: Document,
+    folder: Path,
+    network: Network,
+    path: Path | None = None,
+    hide_diameters: bool = False,
+) -> CompiledProblem:
+    if spec.hazen_williams and network.formula != "H-W":
+        raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
+    builder = LoadingBuilder(spec, document, folder, network)
+    loadings = builder.every_loading()
+    has_period = any(loading.period_s for loading in loadings)
+    if has_period or any(network.operation.is_switched_by(loading.at_s) for loading in loadings):
+        network = network.over_time()
+    if has_period:
+        for record in network.inp.falling_curves[:1]:
+            raise network.inp.place(record).error(
+                f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"
+            )
+    decided = build_works(spec, document, folder, network)
+    constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
+    system = System(decided.network, decisions_of(decided.works, network), loadings, (), constants)
+    outages = build_outages(spec, document, system, decided.works)
+    _check_size(system, len(outages), document)
+    _check_supply(system)
+    loadings = [
+        where_supplied(loading, system, entry, document.place("loadings", index, "hydrants"))
+        for index, (loading, entry) in enumerate(zip_longest(loadings, spec.loadings))
+    ]
+    _check_limited(spec, document, loadings)
+    loadings += [at_rest(network)] if system.has_ratings else []
+    day = None if has_period else _day(spec, document, builder, system)
+    system = replace(system, loadings=loadings, outages=outages, energy_price=_energy_price(spec, document, network))
+    problem = CompiledProblem(
+        system=with_allowances(system, [builder.tank_levels(entry) for entry in spec.loadings]),
+        works=decided.works,
+        diameter_unit=decided.diameter_unit,
+        closes_valves=spec.closes_valves,
+        max_closed=spec.limits.max_closed,
+        files=([path] if path else []) + spec.files(folder),
+        period_s=max((asked_period_s(entry, network) for entry in spec.loadings), default=0),
+        day=day,
+        hides_diameters=hide_diameters,
+    )
+    problem.solver  # noqa: B018  (so that any refusal comes now, not in the middle of a search)
+    return problem
+
+
+def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system: System) -> Day | None:
+    network = system.network
+    asked = next((entry for entry in spec.loadings if asked_period_s(entry, network)), None)
+    if not asked and not network.operation.varies:
+        return None
+    period_s = asked_period_s(asked, network) if asked else network.operation.duration_s or DAY_S
+    if cause := why_too_long(period_s, network) or (network.inp.falling_curves and "a volume curve falls with depth"):
+        return Day(period_s, None, {}, str(cause))
+    entry = asked or LoadingEntry.model_validate({"name": f"{period_s / HOUR_S:g} h", "period": f"{period_s} s"})
+    return Day(period_s, builder.loading(entry, document.place, always_run=True), builder.tank_levels(entry))
+
+
+def _energy_price(spec: ProblemFile, document: Document, network: Network) -> float:
+    if not spec.energy:
+        return 0.0
+    period_s = next(filter(None, (asked_period_s(entry, network) for entry in spec.loadings)), 0)
+    if spec.closes_valves or not period_s:
+        cause = (
+            "is not part of a valve problem" if spec.closes_valves else "needs a loading with a period, such as 24 h"
+        )
+        raise document.place("energy").error(f"energy {cause}")
+    return spec.energy.price_per_kwh * spec.energy.annuity * 365 * DAY_S / period_s
+
+
+def _check_size(system: System, outages: int, document: Document) -> None:
+    counts = [(1 + outages) * max(1, len(loading.fires_m3s)) for loading in system.loadings]
+    states = sum(count * system.steps(Scenario(index)) for index, count in enumerate(counts))
+    place = document.place("bursts" if outages else "loadings")
+    if sum(counts) > MAX_SCENARIOS:
+        raise place.error(f"there are {sum(counts):,} scenarios, and the limit is {MAX_SCENARIOS:,}")
+    if states * len(system.network.links) > MAX_STATE_LINKS:
+        raise place.error(f"scenarios times steps times links is above the limit of {MAX_STATE_LINKS:,}")
+
+
+def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading]) -> None:
+    if spec.decisions and not any(np.isfinite(loading.min_head_m).any() for loading in loadings):
+        if spec.closes_valves or not any(k.limits_velocity or k.max_headloss < np.inf for k in loadings):
+            raise document.place("limits").error(
+                "no minimum pressure is set: use limits.min_pressure or --min-pressure"
+            )
+        log.warning("No minimum pressure is set, so it need only stay above zero.")
+
+
+def _check_supply(system: System) -> None:
+    network, draws = system.network, np.any([k.draws | (k.demand_m3s != 0) for k in system.loadings], axis=0)
+    if system.placeholders:
+        pipes = some(network.links[pipe].id for pipe in sorted(system.placeholders))
+        log.warning("%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes)
+    # A file that only awaits its sizes can still be looked at, though not designed around.
+    usable = system.can_open.copy()
+    usable[[] if system.decisions else list(system.placeholders)] = True
+    reached = system.reached(np.flatnonzero(usable).tolist())
+    if len(dry := np.flatnonzero(draws & ~reached)):
+        names = some(f"'{network.junction_ids[junction]}'" for junction in dry)
+        raise network.inp.place(network.nodes[dry[0]]).error(
+            f"unsupplied zone: no link that can carry water leads to {names}, where there is demand"
+        )
+    if not reached.all():
+        names = some(network.junction_ids[junction] for junction in np.flatnonzero(~reached))
+        log.warning("No open path leads to these junctions, so no limit applies to them: %s.", names)

@@ -1,0 +1,138 @@
+"""Designs as tables, and as an EPANET file."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from pipega.errors import Place, some
+from pipega.io.tables import Row, Table, read_table
+from pipega.network.patching import patched
+from pipega.network.units import DIAMETER_M
+from pipega.spec.catalogue import DIAMETER_COLUMNS
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.existing import SAME_SIZE, with_diameters
+from pipega.spec.ids import Ids
+from pipega.spec.selection import SAME_DIAMETER
+from pipega.spec.works import Work
+
+__all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
+_ACTIONS = ("size", "duplicate", "keep", "replace", "reline")
+_REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
+
+
+def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
+    network, designed, unbuilt = problem.system.network, {}, set()
+    for work in problem.works:
+        option = work.menu.options[design[work.decision]]
+        for index, laid in ((work.pipe, option.pipe), (work.parallel, option.parallel)):
+            if index is None or not laid or (index == work.pipe and option.action == "keep"):
+                continue
+            link = network.links[index]
+            if laid.is_built:
+                link = replace(link, diameter_m=laid.diameter_m, roughness=laid.roughness)
+            else:  # it keeps the size that the file gave it
+                unbuilt.add(index)
+            designed[index] = link if link.operators else replace(link, is_open=laid.is_open)
+    return patched(network, designed, unbuilt)
+
+
+def read_design(path: Path, problem: CompiledProblem) -> np.ndarray:
+    """The choices of the design in a table. A valve that it leaves out is open, and a pipe to renew is kept."""
+    table = _read(path, [])
+    rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
+    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
+    unlisted = [w for index, w in enumerate(problem.works) if index not in rows and not w.menu.renews]
+    if unlisted and not problem.closes_valves:
+        missing = some(links[work.pipe].id for work in unlisted)
+        raise Place(path).error(f"gives no diameter for pipe {missing}; write 0 for an unbuilt one")
+    choices: dict[int, int] = {}
+    for index, work in enumerate(problem.works):
+        choice = _choice(problem, work, rows[index], column) if index in rows else int(problem.closes_valves)
+        if choices.setdefault(work.decision, choice) != choice:
+            raise (rows[index].place if index in rows else Place(path)).error(
+                f"pipe '{links[work.pipe].id}' must be the same as pipe '{problem.pipes[work.decision]}' (same_size)"
+            )
+    return np.array(list(choices.values()), dtype=np.int64)
+
+
+def read_named_designs(path: Path, problem: CompiledProblem) -> dict[str, np.ndarray]:
+    """Diameters in metres by decided pipe, for each design of a table. Any size goes, and 0 fills gaps."""
+    table = _read(path, ["design"])
+    table.needs(["design"])
+    if problem.renews:
+        raise table.header.error("published designs cannot be read for a renewal; judge each with `pipega evaluate`")
+    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
+    designs = {}
+    for name in dict.fromkeys(row.text("design") for row in table.rows):
+        rows = _ids(problem).rows(replace(table, rows=[r for r in table.rows if r.text("design") == name]), "pipe")
+        absent = float(problem.closes_valves)  # a valve that is not listed stays open
+        sizes = [_size_m(rows[index], column) if index in rows else absent for index in range(len(problem.works))]
+        for work, size_m in zip(problem.works, sizes, strict=True):
+            if work.menu.size_m.all() and not size_m:
+                pipe = problem.system.network.links[work.pipe].id
+                raise Place(path).error(f"design '{name}' gives no diameter for pipe '{pipe}'")
+        designs[name] = np.array(sizes)
+    return designs
+
+
+def _read(path: Path, more: list[str]) -> Table:
+    return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *more], unused=_REPORTED_COLUMNS)
+
+
+def _ids(problem: CompiledProblem) -> Ids:
+    links = problem.system.network.links
+    undecided = {link.id: "not among the problem's decisions" for link in links}
+    return Ids("pipe", {links[work.pipe].id: index for index, work in enumerate(problem.works)}, undecided)
+
+
+def _size_m(row: Row, column: str) -> float:
+    """For a valve, any size above 0 means that it is open."""
+    if column == "status":
+        if row.text(column).lower() not in ("open", "closed"):
+            raise row.place.error(f"status must be open or closed, not '{row.text(column)}'")
+        return float(row.text(column).lower() == "open")
+    if row.number(column) < 0:
+        raise row.place.error("the diameter is negative")
+    return row.number(column) * DIAMETER_M[DIAMETER_COLUMNS[column]]
+
+
+def _choice(problem: CompiledProblem, work: Work, row: Row, column: str) -> int:
+    if problem.closes_valves:
+        return int(_size_m(row, column) > 0)
+    options, pipe, unit = work.menu.options, row.text("pipe"), problem.diameter_unit
+    action, product = (
+        row.text(key).casefold() if row.cells.get(key, "") != "" else "" for key in ("action", "product")
+    )
+    actions = dict.fromkeys(option.action for option in options)
+    if action not in actions and (work.menu.renews or action in _ACTIONS):
+        cause = f"cannot have the action '{action}'" if action else "needs an action"
+        cure = "" if work.menu.renews else ". To read a renewal's schedule, give --renew or `action: renew`"
+        raise row.place.error(f"pipe '{pipe}' {cause}; its actions are {', '.join(actions)}{cure}")
+    fitting = [choice for choice, option in enumerate(options) if action not in actions or option.action == action]
+    if action in ("keep", "reline"):
+        own_m = options[0].size_m
+        if row.cells.get(column, "") != "" and abs((_size_m(row, column) or own_m) / own_m - 1) > SAME_DIAMETER:
+            raise row.place.error(
+                f"pipe '{pipe}' is {own_m / DIAMETER_M[unit]:g} {unit}, so another size needs an action other than"
+                f" '{action}'"
+            )
+    else:
+        size_m, sizes_m = _size_m(row, column), work.menu.size_m
+        offered = some(dict.fromkeys(f"{sizes_m[choice] / DIAMETER_M[unit]:g}" for choice in fitting), most=25)
+        fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m]
+        if not fitting:
+            raise row.place.error(
+                f"pipe '{pipe}' cannot be {size_m / DIAMETER_M[unit]:g} {unit}; its sizes are {offered}"
+            )
+        nearest_m = min(abs(sizes_m[choice] - size_m) for choice in fitting)
+        fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) == nearest_m]
+    named = [choice for choice in fitting if options[choice].product.casefold() == product]
+    if len(fitting) == 1 and not (product and options[fitting[0]].product):
+        return fitting[0]
+    if not named:
+        cause = f"has no product '{row.text('product')}'" if product else "needs its product"
+        raise row.place.error(
+            f"pipe '{pipe}' {cause}; at this size there are {some(options[k].product for k in fitting)}"
+        )
+    return named[0]

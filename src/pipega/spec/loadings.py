@@ -1,0 +1,182 @@
+"""The demands and limits of each loading, from the problem file and its tables."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pipega.errors import Place, some
+from pipega.io.documents import Document
+from pipega.model.loadings import HOUR_S, Loading
+from pipega.model.system import System
+from pipega.network.model import Network
+from pipega.network.units import DAY_S, FLOW_M3S, HEADLOSS, VELOCITY_MS, Quantity, pressure_head_m
+from pipega.spec.ids import junction_ids
+from pipega.spec.schema import LoadingEntry, LoadingLimits, ProblemFile
+from pipega.spec.tables import Overrides, read_hydrants, read_nodes, read_tanks
+
+MAX_STEPS = 20_000
+MAX_STEP_LINKS = 20_000_000  # steps times links: what one run through a period must hold
+Locate = Callable[..., Place]
+
+
+def asked_period_s(entry: LoadingEntry, network: Network) -> int:
+    return network.operation.duration_s if entry.period == "file" else int(entry.period)
+
+
+def why_too_long(period_s: int, network: Network) -> str | None:
+    steps = period_s // network.operation.step_s
+    if steps > MAX_STEPS:
+        return f"a period of {period_s / HOUR_S:,.6g} h has {steps:,} hydraulic steps, and the limit is {MAX_STEPS:,}"
+    if steps * len(network.links) > MAX_STEP_LINKS:
+        return f"over {period_s / HOUR_S:,.6g} h, steps times links is above the limit of {MAX_STEP_LINKS:,}"
+    return None
+
+
+class LoadingBuilder:
+    def __init__(self, spec: ProblemFile, document: Document, folder: Path, network: Network) -> None:
+        self._spec, self._document, self._folder, self._network = spec, document, folder, network
+        self._tables: dict[tuple[object, str], Overrides] = {}
+
+    def every_loading(self) -> list[Loading]:
+        loadings: dict[str, Loading] = {}
+        for index, entry in enumerate(self._spec.loadings or [LoadingEntry(name="time 0")]):
+            at = partial(self._document.place, "loadings", index)
+            if entry.name in loadings:
+                raise at().error(f"two loadings are named '{entry.name}'")
+            loadings[entry.name] = self.loading(entry, at)
+        return list(loadings.values())
+
+    def loading(self, entry: LoadingEntry, at: Locate, always_run: bool = False) -> Loading:
+        """A period over which nothing varies is one steady state, unless it must `always_run`."""
+        network, operation, count = self._network, self._network.operation, self._network.junction_count
+        limits = self._limits(entry)
+        period_s = asked_period_s(entry, network)
+        if cause := why_too_long(period_s, network):
+            raise at("period").error(f"{cause}; choose a shorter one")
+        period_s *= always_run or operation.varies or bool(self._spec.energy and operation.pumps)
+        at_s = operation.peak_time_s(max(operation.duration_s, DAY_S)) if entry.at == "peak" else int(entry.at)
+        if at_s > 3650 * DAY_S:
+            raise at("at").error("the moment is more than the limit of ten years in")
+        common, own = self._table(read_nodes, limits.nodes), self._table(read_nodes, entry.nodes)
+        self.tank_levels(entry)  # so that a bad table is refused even if no period is run
+        set_demand = {j: value * entry.demand_multiplier for j, value in common.get("demand_m3s", {}).items()}
+        set_demand |= own.get("demand_m3s", {})
+
+        def demand_at(time_s: int) -> np.ndarray:
+            patterned = operation.demands_m3s(time_s, count) if time_s else network.demand_m3s
+            return _overridden(patterned * entry.demand_multiplier, set_demand)
+
+        draws = demand_at(at_s) > 0
+        for time_s in operation.pattern_times_s(period_s)[1:]:
+            draws |= demand_at(time_s) > 0
+        limited = draws if limits.junctions == "with_demand" else np.ones(count, dtype=bool)
+        lowest, highest = (
+            _overridden(_head_limit(network, pressure, limited, absent), common.get(field, {}) | own.get(field, {}))
+            for pressure, absent, field in (
+                (limits.min_pressure, -np.inf, "min_head_m"),
+                (limits.max_pressure, np.inf, "max_head_m"),
+            )
+        )
+        where = at if entry.limits.model_fields_set else self._document.place
+        for junction in np.flatnonzero(lowest > highest)[:1]:
+            raise where("limits").error(
+                f"at junction '{network.junction_ids[junction]}' the minimum pressure is above the maximum"
+            )
+        fires = self._fires(entry, np.flatnonzero(limited | np.isfinite(lowest)).tolist(), at)
+        fire_head_m = pressure_head_m(limits.min_pressure, network.specific_gravity) if limits.min_pressure else 0.0
+        return Loading(
+            name=entry.name,
+            demand_m3s=demand_at(at_s),
+            min_head_m=lowest,
+            max_head_m=highest,
+            floor_head_m=np.where(np.isinf(lowest), network.elevation_m, -np.inf),
+            draws=draws,
+            **_pipe_limits(limits, partial(where, "limits")),
+            at_s=at_s,
+            period_s=period_s,
+            multiplier=entry.demand_multiplier,
+            set_demand_m3s=set_demand,
+            fires_m3s=fires,
+            hydrant_head_m={j: network.elevation_m[j] + fire_head_m for j in fires if np.isinf(lowest[j])},
+        )
+
+    def _limits(self, entry: LoadingEntry) -> LoadingLimits:
+        return self._spec.limits.model_copy(update={k: getattr(entry.limits, k) for k in entry.limits.model_fields_set})
+
+    def tank_levels(self, entry: LoadingEntry) -> Overrides:
+        return self._table(read_tanks, self._limits(entry).tanks)
+
+    def _table(self, read: Callable[[Path, Network], Overrides], name: str | None) -> Overrides:
+        if name and (read, name) not in self._tables:
+            self._tables[read, name] = read(self._folder / name, self._network)
+        return self._tables[read, name] if name else {}
+
+    def _fires(self, entry: LoadingEntry, limited: list[int], at: Locate) -> dict[int, float]:
+        flow_m3s = entry.fire_flow.value * FLOW_M3S[entry.fire_flow.unit] if entry.fire_flow else None
+        if entry.hydrant_table:
+            return read_hydrants(self._folder / entry.hydrant_table, self._network, flow_m3s)
+        if flow_m3s is None:
+            return {}
+        if isinstance(entry.hydrants, list):
+            ids = junction_ids(self._network)
+            return {ids.find(name, at("hydrants", index)): flow_m3s for index, name in enumerate(entry.hydrants)}
+        if not limited:
+            raise at("fire_flow").error("no junction has demand, so there is no hydrant; list them")
+        return dict.fromkeys(limited, flow_m3s)
+
+
+def _pipe_limits(limits: LoadingLimits, at: Locate) -> dict[str, Any]:
+    slowest, fastest, steepest = (
+        absent if limit is None else limit.value * units[limit.unit]
+        for limit, units, absent in (
+            (limits.min_velocity, VELOCITY_MS, 0.0),
+            (limits.max_velocity, VELOCITY_MS, np.inf),
+            (limits.max_headloss, HEADLOSS, np.inf),
+        )
+    )
+    if slowest >= fastest:
+        raise at("max_velocity").error("max_velocity must be above min_velocity, and above 0")
+    if not steepest:
+        raise at("max_headloss").error("max_headloss must be above 0")
+    return {
+        "min_velocity_ms": slowest,
+        "max_velocity_ms": fastest,
+        "bounds": {"max_headloss": steepest} if steepest < np.inf else {},
+        "new_pipes_only": limits.pipes == "new",
+    }
+
+
+def at_rest(network: Network) -> Loading:
+    """Nothing is drawn and tanks are full, so pressures are at their highest, and only the pipes' ratings apply."""
+    zero, none = np.zeros(network.junction_count), np.full(network.junction_count, np.inf)
+    return Loading("at rest", zero, -none, none, -none, zero > 0, at_rest=True)
+
+
+def where_supplied(loading: Loading, system: System, entry: LoadingEntry | None, at: Place) -> Loading:
+    """No limit applies to a junction that no design can supply, and it has no hydrant."""
+    supplied = system.supplied
+    dry = [system.network.junction_ids[junction] for junction in loading.fires_m3s if not supplied[junction]]
+    if dry and entry and entry.hydrants not in (None, "all"):
+        raise at.error(f"no open path leads to hydrant {some(dry)}")
+    return replace(
+        loading,
+        min_head_m=np.where(supplied, loading.min_head_m, -np.inf),
+        max_head_m=np.where(supplied, loading.max_head_m, np.inf),
+        floor_head_m=np.where(supplied, loading.floor_head_m, -np.inf),
+        fires_m3s={junction: flow for junction, flow in loading.fires_m3s.items() if supplied[junction]},
+    )
+
+
+def _head_limit(network: Network, pressure: Quantity | None, limited: np.ndarray, absent: float) -> np.ndarray:
+    head_m = absent if pressure is None else pressure_head_m(pressure, network.specific_gravity)
+    return np.where(limited, network.elevation_m + head_m, absent)
+
+
+def _overridden(values: np.ndarray, changes: dict[int, float]) -> np.ndarray:
+    values = values.copy()
+    values[list(changes)] = list(changes.values())
+    return values

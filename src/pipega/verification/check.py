@@ -1,0 +1,167 @@
+"""The verdict on one design. It is made on the very file that is handed over, and says what was checked."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from pipega.engines.epanet.engine import EpanetEngine
+from pipega.model.loadings import HOUR_S, Loading, clock
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.designs import design_inp
+from pipega.spec.existing import as_existing, unsized
+from pipega.spec.variants import repeated, through_the_day
+from pipega.verification.assessment import Assessment
+
+REPEATS = 3
+
+
+def hours(time_s: float) -> str:
+    return f"{time_s / HOUR_S:.4g} h"
+
+
+class Verification:
+    """Each part is worked out when it is first asked for."""
+
+    def __init__(self, problem: CompiledProblem, design: np.ndarray) -> None:
+        self.problem, self.design = problem, design
+
+    @cached_property
+    def inp(self) -> bytes:
+        return design_inp(self.problem, self.design)
+
+    def _assess(self, problem: CompiledProblem) -> Assessment:
+        system = problem.reference.system
+        return Assessment(problem, self.design, EpanetEngine(system, True, (self.inp, system.pipes_of(self.design))))
+
+    @cached_property
+    def in_epanet(self) -> Assessment:
+        """EPANET on `inp`, in every scenario."""
+        return self._assess(self.problem)
+
+    @property
+    def has_own_constants(self) -> bool:
+        return self.problem.system.hazen_williams != self.problem.reference.system.hazen_williams
+
+    @cached_property
+    def own(self) -> Assessment:
+        """The same under the problem's own head-loss constants, if it sets any."""
+        return Assessment(self.problem, self.design, self.problem.solver) if self.has_own_constants else self.in_epanet
+
+    @cached_property
+    def day(self) -> Assessment | None:
+        """The run through the file's duration, for a problem that has no period of its own."""
+        return self._assess(day) if (day := through_the_day(self.problem)) else None
+
+    @property
+    def over_time(self) -> Assessment | None:
+        """Whichever has a period."""
+        return self.in_epanet if self.problem.system.first_period else self.day
+
+    @property
+    def holds_through_period(self) -> bool | None:
+        if not (run := self.over_time):
+            return None
+        return not any(run.system.loadings[scenario.loading].period_s for scenario in run.failing)
+
+    @cached_property
+    def run_on(self) -> Assessment | None:
+        """The first period, `REPEATS` times in a row."""
+        longer = self.over_time and repeated(self.over_time.problem, REPEATS)
+        return self._assess(longer) if longer else None
+
+    @cached_property
+    def existing(self) -> "Verification | None":
+        """On the file's own pipes, if they are real."""
+        if unsized(self.problem) or not self.problem.pipes:
+            return None
+        problem, design, _ = as_existing(self.problem)
+        return Verification(problem, design)
+
+    @cached_property
+    def start_head_m(self) -> np.ndarray:
+        """By junction, in the first scenario at its first step, at EPANET's best accuracy."""
+        system = self.own.system
+        if not system.loadings[0].period_s:
+            return self.own.first_head_m
+        start = replace(system, loadings=[replace(system.loadings[0], period_s=0)], outages=())
+        return self._assess(replace(self.problem, system=start)).first_head_m
+
+    @property
+    def cost(self) -> float:
+        return round(float(self.problem.system.costs(self.design)), 6)
+
+    @property
+    def energy_kwh(self) -> float | None:
+        return self.over_time.energy_kwh if self.over_time else None
+
+    @property
+    def energy_cost(self) -> float:
+        price = self.problem.system.energy_price
+        return round(price * (self.in_epanet.energy_kwh or 0.0), 6)
+
+    @property
+    def total_cost(self) -> float:
+        return round(self.cost + self.energy_cost, 6)
+
+    @property
+    def warnings(self) -> list[str]:
+        return self.in_epanet.warnings.lines() + (self.day.warnings.lines() if self.day else [])
+
+    @property
+    def confirmed(self) -> bool:
+        """It meets every limit, for as long as it was run, and EPANET has no objection."""
+        return self.in_epanet.feasible and self.holds_through_period is not False and not self.warnings
+
+    def headline(self) -> str:
+        if self.confirmed:
+            return "EPANET confirms the design."
+        if not self.in_epanet.feasible:
+            with_its_own = ", with its own constants," * self.has_own_constants
+            return f"EPANET{with_its_own} finds the design infeasible."
+        if self.problem.day and self.holds_through_period is False:
+            period = hours(self.problem.day.period_s)
+            return f"The design meets the limits as they were set, but it does NOT hold through {period} in EPANET."
+        return "The design meets the limits in EPANET, but EPANET gives warnings."
+
+    def checked(self) -> str:
+        """What the verdict covers, and what it does not."""
+        system, day = self.problem.system, self.problem.day
+        parts = [_described(loading) for loading in system.loadings[:6]]
+        parts += [f"{len(system.loadings) - 6:,} more loadings"] * (len(system.loadings) > 6)
+        text = "Checked: " + "; ".join(parts)
+        if system.outages:
+            text += f"; each with {len(system.outages):,} burst{'s' * (len(system.outages) > 1)} in turn"
+        if day and day.loading:
+            text += f"; then every step of {hours(day.period_s)}, with the file's own demands"
+        if system.network.operation.has_rules and any(loading.at_s for loading in system.loadings):
+            text += ". [RULES] do NOT act in a steady state, so what they switch is as at time 0"
+        return text + (f". It was NOT run through the day, since {day.why_not}." if day and day.why_not else ".")
+
+    def record(self) -> dict[str, Any]:
+        """What `result.json` and `evaluate --json` say of it."""
+        return {
+            "epanet_feasible": self.in_epanet.feasible,
+            "period_hours": self.problem.period_s / HOUR_S,
+            "holds_through_period": self.holds_through_period,
+            "period_failures": self.day.failures() if self.day else [],
+            "energy_kwh": self.energy_kwh,
+            "energy_cost": self.energy_cost,
+            "total_cost": self.total_cost,
+            "epanet_warnings": self.warnings,
+            "checked": self.checked(),
+        }
+
+
+def _described(loading: Loading) -> str:
+    if loading.at_rest:
+        return "pressure ratings at rest"
+    what = (
+        f"every step of {hours(loading.period_s)}"
+        if loading.period_s
+        else f"a steady state at {clock(loading.at_s) if loading.at_s else 'time 0'}"
+    )
+    if count := len(loading.fires_m3s):
+        what += f", for {f'each of {count:,} hydrants' if count > 1 else 'one hydrant'}"
+    return what if loading.name in ("time 0", hours(loading.period_s)) else f"{loading.name} ({what})"

@@ -1,0 +1,136 @@
+"""`pipega.front`: search for the front of cost against resilience, and keep the designs that EPANET confirms."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from pipega.errors import InputError
+from pipega.metrics.resilience import KINDS, Kind
+from pipega.optimizers.effort import evaluation_s
+from pipega.optimizers.evaluator import Budget
+from pipega.optimizers.pareto.pareto import knee, thinned, undominated
+from pipega.optimizers.pareto.rounds import CHECKING_S, FrontRun, search_front
+from pipega.optimizers.pareto.settings import FrontSettings
+from pipega.spec.compiled import CompiledProblem
+from pipega.verification.assessment import Assessment
+from pipega.verification.check import Verification
+from pipega.verification.outages import FEWEST_TRIED, outage_s, pipes_on_loops
+
+MOST_DESIGNS, _FEWEST_DESIGNS = 2000, 10
+_MOST_VALUES = 2_000_000  # designs times elements, which the page must hold
+_OPENING_LINK_S = 3e-5  # to write a design's file, and for EPANET to read it
+
+
+class Checked(NamedTuple):
+    """What EPANET says of one design."""
+
+    margin_m: np.ndarray  # by junction: the least pressure above its minimum
+    confirmed: bool
+    headline: str
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """Feasible designs, from the cheapest, each more resilient than the last. It is empty if none was found."""
+
+    cost: np.ndarray
+    resilience: np.ndarray
+    total_cost: np.ndarray = field(repr=False)  # with pumping, if the problem prices it; the front is ordered by this
+    choices: np.ndarray = field(repr=False)  # by [design, decision]
+    measure: Kind
+    evaluations: int
+    is_complete: bool  # every design was tried, and no point was left out
+    checks: list[Checked] = field(repr=False)
+    problem: CompiledProblem = field(repr=False)
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    @property
+    def designs(self) -> list[dict[str, float]]:
+        """Each as {pipe: diameter}."""
+        return [self.problem.diameters(choices) for choices in self.choices]
+
+    @property
+    def knee(self) -> int | None:
+        """The place of the design past which resilience costs more than it does on average over the front."""
+        return knee(self.total_cost, self.resilience) if len(self) else None
+
+    def standing(self) -> list[str]:
+        """What EPANET says of the designs, in sentences."""
+        doubts = Counter(check.headline for check in self.checks if not check.confirmed)
+        confirmed = f"{len(self) - doubts.total():,} of the {len(self):,} designs" if doubts else "every design"
+        return [f"EPANET confirms {confirmed}.", *(f"For {count:,}: {doubt}" for doubt, count in doubts.items())]
+
+
+def front(
+    problem: CompiledProblem,
+    *,
+    seed: int = 0,
+    seconds: float | None = None,
+    evaluations: int | None = None,
+    resilience: Kind = "network",
+) -> Front:
+    """What more money buys. `resilience` is network (Prasad and Park) or todini. With no budget, it stops by itself."""
+    if resilience not in KINDS:
+        raise InputError(f"resilience must be {' or '.join(KINDS)}, not {resilience!r}")
+    run = search_front(problem, FrontSettings(resilience=resilience), seed, Budget(evaluations, seconds))
+    return confirmed_front(problem, run)
+
+
+def _is_plain(problem: CompiledProblem) -> bool:
+    """Steady and under gravity, so that one open EPANET project can judge every design."""
+    has_own_constants = problem.system.hazen_williams != problem.reference.system.hazen_williams
+    return problem.engine == "native" and not problem.day and not has_own_constants
+
+
+def most_designs(problem: CompiledProblem, effort_s: float) -> int:
+    """As many as can be checked with this effort."""
+    network, each_s = problem.system.network, 3 * evaluation_s(problem, "epanet")
+    if not _is_plain(problem):
+        steps = problem.day.period_s // network.operation.step_s if problem.day else 0
+        each_s += len(network.links) * (_OPENING_LINK_S + 3e-6 * steps) + 2e-3
+    each_s += min(FEWEST_TRIED, len(pipes_on_loops(problem))) * outage_s(problem)
+    affordable = min(effort_s / each_s, _MOST_VALUES / (len(network.links) + len(network.nodes)))
+    return int(np.clip(affordable, _FEWEST_DESIGNS, MOST_DESIGNS))
+
+
+def _check(problem: CompiledProblem, design: np.ndarray) -> Checked | None:
+    verification = Verification(problem, design)
+    if _is_plain(problem):
+        verification.in_epanet = Assessment(problem, design, problem.reference)
+    if not verification.own.feasible:
+        return None
+    worst = verification.own.least("min_pressure")
+    assert worst
+    return Checked(worst.slack, verification.confirmed, verification.headline())
+
+
+def confirmed_front(problem: CompiledProblem, run: FrontRun, effort_s: float = CHECKING_S) -> Front:
+    """A design that EPANET rejects is dropped. If it is the cheapest, the optimiser's next best takes its place."""
+    archive = run.archive
+    kept = thinned(archive.cost, archive.resilience, most_designs(problem, effort_s))
+    found = [(archive.designs[place], archive.cost[place], archive.resilience[place]) for place in kept]
+    checks = [_check(problem, design) for design, *_ in found]
+    for spare in zip(*run.spares, strict=True) if checks and not checks[0] else ():
+        found.append(spare)
+        checks.append(_check(problem, spare[0]))
+        if checks[-1]:
+            break
+    passed = [(*point, check) for point, check in zip(found, checks, strict=True) if check]
+    total_cost, resilience = (np.array([point[column] for point in passed]) for column in (1, 2))
+    order = undominated(total_cost, resilience)
+    choices = np.array([passed[place][0] for place in order], dtype=np.int64).reshape(-1, len(problem.pipes))
+    return Front(
+        cost=problem.system.costs(choices).round(6),
+        resilience=resilience[order],
+        total_cost=total_cost[order],
+        choices=choices,
+        measure=run.settings.resilience,
+        evaluations=run.evaluations,
+        is_complete=run.is_complete and len(order) == len(archive.cost) and all(checks),
+        checks=[passed[place][3] for place in order],
+        problem=problem,
+    )

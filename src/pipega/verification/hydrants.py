@@ -1,0 +1,90 @@
+"""What each hydrant can give: its residual pressure, the junction that limits it, and its available flow."""
+
+from typing import Any
+
+import numpy as np
+
+from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.verification.assessment import Assessment
+
+_ACCURACY = 0.002
+_MOST_ROUNDS = 40
+_MOST_M3S = 1000.0
+_EASED_BY_DRAWING = ("max_pressure", "min_velocity", "pressure_rating")
+_POWER = 1.85  # margins fall about as this power of the flow
+
+
+def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
+    """The least margin in each, on one scale."""
+    margins = []
+    for results in assessment.problem.solver.each_group(assessment.design, scenarios):
+        slacks = [
+            slack.min(axis=1) * LIMITS[k].weight
+            for k, slack in slacks_of(results).items()
+            if k not in _EASED_BY_DRAWING
+        ]
+        margins.append(np.where(results.status == m.SOLVED, np.min(slacks, axis=0) + m.TOLERANCE_M, -np.inf))
+    return np.concatenate(margins)
+
+
+def available_flows_m3s(assessment: Assessment) -> np.ndarray:
+    """The most that each of `judged.fires` can draw within the limits, by false position on all at once."""
+    scenarios = [fire.scenario for fire in assessment.fires]
+    dry = {
+        s.loading: s._replace(fire_m3s=0.0)
+        for s in scenarios
+        if s.hydrant not in assessment.system.loadings[s.loading].hydrant_head_m
+    }
+    idle_m = dict(zip(dry, _margins_m(assessment, list(dry.values())), strict=True)) if dry else {}
+    low, high = np.zeros(len(scenarios)), np.full(len(scenarios), np.inf)
+    at_low, at_high = np.array([idle_m.get(s.loading, np.inf) for s in scenarios]), np.full(len(scenarios), -np.inf)
+    trial, unsettled = np.array([s.fire_m3s for s in scenarios]), np.flatnonzero(at_low >= 0)
+    asked = trial.copy()
+    for number in range(_MOST_ROUNDS):
+        if not len(unsettled):
+            break
+        margin = _margins_m(assessment, [scenarios[k]._replace(fire_m3s=trial[k]) for k in unsettled])
+        holds, fails = unsettled[margin >= 0], unsettled[margin < 0]
+        earlier, at_earlier = low.copy(), at_low.copy()
+        low[holds], at_low[holds], high[fails], at_high[fails] = (
+            trial[holds],
+            margin[margin >= 0],
+            trial[fails],
+            margin[margin < 0],
+        )
+        with np.errstate(all="ignore"):
+            beyond = np.clip(
+                1.1 * np.nan_to_num(_root(earlier, at_earlier, low, at_low), nan=np.inf), 1.2 * low, 4 * low
+            )
+            # Aim a little to the far side, so that the bracket closes from both ends.
+            between = _root(low, at_low, high, at_high) * (1 + 0.45 * _ACCURACY * np.where(trial == low, 1, -1))
+            is_sound = (low < between) & (between < high) & (number % 4 != 3)
+            trial = np.where(np.isinf(high), beyond, np.where(is_sound, between, (low + high) / 2))
+        is_open = (high - low > _ACCURACY * low) & (high > 1e-4 * asked) & (low < _MOST_M3S)
+        unsettled = unsettled[is_open[unsettled]]
+    return low
+
+
+def _root(first: np.ndarray, at_first: np.ndarray, second: np.ndarray, at_second: np.ndarray) -> np.ndarray:
+    return (first**_POWER + (second**_POWER - first**_POWER) * at_first / (at_first - at_second)) ** (1 / _POWER)
+
+
+def fire_rows(assessment: Assessment) -> list[dict[str, Any]]:
+    """A row for each hydrant of each fire loading, in the network's units."""
+    if not assessment.fires:
+        return []
+    network, units = assessment.system.network, assessment.system.network.units
+    return [
+        {
+            "node": network.junction_ids[fire.scenario.hydrant or 0],
+            f"residual_pressure_{units.length}": round(float(fire.residual_m) / units.length_m, 3),
+            "critical_node": network.junction_ids[fire.critical],
+            f"available_flow_{units.flow}": float(f"{available_m3s / units.flow_m3s:.5g}"),
+            f"fire_flow_{units.flow}": float(f"{fire.scenario.fire_m3s / units.flow_m3s:.5g}"),
+            "holds": fire.holds,
+            "loading": assessment.system.loadings[fire.scenario.loading].name,
+        }
+        for fire, available_m3s in zip(assessment.fires, available_flows_m3s(assessment).tolist(), strict=True)
+    ]
