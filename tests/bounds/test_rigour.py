@@ -14,7 +14,7 @@ from pipega.bounds.branching import BranchAndBound
 from pipega.bounds.programme import Programme, Sizing
 from pipega.model import measures as m
 from pipega.numerics.highs import Program
-from pipega.spec.compiled import Problem
+from pipega.spec.compiled import CompiledProblem
 
 PRICES = {
     "prohibitive": lambda rng: np.where(np.arange(4) == rng.integers(4), 10 ** rng.uniform(8, 14), [9, 21, 35, 70]),
@@ -112,7 +112,7 @@ def test_a_pressure_above_every_source_is_proved_infeasible(tmp_path):
 
 @pytest.mark.parametrize("rejects_all", [False, True])
 def test_a_design_that_epanet_rejects_is_neither_proved_nor_ruled_out(tmp_path, monkeypatch, rejects_all):
-    path, confirm = problem_file(tmp_path), Problem.confirm
+    path, confirm = problem_file(tmp_path), CompiledProblem.confirm
     optimum = pipega.prove(pipega.load_problem(path)).cost
 
     def stricter(problem, choices):
@@ -120,7 +120,7 @@ def test_a_design_that_epanet_rejects_is_neither_proved_nor_ruled_out(tmp_path, 
         measures[m.TOTAL_VIOLATION] += rejects_all | (measures[m.COST] < optimum + 0.01)
         return measures, state
 
-    monkeypatch.setattr(Problem, "confirm", stricter)
+    monkeypatch.setattr(CompiledProblem, "confirm", stricter)
     outcome = run_cli("prove", path, "--out", tmp_path / "out")
     record = json.loads((tmp_path / "out/proof.json").read_text())
     assert not record["proved"]

@@ -8,7 +8,6 @@ import pytest
 from report_pages import DAY, HILL, HILL_PRICES, HILL_SIZES, sizes_table
 from support import make_problem, problem_file, random_designs, random_network, run_cli, write
 
-from pipega.engines.base import Engine
 from pipega.metrics.resilience import KINDS, resilience_of
 from pipega.model import measures as m
 from pipega.spec.designs import design_inp, read_design
@@ -73,7 +72,7 @@ def test_the_engines_agree_over_loadings_fires_and_bursts(tmp_path, seed):
     designs = random_designs(problem, 3)
     for kind in KINDS:
         measures, native = problem.solver.measure_resilience(designs, kind)
-        in_epanet, expected = Engine.measure_resilience(problem.reference, designs, kind)
+        in_epanet, expected = problem.reference.measure_resilience(designs, kind)
         assert np.isfinite(native).all() and native == pytest.approx(expected, abs=1e-5)
         assert measures[m.TOTAL_VIOLATION] == pytest.approx(in_epanet[m.TOTAL_VIOLATION], rel=1e-3, abs=1e-2)
 

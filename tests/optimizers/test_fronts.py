@@ -8,8 +8,7 @@ from report_pages import DAY, HILL, HILL_PRICES
 from support import DATA, every_design, make_problem, random_network
 
 import pipega
-from pipega.engines.base import Engine
-from pipega.metrics.resilience import KINDS, 
+from pipega.metrics.resilience import KINDS
 from pipega.model import measures as m
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.pareto import pareto, rounds
@@ -17,7 +16,7 @@ from pipega.optimizers.pareto.edges import Edges
 from pipega.optimizers.pareto.gradients import gradients_at
 from pipega.optimizers.pareto.messages import best_options
 from pipega.optimizers.pareto.settings import FrontSettings
-from pipega.verification import trade_off
+from pipega.verification import front as trade_off
 from pipega.verification.check import Verification
 
 PRICES = "diameter_mm,cost_per_m\n50,21.5\n80,33.25\n100,41.5\n150,63.75\n"
@@ -34,7 +33,7 @@ def by_pairs(cost, resilience):
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_front_is_that_of_enumeration_in_epanet(tmp_path, monkeypatch, kind):
     problem = make_problem(tmp_path, prices=PRICES)
-    measures, resilience = Engine.measure_resilience(problem.reference, every_design(problem), kind)
+    measures, resilience = problem.reference.measure_resilience(every_design(problem), kind)
     feasible = measures[m.TOTAL_VIOLATION] == 0
     expected = by_pairs(measures[m.COST, feasible], resilience[feasible])
     assert len(expected) > 5 and not feasible.all()
