@@ -3,7 +3,6 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from difflib import get_close_matches
-from pathlib import Path
 
 
 class InputError(ValueError):
@@ -14,7 +13,7 @@ class InputError(ValueError):
 class Place:
     """Where a piece of input stands: a file and line, or a command-line option."""
 
-    source: Path | str
+    source: object  # anything that prints as its name
     line: int | None = None
 
     def __str__(self) -> str:

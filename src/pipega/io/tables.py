@@ -10,10 +10,10 @@ import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import count, islice
-from pathlib import Path
 
 from pipega.errors import Place, suggestion
 from pipega.io.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.io.sources import Source
 from pipega.io.text import MAX_LINES, MEGABYTE, read_bytes, unfenced_lines
 
 log = logging.getLogger(__name__)
@@ -80,7 +80,7 @@ class Table:
         raise self.header.error(f"needs a column named {' or '.join(names)}")
 
 
-def read_table(path: Path, known: Collection[str], unused: Collection[str] = (), strict: bool = False) -> Table:
+def read_table(path: Source, known: Collection[str], unused: Collection[str] = (), strict: bool = False) -> Table:
     """Read the `known` columns. Others draw a warning, unless `unused` lists them.
 
     If `strict`, another column of numbers is an error: it may be a limit that the user relies on.
@@ -200,7 +200,7 @@ def _check_one_currency(records: list[tuple[Place, dict[str, Cell]]]) -> None:
                     raise place.error(f"prices are in both {first} and {sign[0]}")
 
 
-def _split_text(lines: list[str], path: Path, known: Collection[str]) -> tuple[RawRows, str]:
+def _split_text(lines: list[str], path: Source, known: Collection[str]) -> tuple[RawRows, str]:
     def rows(separator: str, strict: bool) -> Iterator[tuple[int, list[Cell]]]:
         source = (line + "\n" for line in lines)
         reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=False)
@@ -220,7 +220,7 @@ def _split_text(lines: list[str], path: Path, known: Collection[str]) -> tuple[R
     return list(islice(rows(separator, True), MAX_ROWS + 1)), separator
 
 
-def _best_sheet(data: bytes, path: Path, known: Collection[str]) -> RawRows:
+def _best_sheet(data: bytes, path: Source, known: Collection[str]) -> RawRows:
     import openpyxl
 
     place = Place(path)

@@ -3,9 +3,9 @@
 import codecs
 import logging
 from dataclasses import dataclass
-from pathlib import Path
 
 from pipega.errors import Place
+from pipega.io.sources import MemoryFile, Source
 
 log = logging.getLogger(__name__)
 
@@ -28,7 +28,9 @@ class Text:
     newline: str
 
 
-def read_bytes(path: Path, limit_mb: int) -> bytes:
+def read_bytes(path: Source, limit_mb: int) -> bytes:
+    if isinstance(path, MemoryFile):
+        return path.content
     place = Place(path)
     try:
         if path.is_dir():
@@ -44,12 +46,12 @@ def read_bytes(path: Path, limit_mb: int) -> bytes:
     return data
 
 
-def unfenced_lines(data: bytes, path: Path) -> list[str]:
+def unfenced_lines(data: bytes, path: Source) -> list[str]:
     """The lines, with the code fence blanked that comes along when text is copied from Markdown."""
     return ["" if line.startswith("```") else line for line in decode(data, path).lines]
 
 
-def decode(data: bytes, path: Path) -> Text:
+def decode(data: bytes, path: Source) -> Text:
     text, encoding = _characters(data, path)
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     newline = "\r\n" if "\r\n" in text else "\n"
@@ -65,7 +67,7 @@ def decode(data: bytes, path: Path) -> Text:
     return Text(lines, encoding, newline)
 
 
-def _characters(data: bytes, path: Path) -> tuple[str, str]:
+def _characters(data: bytes, path: Source) -> tuple[str, str]:
     declared = next((name for mark, name in _MARKS if data.startswith(mark)), None) or _unmarked_utf16(data)
     if declared:
         try:

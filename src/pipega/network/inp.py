@@ -11,6 +11,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from pipega.errors import Place, some, suggestion
+from pipega.io.sources import Source
 from pipega.io.text import Text, decode, read_bytes
 from pipega.network.syntax.ranges import IdRanges
 from pipega.network.syntax.spaces import ODD_SPACE, ids_with_odd_spaces, with_plain_spaces
@@ -145,8 +146,8 @@ class InpFile:
         self._notes.clear()
 
 
-def read_inp(path: Path) -> InpFile:
-    data = read_bytes(path, LIMIT_MB)
+def read_inp(source: Source) -> InpFile:
+    data, path = read_bytes(source, LIMIT_MB), Path(str(source))
     if _PROJECT_FILE_MARK in data[:16]:
         raise Place(path).error(
             "this is EPANET's own binary project file (.net), and pipega reads the text form (.inp). "

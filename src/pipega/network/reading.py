@@ -1,11 +1,11 @@
 """Reading a network. EPANET itself works out the state at time 0: patterns, controls and tank levels."""
 
 from collections import defaultdict
-from pathlib import Path
 
 import numpy as np
 
 from pipega.errors import some
+from pipega.io.sources import Source
 from pipega.network.clean import clean_copy
 from pipega.network.inp import LINK_SECTIONS, InpFile, Record, read_inp
 from pipega.network.model import Formula, Link, Network, PressureDriven, roughness_unit
@@ -22,11 +22,11 @@ _ACTIVE = 2  # the initial status of a valve that follows its setting
 _PRESSURE_UNITS = ("psi", "kpa", "m", "bar", "ft")
 
 
-def read_network(path: Path) -> Network:
-    inp = read_inp(path)
+def read_network(source: Source) -> Network:
+    inp = read_inp(source)
     copy = clean_copy(inp)
     _check_attached(inp)
-    project = Project(copy.text, path)
+    project = Project(copy.text, inp.path)
     project.call("setoption", EN.EN_TRIALS, 1.0)  # demands and controls are set before the first trial
     project.call("setoption", EN.EN_UNBALANCED, -1.0)
     project.run()

@@ -36,7 +36,7 @@ def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> 
     path = Path(path)
     spec, document = read_problem_file(path)
     for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining)):
-        if name and not os.path.exists(path.parent / name):  # noqa: PTH110  (pathlib raises for too long a name)
+        if isinstance(name, Path) and not os.path.exists(path.parent / name):  # noqa: PTH110  (pathlib raises for too long a name)
             raise document.place(key).error(f"there is no file {path.parent / name}")
     network = read_network(path.parent / spec.network)
     return build_problem(spec, document, path.parent, network, path, hide_diameters)

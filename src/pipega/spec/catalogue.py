@@ -3,11 +3,11 @@
 import logging
 from dataclasses import dataclass
 from itertools import pairwise
-from pathlib import Path
 
 import numpy as np
 
 from pipega.errors import Place
+from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
 from pipega.network.units import DIAMETER_M, LENGTH_M, PRESSURE_M, Quantity, pressure_head_m
 
@@ -28,7 +28,7 @@ _REAL_BORE_SHARES = (0.4, 1.6)  # of the nominal size
 class Catalogue:
     """Products in ascending order of size."""
 
-    path: Path
+    path: Source
     unit: str
     diameter: np.ndarray  # nominal, in `unit`
     bore_m: np.ndarray
@@ -42,7 +42,7 @@ class Catalogue:
         return self.diameter * DIAMETER_M[self.unit]
 
 
-def read_catalogue(path: Path, specific_gravity: float = 1.0) -> Catalogue:
+def read_catalogue(path: Source, specific_gravity: float = 1.0) -> Catalogue:
     known = [*DIAMETER_COLUMNS, *_COST_COLUMNS, "roughness", *_BORE_COLUMNS, *_RATING_COLUMNS, *_NAME_COLUMNS]
     table = read_table(path, known)
     diameter_column, cost_column = table.needs(DIAMETER_COLUMNS), table.needs(_COST_COLUMNS)
@@ -102,7 +102,7 @@ def _rating_m(table: Table, row: Row, specific_gravity: float) -> float:
     return pressure_head_m(Quantity(rating, _RATING_COLUMNS[column]), specific_gravity)
 
 
-def read_relining(path: Path) -> Catalogue:
+def read_relining(path: Source) -> Catalogue:
     """Its diameters are those of the pipes that are relined."""
     relining = read_catalogue(path)
     if np.isnan(relining.roughness).any():

@@ -4,7 +4,6 @@ import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from pipega.engines.epanet.engine import EpanetEngine
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.sparsity import TooDenseError
 from pipega.errors import Place
+from pipega.io.sources import Source
 from pipega.model import measures as m
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.results import State
@@ -82,7 +82,7 @@ class CompiledProblem:
     diameter_unit: str
     closes_valves: bool
     max_closed: int | None
-    files: list[Path]
+    files: list[Source]
     period_s: int = 0  # the longest that was asked for
     day: Day | None = None
     hides_diameters: bool = False

@@ -9,6 +9,7 @@ import numpy as np
 
 from pipega.errors import Place, some
 from pipega.io.documents import Document
+from pipega.io.sources import Source
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Decision
 from pipega.model.system import System
 from pipega.network.model import Link, Network
@@ -77,11 +78,11 @@ def decisions_of(works: list[Work], network: Network) -> list[Decision]:
 
 def _price_lists(
     spec: ProblemFile, document: Document, folder: Path, network: Network
-) -> tuple[dict[str | None, Catalogue], Catalogue | None]:
+) -> tuple[dict[Source | None, Catalogue], Catalogue | None]:
     places = {spec.catalogue: document.place("catalogue")}
     for index, entry in enumerate(spec.decisions):
         places.setdefault(entry.catalogue, document.place("decisions", index, "catalogue"))
-    catalogues: dict[str | None, Catalogue] = {}
+    catalogues: dict[Source | None, Catalogue] = {}
     for name, place in places.items():
         if name:
             catalogues[name] = catalogue = read_catalogue(folder / name, network.specific_gravity)

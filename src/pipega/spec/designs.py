@@ -1,11 +1,11 @@
 """Designs as tables, and as an EPANET file."""
 
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from pipega.errors import Place, some
+from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
 from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
@@ -37,7 +37,7 @@ def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
     return patched(network, designed, unbuilt)
 
 
-def read_design(path: Path, problem: CompiledProblem) -> np.ndarray:
+def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
     """The choices of the design in a table. A valve that it leaves out is open, and a pipe to renew is kept."""
     table = _read(path, [])
     rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
@@ -56,7 +56,7 @@ def read_design(path: Path, problem: CompiledProblem) -> np.ndarray:
     return np.array(list(choices.values()), dtype=np.int64)
 
 
-def read_named_designs(path: Path, problem: CompiledProblem) -> dict[str, np.ndarray]:
+def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.ndarray]:
     """Diameters in metres by decided pipe, for each design of a table. Any size goes, and 0 fills gaps."""
     table = _read(path, ["design"])
     table.needs(["design"])
@@ -76,7 +76,7 @@ def read_named_designs(path: Path, problem: CompiledProblem) -> dict[str, np.nda
     return designs
 
 
-def _read(path: Path, more: list[str]) -> Table:
+def _read(path: Source, more: list[str]) -> Table:
     return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *more], unused=_REPORTED_COLUMNS)
 
 

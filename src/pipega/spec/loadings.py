@@ -10,6 +10,7 @@ import numpy as np
 
 from pipega.errors import Place, some
 from pipega.io.documents import Document
+from pipega.io.sources import Source
 from pipega.model.loadings import HOUR_S, Loading
 from pipega.model.system import System
 from pipega.network.model import Network
@@ -39,7 +40,7 @@ def why_too_long(period_s: int, network: Network) -> str | None:
 class LoadingBuilder:
     def __init__(self, spec: ProblemFile, document: Document, folder: Path, network: Network) -> None:
         self._spec, self._document, self._folder, self._network = spec, document, folder, network
-        self._tables: dict[tuple[object, str], Overrides] = {}
+        self._tables: dict[tuple[object, Source], Overrides] = {}
 
     def every_loading(self) -> list[Loading]:
         loadings: dict[str, Loading] = {}
@@ -110,7 +111,7 @@ class LoadingBuilder:
     def tank_levels(self, entry: LoadingEntry) -> Overrides:
         return self._table(read_tanks, self._limits(entry).tanks)
 
-    def _table(self, read: Callable[[Path, Network], Overrides], name: str | None) -> Overrides:
+    def _table(self, read: Callable[[Source, Network], Overrides], name: Source | None) -> Overrides:
         if name and (read, name) not in self._tables:
             self._tables[read, name] = read(self._folder / name, self._network)
         return self._tables[read, name] if name else {}

@@ -8,6 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, model_validator
 
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.numbers import parse_number
+from pipega.io.sources import MemoryFile, Source
 from pipega.network.units import (
     DIAMETER_M,
     DURATION_S,
@@ -37,12 +38,12 @@ def _is_ids(value: Any) -> bool:
 
 
 def _ids_or(keyword: str, kind: str = "pipe", or_table: bool = False) -> PlainValidator:
-    def read(value: Any) -> list[str] | str:
+    def read(value: Any) -> list[str] | str | Source:
         if isinstance(value, str) and value.strip().lower() == keyword:
             return keyword
         if _is_ids(value):
             return [str(item) for item in value]
-        if or_table and isinstance(value, str) and is_table(value):
+        if or_table and (isinstance(value, MemoryFile) or (isinstance(value, str) and is_table(value))):
             return _file_name(value)
         raise ValueError(f"should be '{keyword}'{', a table' * or_table} or a list of {kind} ids in brackets")
 
@@ -53,8 +54,12 @@ def is_table(name: str) -> bool:
     return Path(name).suffix.lower() in (".csv", ".txt", ".tsv", ".xlsx")
 
 
-def _file_name(name: Any) -> Any:
-    return name.replace("\\", "/") if isinstance(name, str) else name
+def _file_name(name: Any) -> Source:
+    if isinstance(name, MemoryFile):
+        return name
+    if not isinstance(name, str) or not name:
+        raise ValueError("should be the name of a file")
+    return Path(name.replace("\\", "/"))
 
 
 def _seconds(value: Any) -> int:
@@ -103,7 +108,7 @@ def _same_size(value: Any) -> bool | str:
 Pressure = Annotated[Quantity, _measured(PRESSURE_M, signed=True)]
 Velocity = Annotated[Quantity, _measured(VELOCITY_MS)]
 Diameter = Annotated[Quantity, _measured(DIAMETER_M)]
-FileName = Annotated[str, BeforeValidator(_file_name)]
+FileName = Annotated[Source, PlainValidator(_file_name)]
 _LISTED = BeforeValidator(
     lambda value: [str(item) for item in value] if _is_ids(value) else [value] if isinstance(value, str) else value
 )
@@ -170,12 +175,12 @@ class LoadingEntry(Schema):
     period: Annotated[int | str, PlainValidator(_period)] = 0
     at: Annotated[int | str, PlainValidator(lambda v: "peak" if str(v).strip().lower() == "peak" else _seconds(v))] = 0
     fire_flow: Annotated[Quantity, _measured(FLOW_M3S)] | None = None
-    hydrants: Annotated[list[str] | str, _ids_or("all", "junction", or_table=True)] | None = None
+    hydrants: Annotated[list[str] | str | Source, _ids_or("all", "junction", or_table=True)] | None = None
     limits: LoadingLimits = Field(default_factory=lambda: LoadingLimits())
 
     @property
-    def hydrant_table(self) -> str | None:
-        return self.hydrants if isinstance(self.hydrants, str) and self.hydrants != "all" else None
+    def hydrant_table(self) -> Source | None:
+        return self.hydrants if isinstance(self.hydrants, Source) else None
 
     @property
     def is_fire(self) -> bool:
@@ -239,7 +244,7 @@ class ProblemFile(Schema):
             raise ValueError("max_closed applies only to decisions whose action is close")
         return self
 
-    def files(self, folder: Path) -> list[Path]:
+    def files(self, folder: Path) -> list[Source]:
         names = [self.network, self.catalogue, self.limits.nodes, self.limits.tanks, self.relining]
         for loading in self.loadings:
             names += [loading.nodes, loading.hydrant_table, loading.limits.nodes, loading.limits.tanks]

@@ -1,7 +1,6 @@
 """Tables of junctions, hydrants and tanks."""
 
-from pathlib import Path
-
+from pipega.io.sources import Source
 from pipega.io.tables import read_table
 from pipega.network.model import Network
 from pipega.network.units import FLOW_M3S, LENGTH_M, PRESSURE_M, Quantity, pressure_head_m
@@ -17,7 +16,7 @@ _COLUMNS = {
 Overrides = dict[str, dict[int, float]]  # field -> junction or tank -> value
 
 
-def read_nodes(path: Path, network: Network) -> Overrides:
+def read_nodes(path: Source, network: Network) -> Overrides:
     table = read_table(path, ["node", *(name for names in _COLUMNS.values() for name in names)], strict=True)
     table.needs(["node"])
     columns = {field: column for field, names in _COLUMNS.items() if (column := table.one_of(names))}
@@ -40,7 +39,7 @@ def _in_si(value: float, column: str, network: Network, junction: int) -> float:
     return network.elevation_m[junction] + pressure_head_m(Quantity(value, unit), network.specific_gravity)
 
 
-def read_hydrants(path: Path, network: Network, usual_m3s: float | None) -> dict[int, float]:
+def read_hydrants(path: Source, network: Network, usual_m3s: float | None) -> dict[int, float]:
     """The fire flow at each."""
     units = {f"fire_flow_{unit}": size for unit, size in FLOW_M3S.items()}
     table = read_table(path, ["node", *units], strict=True)
@@ -55,7 +54,7 @@ def read_hydrants(path: Path, network: Network, usual_m3s: float | None) -> dict
     return flows
 
 
-def read_tanks(path: Path, network: Network) -> Overrides:
+def read_tanks(path: Source, network: Network) -> Overrides:
     """Heads by tank, under the fields of an `Allowance`."""
     names = {"lowest_head_m": "min_level", "end_head_m": "end_level"}
     table = read_table(path, ["tank", *(f"{name}_{u}" for name in names.values() for u in LENGTH_M)], strict=True)

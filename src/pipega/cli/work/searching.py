@@ -43,7 +43,7 @@ def search_and_hand_over(problem: CompiledProblem, request: Request, out: Path) 
     with monitored() as monitor:
         start = rounded_to_list(problem) if request.start_from_file else None
         runs, proof = _search(problem, algorithm, request, monitor, start), None
-        inputs = file_hashes(problem.files + (Reference.parse(algorithm).files() if is_reference(algorithm) else []))
+        inputs = file_hashes([*problem.files, *(Reference.parse(algorithm).files() if is_reference(algorithm) else [])])
         verification = best_confirmed(problem, runs)
         if request.prove_seconds and not monitor.interrupted:
             proof = bound_cost(problem, request.prove_seconds, verification.design, monitor.show_proof)

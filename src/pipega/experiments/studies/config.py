@@ -90,7 +90,7 @@ def _problems(source: Source, name: str) -> dict[str, dict[str, Any]]:
 
 
 def _inputs(path: Path) -> list[str]:
-    files = read_problem_file(path)[0].files(path.parent)
+    files = [file for file in read_problem_file(path)[0].files(path.parent) if isinstance(file, Path)]
     for missing in (file for file in files if not file.is_file()):
         raise Place(path).error(f"there is no file {missing}")
     return [file.as_posix() for file in (path, *files)]
