@@ -13,7 +13,7 @@ from pipega.experiments.studies.polling import poll_with_one_timer
 if type(workflow.current_basedir) is LocalSourceFile:
     ROOT = Path(workflow.current_basedir.get_path_or_uri(secret_free=True)).resolve().parents[1]
 else:  # a module from a repository, of which Snakemake fetches only the rules and scripts
-    from pipega.cli.init import workflow_root
+    from pipega.workflow import workflow_root
 
     ROOT = workflow_root()
 

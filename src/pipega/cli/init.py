@@ -7,14 +7,9 @@ from typer import Argument
 
 from pipega.errors import Place
 from pipega.io.output import check_destination, write_together
+from pipega.workflow import workflow_root
 
 _PARTS = ("Snakefile", "config", "data", "examples", "profiles", "workflow")
-
-
-def workflow_root() -> Path:
-    """The workflow inside an installed package, or else that of the checkout that the package runs from."""
-    package = Path(__file__).parents[1]
-    return package / "bundled" if (package / "bundled").is_dir() else package.parents[1]
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")]) -> None:

@@ -1,0 +1,3 @@
+from pipega.workflow import workflow_root
+
+__all__ = ["workflow_root"]

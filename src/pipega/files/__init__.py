@@ -1,0 +1,1 @@
+"""Compatibility only: see `pipega.studies`."""

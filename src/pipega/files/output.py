@@ -1,0 +1,3 @@
+from pipega.io.output import write_json
+
+__all__ = ["write_json"]

@@ -1,0 +1,3 @@
+from pipega.experiments.studies.aggregate import aggregate_study, collect_claims
+
+__all__ = ["aggregate_study", "collect_claims"]

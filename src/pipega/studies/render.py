@@ -1,0 +1,3 @@
+from pipega.experiments.studies.render import render_figures, render_index
+
+__all__ = ["render_figures", "render_index"]

@@ -1,0 +1,8 @@
+from pipega.experiments.studies.resources import Need, analysis_need, in_turn, problem_need, search_need
+
+__all__ = ["Need", "analysis_need", "in_turn", "problem_need", "search_need"]
+
+
+def packs(searches: object, sizes: object) -> list[list[str]]:
+    """None: each block is a job."""
+    return []

@@ -1,0 +1,3 @@
+from pipega.experiments.studies.search import compile_kernels, run_searches
+
+__all__ = ["compile_kernels", "run_searches"]
