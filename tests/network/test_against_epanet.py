@@ -127,7 +127,7 @@ def test_what_epanet_reads_pipega_reads_the_same(tmp_path, path):
         content = text_of(rows, rng)
         inp, run = read(tmp_path, content)
         assert np.array_equal(run, period_run(inp.path, HOURS), equal_nan=True), seed
-        assert not inp.repairs
+        assert all("EPANET 2.2" in repair for repair in inp.repairs)
 
 
 SLIPS = ["", "x", "-1", "0", "1,5", "nan", "1e99", "*", '"', '""', '"a b"', "1:2:3:4", "−2", "\xa0", "[", "y" * 1100]

@@ -64,7 +64,7 @@ def test_a_network_reads_the_same_however_it_is_saved(tmp_path, kind):
         ("[OPTIONS]\n Units LPS\n Headloss H-W\n[END]\n", "", 14, "cut short"),
         ("A village", "A vil\0lage", 2, "NUL bytes"),
         (" 7   B", f" {'x' * 32} B", 14, "limit of 31"),
-        ("[OPTIONS]", "[PUMPS]\n U R A 100 50\n[OPTIONS]", 16, "a pump takes pairs"),
+        ("[OPTIONS]", "[PUMPS]\n U R A LIFT 50\n[OPTIONS]", 16, "a pump takes pairs"),
         ("[OPTIONS]", "[TANKS]\n T 60 9 0 5 10\n[PIPES]\n P9 T A 9 90 99\n[OPTIONS]", 16, "tank"),
     ],
 )

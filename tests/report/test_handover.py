@@ -5,11 +5,15 @@ import time
 import zipfile
 from xml.etree import ElementTree
 
+import numpy as np
 import openpyxl
 import pytest
 from openpyxl.utils.escape import unescape
 from report_pages import HILL, HILL_SIZES, evaluated, sizes_table
-from support import VILLAGE, run_cli, stock
+from support import VILLAGE, make_problem, run_cli, stock, write
+
+from pipega.io.output import csv_bytes
+from pipega.spec.designs import read_design
 
 PRODUCTS = "name,diameter_mm,cost_per_m\n=PE,80,30\n#N/A,80,35\n_x0041_\x01b,150,60\n"
 RENEW = [{"pipes": "all", "action": "renew"}]
@@ -45,6 +49,37 @@ def test_the_workbook_adds_up_and_is_read_back(tmp_path, monkeypatch):
     assert (again.status, "not used" in again.err) == (0, False)
     assert (tmp_path / "again/design.inp").read_bytes() == (out / "design.inp").read_bytes()
     assert (tmp_path / "again/design.xlsx").read_bytes() == first
+
+
+def test_any_id_reads_back_from_both_tables(tmp_path):
+    names = [
+        "'=x",
+        "''=x",
+        "=x",
+        "'x",
+        "'",
+        "-1",
+        "'-1",
+        "@a",
+        "#N/A",
+        "#",
+        "1e5",
+        "1,5",
+        "TRUE",
+        "pipe",
+        "_x000D_",
+        "é",
+    ]
+    rows = "".join(f" {name} A B 900 50 125\n" for name in names)
+    network = VILLAGE.replace("[OPTIONS]", f"{rows}[OPTIONS]")
+    problem = make_problem(tmp_path, network)
+    design = np.arange(len(problem.pipes))[::-1] % 4
+    sizes = [[pipe, (50, 80, 100, 150)[choice]] for pipe, choice in zip(problem.pipes, design, strict=True)]
+    table = write(tmp_path, "sizes.csv", csv_bytes(["pipe", "diameter_mm"], sizes))
+    run_cli("evaluate", tmp_path / "problem.yaml", "--design", table, "--out", tmp_path / "out")
+    assert {unescape(row[0]) for row in sheets(tmp_path / "out")["Schedule"]} >= set(names)
+    for name in ("design.csv", "design.xlsx"):
+        assert read_design(tmp_path / "out" / name, problem).tolist() == design.tolist()
 
 
 def test_control_characters_are_kept_in_well_formed_xml(tmp_path):

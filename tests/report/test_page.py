@@ -82,7 +82,7 @@ def test_repairs_a_pump_in_kw_and_a_low_junction_are_owned_up_to(tmp_path):
     network = network.replace(" U 20 0", " U 20 0\n H 90 0").replace("[PIPES]", "[PIPES]\n P9 A H 10 50 125")
     limits = {"min_pressure": "20 m", "junctions": "with_demand"}
     text = Page(evaluated(tmp_path, network=network, prices=PRICES, limits=limits)).text("caveats")
-    assert "Pump pump is rated in kW. EPANET 2.3.5" in text
+    assert "Pump pump is rated in kW. EPANET 2.3" in text
     assert "EPANET refuses this [QUALITY] row" in text
     assert re.search(r"negative pressure, as it has no demand: junction H down to -\d", text)
 

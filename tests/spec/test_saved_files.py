@@ -33,6 +33,21 @@ PRICE_LISTS = {name: save(PRICES) for name, save in SAVED_AS.items()} | {
     "unsorted, with more columns": (
         "material,cost per m,Diameter mm\nPE,41.5,100\nPE,21.5,50\nDI,1063.75,150\nPE,33.25,80\n"
     ),
+    **{
+        header: f"Prices of 2024\n{header}\n50 21.5\n80  33.25\n100 41.5\n150 1063.75\n"
+        for header in (
+            "Diameter (mm) Cost (EUR/m)",
+            "Diameter [mm]   Price [ € / m ]",
+            "diameter mm cost per metre",
+            '"Diameter (mm)" "Cost ($/m)"',
+            "Diameter Cost\n(mm) (EUR/m)",
+        )
+    },
+    "spaces, and an unused column": "Wall (mm) Diameter (mm) Cost/m\n3 50 21.5\n4 80 33.25\n5 100 41.5\n6 150 1063.75",
+    "aligned columns": (
+        "Pipe material   Diameter (mm)  Price (€/m)\nPE 100          50 mm          21,5\n"
+        "PE 100          80 mm          33,25\nPE 100  100  41,5\nductile iron    150          1 063,75 €\n"
+    ),
     "a code fence": f"```csv\n{PRICES}```\n",
     "full-width digits": PRICES.replace("80,33.25", "\uff18\uff10,\uff13\uff13\uff0e25"),
     "units repeated below the header": PRICES.replace("\n", "\nmm,$/m\n", 1),
@@ -67,6 +82,8 @@ def test_a_price_list_reads_the_same_however_it_is_saved(tmp_path, kind):
         ("diameter_mm,cost_per_m\n100,-5\n", "line 2: the price is negative"),
         ("diameter_mm,cost_per_m\nin,$/m\n4,5\n", "line 2: .* not a number"),
         (workbook([*PRICE_ROWS, [200, 1e300]]), "line 6: .* too large"),
+        ("Diameter (mm) Wall thickness Cost/m Year\n100 6 40 1990\n", "line 2: has 4 values between spaces"),
+        ("Diameter (mm) Cost/m\n100 1 250\n", "line 2: has 3 values between spaces"),
         ("100,5\n150,6\n", "no header row"),
         ("diameter_mm,cost_per_m\n", "no rows"),
         ("", "empty"),

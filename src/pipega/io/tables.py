@@ -9,7 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
-from itertools import count, islice
+from itertools import count, islice, pairwise
 
 from pipega.errors import Place, suggestion
 from pipega.io.numbers import LARGEST, decimal_mark_of, parse_number
@@ -22,6 +22,9 @@ LIMIT_MB = 20
 MAX_ROWS = 200_000
 _MAX_COLUMNS = 200
 _HEADER_WITHIN_ROWS = 50
+_HEADING_WORDS = 7  # at most, as in `Price per metre ( EUR )`
+_ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may hold single ones
+_GUARD = re.compile(r"^'(?='*[=+\-@])")  # how `write_csv` keeps a spreadsheet from running text as a formula
 _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|nok|dkk|pln|kr|zł|rs"
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
 _TEXT_COLUMNS = ("node", "pipe", "tank", "design", "name", "product", "action")
@@ -44,8 +47,7 @@ class Row:
         cell = self.cells[column]
         if cell == "":
             raise self.place.error(f"{column} is empty")
-        # The apostrophe is how `write_csv` keeps a spreadsheet from running text as a formula.
-        return re.sub(r"^'(?='*[=+\-@])", "", cell) if isinstance(cell, str) else f"{cell:.15g}"
+        return cell if isinstance(cell, str) else f"{cell:.15g}"
 
     def optional_number(self, column: str) -> float | None:
         return None if self.cells.get(column, "") == "" else self.number(column)
@@ -107,7 +109,7 @@ def read_table(path: Source, known: Collection[str], unused: Collection[str] = (
         if name and name not in known and cells and all(re.fullmatch(r"[-+\d.,]+", cell) for cell in cells):
             raise header.error(f"unknown column '{name}'{suggestion(name, known)}")
     records = [
-        (Place(path, line), _by_column(cells, names, known, Place(path, line), bool(separator)))
+        (Place(path, line), _by_column(cells, names, known, Place(path, line), separator))
         for line, cells in raw[start + 1 :]
         if not _is_remark(cells) and [column_name(cell) for cell in cells[:2]] != names[:2]
     ]
@@ -179,12 +181,20 @@ def _check_header(names: list[str], place: Place, known: Collection[str], unused
 
 
 def _by_column(
-    cells: list[Cell], names: list[str], known: Collection[str], place: Place, from_text: bool
+    cells: list[Cell], names: list[str], known: Collection[str], place: Place, separator: str
 ) -> dict[str, Cell]:
+    """A workbook has no separator."""
     width = max(position for position, name in enumerate(names) if name) + 1
-    if from_text and any(cell != "" for cell in cells[width:]):
+    # An unknown heading of two words, or a name of two, would move the values after it into the wrong columns.
+    may_shift = separator == " " and any(a not in known and b in known for a, b in pairwise(names))
+    if (separator == " " and len(cells) > width) or (may_shift and len(cells) < width):
+        raise place.error(
+            f"has {len(cells)} values between spaces, and the header has {width} columns; "
+            "put commas, or two spaces, between the columns"
+        )
+    if separator and any(cell != "" for cell in cells[width:]):
         raise place.error("has more values than the header has columns; is there an unquoted decimal comma?")
-    if from_text and any(name in known for name in names[len(cells) :]):
+    if separator and any(name in known for name in names[len(cells) :]):
         raise place.error(f"has {len(cells)} of the header's {width} values; is the row cut short?")
     padded = cells + [""] * (width - len(cells))
     return {name: cell for name, cell in zip(names, padded, strict=False) if name in known}
@@ -202,22 +212,50 @@ def _check_one_currency(records: list[tuple[Place, dict[str, Cell]]]) -> None:
 
 def _split_text(lines: list[str], path: Source, known: Collection[str]) -> tuple[RawRows, str]:
     def rows(separator: str, strict: bool) -> Iterator[tuple[int, list[Cell]]]:
-        source = (line + "\n" for line in lines)
-        reader = csv.reader(source, delimiter=separator, skipinitialspace=True, strict=False)
+        source = ((re.sub(" {2,}", "\t", line.strip()) if separator == _ALIGNED else line) + "\n" for line in lines)
+        reader = csv.reader(source, delimiter=separator.replace(_ALIGNED, "\t"), skipinitialspace=True, strict=False)
         try:
             for cells in reader:
                 if strict and reader.line_num == len(lines) and cells and cells[-1].endswith("\n"):
                     raise Place(path, reader.line_num).error("the file ends inside a quoted value")
                 if any(cell.strip() for cell in cells):
-                    yield reader.line_num, [cell.strip() for cell in cells[:_MAX_COLUMNS]]
+                    yield reader.line_num, [_GUARD.sub("", cell.strip()) for cell in cells[:_MAX_COLUMNS]]
         except csv.Error as error:
             raise Place(path, reader.line_num).error(f"cannot be read as CSV ({error})") from None
 
-    def fit(separator: str) -> int:
-        return _find_header(list(islice(rows(separator, False), _HEADER_WITHIN_ROWS)), known)[0]
+    def table(separator: str, most: int, strict: bool) -> RawRows:
+        raw = list(islice(rows(separator, strict), most))
+        if separator == " " and raw:
+            joined = [(line, _headings(cells, known)) for line, cells in raw[:_HEADER_WITHIN_ROWS]]
+            start = _find_header(joined, known)[1]
+            raw[start] = joined[start]
+        return raw
 
-    separator = max(",;\t| ", key=fit)
-    return list(islice(rows(separator, True), MAX_ROWS + 1)), separator
+    def fit(separator: str) -> int:
+        raw = table(separator, _HEADER_WITHIN_ROWS, False)
+        score, start = _find_header(raw, known)
+        is_ragged = len({len(cells) for _, cells in raw[start:] if not _is_remark(cells)}) > 1
+        return 0 if separator == _ALIGNED and is_ragged else score
+
+    separator = max([*",;\t|", _ALIGNED, " "], key=fit)
+    return table(separator, MAX_ROWS + 1, True), separator
+
+
+def _headings(words: list[Cell], known: Collection[str]) -> list[Cell]:
+    """A row that was split at every space, with the words of each heading and its unit joined again."""
+    headings: list[Cell] = []
+    start = 0
+    while start < len(words):
+        phrases = [" ".join(map(str, words[start:end])) for end in range(start + 1, len(words) + 1)[:_HEADING_WORDS]]
+        fitting = [
+            length
+            for length, phrase in enumerate(phrases, 1)
+            if column_name(phrase) in known or re.fullmatch(r"\S+ (\([^()]*\)|\[[^][]*\])", phrase)
+        ]
+        length = max(fitting, default=1)
+        headings.append(phrases[length - 1])
+        start += length
+    return headings
 
 
 def _best_sheet(data: bytes, path: Source, known: Collection[str]) -> RawRows:

@@ -10,11 +10,14 @@ from dataclasses import dataclass
 
 from pipega.errors import InputError, suggestion
 from pipega.io.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.network import old_forms
 from pipega.network.inp import HYDRAULIC_SECTIONS, LINK_SECTIONS, MAX_LINKS, NODE_SECTIONS, InpFile, Record
 from pipega.network.repairs import NUMBER_MENDED, Defined, kind_of, repair
 from pipega.network.syntax.layouts import TIME, Field, layout
 from pipega.network.syntax.rules import RuleGrammar
 from pipega.network.syntax.times import hours
+from pipega.network.toolkit import EPANET_VERSION
+from pipega.network.versions import make_portable
 
 _FAMILIES = {"node": NODE_SECTIONS, "link": LINK_SECTIONS, "pattern": ("PATTERNS",), "curve": ("CURVES",)}
 _DROPPED_OPTIONS = ("QUAL", "MAP", "VERI", "SEGM")  # water quality, and the names of other files
@@ -34,9 +37,26 @@ class CleanCopy:
 
 def clean_copy(inp: InpFile) -> CleanCopy:
     """Also repairs `inp.text`, and warns of whatever EPANET would pass over in silence."""
+    old_forms.rewrite(inp)
     defined = _definitions(inp)
     repair(inp, defined)
     cleaner = _Cleaner(inp, defined)
+    text = _cleaned(inp, cleaner)
+    cleaner.check_thousands_marks()
+    if make_portable(inp):
+        text = _cleaned(inp, _Cleaner(inp, defined))
+    _check_demand_counts(inp)
+    _check_rule_step(inp)
+    for point in inp.falling_curves:
+        inp.note(point.line, f"the tank volume curve '{point.tokens[0]}' falls as depth rises, which no tank does")
+    inp.tell()
+    nodes, links = (
+        {f"{family[0]}{record.line}": record for record in defined[family].values()} for family in ("node", "link")
+    )
+    return CleanCopy(text, nodes, links)
+
+
+def _cleaned(inp: InpFile, cleaner: "_Cleaner") -> str:
     # The default pattern is the one named 1, which its alias would hide.
     lines = ["[OPTIONS]", f"Pattern {cleaner.alias_of('pattern', '1')}"]
     section = "OPTIONS"
@@ -51,16 +71,7 @@ def clean_copy(inp: InpFile) -> CleanCopy:
             raise
         except ValueError as error:
             raise inp.place(record).error(str(error)) from None
-    cleaner.check_thousands_marks()
-    _check_demand_counts(inp)
-    _check_rule_step(inp)
-    for point in inp.falling_curves:
-        inp.note(point.line, f"the tank volume curve '{point.tokens[0]}' falls as depth rises, which no tank does")
-    inp.tell()
-    nodes, links = (
-        {f"{family[0]}{record.line}": record for record in defined[family].values()} for family in ("node", "link")
-    )
-    return CleanCopy("\n".join([*lines, "[END]", ""]), nodes, links)
+    return "\n".join([*lines, "[END]", ""])
 
 
 def _definitions(inp: InpFile) -> Defined:
@@ -110,8 +121,7 @@ class _Cleaner:
 
     def __init__(self, inp: InpFile, defined: Defined) -> None:
         self.inp, self.defined = inp, defined
-        units = [r.tokens[1] for r in inp.records("OPTIONS") if r.tokens[0][:4].upper() == "UNIT" and r.tokens[1:]]
-        self.metric = bool(units) and units[-1].upper().startswith(("LP", "ML", "CM", "SI"))
+        self.metric = inp.is_metric
         self.rules = RuleGrammar(lambda family, name: kind_of(defined, family, name))
         self.checked: dict[str, dict[str, str]] = defaultdict(dict)  # by kind, what stands for each token met so far
         self.mended: list[str] = []
@@ -163,12 +173,13 @@ class _Cleaner:
                         raise self.inp.place(record).error(f"the file has decimal commas, so {error}") from None
 
     def _correct_power(self, record: Record, tokens: list[str], fields: list[Field]) -> None:
+        has_curve = any(kind == "curve" for _, kind in fields)
         for position, (name, _) in enumerate(fields):
-            if name == "power":
+            if name == "power" and not has_curve:
                 tokens[position] = repr(float(tokens[position]) * _KW_PER_HP)
                 self.inp.note(
                     record.line,
-                    "EPANET 2.3.5 gives a pump rated in kW 1.341 times too much head. "
+                    f"EPANET {EPANET_VERSION} gives a pump rated in kW 1.341 times too much head. "
                     "pipega uses the true power, as EPANET 2.2 does",
                 )
 

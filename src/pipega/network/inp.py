@@ -19,6 +19,7 @@ from pipega.network.syntax.tokens import (
     MAX_LINE_BYTES,
     MAX_TOKENS,
     is_misread,
+    line_of,
     padded,
     readable,
     shortened,
@@ -70,7 +71,14 @@ class InpFile:
     text: Text
     sections: dict[str, list[Record]]
     repairs: list[str] = field(default_factory=list)  # how `text` differs from the user's file, in sentences
-    _notes: dict[tuple[str, bool], list[int]] = field(default_factory=dict)
+    headings: dict[str, list[int]] = field(default_factory=dict)  # the lines on which each section begins
+    without_diameter: list[Record] = field(default_factory=list)  # pipes whose 0 has become a placeholder
+    _notes: dict[tuple[str, bool], set[int]] = field(default_factory=dict)
+
+    @property
+    def is_metric(self) -> bool:
+        units = [r.tokens[1] for r in self.records("OPTIONS") if r.tokens[0][:4].upper() == "UNIT" and r.tokens[1:]]
+        return bool(units) and units[-1].upper().startswith(("LP", "ML", "CM", "SI"))
 
     def records(self, *sections: str) -> list[Record]:
         """The records of these sections, in the order of the file."""
@@ -125,9 +133,7 @@ class InpFile:
 
     def note(self, line: int, remark: str, is_repair: bool = False) -> None:
         """Keep a warning for `tell`, which gives one for all the lines with the same remark."""
-        lines = self._notes.setdefault((remark, is_repair), [])
-        if lines[-1:] != [line]:
-            lines.append(line)
+        self._notes.setdefault((remark, is_repair), set()).add(line)
 
     def repair(self, line: int, content: str, remark: str) -> None:
         self.text.lines[line - 1] = readable(content, self.text.encoding)
@@ -137,9 +143,18 @@ class InpFile:
         record.tokens[position] = token
         self.repair(record.line, with_token(self.text.lines[record.line - 1], position, token), remark)
 
+    def append(self, section: str, rows: list[list[str]]) -> None:
+        """Add a section just before [END], so that every row keeps its line."""
+        start = self.headings.get("END", [len(self.text.lines) + 1])[0]
+        self.text.lines[start - 1 : start - 1] = [f"[{section}]", *map(line_of, rows), ""]
+        self.sections.setdefault(section, []).extend(Record(section, n, row) for n, row in enumerate(rows, start + 1))
+        self.headings.setdefault(section, []).append(start)
+        if "END" in self.headings:
+            self.headings["END"] = [start + len(rows) + 2]
+
     def tell(self) -> None:
         for (remark, is_repair), lines in self._notes.items():
-            where = f"line{'s' * (len(lines) > 1)} {some(map(str, lines))}"
+            where = f"line{'s' * (len(lines) > 1)} {some(map(str, sorted(lines)))}"
             log.warning("%s, %s: %s.", self.path, where, remark)
             if is_repair:
                 self.repairs.append(f"{where.capitalize()}: {remark}.")
@@ -155,8 +170,8 @@ def read_inp(source: Source) -> InpFile:
         )
     inp = InpFile(path, decode(data, path), {})
     _note_encoding(inp, data)
-    ended = _split(inp)
-    _check_whole(inp, ended)
+    _split(inp)
+    _check_whole(inp)
     return inp
 
 
@@ -172,8 +187,8 @@ def _note_encoding(inp: InpFile, data: bytes) -> None:
         inp.note(line, "EPANET takes no bare carriage return for a line end, so pipega writes new ones", is_repair=True)
 
 
-def _split(inp: InpFile) -> bool:
-    """Fill in the sections. True if the file has an [END]."""
+def _split(inp: InpFile) -> None:
+    """Fill in the sections."""
     lines = inp.text.lines
     has_odd_spaces = bool(ODD_SPACE.search("".join(lines)))
     odd_ids = ids_with_odd_spaces(lines, inp.text.encoding == "utf-8") if has_odd_spaces else set()
@@ -190,9 +205,10 @@ def _split(inp: InpFile) -> bool:
             continue
         if tokens[0].startswith("["):
             section = _section_name(written_tokens(lines[number - 1])[0], Place(inp.path, number))
+            inp.headings.setdefault(section, []).append(number)
             if section == "END":
                 _check_nothing_follows(lines, number, inp.path)
-                return True
+                return
             records = inp.sections.setdefault(section, [])
         elif section:
             if len(tokens) > MAX_TOKENS:
@@ -200,7 +216,6 @@ def _split(inp: InpFile) -> bool:
             records.append(Record(section, number, tokens))
             if len(records) > MAX_LINKS and section in NODE_SECTIONS + LINK_SECTIONS:
                 _check_size(inp)
-    return False
 
 
 def _awkward_tokens(inp: InpFile, number: int, section: str, odd_ids: set[str]) -> list[str]:
@@ -273,8 +288,9 @@ def _check_nothing_follows(lines: list[str], end: int, path: Path) -> None:
             return
 
 
-def _check_whole(inp: InpFile, ended: bool) -> None:
+def _check_whole(inp: InpFile) -> None:
     _check_size(inp)
+    ended = "END" in inp.headings
     if not inp.sections.get("JUNCTIONS"):
         raise Place(inp.path).error("has no [JUNCTIONS]; is it an EPANET .inp file?")
     has_units = any(r.tokens[0].upper().startswith("UNIT") and r.tokens[1:] for r in inp.records("OPTIONS"))

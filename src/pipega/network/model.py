@@ -1,6 +1,7 @@
 """A network, in SI units. Junctions come before sources in every list of nodes."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -121,6 +122,16 @@ class Network:
         links = np.flatnonzero(np.isin(self.ends, self.tank_nodes).any(axis=0))
         starts, ends = self.ends[:, links, None] == self.tank_nodes
         return links, ends.astype(float) - starts
+
+    def check_diameters(self, unsized: Iterable[int]) -> None:
+        """Of the links that a problem does not size, none may have had a diameter of 0."""
+        lines = {record.line for record in self.inp.without_diameter}
+        for link in (self.links[index] for index in sorted(unsized)):
+            if link.record.line in lines:
+                raise self.inp.place(link.record).error(
+                    f"pipe '{link.id}' has a diameter of 0, and is not among the pipes to size; "
+                    "give it a diameter, or have it sized"
+                )
 
     def over_time(self) -> "Network":
         """The network for a period, in which a control or a rule may open what is closed at first."""

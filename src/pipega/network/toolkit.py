@@ -6,6 +6,8 @@ import os
 import re
 import tempfile
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +17,10 @@ from epanet_plus import EpanetConstants as EN
 
 from pipega.errors import InputError, Place
 
-__all__ = ["EN", "FIRST_ERROR_CODE", "LIBRARY", "Project"]
+__all__ = ["EN", "EPANET_VERSION", "FIRST_ERROR_CODE", "LIBRARY", "Project"]
 FIRST_ERROR_CODE = 100  # lower codes are warnings, such as negative pressures
+_VERSION = epanet.EN_getversion()[1]  # 20305 for 2.3.5
+EPANET_VERSION = f"{_VERSION // 10_000}.{_VERSION // 100 % 100}.{_VERSION % 100}"
 
 # The Python binding holds the interpreter's lock, makes lists of arrays, and is broken for some functions.
 LIBRARY = ctypes.CDLL(epanet.__file__)
@@ -91,10 +95,25 @@ def _create() -> int:
     return handle
 
 
+@contextmanager
+def _scratch_folder() -> Iterator[Path]:
+    """A temporary folder whose path is ASCII. On Windows the library cannot open any other, as under C:/Users/José."""
+    parents = [tempfile.gettempdir(), os.environ.get("PUBLIC"), os.environ.get("PROGRAMDATA"), "/tmp", os.curdir]
+    for parent in (parent for parent in parents if parent and parent.isascii()):
+        try:
+            folder = tempfile.TemporaryDirectory(dir=parent)
+        except OSError:
+            continue
+        with folder:
+            yield Path(parent, Path(folder.name).name)  # kept relative, since the working folder may have accents too
+        return
+    raise Place(tempfile.gettempdir()).error("EPANET needs a temporary folder with no accents; set TMPDIR to one")
+
+
 def _open(handle: int, text: str | bytes, report: str) -> int:
     if isinstance(text, str):
         return epanet.EN_openfrombuffer(handle, text, "", report, "")[0] or epanet.EN_openH(handle)[0]
-    with tempfile.TemporaryDirectory() as folder:
+    with _scratch_folder() as folder:
         Path(folder, "design.inp").write_bytes(text)
         return epanet.EN_open(handle, str(Path(folder, "design.inp")), report, "")[0] or epanet.EN_openH(handle)[0]
 
@@ -107,8 +126,8 @@ def _release(handle: int) -> None:
 
 def _refusal(text: str | bytes, origin: Path) -> InputError:
     """The library explains itself only in a report file, so open the network once more with one."""
-    with tempfile.TemporaryDirectory() as folder:
-        report_path = Path(folder) / "report.txt"
+    with _scratch_folder() as folder:
+        report_path = folder / "report.txt"
         handle = _create()
         code = _open(handle, text, str(report_path))
         _release(handle)

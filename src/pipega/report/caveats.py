@@ -5,6 +5,7 @@ import numpy as np
 from pipega.errors import some
 from pipega.model.loadings import Allowance
 from pipega.model.system import System
+from pipega.network.versions import version_differences
 from pipega.report.outcome import Outcome
 from pipega.verification.check import Verification
 from pipega.verification.diagnosis import throttled_pumps
@@ -25,13 +26,7 @@ def caveats(outcome: Outcome) -> list[str]:
         lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
     if outcome.interrupted:
         lines.append("The search was interrupted, so better designs may exist.")
-    rated = [network.links[pump.link].id for pump in network.operation.pumps if pump.power]
-    if rated and not network.units.customary:
-        lines.append(
-            f"Pump {some(rated)} is rated in kW. EPANET 2.3.5 gives such a pump 1.341 times too much head, so it will"
-            " show other results for design.inp. These use the true power, as EPANET 2.2 does."
-        )
-    return lines + throttled_pumps(verification)
+    return lines + version_differences(network.inp) + throttled_pumps(verification)
 
 
 def eased_limits(verification: Verification) -> list[str]:

@@ -136,6 +136,7 @@ def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading
 
 def _check_supply(system: System) -> None:
     network, draws = system.network, np.any([k.draws | (k.demand_m3s != 0) for k in system.loadings], axis=0)
+    network.check_diameters(system.placeholders)
     if system.placeholders:
         pipes = some(network.links[pipe].id for pipe in sorted(system.placeholders))
         log.warning("%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes)

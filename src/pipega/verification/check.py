@@ -8,6 +8,7 @@ import numpy as np
 
 from pipega.engines.epanet.engine import EpanetEngine
 from pipega.model.loadings import HOUR_S, Loading, clock
+from pipega.network.toolkit import EPANET_VERSION
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
@@ -137,7 +138,8 @@ class Verification:
             text += f"; then every step of {hours(day.period_s)}, with the file's own demands"
         if system.network.operation.has_rules and any(loading.at_s for loading in system.loadings):
             text += ". [RULES] do NOT act in a steady state, so what they switch is as at time 0"
-        return text + (f". It was NOT run through the day, since {day.why_not}." if day and day.why_not else ".")
+        text += f". It was NOT run through the day, since {day.why_not}" if day and day.why_not else ""
+        return f"{text}. EPANET's version is {EPANET_VERSION}."
 
     def record(self) -> dict[str, Any]:
         """What `result.json` and `evaluate --json` say of it."""
@@ -149,6 +151,7 @@ class Verification:
             "energy_kwh": self.energy_kwh,
             "energy_cost": self.energy_cost,
             "total_cost": self.total_cost,
+            "epanet_version": EPANET_VERSION,
             "epanet_warnings": self.warnings,
             "checked": self.checked(),
         }

@@ -38,7 +38,7 @@ def _ids(section: str, tokens: list[str], words: list[str]) -> list[tuple[str, s
     return []
 
 
-def _number(word: str, low: float = -float("inf"), high: float = float("inf")) -> bool:
+def is_number(word: str, low: float = -float("inf"), high: float = float("inf")) -> bool:
     try:
         return word.isascii() and "_" not in word and " " not in word and low <= float(word) <= high
     except ValueError:
@@ -51,13 +51,13 @@ def _source_value(words: list[str]) -> int:
 
 def _source(words: list[str]) -> bool:
     position = _source_value(words)
-    return len(words) > position and _number(words[position])
+    return len(words) > position and is_number(words[position])
 
 
 def _reaction(words: list[str]) -> bool:
     if len(words) < 3:
         return True
-    if not _number(words[-1]):
+    if not is_number(words[-1]):
         return False
     if words[0].startswith("ORDER"):
         return words[1].startswith(("BULK", "TANK")) or (words[1].startswith("WALL") and float(words[-1]) in (0, 1))
@@ -68,7 +68,7 @@ def _reaction(words: list[str]) -> bool:
 
 def _mixing(words: list[str]) -> bool:
     if len(words) == 3 and words[1].startswith("2COMP"):
-        return _number(words[2])
+        return is_number(words[2])
     return len(words) < 2 or words[1].startswith(("MIXED", "2COMP", "FIFO", "LIFO"))
 
 
@@ -76,15 +76,15 @@ def _report(words: list[str]) -> bool:
     if len(words) < 2:
         return False
     if words[0].startswith("PAGE"):
-        return _number(words[-1], 0, 255)
+        return is_number(words[-1], 0, 255)
     if words[0].startswith(_REPORT_FIELDS):
-        has_limit = len(words) > 2 and words[1].startswith(("BELOW", "ABOVE", "PREC")) and _number(words[2])
+        has_limit = len(words) > 2 and words[1].startswith(("BELOW", "ABOVE", "PREC")) and is_number(words[2])
         return has_limit or words[1].startswith(("YES", "NO"))
     return words[0].startswith((*_REPORT_SWITCHES, "NODE", "LINK"))
 
 
 _WELL_FORMED: dict[str, Callable[[list[str]], bool]] = {
-    "QUALITY": lambda words: len(words) < 2 or _number(words[:3][-1], low=0),
+    "QUALITY": lambda words: len(words) < 2 or is_number(words[:3][-1], low=0),
     "SOURCES": _source,
     "REACTIONS": _reaction,
     "MIXING": _mixing,
