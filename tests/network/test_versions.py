@@ -60,11 +60,12 @@ def test_every_unit_of_pressure_means_the_same_in_both(tmp_path, flows, unit, em
         town().replace("700 100 125", "700 100 125 0 Closed PVC 1987 ;old"),
         town().replace("700 100 125", "700 100 125 90 Open PVC"),
         town("[COORDINATES]\n gone 1 2\n A 1\n B 1 2\n[VERTICES]\n P1 x y"),
+        town(" LINK pump OPEN IF NODE A BELOW 34.8\n[STATUS]\n pump Closed").replace("BELOW 2.9", "BELOW 0.9"),
         town(options="Pressure Bar"),
         zoned("GPM", "FEET", 0.3, gravity=1.2),
         zoned("LPS", "KPA", gravity=1.2),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_only_2_3_writes_is_left_out(tmp_path, text):
     assert compared(tmp_path, text) == ("", True)

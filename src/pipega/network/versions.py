@@ -24,7 +24,7 @@ def make_portable(inp: InpFile) -> bool:
     for section in {record.section for record in idle}:
         inp.sections[section] = [record for record in inp.sections[section] if record.line not in lines]
     _cut_ninth_columns(inp)
-    return any([idle, _drop_unused_powers(inp), _convert_pressures(inp)])
+    return any([idle, _drop_unused_powers(inp), _stop_pumps(inp), _convert_pressures(inp)])
 
 
 def version_differences(inp: InpFile) -> list[str]:
@@ -67,6 +67,17 @@ def _drop_unused_powers(inp: InpFile) -> bool:
             del written[position : position + 2], pump.tokens[position : position + 2]
         inp.repair(pump.line, f"{line_of(written)}  ;{line.partition(';')[2]}", remark)
     return bool(pumps)
+
+
+def _stop_pumps(inp: InpFile) -> bool:
+    junctions = {record.tokens[0] for record in inp.records("JUNCTIONS")}
+    switched = {control.tokens[1] for control in inp.records("CONTROLS") if _is_on_pressure(control, junctions)}
+    switched &= {pump.tokens[0] for pump in inp.records("PUMPS")}
+    rows = [r for r in inp.records("STATUS") if r.tokens[0] in switched and r.tokens[1].upper().startswith("CLOSED")]
+    remark = "in EPANET 2.2 a control on pressure cannot start a pump that begins Closed, so pipega writes a speed of 0"
+    for row in rows:
+        inp.replace_token(row, 1, "0", remark)
+    return bool(rows)
 
 
 def _undrawable(inp: InpFile) -> list[int]:
