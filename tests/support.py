@@ -19,7 +19,7 @@ import yaml
 
 import pipega
 from pipega import cli
-from pipega.engines.native.kernels.direct import Direct
+from pipega.engines.native.kernels.direct import DirectCall
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -209,6 +209,6 @@ def random_designs(problem, count, seed=0):
 
 def without_short_cuts(monkeypatch):
     """Have the genetic algorithms solve every design, repeats too, and through Python."""
-    monkeypatch.setattr("pipega.engines.native.engine.NativeEngine.lent", lambda *_: nullcontext(Direct()))
+    monkeypatch.setattr("pipega.engines.native.engine.NativeEngine.direct_call", lambda *_: nullcontext(DirectCall()))
     for module in ("sizing", "evolution"):
         monkeypatch.setattr(f"pipega.optimizers.genetic.{module}.recall_repeats", lambda evaluator: None)

@@ -5,7 +5,7 @@ import pytest
 from support import VILLAGE, make_problem, random_network, tank_village
 
 from pipega.engines.adjoint import Adjoint, layout_of
-from pipega.engines.native.lone import LoneSolver
+from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.metrics.limits import LIMITS, slacks_of
 from pipega.model.results import ACTIVE
 
@@ -17,7 +17,7 @@ ZONED = VILLAGE.replace("[RESERVOIRS]", " V 15 0\n L 5 4\n M 4 3\n[RESERVOIRS]")
 
 
 def compare(problem, quantity, terms, step=1e-3, tolerance=0.01):
-    """The gradient of `quantity(moments)`, whose terms are `terms(adjoint)`, with the file's own pipes."""
+    """The gradient of `quantity(results)`, whose terms are `terms(adjoint)`, in the existing network."""
     system, scenarios = problem.system, problem.system.scenarios[:1]
     results = problem.reference.solve(system.existing, scenarios)
     adjoint = Adjoint(layout_of(system.network), results)
@@ -79,17 +79,17 @@ def test_pumping_energy(tmp_path, switched):
 
 
 @pytest.mark.parametrize("formula", ["H-W", "D-W", "C-M"])
-def test_the_lone_solver_gives_epanets_heads_and_the_same_gradient(tmp_path, formula):
+def test_the_nodal_solver_gives_epanets_heads_and_the_same_gradient(tmp_path, formula):
     network = random_network(np.random.default_rng(4), 12, 7, 2, formula, minor_losses=True)
     loadings = [{"name": "fire", "fire_flow": "9 L/s", "hydrants": ["n3", "n8"]}]
     problem = make_problem(tmp_path, network, decisions=[], loadings=loadings, bursts=["p14"])
     system, layout = problem.system, layout_of(problem.system.network)
-    own = LoneSolver(system, layout).solve(system.existing, system.scenarios, tolerance_m=1e-7)
-    judged = Adjoint(layout, problem.reference.solve(system.existing, system.scenarios))
-    np.testing.assert_allclose(own.results.head_m, judged.results.head_m, atol=0.005)
+    own = NodalSolver(system, layout).solve(system.existing, system.scenarios, tolerance_m=1e-7)
+    by_epanet = Adjoint(layout, problem.reference.solve(system.existing, system.scenarios))
+    np.testing.assert_allclose(own.results.head_m, by_epanet.results.head_m, atol=0.005)
     rows = np.arange(4)
     gradients = [
-        a.gradient(list(a.margin_terms("min_pressure", rows, rows, 0 * rows, np.ones(4)))) for a in (own, judged)
+        a.gradient(list(a.margin_terms("min_pressure", rows, rows, 0 * rows, np.ones(4)))) for a in (own, by_epanet)
     ]
     np.testing.assert_allclose(*gradients, atol=0.05 * np.abs(gradients[1]).max())
 

@@ -8,7 +8,7 @@ from support import DATA, EPYT, VILLAGE, make_problem, random_designs, random_ne
 
 import pipega
 from pipega.engines.native import dispatch, sparsity
-from pipega.engines.native.kernels.batch import judge
+from pipega.engines.native.kernels.batch import evaluate_batch
 from pipega.engines.native.linear_theory import LinearTheory
 from pipega.model import measures as m
 from pipega.network.graph import adjacency, breadth_first, loop_edges
@@ -20,7 +20,7 @@ SIZES = "diameter_mm,cost_per_m\n40,1\n80,2\n150,4\n400,9\n"
 
 def assert_agrees_with_epanet(problem, designs, share=1e-5):
     """Within 1 mm, or this share of the head loss where that is larger."""
-    (own, state), (judged, reference) = problem.simulate(designs), problem.confirm(designs)
+    (own, state), (by_epanet, reference) = problem.simulate(designs), problem.confirm(designs)
     assert problem.engine == "native"
     assert m.UNCONVERGED not in state.status
     assert ((state.status == m.CUT_OFF) == (reference.status == m.CUT_OFF)).all()
@@ -30,8 +30,8 @@ def assert_agrees_with_epanet(problem, designs, share=1e-5):
     assert (np.abs(state.head_m - reference.head_m)[solved] <= np.maximum(1e-3, share * loss)).all()
     np.testing.assert_allclose(state.velocity_ms[solved], reference.velocity_ms[solved], atol=3e-3, rtol=1e-4)
     rows = [m.COST, m.MAX_DEFICIT, m.WORST_VIOLATIONS, m.TOTAL_VIOLATION, m.EXCESS_PRESSURE]
-    np.testing.assert_allclose(own[rows][:, solved], judged[rows][:, solved], rtol=1e-3, atol=0.05)
-    assert np.abs(own[m.VIOLATION_COUNT] - judged[m.VIOLATION_COUNT])[solved].max() <= 1
+    np.testing.assert_allclose(own[rows][:, solved], by_epanet[rows][:, solved], rtol=1e-3, atol=0.05)
+    assert np.abs(own[m.VIOLATION_COUNT] - by_epanet[m.VIOLATION_COUNT])[solved].max() <= 1
 
 
 @pytest.mark.parametrize("seed", range(45))
@@ -76,7 +76,7 @@ def test_a_dense_network_uses_every_kind_of_update_and_agrees(tmp_path):
     problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 120, 200, 2), SIZES)
     assert set(problem.solver.plan.factor.update_targets) == {1, 2}
     assert set(problem.solver.plan.factor.update_width) == {1, 2, 3, 4}
-    assert problem.solver.plan.law.steers
+    assert problem.solver.plan.law.uses_chords
     assert_agrees_with_epanet(problem, random_designs(problem, 20))
 
 
@@ -100,9 +100,9 @@ def test_a_result_does_not_depend_on_its_batch(name):
     assert np.array_equal(problem.measure(designs[order]), together[:, order])
 
 
-def test_nor_does_it_where_steps_are_steered(tmp_path):
+def test_nor_does_it_where_steps_use_chords(tmp_path):
     problem = make_problem(tmp_path, random_network(np.random.default_rng(1), 120, 200, 2), SIZES)
-    assert problem.solver.plan.law.steers
+    assert problem.solver.plan.law.uses_chords
     designs = random_designs(problem, 40)
     assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), problem.measure(designs))
 
@@ -111,13 +111,13 @@ FIRES = [{"name": "day"}, {"name": "fire", "demand_multiplier": 0.5, "fire_flow"
 
 
 def looped_problem(folder, kind):
-    """With fires, and either bursts and a pipe that can cut a junction off, or a draft in single precision."""
-    network = random_network(np.random.default_rng(2), 30, 36 if kind == "drafted" else 14, 2)
+    """With fires, and either bursts and a pipe that can cut a junction off, or mixed precision."""
+    network = random_network(np.random.default_rng(2), 30, 36 if kind == "mixed precision" else 14, 2)
     keys = {"loadings": FIRES, "limits": {"min_pressure": "25 m", "max_velocity": "1.5 m/s"}}
     if kind == "bursts":
         keys |= {"bursts": ["p31", "p32", "p33"], "decisions": [{"pipes": "all", "optional": True}]}
     problem = make_problem(folder, network, SIZES, **keys)
-    assert problem.solver.plan.law.drafts == (kind == "drafted")
+    assert problem.solver.plan.law.mixed_precision == (kind == "mixed precision")
     return problem
 
 
@@ -128,13 +128,13 @@ def eager_threads(monkeypatch):
     set_threads(None)
 
 
-@pytest.mark.parametrize("kind", ["drafted", "bursts"])
+@pytest.mark.parametrize("kind", ["mixed precision", "bursts"])
 def test_every_division_between_lanes_and_threads_gives_the_same_bits(tmp_path, eager_threads, kind):
     problem = looped_problem(tmp_path, kind)
     engine, designs = problem.solver, random_designs(problem, 37)
     set_threads(1)
     (measures, state), index = engine.simulate(designs), engine.measure_resilience(designs, "network")[1]
-    assert set(measures[m.STATUS]) == ({m.SOLVED} if kind == "drafted" else {m.SOLVED, m.CUT_OFF})
+    assert set(measures[m.STATUS]) == ({m.SOLVED} if kind == "mixed precision" else {m.SOLVED, m.CUT_OFF})
     for threads in (1, 2, 5):
         set_threads(threads)
         for part in (slice(0, 1), slice(1, 3), slice(3, 10), slice(None)):
@@ -146,7 +146,7 @@ def test_every_division_between_lanes_and_threads_gives_the_same_bits(tmp_path, 
 
 
 def test_several_threads_may_evaluate_at_once(tmp_path, eager_threads):
-    problem = looped_problem(tmp_path, "drafted")
+    problem = looped_problem(tmp_path, "mixed precision")
     batches = [random_designs(problem, 1 + seed % 20, seed) for seed in range(40)]
     with ThreadPoolExecutor(4) as callers:
         together = list(callers.map(problem.measure, batches))
@@ -155,7 +155,7 @@ def test_several_threads_may_evaluate_at_once(tmp_path, eager_threads):
 
 @pytest.mark.parametrize("choice", [-1, 4, -(2**63), 2**63 - 1])
 def test_a_choice_out_of_range_is_refused_on_any_thread(tmp_path, eager_threads, choice):
-    problem = looped_problem(tmp_path, "drafted")
+    problem = looped_problem(tmp_path, "mixed precision")
     designs = random_designs(problem, 70)
     designs[66, 3] = choice
     set_threads(3)
@@ -170,25 +170,27 @@ def test_a_design_that_single_precision_cannot_solve_is_solved_in_double(tmp_pat
     designs = random_designs(problem, 40)  # a pipe of 6 mm has 1e12 times the resistance of one of 2 m
     designs[::2] = np.maximum(designs[::2], 2)
     together = problem.measure(designs)
-    assert problem.solver.plan.law.drafts
+    assert problem.solver.plan.law.mixed_precision
     assert (together[m.STATUS] == m.SOLVED).all()
     assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), together)
     in_double = dispatch.Dispatcher(
-        problem.solver.plan._replace(law=problem.solver.plan.law._replace(drafts=False)), None
+        problem.solver.plan._replace(law=problem.solver.plan.law._replace(mixed_precision=False)), None
     )
-    np.testing.assert_allclose(together, in_double.judge(designs, problem.solver.every_scenario), rtol=1e-6, atol=1e-4)
+    np.testing.assert_allclose(
+        together, in_double.evaluate(designs, problem.solver.every_scenario), rtol=1e-6, atol=1e-4
+    )
 
 
 def test_problems_that_differ_only_in_their_limits_and_decisions_share_a_kernel(tmp_path):
     make_problem(tmp_path).solver.compile()
-    compiled = len(judge.signatures)
+    compiled = len(evaluate_batch.signatures)
     for name in ("hanoi/reliability", "new_york/abdel_gawad", "two_loop/problem"):
         problem = pipega.load_problem(DATA / f"{name}.yaml")
         for count in (0, 1, 20):
             problem.evaluate(random_designs(problem, count))
         problem.simulate(random_designs(problem, 1))
         problem.solver.measure_resilience(random_designs(problem, 1), "network")
-    assert len(judge.signatures) == compiled
+    assert len(evaluate_batch.signatures) == compiled
 
 
 def resilience_by_formula(problem, design, kind):

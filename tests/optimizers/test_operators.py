@@ -203,8 +203,8 @@ def record(run):
 )
 def test_the_desk_and_recalling_repeats_change_nothing_in_a_run(monkeypatch, algorithm, data, changes):
     problem, settings = pipega.load_problem(DATA / f"{data}.yaml"), preset_settings(algorithm, **changes)
-    with problem.solver.lent(settings.population) as solver:
-        assert solver.judge
+    with problem.solver.direct_call(settings.population) as solver:
+        assert solver.kernel_address
     quick = record(run_search(problem, algorithm, settings, 3, Budget(10_001)))
     without_short_cuts(monkeypatch)
     assert record(run_search(problem, algorithm, settings, 3, Budget(10_001))) == quick

@@ -34,9 +34,9 @@ def run(problem, algorithm, seed, evaluations, **changes):
 def test_every_simulation_is_counted_and_a_seed_repeats(algorithm, evaluations, monkeypatch):
     without_short_cuts(monkeypatch)
     problem, simulated = load("two_loop/problem"), []
-    judge = problem.solver._judge
+    evaluate = problem.solver._evaluate
     monkeypatch.setattr(
-        problem.solver, "_judge", lambda choices, *rest: simulated.append(len(choices)) or judge(choices, *rest)
+        problem.solver, "_evaluate", lambda choices, *rest: simulated.append(len(choices)) or evaluate(choices, *rest)
     )
     first = run(problem, algorithm, 5, evaluations)
     assert evaluations - 16 < first.evaluations == sum(simulated) <= evaluations

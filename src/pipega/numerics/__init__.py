@@ -1,4 +1,1 @@
-"""Compiling and caching kernels, random numbers for them, threads, and HiGHS.
-
-May import `files`.
-"""
+"""Compiling and caching kernels, random numbers for them, sparse factors, threads, and HiGHS."""

@@ -1,6 +1,6 @@
 """Random numbers for kernels: SplitMix64 (Steele, Lea and Flood 2014).
 
-Handing a numpy Generator to numba costs as much as evaluating a whole generation.
+Its state is one integer, which is far cheaper to pass to a kernel than a numpy Generator.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""A thin way in to the HiGHS solver, for the memetic search and the proof."""
+"""A thin way in to the HiGHS solver, for the default optimiser and the proof."""
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
@@ -135,4 +135,4 @@ def _check(status: Any, what: str) -> None:
 
 @cache
 def _warn_once(status: str) -> None:
-    log.warning("HiGHS failed on a programme (%s). Results stay valid, but may be dearer or slower to come.", status)
+    log.warning("HiGHS failed on a programme (%s). Results stay valid, but may cost more or take longer.", status)

@@ -94,7 +94,7 @@ def _array_type(dtype: np.dtype, axes: int, is_writeable: bool) -> types.Array:
     return types.Array(numba.from_dtype(dtype), axes, "C", readonly=not is_writeable)
 
 
-_record_type = cache(_RecordType)  # numba takes some 20 µs to make a type, and a short search makes a record
+_record_type = cache(_RecordType)  # types are slow to make, and every search makes a record
 
 
 register_model(_RowsType)(models.ArrayModel)

@@ -9,7 +9,7 @@ from numba.extending import intrinsic
 
 @intrinsic
 def copy(_: Any, source: Any, target: Any) -> Any:
-    """Copy one contiguous row onto another. On rows this short, a compiled loop takes four times as long."""
+    """Copy one contiguous row onto another, which is quicker than a loop on short rows."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         origin, goal = (context.make_array(source)(context, builder, value) for value in values)

@@ -92,7 +92,7 @@ def solve(pattern: Pattern, lower: np.ndarray, pivot: np.ndarray, upper: np.ndar
 @inlined
 def subtract(target: np.ndarray, row: int, factor: float, source: np.ndarray, other: int, width: int) -> None:
     """A multiple of a row of `source` from a row of `target`."""
-    if width == 1:  # the set-up of a vector loop costs several times as much
+    if width == 1:  # too short for a vector loop to pay
         target[row, 0] -= factor * source[other, 0]
     else:
         first, second = target[row], source[other]

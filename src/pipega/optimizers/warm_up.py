@@ -61,10 +61,10 @@ def compile_kernels_of(algorithms: Iterable[str], problem: CompiledProblem | Non
 def _compile_gradient(toy: CompiledProblem) -> None:
     # Imported here, since a small gravity network needs none of it.
     from pipega.engines.adjoint import layout_of
-    from pipega.engines.native.lone import LoneSolver
+    from pipega.engines.native.nodal_solver import NodalSolver
 
     system = toy.system
-    adjoint = LoneSolver(system, layout_of(system.network)).solve(system.existing, system.scenarios, tolerance_m=1.0)
+    adjoint = NodalSolver(system, layout_of(system.network)).solve(system.existing, system.scenarios, tolerance_m=1.0)
     first = np.zeros(1, dtype=np.int64)
     terms = list(adjoint.margin_terms("min_pressure", first, first, first, np.ones(1)))
     effect_m = adjoint.effects(terms, 1, first, adjoint.stiffness[:, :1])

@@ -9,7 +9,7 @@ import numpy as np
 from pipega.engines.base import Engine
 from pipega.engines.native.conduits import Conduit
 from pipega.engines.native.dispatch import Dispatcher, summed
-from pipega.engines.native.kernels.direct import Direct
+from pipega.engines.native.kernels.direct import DirectCall
 from pipega.engines.native.kernels.layout import RESILIENCE, SCENARIO
 from pipega.engines.native.planning import make_plan, plan_resilience
 from pipega.metrics.limits import LIMITS
@@ -31,7 +31,7 @@ class NativeEngine(Engine):
         self.system = system
         self.plan, self._conduits = make_plan(system)
         self._dispatcher = Dispatcher(self.plan, system.check_range)
-        self._judge = self._dispatcher.judge
+        self._evaluate = self._dispatcher.evaluate
         self._resilience_dispatchers: dict[str, Dispatcher] = {}
         # By link: its conduit, that conduit's decision, and where its shares of the conduit's flow start.
         conduits, links = self._conduits, np.arange(len(system.network.links))
@@ -76,11 +76,13 @@ class NativeEngine(Engine):
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         if not self._sums_all:
             return super().measure(choices, scenarios)
-        return self._judge(choices, self._table(scenarios) if scenarios else self.every_scenario)
+        return self._evaluate(choices, self._table(scenarios) if scenarios else self.every_scenario)
 
-    def lent(self, designs: int) -> AbstractContextManager[Direct]:
+    def direct_call(self, designs: int) -> AbstractContextManager[DirectCall]:
         """What `measure` does, for a kernel to call on batches of up to this size, where that is possible and pays."""
-        return self._dispatcher.lent(designs, self.every_scenario) if self._sums_all else nullcontext(Direct())
+        return (
+            self._dispatcher.direct_call(designs, self.every_scenario) if self._sums_all else nullcontext(DirectCall())
+        )
 
     def measure_resilience(
         self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None
@@ -96,7 +98,7 @@ class NativeEngine(Engine):
             tables = plan_resilience(self.system, weighs_uniformity=kind == "network")
             self._resilience_dispatchers[kind] = Dispatcher(self.plan, self.system.check_range, tables)
         table = self._table(scenarios) if scenarios else self.every_scenario
-        rows = self._resilience_dispatchers[kind].judge(choices, table)
+        rows = self._resilience_dispatchers[kind].evaluate(choices, table)
         index = np.where((rows[m.STATUS] == m.SOLVED) & (rows[RESILIENCE] < np.inf), rows[RESILIENCE], -np.inf)
         return rows[:RESILIENCE] if self._sums_all else self.measure(choices, scenarios), index
 
@@ -117,7 +119,7 @@ class NativeEngine(Engine):
     def _solve(self, choices: np.ndarray, scenarios: Sequence[Scenario]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         heads = np.empty((len(choices), len(scenarios), len(self.system.network.nodes)))
         flows = np.empty((len(choices), len(scenarios), len(self._conduits.ends)))
-        return self._judge(choices, self._table(scenarios), heads, flows, True), heads, flows
+        return self._evaluate(choices, self._table(scenarios), heads, flows, True), heads, flows
 
     def _results(
         self, choices: np.ndarray, group: Sequence[Scenario], heads: np.ndarray, flows: np.ndarray, status: np.ndarray

@@ -13,7 +13,7 @@ from pipega.engines.native.sparsity import indices, starts
 from pipega.model.system import System
 from pipega.network.graph import Edge, adjacency, components
 
-_DRAFT_FROM = 50  # entries in the factor; with fewer, a draft saves no more than it costs
+_MIXED_PRECISION_FROM = 50  # entries in the factor; with fewer, single precision saves no more than it costs
 
 
 def grounded(conduits: list[Conduit], ground: int) -> list[Edge]:
@@ -60,8 +60,9 @@ def _law(system: System, conduits: Conduits, factor: layout.Factor) -> layout.La
         has_minor_losses=bool((system.network.minor_loss > 0).any()),
         has_shut=has_shut,
         has_parallels=bool((conduits.links[:, 1] >= 0).any()),
-        steers=len(factor.row) + int((factor.update_tail * factor.update_width).sum()) > 3 * len(conduits.ends),
-        drafts=len(factor.row) >= _DRAFT_FROM and not has_shut,  # a shut pipe's resistance swamps single precision
+        uses_chords=len(factor.row) + int((factor.update_tail * factor.update_width).sum()) > 3 * len(conduits.ends),
+        # A shut pipe's resistance swamps single precision.
+        mixed_precision=len(factor.row) >= _MIXED_PRECISION_FROM and not has_shut,
         flow_exponent=float(flow_exponent(system)),
         power=float(power),
         power_series=power_series(power),

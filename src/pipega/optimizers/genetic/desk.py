@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipega.engines.native.engine import NativeEngine
-from pipega.engines.native.kernels.direct import Direct, measure
+from pipega.engines.native.kernels.direct import DirectCall, measure
 from pipega.model import measures as m
 from pipega.numerics.jit import inlined
 from pipega.optimizers.archive import Books, admit
@@ -21,7 +21,7 @@ EVALUATIONS, _LEFT, _UNSOLVED, _IMPROVED = range(4)  # the entries of `counts`
 
 
 class Desk(NamedTuple):
-    solver: Direct
+    solver: DirectCall
     books: Books
     counts: np.ndarray
     improvements: np.ndarray  # rows of (evaluation, objective) that the ledger has yet to take over
@@ -40,11 +40,11 @@ class Desk(NamedTuple):
 def open_desk(evaluator: Evaluator, batch_size: int) -> Iterator[Desk]:
     """Where the problem's measures need Python, this is a desk that takes nothing."""
     problem, engine = evaluator.problem, evaluator.problem.solver
-    loan: AbstractContextManager[Direct] = nullcontext(Direct())
+    loan: AbstractContextManager[DirectCall] = nullcontext(DirectCall())
     if isinstance(engine, NativeEngine) and problem.max_closed is None:
-        loan = engine.lent(batch_size)
+        loan = engine.direct_call(batch_size)
     with loan as solver:
-        size = batch_size if solver.judge else 0
+        size = batch_size if solver.kernel_address else 0
         yield Desk(
             solver,
             evaluator.books,
@@ -75,7 +75,7 @@ def in_charge(desk: Desk, evaluator: Evaluator) -> Iterator[None]:
 def takes(desk: Desk, designs: int) -> bool:
     """If not, the ledger must evaluate them."""
     has_room = desk.counts[_IMPROVED] + designs <= len(desk.improvements)
-    return desk.solver.judge != 0 and has_room and designs <= desk.counts[_LEFT]
+    return desk.solver.kernel_address != 0 and has_room and designs <= desk.counts[_LEFT]
 
 
 @inlined

@@ -40,7 +40,7 @@ def run(
         log=np.empty((_GENERATIONS_A_TURN, 4)),
     )
     with open_desk(evaluator, settings.population) as desk:
-        if settings.count == "all" and not desk.solver.judge:  # else unchanged strings are skipped already
+        if settings.count == "all" and not desk.solver.kernel_address:  # else unchanged strings are skipped already
             recall_repeats(evaluator)
         evolution = Record(Evolution(_recipe(settings, population), population, course, desk))
         while True:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipega.engines.adjoint import Adjoint, Terms
 from pipega.engines.epanet.engine import EpanetEngine
-from pipega.engines.native.lone import LoneSolver
+from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.engines.nodal import Layout
 from pipega.metrics.limits import LIMITS, slacks_of
 from pipega.model.loadings import Scenario
@@ -48,7 +48,7 @@ class Relaxation:
         problem = screen.evaluator.problem
         self._system, self._span_m = problem.system, head_scale_m(problem)
         self._solver = (
-            problem.solver if isinstance(problem.solver, EpanetEngine) else LoneSolver(problem.system, layout)
+            problem.solver if isinstance(problem.solver, EpanetEngine) else NodalSolver(problem.system, layout)
         )
         is_efficient = ranked.is_efficient(usable)
         self._last = is_efficient.sum(axis=1) - 1

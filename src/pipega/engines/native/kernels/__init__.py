@@ -1,4 +1,1 @@
-"""The compiled parts of the native engine.
-
-May import `numerics` and `hydraulics.measures`.
-"""
+"""The compiled parts of the native engine."""

@@ -1,4 +1,4 @@
-"""Judging a batch of designs: look up their pipes, solve each scenario, and add up the measures.
+"""Evaluating a batch of designs: look up their pipes, solve each scenario, and add up the measures.
 
 A block holds one design in each lane. With fewer designs than lanes, it holds each in several scenarios: lane
 `copy * designs + design`. A lane's result depends on no other, and scenarios are added up in order, so every
@@ -12,7 +12,7 @@ import numpy as np
 from pipega.engines.native.kernels.friction import tabulate_once
 from pipega.engines.native.kernels.gathers import gather, gather_pair
 from pipega.engines.native.kernels.lanes import anywhere, load, spread, store, store_from
-from pipega.engines.native.kernels.layout import RESILIENCE, SHUT, SHUT_RESISTANCE, Bench, Plan, Work
+from pipega.engines.native.kernels.layout import RESILIENCE, SHUT, SHUT_RESISTANCE, Plan, SolverData, Work
 from pipega.engines.native.kernels.measuring import find_uniformity, is_cut_off, measure_limits, measure_resilience
 from pipega.engines.native.kernels.newton import solve_flows
 from pipega.model import measures as m
@@ -20,8 +20,8 @@ from pipega.numerics.jit import inlined, parallel_kernel
 
 
 @parallel_kernel
-def judge(
-    bench: Bench,
+def evaluate_batch(
+    data: SolverData,
     choices: np.ndarray,
     scenarios: np.ndarray,
     first: int,
@@ -33,12 +33,12 @@ def judge(
     flows: np.ndarray,
     checks_range: bool,
 ) -> bool:
-    """Judge designs `first` to `end` in some scenarios. Returns False if a choice is out of range.
+    """Evaluate designs `first` to `end` in some scenarios. Returns False if a choice is out of range.
 
     `measures` is by [scenario, row, design], or has one layer for the sum over scenarios. `heads` and `flows` are
     by [design, scenario, node or conduit], or empty.
     """
-    plan, work, resilience = bench.plan, bench.work, bench.resilience
+    plan, work, resilience = data.plan, data.work, data.resilience
     width, wants_resilience = work.flow.shape[1], measures.shape[1] > RESILIENCE
     tabulate_once(plan.law, work)
     has_extras = len(heads) or len(plan.zones.conduit) or wants_resilience
@@ -66,7 +66,7 @@ def judge(
             ):
                 copies += 1
             _set_up(plan, work, scenarios, scenario, copies, designs)
-            measure_limits(plan, work, loading, solve_flows(plan, work, work.draft))
+            measure_limits(plan, work, loading, solve_flows(plan, work, work.single))
             if wants_resilience:
                 measure_resilience(resilience, work, scenarios, scenario, copies, designs)
             if is_plain and designs == width and not anywhere(load(work.measures, m.STATUS) > m.SOLVED):
@@ -136,7 +136,7 @@ def _look_up(plan: Plan, work: Work, block: np.ndarray) -> None:
 
 @inlined
 def _set_up(plan: Plan, work: Work, scenarios: np.ndarray, first: int, copies: int, designs: int) -> None:
-    """Start from the loading's flows along the tree, shut each burst, and send each fire's flow to its hydrant."""
+    """Start from the loading's flows along the tree, shut each outage, and send each fire's flow to its hydrant."""
     cases, tree, loading = plan.cases, plan.tree, np.uint64(scenarios[first].loading)
     for conduit in range(len(work.flow)):
         store(work.flow, conduit, cases.base_flow[loading, conduit])

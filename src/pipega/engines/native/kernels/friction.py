@@ -73,14 +73,14 @@ def _power_of_mantissa(law: Law, base: Any) -> Any:
 
 @inlined
 def first_half(law: Law, work: Work | Pipes, conduit: int, flow: Any) -> Any:
-    """The law's one power. It is so long a chain of steps that the rest runs faster in a loop of its own."""
+    """The law's one power. It is a long chain of dependent steps, so it has a loop of its own."""
     base = magnitude(flow) * load(work.reynolds_per_flow, conduit) if law.darcy else magnitude(flow)
     return _power_of_mantissa(law, base) * _power_of_exponent(law, base)
 
 
 @inlined
 def tabulate_once(law: Law, work: Work) -> None:
-    """Note `_power_of_exponent` for each sign and exponent that a flow can have."""
+    """Tabulate `_power_of_exponent` for each sign and exponent that a flow can have."""
     base = 0.0
     for biased in range(0 if law.darcy or work.exponent_powers[1023] else 2047):
         store(work.powers, 0, _power_of_exponent(law, spread(base, work.powers)))

@@ -1,4 +1,4 @@
-"""Filling lanes from a table, each from a place of its own. Single loads beat the gather instruction."""
+"""Filling lanes from a table, each from a place of its own."""
 
 import sys
 from collections.abc import Iterable
@@ -74,7 +74,7 @@ def gather_pair(_: Any, table: Any, start: Any, block: Any, column: Any, like: A
 def by_exponent(_: Any, table: Any, rows: Any, row: Any) -> Any:
     """table[the sign and exponent bits of rows[row, lane]] in each lane, for float64 rows.
 
-    The bits are read as integers, whose units are idle while the solver's arithmetic queues.
+    The bits are read as integers, which leaves the vector units free.
     """
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:

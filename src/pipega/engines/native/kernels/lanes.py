@@ -16,7 +16,7 @@ from numba.core import cgutils
 from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-# Two registers a value: one leaves the processor waiting on each result, and four do not fit.
+# Two registers a value, so that the processor has independent work.
 WIDTH = 16 if "+avx512f" in get_host_cpu_features() else 8
 
 

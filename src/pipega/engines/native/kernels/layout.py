@@ -25,8 +25,8 @@ class Law(NamedTuple):
     has_minor_losses: bool
     has_shut: bool
     has_parallels: bool
-    steers: bool  # see `newton._steered`
-    drafts: bool  # see `newton._solve_from_draft`
+    uses_chords: bool  # see `newton._chord_slope`
+    mixed_precision: bool  # see `newton._solve_in_mixed_precision`
     flow_exponent: float
     power: float  # the exponent of the one `pow` in the law
     power_series: tuple[float, ...]  # (m - 1.5) -> m**power on [1, 2], in each precision
@@ -85,7 +85,7 @@ class Factor(NamedTuple):
     term_segment: np.ndarray
     term_sign: np.ndarray
     update_start: np.ndarray  # by column: the earlier columns to subtract on reaching it
-    update_column: np.ndarray  # the first of a run of adjacent columns, or a lone one
+    update_column: np.ndarray  # the first of a run of adjacent columns, or a single one
     update_width: np.ndarray
     update_targets: np.ndarray  # how many columns it is subtracted from: that of its row, and perhaps the next
     update_tail: np.ndarray  # how many entries each of them has below the row of its first target
@@ -100,7 +100,7 @@ class Tree(NamedTuple):
     sign: np.ndarray
 
 
-# A scenario. The burst is a conduit and the hydrant a junction, or each is -1.
+# A scenario. The outage is a conduit and the hydrant a junction, or each is -1.
 SCENARIO = np.dtype([("loading", "i8"), ("outage", "i8"), ("hydrant", "i8"), ("fire_m3s", "f8")])
 
 
@@ -168,7 +168,7 @@ class Work(NamedTuple):
     segment_gradient: np.ndarray
     step: np.ndarray  # by loop: the residual, then the correction
     diagonal: np.ndarray
-    moved: np.ndarray  # in a draft: the sum of the corrections
+    moved: np.ndarray  # in single precision: the sum of the corrections
     least_pivot: np.ndarray
     pivot: np.ndarray
     column: np.ndarray  # the columns of the panel in hand, interleaved
@@ -176,12 +176,12 @@ class Work(NamedTuple):
     head: np.ndarray  # by node; the sources' rows are constant
     uniformity: np.ndarray  # by junction
     powers: np.ndarray  # above and below the line, in an index of resilience
-    before_outage: np.ndarray  # the resistance and first guess of the conduit that has burst
+    before_outage: np.ndarray  # the resistance and first guess of the conduit that is out of service
     measures: np.ndarray
     last_block: np.ndarray  # by [lane, decision]: the choices of a block that the batch does not fill
     exponent_powers: np.ndarray  # see `friction.tabulate_once`
     leader: np.ndarray  # by zone
-    draft: "Work | None"  # the same in single precision, if the plan drafts
+    single: "Work | None"  # the same in single precision, if the law is `mixed_precision`
 
 
 Work.COMPILED_IN = Work._fields[:-4]  # type: ignore[attr-defined]
@@ -198,8 +198,8 @@ class Plan(NamedTuple):
     zones: Zones
 
 
-class Bench(NamedTuple):
-    """All that one call of the kernel reads and works in."""
+class SolverData(NamedTuple):
+    """Everything that one call of the kernel reads and works in."""
 
     plan: Plan
     work: Work

@@ -1,4 +1,4 @@
-"""What a solved block is worth: its heads, its violations, and its resilience."""
+"""The results of a solved block: its heads, its violations, and its resilience."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from pipega.numerics.jit import inlined
 
 
 @inlined
-def _off_speed(cases: Cases, loading: int, velocity: Any) -> Any:
+def _velocity_violation(cases: Cases, loading: int, velocity: Any) -> Any:
     too_fast, too_slow = velocity - cases.max_velocity_ms[loading], cases.min_velocity_ms[loading] - velocity
     return larger(too_fast, too_slow) * m.HEAD_PER_VELOCITY
 
@@ -44,12 +44,14 @@ def measure_limits(plan: Plan, work: Work, loading: int, converged: Any) -> None
         if highest < np.inf:
             worst, total, count = _tally(head - highest, worst, total, count)
     for conduit in range(len(work.flow) if cases.limits_velocity else 0):
-        # NaN, for a pipe that is shut or burst, compares false and so breaks no limit.
+        # NaN, for a pipe that is shut or out of service, compares false and so breaks no limit.
         flow = where(load(work.resistance, conduit) < 0.0, np.nan, magnitude(load(work.flow, conduit)))
-        worst, total, count = _tally(_off_speed(cases, loading, flow * load(work.speed, conduit)), worst, total, count)
+        worst, total, count = _tally(
+            _velocity_violation(cases, loading, flow * load(work.speed, conduit)), worst, total, count
+        )
         if plan.law.has_parallels:
-            off_speed = _off_speed(cases, loading, flow * load(work.parallel_speed, conduit))
-            worst, total, count = _tally(off_speed, worst, total, count)
+            violation = _velocity_violation(cases, loading, flow * load(work.parallel_speed, conduit))
+            worst, total, count = _tally(violation, worst, total, count)
     store(work.measures, m.MAX_DEFICIT, where(deficit > m.TOLERANCE_M, deficit, 0.0))
     store(work.measures, m.WORST_VIOLATIONS, worst)
     store(work.measures, m.TOTAL_VIOLATION, total)
@@ -78,7 +80,7 @@ def find_uniformity(tables: Resilience, work: Work, block: np.ndarray) -> None:
 def measure_resilience(
     tables: Resilience, work: Work, scenarios: np.ndarray, first: int, copies: int, designs: int
 ) -> None:
-    """The index in each lane: infinite under a burst or with no demand, and minus that if it has no meaning.
+    """The index in each lane: infinite under an outage or with no demand, and minus that if it has no meaning.
 
     The power that the sources give beyond the least needed is the junctions' surplus plus what the pipes dissipate.
     """

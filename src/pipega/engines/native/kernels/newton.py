@@ -22,20 +22,20 @@ from pipega.numerics.jit import inlined
 MAX_ITERATIONS = 120
 _DAMP_FROM = 25  # full steps can cycle about the kink of the Darcy-Weisbach law
 _DAMPING = 0.6
-_MISJUDGED = 0.3
+_MISPREDICTED = 0.3
 _RESIDUAL_M = 1e-6
 _RESIDUAL_SHARE = 1e-10  # of the losses around the loop, which rounding cannot beat when they are huge
-_DRAFT_ITERATIONS, _DRAFT_RESIDUAL_M, _DRAFT_RESIDUAL_SHARE = 14, 1e-4, 1e-5
-_POLISHING_STEPS = 6
+_SINGLE_ITERATIONS, _SINGLE_RESIDUAL_M, _SINGLE_RESIDUAL_SHARE = 14, 1e-4, 1e-5
+_REFINING_STEPS = 6
 
 
 @inlined
-def solve_flows(plan: Plan, work: Work, draft: Work | None) -> Any:
+def solve_flows(plan: Plan, work: Work, single: Work | None) -> Any:
     """Correct `work.flow`, which must meet every demand, and fill in the losses. Returns 1 in the lanes that
     converged and 0 in the others."""
     converged = spread(0.0, work.flow)
-    if draft is not None:
-        converged = _solve_from_draft(plan, work, draft)
+    if single is not None:
+        converged = _solve_in_mixed_precision(plan, work, single)
     if anywhere(converged < 0.5):
         converged = _iterate(plan, work, converged, MAX_ITERATIONS, _RESIDUAL_M, _RESIDUAL_SHARE)
     for conduit in range(len(plan.loops.segment), len(work.flow)):
@@ -63,51 +63,51 @@ def _iterate(plan: Plan, work: Work, converged: Any, most: int, residual_m: floa
             store(work.moved, loop, load(work.moved, loop) + where(share > 0.0, load(work.step, loop), 0.0))
         _share_out(loops, work, work.step, share)
         if iteration == 0 and not law.darcy:
-            _step(law, loops, work, True, law.steers)
+            _step(law, loops, work, True, law.uses_chords)
         else:
-            _step(law, loops, work, False, law.steers)
+            _step(law, loops, work, False, law.uses_chords)
     return converged
 
 
 @inlined
-def _solve_from_draft(plan: Plan, work: Work, draft: Work) -> Any:
-    """Solve in single precision, which takes half as long, then polish in double.
+def _solve_in_mixed_precision(plan: Plan, work: Work, single: Work) -> Any:
+    """Solve in single precision, which is quicker, then refine in double.
 
     Only the corrections around loops carry over, so demands are met exactly, and only the double residuals
     decide convergence. A lane that fails is put back as it was.
     """
     law, loops = plan.law, plan.loops
     for conduit in range(len(loops.segment)):
-        store(work.gradient, conduit, load(work.flow, conduit))  # polishing does not steer, so this row is spare
-        store(draft.flow, conduit, load(work.flow, conduit))
-        store(draft.resistance, conduit, load(work.resistance, conduit))
-        store(draft.first_guess, conduit, load(work.first_guess, conduit))
+        store(work.gradient, conduit, load(work.flow, conduit))  # refining uses no chords, so this row is spare
+        store(single.flow, conduit, load(work.flow, conduit))
+        store(single.resistance, conduit, load(work.resistance, conduit))
+        store(single.first_guess, conduit, load(work.first_guess, conduit))
         if law.has_minor_losses:
-            store(draft.minor_loss, conduit, load(work.minor_loss, conduit))
+            store(single.minor_loss, conduit, load(work.minor_loss, conduit))
         if law.darcy:
-            store(draft.relative_roughness, conduit, load(work.relative_roughness, conduit))
-            store(draft.reynolds_per_flow, conduit, load(work.reynolds_per_flow, conduit))
-    for loop in range(len(draft.moved)):
-        store(draft.moved, loop, 0.0)
-    drafted = _iterate(
-        plan, draft, spread(0.0, draft.flow), _DRAFT_ITERATIONS, _DRAFT_RESIDUAL_M, _DRAFT_RESIDUAL_SHARE
+            store(single.relative_roughness, conduit, load(work.relative_roughness, conduit))
+            store(single.reynolds_per_flow, conduit, load(work.reynolds_per_flow, conduit))
+    for loop in range(len(single.moved)):
+        store(single.moved, loop, 0.0)
+    solved_in_single = _iterate(
+        plan, single, spread(0.0, single.flow), _SINGLE_ITERATIONS, _SINGLE_RESIDUAL_M, _SINGLE_RESIDUAL_SHARE
     )
-    moving, converged = spread(drafted, work.flow), spread(0.0, work.flow)
-    for _ in range(_POLISHING_STEPS):
-        _share_out(loops, work, draft.moved, moving)
+    moving, converged = spread(solved_in_single, work.flow), spread(0.0, work.flow)
+    for _ in range(_REFINING_STEPS):
+        _share_out(loops, work, single.moved, moving)
         _step(law, loops, work, False, False)
         converged = larger(_residuals(loops, work, _RESIDUAL_M, _RESIDUAL_SHARE) * moving, converged)
         moving = where(converged > 0.5, 0.0, moving)
         if not anywhere(moving > 0.5):
             break
         for segment in range(len(work.segment_gradient)):
-            store(draft.segment_gradient, segment, load(work.segment_gradient, segment))
-        for loop in range(len(draft.step)):
-            store(draft.step, loop, load(work.step, loop))
-            store(draft.diagonal, loop, load(work.diagonal, loop))
-        factorise_and_solve(plan.factor, draft)
-        for loop in range(len(draft.step)):
-            store(draft.moved, loop, load(draft.step, loop))
+            store(single.segment_gradient, segment, load(work.segment_gradient, segment))
+        for loop in range(len(single.step)):
+            store(single.step, loop, load(work.step, loop))
+            store(single.diagonal, loop, load(work.diagonal, loop))
+        factorise_and_solve(plan.factor, single)
+        for loop in range(len(single.step)):
+            store(single.moved, loop, load(single.step, loop))
     for conduit in range(len(loops.segment) if anywhere(converged < 0.5) else 0):
         store(work.flow, conduit, where(converged > 0.5, load(work.flow, conduit), load(work.gradient, conduit)))
     return converged
@@ -119,7 +119,7 @@ def _start(law: Law, loops: Loops, work: Work) -> None:
         loss = gradient = spread(0.0, work.flow)
         for conduit in range(loops.segment_start[segment], loops.segment_start[segment + 1]):
             linear, flow = load(work.first_guess, conduit), load(work.flow, conduit)
-            if law.steers:
+            if law.uses_chords:
                 store(work.gradient, conduit, linear)
                 store(work.loss, conduit, linear * flow)
             loss = fma(linear, flow, loss)
@@ -147,15 +147,15 @@ def _residuals(loops: Loops, work: Work, residual_m: float, residual_share: floa
 
 
 @inlined
-def _steered(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
-    """Where the last step misjudged a pipe's loss badly, the slope of the chord to the loss that it expected.
+def _chord_slope(secant: Any, gradient: Any, loss: Any, expected: Any) -> Any:
+    """Where the last step mispredicted a pipe's loss badly, the slope of the chord to the loss that it expected.
 
     A tangent overshoots from near zero flow, then takes many steps to creep back. This costs a little on
     every pipe, so it is used only where a factorisation costs much more.
     """
     ratio = rough_root_of_ratio(expected, loss)
     ratio = where(expected * loss < 0.0, larger(ratio - 1.0, 0.0), ratio)
-    return where(magnitude(ratio - 1.0) > _MISJUDGED, fma(gradient - secant, ratio, secant), gradient)
+    return where(magnitude(ratio - 1.0) > _MISPREDICTED, fma(gradient - secant, ratio, secant), gradient)
 
 
 @inlined
@@ -172,21 +172,21 @@ def _share_out(loops: Loops, work: Work, corrections: Any, share: Any) -> None:
 
 
 @inlined
-def _step(law: Law, loops: Loops, work: Work, rough: bool, steers: bool) -> None:
+def _step(law: Law, loops: Loops, work: Work, rough: bool, uses_chords: bool) -> None:
     for conduit in range(len(loops.segment)):
         store(work.flow, conduit, load(work.flow, conduit) + load(work.segment_change, loops.segment[conduit]))
     for conduit in range(0 if rough else len(loops.segment)):
         store(work.half, conduit, first_half_by_table(law, work, conduit))
-    if not (steers or law.has_minor_losses or law.has_shut):
+    if not (uses_chords or law.has_minor_losses or law.has_shut):
         _add_up_plainly(law, loops, work, rough)
         return
     for conduit in range(len(loops.segment)):
         segment, flow = loops.segment[conduit], load(work.flow, conduit)
         secant, gradient = secant_and_gradient(law, work, conduit, flow, load(work.half, conduit), rough, False)
         loss = secant * flow
-        if steers:
+        if uses_chords:
             expected = fma(load(work.gradient, conduit), load(work.segment_change, segment), load(work.loss, conduit))
-            gradient = _steered(secant, gradient, loss, expected)
+            gradient = _chord_slope(secant, gradient, loss, expected)
             store(work.gradient, conduit, gradient)
         store(work.loss, conduit, loss)
         store(work.segment_loss, segment, load(work.segment_loss, segment) + loss)

@@ -20,7 +20,7 @@ _MAX_ITERATIONS = 40
 _FIRST_VELOCITY_MS = 0.3
 
 
-class LoneSolver:
+class NodalSolver:
     def __init__(self, system: System, layout: nodal.Layout) -> None:
         self._system, self._layout = system, layout
         self._flows: dict[Scenario, np.ndarray] = {}
