@@ -72,7 +72,7 @@ def test_roulette_follows_the_scaled_fitness():
 def test_rank_selection_follows_iglesias_equation_3(beta):
     totals, state = np.array([1.0, 2, 30, 400, 5000]), stream()
     expected = np.linspace(beta / 5, (2 - beta) / 5, 5)
-    assert frequencies(lambda: selection.duel(state, totals, beta / 2), 5) == pytest.approx(expected, abs=0.01)
+    assert frequencies(lambda: selection.tournament(state, totals, beta / 2), 5) == pytest.approx(expected, abs=0.01)
 
 
 def test_the_best_never_loses_a_replacement_tournament():
@@ -184,8 +184,8 @@ def test_a_memo_gives_what_solving_would_and_solves_less():
 
 
 def record(run):
-    shelves = (run.feasible_designs, run.near_misses, run.closest)
-    return run.improvements, run.evaluations, run.unsolved, run.curve, [feasible.tolist() for feasible in shelves]
+    sections = (run.feasible_designs, run.near_misses, run.closest)
+    return run.improvements, run.evaluations, run.unsolved, run.curve, [feasible.tolist() for feasible in sections]
 
 
 @pytest.mark.parametrize(
@@ -201,7 +201,7 @@ def record(run):
         ("evolution_program", "stand_in_17/problem", {}),
     ],
 )
-def test_the_desk_and_recalling_repeats_change_nothing_in_a_run(monkeypatch, algorithm, data, changes):
+def test_the_compiled_evaluator_and_recalling_repeats_change_nothing_in_a_run(monkeypatch, algorithm, data, changes):
     problem, settings = pipega.load_problem(DATA / f"{data}.yaml"), preset_settings(algorithm, **changes)
     with problem.solver.direct_call(settings.population) as solver:
         assert solver.kernel_address

@@ -1,4 +1,1 @@
-"""Runs, budgets and the table of algorithms, which see a problem through evaluations and gradients alone.
-
-May import `problems` and the packages before it.
-"""
+"""The optimisers, with their runs and budgets. They see a problem through evaluations and gradients alone."""

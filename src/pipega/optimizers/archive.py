@@ -11,8 +11,8 @@ FEASIBLE, NEAR_MISSES, CLOSEST = range(3)  # ranked by objective, by penalised t
 SECTIONS = 3
 
 
-class Books(NamedTuple):
-    """What `admit` needs of a ledger."""
+class Arrays(NamedTuple):
+    """An evaluator's archive, as `admit` takes it."""
 
     archived: np.ndarray
     keys: np.ndarray
@@ -56,7 +56,7 @@ def admit(
     totals: np.ndarray,
     leaders: np.ndarray,
 ) -> tuple[int, int]:
-    """Shelve what earns a place, fill in the penalised totals, and list each design that was the best feasible yet.
+    """Archive what earns a place, fill in the penalised totals, and list each design that was the best feasible yet.
 
     `rows` names the measures that hold the objective, the penalised quantity, the violation and the status.
     Returns how many designs led, and how many were unsolved.
@@ -75,7 +75,7 @@ def admit(
         objective, violation, total = objectives[index], violations[index], totals[index]
         may_enter = ((violation == 0) & (objective < keys[FEASIBLE, -1])) | (violation < keys[CLOSEST, 0])
         if not (may_enter | ((violation != 0) & (total < keys[NEAR_MISSES, -1]))):
-            continue  # as nearly all do, by one branch that is easy to predict
+            continue  # as nearly all do
         section, key = (FEASIBLE, objective) if violation == 0 else (NEAR_MISSES, total)
         if key < keys[section, -1]:
             if section == FEASIBLE and key < keys[FEASIBLE, 0]:

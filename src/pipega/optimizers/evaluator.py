@@ -1,4 +1,4 @@
-"""The account of one run. Every evaluation passes through it, so no algorithm can miscount or overspend."""
+"""Counting and recording one run's evaluations. All pass through here, so no algorithm can miscount or overspend."""
 
 import math
 import sys
@@ -35,7 +35,7 @@ class Budget:
 
 
 class BudgetSpent(Exception):
-    """Ends a run from wherever it stands; the ledger already holds its results."""
+    """Ends a run from wherever it stands; the evaluator already holds its results."""
 
 
 class Evaluator:
@@ -59,8 +59,8 @@ class Evaluator:
         self._factor = float(factor)
 
     @property
-    def books(self) -> archive.Books:
-        return archive.Books(self._archived, self._keys, self._rows, self._factor)
+    def archive_arrays(self) -> archive.Arrays:
+        return archive.Arrays(self._archived, self._keys, self._rows, self._factor)
 
     @property
     def seconds(self) -> float:
@@ -85,7 +85,7 @@ class Evaluator:
         return float(self._keys[archive.FEASIBLE, 0])
 
     def archived(self, section: int) -> np.ndarray:
-        """The designs on a shelf of the archive, best first."""
+        """The designs in a section of the archive, best first."""
         return self._archived[section, np.isfinite(self._keys[section])]
 
     def totals(self, designs: np.ndarray) -> np.ndarray:

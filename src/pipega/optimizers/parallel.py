@@ -41,7 +41,7 @@ def run_in_parallel(search: Search, seeds: range, watcher: Watcher, workers: int
         context.Event(),
     )
     threads = max(1, thread_count() // workers)
-    with ProcessPoolExecutor(workers, context, _join, (search, spent, best, stop, threads)) as pool:
+    with ProcessPoolExecutor(workers, context, _start_worker, (search, spent, best, stop, threads)) as pool:
         # Workers inherit this, and so leave Ctrl-C to the parent from their first moment.
         in_main_thread = threading.current_thread() is threading.main_thread()
         handler = signal.signal(signal.SIGINT, signal.SIG_IGN) if in_main_thread else None
@@ -59,7 +59,7 @@ def run_in_parallel(search: Search, seeds: range, watcher: Watcher, workers: int
     return [run for future in futures if (run := future.result())]
 
 
-def _join(search: Search, spent: Any, best: Any, stop: Any, threads: int) -> None:
+def _start_worker(search: Search, spent: Any, best: Any, stop: Any, threads: int) -> None:
     set_threads(threads)
     _worker.update(search=search, spent=spent, best=best, stop=stop)
     threading.Thread(target=_exit_with_parent, daemon=True).start()

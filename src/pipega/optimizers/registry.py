@@ -16,7 +16,7 @@ class NoSettings(Schema):
 
 @dataclass(frozen=True)
 class Algorithm:
-    """`module` has `run(ledger, settings, generator, start)`. It may also have `check(problem, settings)`, which
+    """`module` has `run(evaluator, settings, generator, start)`. It may also have `check(problem, settings)`, which
     raises InputError for a problem that it cannot take. It is named, not imported, so that a search depends on
     no other algorithm's source.
     """

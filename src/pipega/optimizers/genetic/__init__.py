@@ -1,4 +1,1 @@
-"""The papers' algorithms.
-
-May import the modules of `search`, but no other family of algorithms.
-"""
+"""The papers' genetic algorithms, and their evolution program for valves."""

@@ -42,7 +42,7 @@ def check(problem: CompiledProblem, settings: EvolutionSettings) -> None:
 def run(
     evaluator: Evaluator, settings: EvolutionSettings, generator: np.random.Generator, start: np.ndarray | None
 ) -> None:
-    """With linear theory, the search is steered by its heads alone. The ledger still solves every design
+    """With linear theory, the search goes by its heads alone. The evaluator still solves every design
     fully, so that nothing reported rests on a rough solution."""
     problem = evaluator.problem
     if evaluator.budget.is_open and settings.generations is None:

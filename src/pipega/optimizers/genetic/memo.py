@@ -1,4 +1,4 @@
-"""Recalling the results of designs met recently. A third or more of a converged population's children are old."""
+"""Recalling the results of designs met recently. Many of a converged population's children are repeats."""
 
 from collections.abc import Callable
 from functools import lru_cache
@@ -10,7 +10,7 @@ from pipega.numerics.jit import inlined, kernel
 from pipega.numerics.rows import copy
 from pipega.optimizers.evaluator import Evaluator
 
-_SLOT_BITS = 11  # on Hanoi, 32 times as many slots recall only 1% more of the designs
+_SLOT_BITS = 11  # repeats are mostly of recent designs, so a small table will do
 SLOTS = 1 << _SLOT_BITS
 _ROW, _CODE = 0, 1  # the rows of `notes`: where each unknown design stands in the batch, and its code
 
@@ -20,8 +20,8 @@ Solve = Callable[[np.ndarray], np.ndarray]  # from [design, decision] to [result
 class Memo:
     """Gives just what `solve` would, provided that a design's results never depend on its batch.
 
-    A design is known by a random 64-bit code. Two share one with a chance of about 1e-19, and comparing the
-    designs themselves would cost half of what is saved.
+    A design is known by a random 64-bit code. Two share one with a chance of about 1e-19, so the designs
+    themselves are not compared.
     """
 
     def __init__(self, solve: Solve, decisions: int, results: int) -> None:

@@ -9,16 +9,16 @@ from pipega.numerics.chance import stream_from, trials
 from pipega.numerics.records import Record
 from pipega.optimizers.curve import Curve
 from pipega.optimizers.evaluator import Budget, Evaluator, default_penalty, objective_span
-from pipega.optimizers.genetic.desk import in_charge, open_desk
+from pipega.optimizers.genetic.compiled_evaluator import compiled_evaluator, sharing_counts
+from pipega.optimizers.genetic.loop import ENDED, Evolution, Schedule, run_generations
 from pipega.optimizers.genetic.memo import recall_repeats
 from pipega.optimizers.genetic.operators import coding, selection, variation
-from pipega.optimizers.genetic.operators.generation import NOW, Population, Recipe
+from pipega.optimizers.genetic.operators.generation import NOW, Operators, Population
 from pipega.optimizers.genetic.settings import GeneticSettings
-from pipega.optimizers.genetic.turning import ENDED, Course, Evolution, turn
 from pipega.spec.compiled import CompiledProblem
 
 DEFAULT_EVALUATIONS = 200_000
-_GENERATIONS_A_TURN = 256  # a fifth of a second, on the largest batches that the desk takes
+_GENERATIONS_A_CALL = 256  # few enough that the clock and Ctrl-C are heeded
 
 
 def run(
@@ -31,22 +31,22 @@ def run(
     first = population.totals[NOW, : settings.population]
     evaluator.curve = Curve(("generation", "evaluations", "best", "mean"))
     evaluator.curve.add((0, evaluator.evaluations, first.min(), first.mean()))
-    course = Course(
+    schedule = Schedule(
         generations=float(settings.generations or math.inf),
         stall_generations=float(settings.stall_generations or math.inf),
         evaluations=float(evaluator.budget.evaluations or math.inf),
         exponents=np.array(settings.fitness_exponents, dtype=float),
         state=np.array([0, first.min(), 0]),
-        log=np.empty((_GENERATIONS_A_TURN, 4)),
+        log=np.empty((_GENERATIONS_A_CALL, 4)),
     )
-    with open_desk(evaluator, settings.population) as desk:
-        if settings.count == "all" and not desk.solver.kernel_address:  # else unchanged strings are skipped already
+    with compiled_evaluator(evaluator, settings.population) as compiled:
+        if settings.count == "all" and not compiled.solver.kernel_address:  # else unchanged strings are skipped already
             recall_repeats(evaluator)
-        evolution = Record(Evolution(_recipe(settings, population), population, course, desk))
+        evolution = Record(Evolution(_operators(settings, population), population, schedule, compiled))
         while True:
-            with in_charge(desk, evaluator):
-                waiting, logged = turn(evolution, evaluator.progress)
-            evaluator.curve.extend(course.log[:logged])
+            with sharing_counts(compiled, evaluator):
+                waiting, logged = run_generations(evolution, evaluator.progress)
+            evaluator.curve.extend(schedule.log[:logged])
             if waiting == ENDED:
                 return
             population.evaluated[:waiting] = evaluator.totals(population.batch[:waiting].astype(np.int64))
@@ -65,7 +65,7 @@ def _first_population(
         stream_from(generator),
         shape=np.array([counts, widths]),
         places=np.array([(gene, bit) for gene, width in enumerate(widths) for bit in reversed(range(width))]),
-        genes=np.zeros((2, size + 1, len(counts)), np.int16),  # small enough to stay in the first cache
+        genes=np.zeros((2, size + 1, len(counts)), np.int16),
         totals=np.zeros((3, size + 1)),
         batch=np.zeros(designs.shape, np.int16),
         evaluated=np.zeros(size),
@@ -86,14 +86,14 @@ def _penalty(problem: CompiledProblem, settings: GeneticSettings) -> tuple[int, 
     return m.WORST_VIOLATIONS, given or default_penalty(problem)
 
 
-def _recipe(settings: GeneticSettings, population: Population) -> Recipe:
+def _operators(settings: GeneticSettings, population: Population) -> Operators:
     genes, places, given = population.batch.shape[1], len(population.places), settings.mutation_probability
     if given is None:
         mutation_chance = min(0.5, settings.mutations_per_string / places)
     else:
         mutation_chance = given if settings.mutation == "bit" else given * genes / places  # it is drawn for a place
     by_gene = settings.crossover == "uniform" and settings.crossover_chance_of == "gene"
-    return Recipe(
+    return Operators(
         coding=coding.CODINGS.index(settings.coding),
         selection=selection.SELECTIONS.index(settings.selection),
         crossover=variation.BY_GENE if by_gene else variation.CROSSOVERS.index(settings.crossover),

@@ -1,4 +1,1 @@
-"""The compiled operators that the papers' algorithms are composed of.
-
-May import `numerics`.
-"""
+"""The compiled operators that the papers' algorithms are composed of."""

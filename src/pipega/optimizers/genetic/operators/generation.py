@@ -1,4 +1,4 @@
-"""One generation of a genetic algorithm, composed from the operators that a recipe names."""
+"""One generation of a genetic algorithm, composed from the operators that its settings name."""
 
 from typing import NamedTuple
 
@@ -14,7 +14,7 @@ NOW, NEXT, WHEEL = 0, 1, 2  # the population, its children, and scratch: the row
 UNKNOWN = -1.0  # the total of a child that awaits evaluation
 
 
-class Recipe(NamedTuple):
+class Operators(NamedTuple):
     coding: int
     selection: int
     crossover: int
@@ -43,82 +43,82 @@ class Population(NamedTuple):
 
 
 @inlined
-def breed(recipe: Recipe, population: Population, exponent: float) -> int:
+def breed(operators: Operators, population: Population, exponent: float) -> int:
     """Make the children, put the designs of those that need evaluating in the batch, and count these."""
     stream, shape, places = population.stream, population.shape, population.places
     genes, totals, batch, size = population.genes, population.totals, population.batch, len(population.batch)
     fitness, wheel = totals[NOW, :size], totals[WHEEL, :size]
-    if recipe.selection == selection.ROULETTE:
+    if operators.selection == selection.ROULETTE:
         selection.power_wheel(fitness, exponent, wheel)
-    place = misses(stream, recipe.mutations)
-    for first in range(0, size, recipe.children):
+    place = misses(stream, operators.mutations)
+    for first in range(0, size, operators.children):
         for child in (first, first + 1):  # with one child a pair, the second is scratch
-            if recipe.selection == selection.ROULETTE:
+            if operators.selection == selection.ROULETTE:
                 parent = selection.spin(stream, wheel)
             else:
-                parent = selection.duel(stream, fitness, recipe.fitter_wins)
+                parent = selection.tournament(stream, fitness, operators.fitter_wins)
             copy(genes[NOW, parent], genes[NEXT, child])
             totals[NEXT, child] = fitness[parent]
-        crossed = _cross(recipe, stream, places, genes[NEXT, first], genes[NEXT, first + 1])
-        for child in range(first, min(first + recipe.children, size)):
-            string, changed = genes[NEXT, child], crossed or recipe.count_all
-            if crossed or recipe.mutate_all:
+        crossed = _cross(operators, stream, places, genes[NEXT, first], genes[NEXT, first + 1])
+        for child in range(first, min(first + operators.children, size)):
+            string, changed = genes[NEXT, child], crossed or operators.count_all
+            if crossed or operators.mutate_all:
                 changed |= place < len(places)
-                place = _mutate(recipe, stream, shape, places, string, place)
-            if recipe.adjacency > 0 and uniform(stream) < recipe.adjacency:
+                place = _mutate(operators, stream, shape, places, string, place)
+            if operators.adjacency > 0 and uniform(stream) < operators.adjacency:
                 gene, changed = below(stream, len(string)), True
                 options, width = shape[COUNT, gene], shape[WIDTH, gene]
                 string[gene] = variation.step(
-                    stream, recipe.coding, string[gene], options, width, recipe.downward, recipe.turn_back
+                    stream, operators.coding, string[gene], options, width, operators.downward, operators.turn_back
                 )
             totals[NEXT, child] = UNKNOWN if changed else totals[NEXT, child]
-    if recipe.count_all and recipe.coding == INTEGER:
+    if operators.count_all and operators.coding == INTEGER:
         copy(genes[NEXT, :size], batch)
         return size
     count = 0
     for child in range(size):  # apart from the above, since reading a whole string waits for a write to one gene
-        decode_string(recipe.coding, genes[NEXT, child], shape, batch[np.uint64(count)])
+        decode_string(operators.coding, genes[NEXT, child], shape, batch[np.uint64(count)])
         count += totals[NEXT, child] == UNKNOWN
     return count
 
 
 @inlined
-def _cross(recipe: Recipe, stream: Stream, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
+def _cross(operators: Operators, stream: Stream, places: np.ndarray, first: np.ndarray, second: np.ndarray) -> bool:
     """Returns whether the pair was crossed."""
-    if recipe.crossover == variation.BY_GENE:
-        variation.cross_by_gene(stream, recipe.crossover_chance, first, second)
+    if operators.crossover == variation.BY_GENE:
+        variation.cross_by_gene(stream, operators.crossover_chance, first, second)
         return True
-    crossed = uniform(stream) < recipe.crossover_chance
+    crossed = uniform(stream) < operators.crossover_chance
     if crossed:
-        variation.cross(stream, recipe.crossover, recipe.coding, places, first, second)
+        variation.cross(stream, operators.crossover, operators.coding, places, first, second)
     return crossed
 
 
 @inlined
 def _mutate(
-    recipe: Recipe, stream: Stream, shape: np.ndarray, places: np.ndarray, string: np.ndarray, place: int
+    operators: Operators, stream: Stream, shape: np.ndarray, places: np.ndarray, string: np.ndarray, place: int
 ) -> int:
     """Mutate from `place` on, and give the place in the next string at which mutation falls."""
     while place < len(places):
         gene, bit = places[place, 0], places[place, 1]
         options, width = shape[COUNT, gene], shape[WIDTH, gene]
         string[gene] = variation.mutate(
-            stream, recipe.mutation, recipe.coding, string[gene], bit, options, width, recipe.turn_back
+            stream, operators.mutation, operators.coding, string[gene], bit, options, width, operators.turn_back
         )
-        place += 1 + misses(stream, recipe.mutations)
+        place += 1 + misses(stream, operators.mutations)
     return place - len(places)
 
 
 @inlined
-def replace(recipe: Recipe, population: Population) -> tuple[float, float]:
+def replace(operators: Operators, population: Population) -> tuple[float, float]:
     """Let the children in. Returns the best and the mean total of the new population."""
     genes, size = population.genes, len(population.batch)
     fitness = population.totals[NOW, :size]
-    if recipe.count_all and recipe.replacement == selection.GENERATIONAL and not recipe.elitism:
+    if operators.count_all and operators.replacement == selection.GENERATIONAL and not operators.elitism:
         copy(genes[NEXT], genes[NOW])
         copy(population.evaluated, fitness)
     else:
-        _seat_children(recipe, population, fitness)
+        _insert_children(operators, population, fitness)
     best, mean = np.inf, 0.0
     for total in fitness:
         best, mean = min(best, total), mean + total / size
@@ -126,15 +126,15 @@ def replace(recipe: Recipe, population: Population) -> tuple[float, float]:
 
 
 @inlined
-def _seat_children(recipe: Recipe, population: Population, fitness: np.ndarray) -> None:
-    elite = selection.fittest(fitness) if recipe.elitism else -1
-    is_generational, taken = recipe.replacement == selection.GENERATIONAL, 0
+def _insert_children(operators: Operators, population: Population, fitness: np.ndarray) -> None:
+    elite = selection.fittest(fitness) if operators.elitism else -1
+    is_generational, taken = operators.replacement == selection.GENERATIONAL, 0
     for child in range(len(fitness)):
         total = population.totals[NEXT, child]
         if total == UNKNOWN:
             total, taken = population.evaluated[taken], taken + 1
         seat = child if is_generational else selection.loser(population.stream, fitness)
-        must_earn_seat = seat == elite or recipe.replacement == selection.LOSER_IF_BETTER
+        must_earn_seat = seat == elite or operators.replacement == selection.LOSER_IF_BETTER
         if not must_earn_seat or total < fitness[seat]:
             copy(population.genes[NEXT, child], population.genes[NOW, seat])
             fitness[seat] = total

@@ -54,7 +54,7 @@ def spin(stream: Stream, wheel: np.ndarray) -> int:
 
 
 @kernel
-def duel(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
+def tournament(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
     """A tournament of two different members.
 
     If the fitter wins with chance beta / 2, the chance of being chosen falls linearly with rank from
@@ -68,4 +68,4 @@ def duel(stream: Stream, totals: np.ndarray, fitter_wins: float) -> int:
 @kernel
 def loser(stream: Stream, totals: np.ndarray) -> int:
     """The less fit of two different members, so never the only copy of the best."""
-    return duel(stream, totals, 0.0)
+    return tournament(stream, totals, 0.0)
