@@ -114,7 +114,7 @@ def confirmed_front(problem: CompiledProblem, run: FrontRun, effort_s: float = C
     kept = thinned(archive.cost, archive.resilience, most_designs(problem, effort_s))
     found = [(archive.designs[place], archive.cost[place], archive.resilience[place]) for place in kept]
     checks = [_check(problem, design) for design, *_ in found]
-    for spare in zip(*run.spares, strict=True) if checks and not checks[0] else ():
+    for spare in zip(*run.runners_up, strict=True) if checks and not checks[0] else ():
         found.append(spare)
         checks.append(_check(problem, spare[0]))
         if checks[-1]:

@@ -1,5 +1,5 @@
 """Searching for the front of cost against resilience.
 
 The default optimiser finds the cheap end. Integer steps on a model made from gradients then follow the front, and a
-population of annealed walks fills it in.
+population of annealed random walks fills it in.
 """

@@ -66,7 +66,7 @@ def thinned(cost: np.ndarray, resilience: np.ndarray, most: int) -> np.ndarray:
 
 
 class Archive:
-    """The front so far, from the cheapest. What is offered waits until `merge`, since sorting is dear."""
+    """The front so far, from the cheapest. What is offered waits until `merge`, since sorting is expensive."""
 
     def __init__(self, decisions: int) -> None:
         self.designs = np.empty((0, decisions), dtype=np.int64)

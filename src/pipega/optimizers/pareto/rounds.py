@@ -23,12 +23,12 @@ from pipega.optimizers.warm_up import compile_kernels_of
 from pipega.spec.compiled import CompiledProblem
 
 _CHEAP_END_SHARE = 0.45  # of a budget
-CHECKING_S = 12.0  # the effort allowed for confirming a front's designs and trying their bursts
+CHECKING_S = 12.0  # the effort allowed for confirming a front's designs and trying their outages
 _CHECKING_SHARE = 0.1  # the most of a time budget that is left for that
-_SPARES_S = 0.5  # on the optimiser's runners-up
+_RUNNERS_UP_S = 0.5  # the effort on the resilience of the optimiser's other designs
 _LEAST_EFFORT_S = 0.8  # so that even an early Ctrl-C leaves a sketch of the whole front
 _ENUMERATE_S, _ENUMERATE_AT_ONCE = 1.5, 4096
-_WORTHS = np.geomspace(0.1, 1000, 14)  # of a whole unit of resilience, in least costs
+_WEIGHTS = np.geomspace(0.1, 1000, 14)  # on resilience: what a whole unit is worth, in least costs
 _SWEEP_S = 15.0  # on a slow network, descents are cut short to fit the first sweep into this
 _FIRST_ROUND_S, _GROWTH, _LONGEST_ROUND_S = 0.1, 1.3, 2.5
 _STEPPING, _ANNEALING, _FILLING = 0.4, 0.4, 0.2  # shares of a round
@@ -45,7 +45,7 @@ class FrontRun:
     settings: FrontSettings
     cheap_end: Run
     archive: Archive
-    spares: tuple[np.ndarray, ...]  # the optimiser's best designs, their costs and their resilience
+    runners_up: tuple[np.ndarray, ...]  # the optimiser's best designs, their costs and their resilience
     evaluations: int
     unsolved: int
     seconds: float
@@ -80,8 +80,8 @@ def search_front(
 
     evaluator = Evaluator(problem, left, watch)
     scorer, is_complete = Scorer(evaluator, settings.resilience), False
-    spares = cheap.feasible_designs[: 1 + int(_SPARES_S / scorer.evaluation_s)]
-    known = (spares, *scorer.recall(spares)[:2])
+    runners_up = cheap.feasible_designs[: 1 + int(_RUNNERS_UP_S / scorer.evaluation_s)]
+    known = (runners_up, *scorer.add_known(runners_up)[:2])
     with suppress(BudgetSpent):
         if enumerates:
             _enumerate(scorer, designs)
@@ -126,7 +126,7 @@ def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Gener
         archive.merge()
         before = archive.cost, archive.resilience
         if settings.gradients:
-            _shake(scorer, stepper, generator, _STEPPING * round_s)
+            _restart(scorer, stepper, generator, _STEPPING * round_s)
         walker.anneal(_ANNEALING * round_s, _SWEEPS[number % len(_SWEEPS)])
         walker.fill(_FILLING * round_s)
         archive.merge()
@@ -139,30 +139,30 @@ def _improve(scorer: Scorer, settings: FrontSettings, generator: np.random.Gener
 
 def _sweep(scorer: Scorer, stepper: Stepper, edges: Edges, most_s: float) -> None:
     """Follow the front up from the cheapest design and down from the widest, a step of each in turn."""
-    worths = _WORTHS * max(scorer.archive.cost[0], 1e-2 * float(scorer.problem.system.costs(edges.widest)))
-    most_steps = int(np.clip(_SWEEP_S / (8 * len(worths) * scorer.evaluation_s), 2, 25))
-    rising, falling = scorer.archive.designs[0], stepper.widened(edges.widest, worths[-1], 0, 0)
-    for low, high in zip(worths, worths[::-1], strict=True):
+    weights = _WEIGHTS * max(scorer.archive.cost[0], 1e-2 * float(scorer.problem.system.costs(edges.widest)))
+    most_steps = int(np.clip(_SWEEP_S / (8 * len(weights) * scorer.evaluation_s), 2, 25))
+    rising, falling = scorer.archive.designs[0], stepper.widened(edges.widest, weights[-1], 0, 0)
+    for low, high in zip(weights, weights[::-1], strict=True):
         rising = stepper.descend(rising, low, most_steps=most_steps)
         falling = stepper.descend(falling, high, most_steps=most_steps)
         if scorer.effort_s > most_s:
             return
 
 
-def _shake(scorer: Scorer, stepper: Stepper, generator: np.random.Generator, effort_s: float) -> None:
-    """Descend afresh from points of the front, each at about the worth for which it is best."""
+def _restart(scorer: Scorer, stepper: Stepper, generator: np.random.Generator, effort_s: float) -> None:
+    """Descend afresh from points of the front, each at about the weight for which it is best."""
     archive, until_s = scorer.archive, scorer.effort_s + effort_s
     while scorer.effort_s < until_s:
         archive.merge()
         places = scorer.spread(generator, 8)
-        for design, worth in zip(archive.designs[places], scorer.worths(places), strict=True):
+        for design, weight in zip(archive.designs[places], scorer.weights(places), strict=True):
             if scorer.effort_s >= until_s:
                 break
-            worth *= np.exp(0.3 * generator.standard_normal())
+            weight *= np.exp(0.3 * generator.standard_normal())
             if generator.random() < _WIDENS:
                 ranks = int(generator.integers(-1, 3))
                 least_rank = int(scorer.problem.option_counts.max() * generator.random() ** 3)
-                worth *= 2.0**ranks
-                stepper.descend(stepper.widened(design, worth, ranks, least_rank), worth)
+                weight *= 2.0**ranks
+                stepper.descend(stepper.widened(design, weight, ranks, least_rank), weight)
             else:
-                stepper.descend(design, worth, shake=generator.uniform(0, 1.5))
+                stepper.descend(design, weight, noise=generator.uniform(0, 1.5))

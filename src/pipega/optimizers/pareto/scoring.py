@@ -1,4 +1,4 @@
-"""Evaluating designs for a front. All go through the run's ledger, and the feasible ones on to the archive."""
+"""Evaluating designs for a front. All go through the run's evaluator, and the feasible ones on to the archive."""
 
 from typing import NamedTuple
 
@@ -33,8 +33,8 @@ class Scorer:
         self._resilience = []
         return self._points(self.evaluator.evaluate(designs)[0])
 
-    def recall(self, designs: np.ndarray) -> Points:
-        """Put into the archive designs that another ledger has counted."""
+    def add_known(self, designs: np.ndarray) -> Points:
+        """Put into the archive designs that another evaluator has counted."""
         self._resilience = []
         points = self._points(self._measure(designs))
         self.archive.merge()
@@ -74,7 +74,7 @@ class Scorer:
             np.concatenate([[cost[0] - 10 * first], cost, [cost[-1] + 2 * last]]),
         )
 
-    def worths(self, places: np.ndarray) -> np.ndarray:
+    def weights(self, places: np.ndarray) -> np.ndarray:
         """What a whole unit of resilience would cost, at the rate that holds at these places in the archive."""
         resilience, cost = self.outline()
         stretch = np.searchsorted(resilience, self.archive.resilience[places], side="right") - 1

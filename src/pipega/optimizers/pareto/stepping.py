@@ -1,4 +1,4 @@
-"""Integer steps: resizing every pipe at once, on a model made from gradients, at a set worth of resilience."""
+"""Integer steps: resizing every pipe at once, on a model made from gradients, at a set weight on resilience."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from pipega.optimizers.pareto.messages import best_options
 from pipega.optimizers.pareto.scoring import Scorer
 
 _MOST_LABELS = 32
-_CARES, _MISSES = np.array([1, 1 / 3, 3]), 2  # a step tries each of these multiples
+_MULTIPLES, _MISSES = np.array([1, 1 / 3, 3]), 2  # a step tries each of these multiples of the multiplier
 _MOST_OUTLETS, _BALANCING_PASSES = 8, 2
 _BLEND = (0.003, 0.03)  # of the head to spend: limits within about this of the tightest are guarded with it
 _PRICE = 2.0  # of a metre of violation, in multiples of what a metre of head is worth
@@ -38,59 +38,64 @@ class Stepper:
         self._outlets = np.unique(edges.decision[is_outlet])
         self._is_outlet = np.isin(edges.decision, self._outlets)
 
-    def widened(self, design: np.ndarray, worth: float, ranks: int, least_rank: int) -> np.ndarray:
-        """All but the outlets move by these rungs, to no less than that one. Then the outlets are balanced anew."""
+    def widened(self, design: np.ndarray, weight: float, ranks: int, least_rank: int) -> np.ndarray:
+        """All but the outlets move by `ranks`, to no less than `least_rank`. Then the outlets are balanced anew."""
         edges, decisions = self._edges, np.arange(len(design))
         rank = np.maximum(edges.rank[decisions, design] + ranks, least_rank)
         wider = edges.by_rank[decisions, np.minimum(rank, edges.ranks - 1)]
         wider[self._outlets] = design[self._outlets]
-        return self._balanced(wider, worth)
+        return self._balanced(wider, weight)
 
-    def _balanced(self, design: np.ndarray, worth: float) -> np.ndarray:
+    def _balanced(self, design: np.ndarray, weight: float) -> np.ndarray:
         """Try every option of each outlet in turn, since gradients cannot see as far as a throttle."""
-        edges, price = self._edges, self._price(design, worth)
+        edges, price = self._edges, self._price(design, weight)
         for outlet in np.tile(self._generator.permutation(self._outlets)[:_MOST_OUTLETS], _BALANCING_PASSES):
             trials = np.tile(design, (edges.ranks[outlet], 1))
             trials[:, outlet] = edges.by_rank[outlet, : len(trials)]
-            design = trials[self._totals(trials, worth, price).argmin()]
+            design = trials[self._totals(trials, weight, price).argmin()]
         return design
 
-    def _price(self, design: np.ndarray, worth: float) -> float:
-        return _PRICE * head_price(self._scorer.problem, float(self._scorer.problem.system.costs(design)) + worth)
+    def _price(self, design: np.ndarray, weight: float) -> float:
+        return _PRICE * head_price(self._scorer.problem, float(self._scorer.problem.system.costs(design)) + weight)
 
-    def _totals(self, designs: np.ndarray, worth: float, price: float) -> np.ndarray:
+    def _totals(self, designs: np.ndarray, weight: float, price: float) -> np.ndarray:
         points = self._scorer.score(designs)
-        return points.cost - worth * points.resilience + price * points.violation_m
+        return points.cost - weight * points.resilience + price * points.violation_m
 
-    def descend(self, design: np.ndarray, worth: float, shake: float = 0.0, most_steps: int = 25) -> np.ndarray:
-        """Lower cost - worth * resilience. With `shake`, the first step has that much noise, and is always taken."""
-        scorer, misses, price = self._scorer, 0, self._price(design, worth)
-        care = price * 10 ** self._generator.uniform(-2, -0.5)  # the multiplier on the tightest limits
+    def descend(self, design: np.ndarray, weight: float, noise: float = 0.0, most_steps: int = 25) -> np.ndarray:
+        """Lower cost - weight * resilience. With `noise`, the first step is perturbed, and is always taken."""
+        scorer, misses, price = self._scorer, 0, self._price(design, weight)
+        multiplier = price * 10 ** self._generator.uniform(-2, -0.5)  # on the tightest limits
         for _ in range(most_steps):
-            best = self._totals(design[None], worth, price)[0]  # counts the solve that the gradients need
+            best = self._totals(design[None], weight, price)[0]  # counts the solve that the gradients need
             scorer.effort_s += _STEP_S + _STEP_EDGE_S * len(self._rows)
             blend_m = self._head_scale_m * self._generator.uniform(*_BLEND)
             if not (slopes := gradients_at(self._edges, design, scorer.kind, blend_m)):
                 break
-            cares = care * _CARES[: 1 if shake else None]
-            trials = np.array([self._step(design, slopes, worth, price, each, shake) for each in cares])
-            totals = self._totals(trials, worth, price)
-            if shake or totals.min() < best - 1e-9 * worth:
-                design, care, misses, shake = trials[totals.argmin()], min(cares[totals.argmin()], price), 0, 0.0
+            multipliers = multiplier * _MULTIPLES[: 1 if noise else None]
+            trials = np.array([self._step(design, slopes, weight, price, each, noise) for each in multipliers])
+            totals = self._totals(trials, weight, price)
+            if noise or totals.min() < best - 1e-9 * weight:
+                design, multiplier, misses, noise = (
+                    trials[totals.argmin()],
+                    min(multipliers[totals.argmin()], price),
+                    0,
+                    0.0,
+                )
             elif (misses := misses + 1) >= _MISSES:
                 break
         return design
 
     def _step(
-        self, design: np.ndarray, slopes: Gradients, worth: float, price: float, care: float, shake: float
+        self, design: np.ndarray, slopes: Gradients, weight: float, price: float, multiplier: float, noise: float
     ) -> np.ndarray:
         edges, generator, now = self._edges, self._generator, (self._rows, design[self._edges.decision])
-        worth *= np.exp(0.1 * generator.standard_normal())
-        slope = worth * slopes.resilience - slopes.energy_cost
+        weight *= np.exp(0.1 * generator.standard_normal())
+        slope = weight * slopes.resilience - slopes.energy_cost
         if slopes.least_margin_m < 0.05 * self._head_scale_m * generator.random():
-            slope = slope + care * slopes.margin_m
-        if shake:
-            slope = slope * np.exp(self._noise(shake))
+            slope = slope + multiplier * slopes.margin_m
+        if noise:
+            slope = slope * np.exp(self._edge_noise(noise))
         # A pipe on a tree keeps its flow, which is a bend of 1. One on a loop sheds or draws flow, and bends less.
         bend = generator.uniform(0.3, 1.0)
         change = self._log_resistance - self._log_resistance[now][:, None]
@@ -110,14 +115,14 @@ class Stepper:
         )
         reward, diluted = np.zeros((2, len(count)))
         junctions = slice(len(slopes.share))
-        reward[junctions] = worth * slopes.share / np.maximum(count[junctions], 1)
+        reward[junctions] = weight * slopes.share / np.maximum(count[junctions], 1)
         diluted[junctions] = reward[junctions] * slopes.uniformity  # a further pipe also adds to the mean's divisor
         gain -= diluted[edges.ends].sum(axis=1)[:, None] * edges.count
         tables = (edges.total_m, self._needs, self._label_m, self._fixed_total_m, self._fixed_needs)
         graph = (edges.ends, *edges.at_node, edges.outwards)
         return self._by_decision(best_options(np.where(allowed, gain, -np.inf), reward, *tables, *graph))
 
-    def _noise(self, size: float) -> np.ndarray:
+    def _edge_noise(self, size: float) -> np.ndarray:
         """By edge, and alike for neighbours, so that whole routes grow or shrink."""
         ends, nodes = self._edges.ends, len(self._fixed_count)
         noise = self._generator.standard_normal(len(ends))

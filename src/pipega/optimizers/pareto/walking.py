@@ -39,19 +39,19 @@ class Walker:
         count = int(np.clip(self._turns(effort_s, 1) / (sweeps * donors.shape[1]), self._most // 4, self._most))
         places = scorer.spread(generator, count)
         designs, cost = donors[places], archive.cost[places]
-        price = (cost + scorer.worths(places)) / head_scale_m(scorer.problem) * self._between(*_PRICE, count)
+        price = (cost + scorer.weights(places)) / head_scale_m(scorer.problem) * self._between(*_PRICE, count)
         heat = cost / donors.shape[1] * self._between(*_HEAT, count)
 
         def behind(points: Points) -> np.ndarray:
             """What each costs beyond the front's design of the same resilience."""
             return points.cost - np.interp(points.resilience, *outline) + price * points.violation_m
 
-        held = behind(Points(cost, archive.resilience[places], np.zeros(count)))
+        current = behind(Points(cost, archive.resilience[places], np.zeros(count)))
         for cooled in np.geomspace(1, _COOLING, self._turns(effort_s, count)):
             trials = self.trials(designs, donors, places)
             totals = behind(scorer.score(trials))
-            taken = totals <= held + cooled * heat * generator.standard_exponential(count)
-            designs[taken], held[taken] = trials[taken], totals[taken]
+            taken = totals <= current + cooled * heat * generator.standard_exponential(count)
+            designs[taken], current[taken] = trials[taken], totals[taken]
 
     def _between(self, low: float, high: float, count: int) -> np.ndarray:
         return low * (high / low) ** self._generator.random(count)
