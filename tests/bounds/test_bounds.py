@@ -73,7 +73,7 @@ def test_a_dearer_design_given_as_the_best_is_replaced_by_the_optimum(name, opti
     while not tree.is_closed:
         tree.step(seconds=60)
     assert tree.best.cost == pytest.approx(optimum, abs=0.01)
-    assert not tree.trusted_boxes
+    assert not tree.trusted_nodes
     assert optimum - 4 < tree.lower_bound <= optimum
 
 

@@ -55,13 +55,13 @@ def check_against_enumeration(problem, **settings):
 @pytest.mark.parametrize("seed", range(30))
 def test_wild_prices_and_lengths(tmp_path, seed):
     problem = wild_problem(tmp_path, seed)
-    assert not check_against_enumeration(problem).trusted_boxes
+    assert not check_against_enumeration(problem).trusted_nodes
     check_against_enumeration(problem, enumerate_up_to=60)
 
 
 def test_the_same_with_highs_own_integer_solver(tmp_path):
-    trees = [check_against_enumeration(wild_problem(tmp_path, seed), checked_nodes=0) for seed in range(0, 45, 3)]
-    assert sum(tree.trusted_boxes > 0 for tree in trees) >= 8
+    trees = [check_against_enumeration(wild_problem(tmp_path, seed), checked_programmes=0) for seed in range(0, 45, 3)]
+    assert sum(tree.trusted_nodes > 0 for tree in trees) >= 8
 
 
 @pytest.mark.parametrize("lie", ["noise", "infeasible", "failure"])
@@ -81,7 +81,7 @@ def test_a_wrong_solver_cannot_make_a_wrong_proof(tmp_path, monkeypatch, seed, l
         monkeypatch.setattr(Program, "dual_ray", garbled(Program.duals))
     else:
         monkeypatch.setattr(highspy.Highs, "run", lambda _: highspy.HighsStatus.kError)
-    check_against_enumeration(wild_problem(tmp_path, seed), checked_nodes=10**6)
+    check_against_enumeration(wild_problem(tmp_path, seed), checked_programmes=10**6)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -164,7 +164,7 @@ def varied_problem(folder, seed):
 def test_fires_groups_renewals_and_limits_on_pipes(tmp_path, seed):
     problem = varied_problem(tmp_path, seed)
     check_against_enumeration(problem)
-    check_against_enumeration(problem, checked_nodes=0)
+    check_against_enumeration(problem, checked_programmes=0)
 
 
 def test_a_proof_at_time_0_says_when_its_design_fails_later_in_the_day(tmp_path):

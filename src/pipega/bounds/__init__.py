@@ -1,4 +1,1 @@
-"""Lower bounds on cost, by relaxation and branching, and optima by enumeration.
-
-May import `search` and the packages before it.
-"""
+"""Lower bounds on cost, by relaxation and branching, and optima by enumeration."""

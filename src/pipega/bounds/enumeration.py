@@ -34,7 +34,7 @@ def connected_subgraphs(node_count: int, edges: Sequence[Edge]) -> int:
 
 
 @dataclass(frozen=True, eq=False)
-class Census:
+class ValveEnumeration:
     settings: int
     connected: int
     trees: int
@@ -43,7 +43,7 @@ class Census:
     design: list[int] | None
 
 
-def enumerate_valves(problem: CompiledProblem) -> Census:
+def enumerate_valves(problem: CompiledProblem) -> ValveEnumeration:
     valves, system = len(problem.pipes), problem.system
     if valves > MAX_VALVES:
         raise Place(problem.files[0]).error(f"has {valves} valves, and enumeration is limited to {MAX_VALVES}")
@@ -60,6 +60,6 @@ def enumerate_valves(problem: CompiledProblem) -> Census:
         feasible += int(np.isfinite(objectives).sum())
         if objectives.min() < best:
             best, design = float(objectives.min()), designs[objectives.argmin()].tolist()
-    return Census(
+    return ValveEnumeration(
         1 << valves, connected, trees, feasible, None if design is None else best / problem.objective_unit, design
     )

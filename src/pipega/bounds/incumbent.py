@@ -10,8 +10,8 @@ from pipega.model.system import HazenWilliams
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.designs import design_inp
 
-TOLERANCE = 1e-7  # a box is closed once its bound is within this share of the best cost
-_MOST_JUDGED = 200  # of one batch, by EPANET
+TOLERANCE = 1e-7  # a node is closed once its bound is within this share of the best cost
+_MOST_CHECKED = 200  # of one batch, by EPANET
 
 
 class Incumbent:
@@ -33,20 +33,20 @@ class Incumbent:
         measures = self._problem.measure(np.ascontiguousarray(designs))
         costs, feasible = measures[m.COST], measures[m.TOTAL_VIOLATION] == 0
         hopeful = np.flatnonzero((feasible | (measures[m.STATUS] == m.UNCONVERGED)) & (costs < self.cost))
-        for judged, index in enumerate(hopeful[np.argsort(costs[hopeful], kind="stable")]):
-            accepted = self._second_opinion(designs[index]) if judged < _MOST_JUDGED else None
+        for checked, index in enumerate(hopeful[np.argsort(costs[hopeful], kind="stable")]):
+            accepted = self._epanet_accepts(designs[index]) if checked < _MOST_CHECKED else None
             if feasible[index] and accepted:
                 self.cost, self.design = float(costs[index]), designs[index].copy()
                 return
             if feasible[index] or accepted is not False:
                 self.disputed_cost = min(self.disputed_cost, float(costs[index]))
-            if judged >= _MOST_JUDGED:  # the rest are no cheaper than this disputed one
+            if checked >= _MOST_CHECKED:  # the rest are no cheaper than this disputed one
                 return
 
-    def _second_opinion(self, design: np.ndarray) -> bool | None:
+    def _epanet_accepts(self, design: np.ndarray) -> bool | None:
         """Whether EPANET finds it feasible, or None if it finds no solution.
 
-        Under constants that EPANET cannot use, the first opinion has to stand.
+        Under constants that EPANET cannot use, the native solver's result stands.
         """
         problem, designs = self._problem, np.ascontiguousarray(design[None])
         has_own_constants = problem.system.hazen_williams != HazenWilliams()

@@ -1,4 +1,4 @@
-"""Branch and bound on the options of one box, with every bound checked."""
+"""Branch and bound on the options of one node, with every bound checked."""
 
 import time
 from collections.abc import Iterator
@@ -10,7 +10,7 @@ from pipega.bounds.programme import Estimate, Programme
 
 _WHOLE = 1e-6  # shares this near to 0 or 1 are taken for a design
 
-Node = tuple[float, np.ndarray]  # a bound, and the options allowed
+Subproblem = tuple[float, np.ndarray]  # a bound, and the options allowed
 
 
 class Dive:
@@ -18,18 +18,18 @@ class Dive:
 
     def __init__(self, programme: Programme, best: Incumbent, root: Estimate, bound: float) -> None:
         self._programme, self.sizing, self._best, self._root = programme, programme.sizing, best, root
-        self.open: list[Node] = [(bound, root.if_taken < best.cutoff)]
-        self.nodes = 0
+        self.open: list[Subproblem] = [(bound, root.if_taken < best.cutoff)]
+        self.programmes = 0
 
-    def admitted(self, until: float, most_nodes: int) -> Iterator[np.ndarray]:
+    def admitted(self, until: float, most_programmes: int) -> Iterator[np.ndarray]:
         """Choices that the programme cannot rule out, as an option for each decision. The caller must offer each."""
         programme, sizing, best = self._programme, self.sizing, self._best
-        while self.open and self.nodes < most_nodes and (not self.nodes or time.monotonic() < until):
+        while self.open and self.programmes < most_programmes and (not self.programmes or time.monotonic() < until):
             bound, allowed = self.open.pop()
             if bound >= best.cutoff:
                 continue
-            estimate = programme.estimate(allowed, until - time.monotonic()) if self.nodes else self._root
-            self.nodes += 1
+            estimate = programme.estimate(allowed, until - time.monotonic()) if self.programmes else self._root
+            self.programmes += 1
             bound, allowed = max(bound, estimate.bound), estimate.if_taken < best.cutoff
             if bound >= best.cutoff:
                 continue

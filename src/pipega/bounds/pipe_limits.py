@@ -1,4 +1,4 @@
-"""What the limits on pipes allow each option of each conduit, eased so that no feasible design is lost."""
+"""What the limits on pipes allow each option of each conduit, relaxed so that no feasible design is lost."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,7 @@ import numpy as np
 from pipega.engines.native.conduits import Conduit
 from pipega.model.system import System
 
-SLACK_M = 1e-4  # limits are eased by this, which covers the hydraulic solver's tolerances many times over
+SLACK_M = 1e-4  # limits are relaxed by this, which covers the hydraulic solver's tolerances many times over
 _SLACK_SLOPE = 1e-8
 
 

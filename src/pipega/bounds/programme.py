@@ -1,4 +1,4 @@
-"""A box's linear programme, with bounds that hold however wrong the solver is.
+"""A branch-and-bound node's linear programme, with bounds that hold however wrong the solver is.
 
 HiGHS only suggests a weight for each row. Any weights that are not negative give a true bound, which is worked out
 here from the unscaled data, less the most that rounding can have added (Neumaier and Shcherbina 2004).
@@ -13,7 +13,7 @@ import numpy as np
 
 from pipega.numerics.highs import Program
 
-_DEAREST = 1e4  # HiGHS sees no cost above this, and none that stands for more than this many times the bound
+_LARGEST_COST = 1e4  # HiGHS sees no cost above this, and none that stands for more than this many times the bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,9 +55,9 @@ class Programme:
     def __init__(self, sizing: Sizing, known_bound: float) -> None:
         self.sizing = sizing
         extra = sizing.cost - np.minimum.reduceat(sizing.cost, sizing.first)[sizing.owner]
-        dearest = min(extra.max(), _DEAREST * max(known_bound, extra[extra > 0].min(initial=np.inf))) or 1.0
-        self._unit = dearest / _DEAREST
-        self._program = linear_program(sizing, np.minimum(extra, dearest) / self._unit, presolve="off")
+        largest = min(extra.max(), _LARGEST_COST * max(known_bound, extra[extra > 0].min(initial=np.inf))) or 1.0
+        self._unit = largest / _LARGEST_COST
+        self._program = linear_program(sizing, np.minimum(extra, largest) / self._unit, presolve="off")
         self._held = np.ones(len(extra), dtype=bool)
         # No sum below has more terms than this, and each term adds half an epsilon of error at most.
         self._rounding = (2 * sizing.starts.size + len(sizing.head_low_m) + len(sizing.first) + 8) * np.finfo(float).eps

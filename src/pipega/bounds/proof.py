@@ -21,7 +21,7 @@ DEFAULT_SECONDS = 300.0
 _SEARCH_SHARE, _SEARCH_EVALUATIONS_A_DECISION = 0.3, 6000
 _LONGEST_STEP_S = 5.0
 
-# Told the boxes examined, the lower bound and the best cost. Returns True to stop.
+# Told the nodes examined, the lower bound and the best cost. Returns True to stop.
 ProofWatcher = Callable[[int, float, float], bool]
 
 
@@ -31,10 +31,10 @@ class Proof:
     cost: float | None  # of the best design found
     proved: bool
     design: dict[str, float] | None
-    boxes: int
+    boxes: int  # the branch-and-bound nodes examined
     seconds: float
     choices: np.ndarray | None = field(repr=False)
-    trusted_boxes: int = 0  # whose bounds rest on HiGHS's integer solver, unchecked
+    trusted_boxes: int = 0  # the nodes whose bounds rest on HiGHS's integer solver, unchecked
     disputed_cost: float | None = None  # of a cheaper design on which pipega's solver and EPANET do not agree
 
     @property
@@ -80,11 +80,11 @@ def bound_cost(
         best.offer(known[None])
     step_s = _LONGEST_STEP_S
     while not tree.is_closed and (left := started + seconds - time.monotonic()) > 0:
-        if watch(tree.boxes, tree.lower_bound, best.cost):
+        if watch(tree.nodes, tree.lower_bound, best.cost):
             break
         began = time.monotonic()
         tree.step(min(left, step_s))
-        if time.monotonic() - began >= step_s:  # or a hard box would be begun afresh for ever
+        if time.monotonic() - began >= step_s:  # or a hard node would be begun afresh for ever
             step_s *= 2
     is_disputed = best.disputed_cost < best.cutoff
     return Proof(
@@ -92,9 +92,9 @@ def bound_cost(
         cost=None if best.design is None else best.cost,
         proved=tree.is_closed and best.design is not None and not is_disputed,
         design=None if best.design is None else problem.diameters(best.design),
-        boxes=tree.boxes,
+        boxes=tree.nodes,
         seconds=round(time.monotonic() - started, 3),
         choices=best.design,
-        trusted_boxes=tree.trusted_boxes,
+        trusted_boxes=tree.trusted_nodes,
         disputed_cost=best.disputed_cost if is_disputed else None,
     )

@@ -1,8 +1,8 @@
-"""A lower bound on the cost of every feasible design whose loop flows lie in a box.
+"""A lower bound on the cost of every feasible design in one node of the branch-and-bound tree.
 
-A box gives each conduit an interval of flow, and so each of its options an interval of head loss. Choosing
-options so that some losses within those intervals fit heads that meet the limits is a mixed-integer
-programme, and every truly feasible design in the box is among its solutions.
+A node's ranges of loop flows give each conduit an interval of flow, and so each of its options an interval of head
+loss. Choosing options so that some losses within those intervals fit heads that meet the limits is a mixed-integer
+programme, and every truly feasible design in the node is among its solutions.
 """
 
 from dataclasses import dataclass
@@ -26,7 +26,9 @@ _MAX_ENTRIES = 5_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Box:
+class BranchNode:
+    """A node of the branch-and-bound tree: a range for each loop flow, and the options that are left."""
+
     low: np.ndarray  # the flow in each co-tree conduit, by [scenario, loop]
     high: np.ndarray
     allowed: np.ndarray  # by option
@@ -99,25 +101,25 @@ class Relaxation:
         most = np.minimum(most, np.maximum(self.demand_m3s[:, None], between))
         return -np.minimum(backward, most) * (1 + _SLACK_SHARE), np.minimum(forward, most) * (1 + _SLACK_SHARE)
 
-    def whole(self) -> Box:
+    def root(self) -> BranchNode:
         low = np.minimum.reduceat(self._flow_low, self._first_entry, axis=1)[:, self._chords]
         high = np.maximum.reduceat(self._flow_high, self._first_entry, axis=1)[:, self._chords]
         allowed = np.full(len(self.owner), (self._head_low <= self._head_high).all())
         allowed[self._option[~self._is_strong]] = False
-        return Box(low, high, allowed)
+        return BranchNode(low, high, allowed)
 
-    def losses(self, box: Box) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Each entry's least and most head loss in the box, and whether each option is possible there at all."""
-        middle = self._base_flow + (box.low + box.high) / 2 @ self._loop_flow
-        spread = (box.high - box.low) / 2 @ np.abs(self._loop_flow)
-        spread += 1e-12 * (1 + (np.abs(box.low) + np.abs(box.high)).sum(axis=1, keepdims=True))  # for rounding
+    def losses(self, branch: BranchNode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each entry's least and most head loss in this node, and whether each option is possible there at all."""
+        middle = self._base_flow + (branch.low + branch.high) / 2 @ self._loop_flow
+        spread = (branch.high - branch.low) / 2 @ np.abs(self._loop_flow)
+        spread += 1e-12 * (1 + (np.abs(branch.low) + np.abs(branch.high)).sum(axis=1, keepdims=True))  # for rounding
         low = np.maximum((middle - spread)[:, self._conduit], self._flow_low)
         high = np.minimum((middle + spread)[:, self._conduit], self._flow_high)
         least, most = (self._table.loss_m(flow.ravel()).reshape(flow.shape) for flow in (low, high))
         least = np.maximum(least - SLACK_M / 10 - 1e-6 * np.abs(least), self._drop_low)
         most = np.minimum(most + SLACK_M / 10 + 1e-6 * np.abs(most), self._drop_high)
         possible = (low <= high) & (least <= most) & (np.maximum(-low, high) >= self._least_flow)
-        allowed = box.allowed.copy()
+        allowed = branch.allowed.copy()
         allowed[self._option[~possible.all(axis=0)]] = False
         return least, most, allowed
 

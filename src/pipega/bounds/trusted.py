@@ -1,4 +1,4 @@
-"""HiGHS's own integer solver, for boxes that need its cutting planes. Its answers cannot be checked.
+"""HiGHS's own integer solver, for nodes that need its cutting planes. Its answers cannot be checked.
 
 So the programme is put on a scale where HiGHS's tolerances, of 1e-6 at most, are small whatever the prices.
 """

@@ -65,8 +65,8 @@ def test_savic_and_walters_counts():
     square = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
     assert (spanning_trees(4, square), connected_subgraphs(4, square)) == (8, 14)
     problem = pipega.load_problem(DATA / "stand_in_17/problem.yaml")
-    census = enumerate_valves(problem)
-    assert (census.settings, census.connected, census.trees) == (131_072, 52_340, 5716)
+    counts = enumerate_valves(problem)
+    assert (counts.settings, counts.connected, counts.trees) == (131_072, 52_340, 5716)
     assert spanning_trees(9, problem.system.network.grounded_ends) == 5716
 
 
