@@ -4,7 +4,7 @@
     python benchmarks/cities.py KL --seconds 60 --baseline
 
 grid_N is a street grid of side N. `fire` needs Modena's network.inp and catalogue.csv in FOLDER. The baseline is the
-engineer's rule, on EPANET: size each pipe to its flow at one velocity, and take the highest velocity that holds.
+engineer's rule, on EPANET: size each pipe to its flow at one velocity, and take the highest feasible velocity.
 """
 
 import argparse

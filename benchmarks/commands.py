@@ -1,4 +1,4 @@
-"""Whole `pipega optimize` commands, timed, and their `design.inp` run in EPANET with none of pipega's judging."""
+"""Whole `pipega optimize` commands, timed, and their `design.inp` run in EPANET with none of pipega's code."""
 
 import json
 import os

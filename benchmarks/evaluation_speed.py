@@ -21,16 +21,16 @@ from peers import EpanetPeer, kl_network, sizing_problem, street_grid
 import pipega
 from pipega.numerics.threads import set_threads
 from pipega.optimizers.warm_up import compile_kernels_of
-from pipega.spec.compiled import Problem
+from pipega.spec.compiled import CompiledProblem
 
 TURNS = 9
 
 
-def good_design(problem: Problem) -> np.ndarray:
+def good_design(problem: CompiledProblem) -> np.ndarray:
     return pipega.optimize(problem, evaluations=30_000 if len(problem.pipes) < 500 else 120).choices
 
 
-def compare(problem: Problem, designs: np.ndarray) -> str:
+def compare(problem: CompiledProblem, designs: np.ndarray) -> str:
     peer, rows, turns = EpanetPeer(problem), designs.tolist(), []
     for _ in range(TURNS):
         peer.solve_s, began, began_wall = 0.0, time.process_time(), time.perf_counter()
@@ -64,12 +64,12 @@ def measure(path: Path) -> None:
     name = path.parent.name if path.stem == "problem" else path.stem
     for kind, designs in (("near a good one", near), ("random", generator.integers(0, counts, shape))):
         print(f"| {name} | {kind} | {compare(problem, designs)} |", flush=True)
-    lone_us = min(timeit.repeat(lambda: problem.evaluate(near[0]), number=1, repeat=30)) * 1e6
+    one_design_us = min(timeit.repeat(lambda: problem.evaluate(near[0]), number=1, repeat=30)) * 1e6
     entries = len(problem.solver.plan.factor.row) if problem.engine == "native" else 0
     peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(
         f"  {name}: {len(problem.system.network.links):,} links, {entries:,} factor entries, loaded in {load_s:.2f} s,"
-        f" a lone design in {lone_us:,.0f} µs, peak {peak_mb:.0f} MB",
+        f" one design in {one_design_us:,.0f} µs, peak {peak_mb:.0f} MB",
         flush=True,
     )
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from pipega.network.toolkit import EN, Project
 from pipega.network.units import DIAMETER_M
-from pipega.spec.compiled import Problem
+from pipega.spec.compiled import CompiledProblem
 
 _UNBUILT = 0.0001  # the usual stand-in for a pipe that is not there
 _SIZES_MM = (100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800)
@@ -18,7 +18,7 @@ _SIZES_MM = (100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800)
 class EpanetPeer:
     """It keeps EPANET's default accuracy of 0.001, which is coarser than pipega's, and so favours the peer."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CompiledProblem) -> None:
         network = problem.system.network
         self._project = project = Project(network.clean_text, network.inp.path)
         project.call("closeH")

@@ -3,7 +3,7 @@
     python benchmarks/through_the_day.py Net1=30 Net2=18 Net3=25 Anytown=28 ky2=25
     python benchmarks/through_the_day.py --all -- --seconds 20
 
-The number is the least pressure in metres. With none, it is what the file's own pipes keep, rounded down, from 1 to 25.
+The number is the least pressure in metres. The default is what the existing network keeps, rounded down, from 1 to 25.
 Options after -- go to `pipega optimize`.
 """
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 import wntr
-from pipega.hydraulics.resilience import powers_of
 
 import pipega
+from pipega.metrics.resilience import powers_of
 
 _MIN_PRESSURE_M = 20.0
 
@@ -19,8 +19,8 @@ def ours(network, folder):
     path = Path(folder, "problem.yaml")
     limits = f"limits: {{min_pressure: {_MIN_PRESSURE_M} m}}"
     path.write_text(f"network: {network}\n{limits}\nloadings: [{{name: day, period: 24 h}}]\n")
-    moments = next(pipega.load_problem(path).solver.each_group(np.zeros(0, dtype=np.int64)))
-    return dict(zip(moments.time_s.tolist(), powers_of(moments).resilience(1.0), strict=True))
+    results = next(pipega.load_problem(path).solver.each_group(np.zeros(0, dtype=np.int64)))
+    return dict(zip(results.time_s.tolist(), powers_of(results).resilience(1.0), strict=True))
 
 
 def theirs(network, folder):

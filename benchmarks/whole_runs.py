@@ -21,18 +21,18 @@ import pipega
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.registry import preset_settings
 from pipega.optimizers.runs import Run, run_search
-from pipega.spec.compiled import Problem
+from pipega.spec.compiled import CompiledProblem
 
 DATA = Path(__file__).parents[1] / "data"
 GAS = ("simple_ga", "improved_ga", "abdel_gawad", "pseudo_genetic")
 EVALUATIONS, SEEDS = 100_000, range(5)
 
 
-def run(problem: Problem, algorithm: str, seed: int, evaluations: int = EVALUATIONS) -> Run:
+def run(problem: CompiledProblem, algorithm: str, seed: int, evaluations: int = EVALUATIONS) -> Run:
     return run_search(problem, algorithm, preset_settings(algorithm), seed, Budget(evaluations))
 
 
-def overhead(problem: Problem, algorithm: str) -> tuple[float, float]:
+def overhead(problem: CompiledProblem, algorithm: str) -> tuple[float, float]:
     """A run's time over that of `problem.evaluate` on as many designs: a generation at a time, and in bulk."""
     designs, ratios = (np.random.default_rng(0).integers(0, problem.option_counts, (2000, len(problem.pipes))), [])
     for seed in range(15):
@@ -47,7 +47,7 @@ def overhead(problem: Problem, algorithm: str) -> tuple[float, float]:
 
 
 class OnEpanet(PymooProblem):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: CompiledProblem) -> None:
         super().__init__(
             n_var=len(problem.pipes), n_obj=1, n_ieq_constr=1, xl=0, xu=problem.option_counts - 1, vtype=int
         )
@@ -60,7 +60,7 @@ class OnEpanet(PymooProblem):
         out["G"] = np.maximum(self._required - heads, 0).sum(axis=1)
 
 
-def pymoo_run(problem: Problem, seed: int) -> tuple[float, float]:
+def pymoo_run(problem: CompiledProblem, seed: int) -> tuple[float, float]:
     """Set up as pymoo's manual has it for integer variables."""
     operators = {"prob": 1.0, "eta": 3.0, "vtype": float, "repair": RoundingRepair()}
     algorithm = GA(
