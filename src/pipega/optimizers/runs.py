@@ -82,7 +82,7 @@ def run_search(
     watcher: Watcher | None = None,
 ) -> Run:
     problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
-    run: Any = ALGORITHMS[algorithm].function("run") if is_built_in(algorithm) else OwnAlgorithm(algorithm, watcher)
+    run: Any = ALGORITHMS[algorithm].function("run") if is_built_in(algorithm) else OwnAlgorithm(algorithm)
     evaluator = Evaluator(problem, budget, watcher)
     with suppress(BudgetSpent):
         run(evaluator, settings, np.random.default_rng(seed), start)

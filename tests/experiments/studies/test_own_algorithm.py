@@ -1,10 +1,10 @@
-"""A user's function is counted, bounded and checked like one of ours, whatever it does."""
+"""A user's function is counted, bounded and checked like one of ours."""
 
 import copy
 import json
 import pickle
 import textwrap
-import time
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
@@ -13,8 +13,8 @@ import pytest
 from support import DATA, ROOT, run_cli, write
 
 import pipega
-from pipega.optimizers.custom import running
 from pipega.optimizers.custom.reference import Reference
+from pipega.optimizers.custom.running import RunEnded
 from pipega.optimizers.driver import search
 from pipega.optimizers.evaluator import Budget
 
@@ -27,11 +27,6 @@ def problem():
     return pipega.load_problem(TWO_LOOP)
 
 
-@pytest.fixture(autouse=True)
-def short_waits(monkeypatch):
-    monkeypatch.setattr(running, "_GRACE_S", 0.1)
-
-
 def guess(problem, rng, count=70):
     return problem.evaluate(rng.integers(0, problem.option_counts, (count, len(problem.pipes))))
 
@@ -42,7 +37,7 @@ def forever(problem, rng):
 
 
 def swallowing(problem, rng):
-    while True:
+    for _ in range(1100):
         with suppress(BaseException):
             guess(problem, rng)
 
@@ -63,7 +58,7 @@ def lying(problem, rng):
 def idling(problem, rng):
     guess(problem, rng, 1000)
     while True:
-        time.sleep(0.01)
+        guess(problem, rng, 0)
 
 
 @pytest.mark.parametrize("function", [forever, swallowing, wrapping, lying, idling])
@@ -92,9 +87,34 @@ def test_a_function_may_stop_early_and_has_a_budget_if_none_is_given(problem):
     assert seen == [200_000 - 70]
 
 
-def test_seconds_and_the_watcher_end_a_function_that_has_stopped_evaluating(problem):
-    assert search(problem, idling, Budget(seconds=0.3), 0, 1)[0].evaluations == 1000
-    assert search(problem, idling, Budget(), 0, 1, watcher=lambda spent, _: spent == 1000)[0].evaluations == 1000
+def test_seconds_and_the_watcher_end_a_function(problem):
+    assert search(problem, forever, Budget(seconds=0.1), 0, 1)[0].evaluations > 0
+    assert search(problem, forever, Budget(10**12), 0, 1, watcher=lambda *_: True)[0].evaluations > 0
+
+
+def test_a_function_that_swallows_the_end_is_warned_once(problem, caplog):
+    search(problem, swallowing, Budget(10), 0, 1)
+    assert caplog.text.count("except Exception") == 1
+
+
+def test_a_function_runs_in_the_calling_thread_and_cannot_evaluate_after_its_run(problem):
+    seen = []
+    search(problem, lambda p, rng: seen.extend([p, threading.current_thread(), guess(p, rng)]), Budget(100), 0, 1)
+    assert seen[1] is threading.current_thread()
+    with pytest.raises(RunEnded):
+        guess(seen[0], np.random.default_rng(0))
+    assert seen[0].evaluations_left == 30
+
+
+def test_an_interrupt_passes_through_even_after_the_end(problem):
+    def interrupted(problem, rng):
+        try:
+            forever(problem, rng)
+        finally:
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        search(problem, interrupted, Budget(10), 0, 1)
 
 
 def spinning(problem, rng):
@@ -102,18 +122,10 @@ def spinning(problem, rng):
         guess(problem, rng, 0)
 
 
-@pytest.mark.parametrize(
-    ("function", "budget", "message"),
-    [
-        (lambda problem, rng: 419_000, Budget(10), "evaluated no design"),
-        (spinning, Budget(seconds=0.1), "evaluated no design"),
-        (spinning, Budget(10), "evaluated nothing for 0.2 s"),
-    ],
-)
-def test_a_function_that_never_evaluates_is_an_error(problem, monkeypatch, function, budget, message):
-    monkeypatch.setattr(running, "IDLE_LIMIT_S", 0.2)
-    with pytest.raises(pipega.InputError, match=message):
-        search(problem, function, budget, 0, 1)
+@pytest.mark.parametrize("function", [lambda problem, rng: 419_000, spinning])
+def test_a_function_that_never_evaluates_is_an_error(problem, function):
+    with pytest.raises(pipega.InputError, match="evaluated no design"):
+        search(problem, function, Budget(10), 0, 1)
 
 
 @pytest.mark.parametrize(

@@ -1,14 +1,9 @@
-"""Running a user's function, so that it can neither misreport nor outlast its budget.
-
-It runs in a thread of its own. An exception ends most functions, but one that catches everything, or that never
-calls pipega again, can only be left behind.
-"""
+"""Running a user's function, with its evaluations counted. An exception from `evaluate` ends it."""
 
 import copy
-import ctypes
+import logging
 import os
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Any, NoReturn
@@ -18,57 +13,51 @@ from numpy.typing import ArrayLike
 
 from pipega.errors import InputError
 from pipega.optimizers.custom.reference import Reference
-from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, Watcher
+from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
 from pipega.spec.compiled import Scores
 
+log = logging.getLogger(__name__)
+
 DEFAULT_EVALUATIONS = 200_000
-IDLE_LIMIT_S = 600.0  # with no budget of seconds, how long a function may go without evaluating
-_POLL_S = 0.05
-_GRACE_S = 1.0  # for a function to tidy up, once its run is over
-_MOST_REFUSALS = 100
+_MOST_EMPTY_BATCHES = 10_000  # in a row, after which the function has nothing more to try
+_REFUSALS_BEFORE_WARNING = 1000  # a function's threads may each need one
 
 
 class RunEnded(BaseException):
     """Ends the user's function. Like KeyboardInterrupt, it passes through `except Exception`."""
 
 
-class _Gate:
-    """The ledger's one door. Once it is shut, nothing more is recorded."""
+class _Counter:
+    """Passes designs to the evaluator, from any thread, until the run ends. After that nothing is recorded."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator, self.lock, self.is_open = evaluator, threading.Lock(), True
-        self.last_used = time.monotonic()
-        self.settled = threading.Event()  # the function has ended, or will never run again
-        self.thread: threading.Thread | None = None
-        self._process, self._refusals = os.getpid(), 0
+        self.evaluator, self.has_ended = evaluator, False
+        self._lock, self._process = threading.Lock(), os.getpid()
+        self._empty_batches = self._refusals = 0
 
     def measure(self, designs: np.ndarray) -> np.ndarray:
         if os.getpid() != self._process:
             _refuse_other_processes()
-        with self.lock:
-            if self.is_open and self.evaluator.evaluations_left > 0:
-                if not len(designs):
-                    return self.evaluator.problem.measure(designs)
+        with self._lock:
+            self._empty_batches = 0 if len(designs) else self._empty_batches + 1
+            if not self.has_ended and self.evaluator.evaluations_left > 0 and self._empty_batches < _MOST_EMPTY_BATCHES:
                 with suppress(BudgetSpent):
-                    measures = self.evaluator.evaluate(designs)[0]
-                    self.last_used = time.monotonic()
-                    return measures
-            self.is_open = False
+                    if len(designs):
+                        return self.evaluator.evaluate(designs)[0]
+                    self.evaluator.checkpoint()
+                    return self.evaluator.problem.measure(designs)
+            self.has_ended = True
             self._refusals += 1
-        if self._refusals > _MOST_REFUSALS and threading.current_thread() is self.thread:
-            self.settled.set()
-            threading.Event().wait()  # it swallows RunEnded, so it sleeps from here on
+            if self._refusals == _REFUSALS_BEFORE_WARNING:
+                log.warning(
+                    "The run has ended, but the algorithm catches the exception that says so, and goes on. "
+                    "Write `except Exception:` in place of `except:`."
+                )
         raise RunEnded
 
-    def shut(self) -> None:
-        """Let the function meet the shut gate, and interrupt it if it does not come."""
-        with self.lock:
-            self.is_open = False
-        if self.thread and self.thread.ident and not self.settled.wait(_GRACE_S):
-            with self.lock:  # or the exception might strike while the function holds it
-                thread, exception = ctypes.c_ulong(self.thread.ident), ctypes.py_object(RunEnded)
-                ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, exception)
-            self.settled.wait(_POLL_S)
+    def end(self) -> None:
+        with self._lock:  # a thread that the function left running may be evaluating
+            self.has_ended = True
 
 
 def _refuse_other_processes() -> NoReturn:
@@ -78,12 +67,12 @@ def _refuse_other_processes() -> NoReturn:
 class CountedProblem:
     """What a user's algorithm sees of a problem."""
 
-    def __init__(self, gate: _Gate, start: np.ndarray | None) -> None:
-        problem = gate.evaluator.problem
+    def __init__(self, counter: _Counter, start: np.ndarray | None) -> None:
+        problem = counter.evaluator.problem
         self.pipes, self.engine, self.closes_valves = list(problem.pipes), problem.engine, problem.closes_valves
         self.start = None if start is None else start.copy()
-        self._gate, self._problem = gate, copy.copy(problem)
-        vars(self._problem)["measure"] = gate.measure  # so `evaluate` checks and scores exactly as a problem's does
+        self._counter, self._problem = counter, copy.copy(problem)
+        vars(self._problem)["measure"] = counter.measure  # so `evaluate` checks and scores exactly as a problem's does
 
     def evaluate(self, choices: ArrayLike) -> Scores:
         return self._problem.evaluate(choices)
@@ -98,7 +87,7 @@ class CountedProblem:
     @property
     def evaluations_left(self) -> int | None:
         """None if the budget is in seconds alone."""
-        evaluator = self._gate.evaluator
+        evaluator = self._counter.evaluator
         return evaluator.evaluations_left if evaluator.budget.evaluations else None
 
     def __copy__(self) -> "CountedProblem":
@@ -114,11 +103,10 @@ class CountedProblem:
 class OwnAlgorithm:
     """A function, or `file.py:function`. The first raises its own errors; the second has them in an InputError."""
 
-    def __init__(self, algorithm: str | Callable[..., Any], watcher: Watcher | None) -> None:
-        self._name, self._watcher = name_of(algorithm), watcher
+    def __init__(self, algorithm: str | Callable[..., Any]) -> None:
+        self._name = name_of(algorithm)
         self._reference = Reference.parse(algorithm) if isinstance(algorithm, str) else None
         self._function: Any = self._reference.load() if self._reference else algorithm
-        self._error: BaseException | None = None
 
     def __call__(
         self, evaluator: Evaluator, settings: dict[str, Any], generator: np.random.Generator, start: np.ndarray | None
@@ -127,49 +115,20 @@ class OwnAlgorithm:
             evaluator.budget = Budget(DEFAULT_EVALUATIONS)
         if start is not None:
             evaluator.evaluate(start[None])
-        gate = _Gate(evaluator)
-        arguments = (gate, CountedProblem(gate, start), generator, copy.deepcopy(settings))
-        gate.thread = threading.Thread(target=self._call, args=arguments, daemon=True)
-        gate.thread.start()
+        counter = _Counter(evaluator)
         try:
-            self._supervise(gate)
+            self._function(CountedProblem(counter, start), generator, **copy.deepcopy(settings))
+        except KeyboardInterrupt:
+            raise
+        except BaseException as error:
+            if not counter.has_ended:  # after the end, it is RunEnded, or what a library has made of it
+                if self._reference:
+                    raise self._reference.failure(error) from error
+                raise
         finally:
-            gate.shut()
-        if self._error and self._reference:
-            raise self._reference.failure(self._error) from self._error
-        if self._error:
-            raise self._error
+            counter.end()
         if evaluator.evaluations == (start is not None) and evaluator.evaluations_left:
             raise InputError(f"the algorithm {self._name} evaluated no design; it must call problem.evaluate")
-
-    def _call(self, gate: _Gate, problem: CountedProblem, generator: np.random.Generator, settings: Any) -> None:
-        with suppress(RunEnded):
-            try:
-                self._function(problem, generator, **settings)
-            except BaseException as error:
-                if gate.is_open:  # after that, it is RunEnded, or what a library has made of it
-                    self._error = error
-            finally:
-                gate.settled.set()
-
-    def _supervise(self, gate: _Gate) -> None:
-        """Wait until the run is over. This keeps the clock and the watcher while the function is not evaluating."""
-        evaluator = gate.evaluator
-        while not gate.settled.wait(_POLL_S) and gate.is_open:
-            with gate.lock:
-                idle_s = time.monotonic() - gate.last_used
-                if idle_s < _POLL_S:
-                    continue
-                if evaluator.seconds_left <= 0 or (evaluator.evaluations_left <= 0 and idle_s > _GRACE_S):
-                    return
-                best = evaluator.best_objective / evaluator.problem.objective_unit
-                if self._watcher and self._watcher(evaluator.evaluations, best):
-                    return
-                if idle_s > IDLE_LIMIT_S and not evaluator.budget.seconds:
-                    raise InputError(
-                        f"the algorithm {self._name} has evaluated nothing for {IDLE_LIMIT_S:g} s; "
-                        "it must return if it has nothing more to try"
-                    )
 
 
 def name_of(algorithm: str | Callable[..., Any]) -> str:
