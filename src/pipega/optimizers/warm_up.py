@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from pipega.engines.epanet.engine import EpanetEngine
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.loss_table import LossTable
 from pipega.numerics.chance import stream_from
@@ -26,7 +25,7 @@ from pipega.spec.compiled import CompiledProblem
 
 
 def _toy(side: int = 2, formula: str = "H-W", has_valves: bool = True) -> CompiledProblem:
-    """A square grid. One of side 8 is large enough to need a kernel of one lane, and if nothing shuts, a draft."""
+    """A square grid. One of side 8 needs the kernel of one lane too and, if it has no valves, mixed precision."""
     nodes = range(side * side)
     ends = [(node, node + 1) for node in nodes if (node + 1) % side] + [(node, node + side) for node in nodes[:-side]]
     roughness = 0.1 if formula == "D-W" else 100
@@ -44,16 +43,14 @@ def _toy(side: int = 2, formula: str = "H-W", has_valves: bool = True) -> Compil
 
 
 def compile_kernels_of(algorithms: Iterable[str], problem: CompiledProblem | None = None) -> None:
-    """With the solver that `problem` needs, or if there is none, that of a small Hazen-Williams network."""
+    """Compile, or load from the cache, what these algorithms use, and the solver that `problem` needs."""
     toy = _toy()
-    if problem is not None:
-        vars(toy)["solver"] = EpanetEngine(toy.system)  # so that no solver is compiled for the toy's sake
-        if isinstance(problem.solver, NativeEngine):
-            problem.solver.compile()
+    if problem is not None and isinstance(problem.solver, NativeEngine):
+        problem.solver.compile()
     for name in algorithms:
         if name == "memetic" and problem is not None and is_gradient_based(problem):
             _compile_gradient(toy)
-        name = "annealing" if name == "memetic" else name
+        name = "annealing" if name == "memetic" else name  # which has the same kernels, and can close valves
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
         run_search(toy, name, preset_settings(name, **changes), 0, Budget(300))
 
