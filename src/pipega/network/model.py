@@ -32,6 +32,8 @@ class Link:
     record: Record  # of a duplicate: that of the pipe it runs beside
     valve_type: str = ""  # such as PRV
     is_duplicate: bool = False
+    # The most that the file or a control sets: a pump's speed, or a pressure valve's head in metres.
+    max_setting: float = np.inf  # infinite for other links, and for a valve that may be held open
 
     @property
     def is_pipe(self) -> bool:

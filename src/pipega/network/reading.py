@@ -10,6 +10,7 @@ from pipega.network.clean import clean_copy
 from pipega.network.inp import LINK_SECTIONS, InpFile, Record, read_inp
 from pipega.network.model import Formula, Link, Network, PressureDriven, roughness_unit
 from pipega.network.operation import read_operation
+from pipega.network.syntax.asides import is_number
 from pipega.network.toolkit import EN, Project
 from pipega.network.units import FLOW_M3S, FOOT_M, Quantity, Units, pressure_head_m
 
@@ -53,19 +54,34 @@ def read_network(source: Source) -> Network:
         links=links,
         beyond_gravity=_beyond_gravity(project, inp, nodes, links, switched_by_pressure),
         operation=read_operation(project, units, junctions),
-        pressure_driven=_pressure_driven(project, specific_gravity),
+        pressure_driven=_pressure_driven(project),
         outflow_exponent=project.call("getoption", EN.EN_EMITEXPON) if has_emitters else 0.5 if leaks else None,
     )
 
 
-def _pressure_driven(project: Project, specific_gravity: float) -> PressureDriven | None:
+def _pressure_driven(project: Project) -> PressureDriven | None:
     model, least, full, exponent = project.call("getdemandmodel")
     if model != EN.EN_PDA:
         return None
-    unit_m = pressure_head_m(
-        Quantity(1.0, _PRESSURE_UNITS[int(project.call("getoption", EN.EN_PRESS_UNITS))]), specific_gravity
-    )
+    unit_m = _pressure_unit_m(project)
     return PressureDriven(least * unit_m, full * unit_m, exponent)
+
+
+def _pressure_unit_m(project: Project) -> float:
+    unit = _PRESSURE_UNITS[int(project.call("getoption", EN.EN_PRESS_UNITS))]
+    return pressure_head_m(Quantity(1.0, unit), project.call("getoption", EN.EN_SP_GRAVITY))
+
+
+def _max_setting(project: Project, index: int, code: int, operators: tuple[Record, ...]) -> float:
+    if code not in (EN.EN_PUMP, EN.EN_PRV, EN.EN_PSV, EN.EN_PBV):
+        return np.inf
+    orders = [order.tokens[2 if order.section == "CONTROLS" else 5].upper() for order in operators]
+    most = max([project.call("getlinkvalue", index, EN.EN_INITSETTING), *(float(k) for k in orders if is_number(k))])
+    opens = any(order.startswith("OPEN") for order in orders)
+    if code == EN.EN_PUMP:
+        return max(most, float(opens))
+    opens |= project.call("getlinkvalue", index, EN.EN_INITSTATUS) == EN.EN_OPEN
+    return np.inf if opens else most * _pressure_unit_m(project)
 
 
 def _operators(inp: InpFile) -> dict[str, list[Record]]:
@@ -117,6 +133,7 @@ def _links(
                 operators=named_by,
                 record=record,
                 valve_type=_VALVE_TYPES.get(code, ""),
+                max_setting=_max_setting(project, index + 1, code, named_by),
             )
         )
     return links
