@@ -65,9 +65,9 @@ def spare_works(path: Path, schedule: Path) -> int:
     """How many works of a renewal could be dropped, or made one size smaller, with the limits still met."""
     problem, spare = pipega.load_problem(path), 0
     design = read_design(schedule, problem)
-    for work in (work for work in problem.works if design[work.decision]):
+    for work in (work for work in problem.system.interventions if design[work.decision]):
         choice, trials = design[work.decision], np.tile(design, (2, 1))
-        is_smallest = work.menu.options[choice - 1].action != work.menu.options[choice].action
+        is_smallest = work.options[choice - 1].action != work.options[choice].action
         trials[:, work.decision] = 0, 0 if is_smallest else choice - 1
         spare += bool((problem.reference.measure(trials)[m.TOTAL_VIOLATION] == 0).any())
     return spare

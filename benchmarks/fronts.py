@@ -18,6 +18,8 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 
 import pipega
+from pipega.metrics.pipes import MAX_VELOCITY
+from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.network.toolkit import EN
 from pipega.numerics.threads import set_threads
 from pipega.optimizers.pareto.pareto import Archive, hypervolume
@@ -53,8 +55,10 @@ class OnEpanet(PymooProblem):
         uniformity = ((total / largest).T / np.bincount(network.ends.ravel()))[:, :count]
         margins = heads[:, :count] - loading.min_head_m
         given = -(demands * heads)[:, count:].sum(axis=1) - demands[:, :count] @ loading.min_head_m
-        too_fast = np.abs(flows) * network.units.flow_m3s / (np.pi / 4 * sizes**2) - loading.max_velocity_ms
-        excess = np.hstack([-margins, heads[:, :count] - loading.max_head_m, too_fast])
+        too_fast = np.abs(flows) * network.units.flow_m3s / (np.pi / 4 * sizes**2) - problem.system.bound(
+            MAX_VELOCITY, loading
+        )
+        excess = np.hstack([-margins, heads[:, :count] - problem.system.bound(MAX_PRESSURE, loading), too_fast])
         resilience = (uniformity * demands[:, :count] * margins).sum(axis=1) / given
         return self.system.costs(designs), resilience, np.maximum(excess, 0).sum(axis=1)
 

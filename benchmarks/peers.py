@@ -37,7 +37,10 @@ class EpanetPeer:
         project.call("openH")
         project.call("setoption", EN.EN_ACCURACY, 0.001)
         unit = DIAMETER_M[problem.diameter_unit] / network.units.diameter_m
-        self._sizes = [[size * unit or _UNBUILT for size in sizes] for sizes in problem.sizes]
+        self._sizes = [
+            [size_m / network.units.diameter_m or _UNBUILT for size_m in decision.options.size_m.tolist()]
+            for decision in problem.system.decisions
+        ]
         self._links = [decision.link + 1 for decision in problem.system.decisions]
         self.solve_s = 0.0
 

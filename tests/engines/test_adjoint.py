@@ -6,7 +6,7 @@ from support import VILLAGE, make_problem, random_network, tank_village
 
 from pipega.engines.adjoint import Adjoint, layout_of
 from pipega.engines.native.nodal_solver import NodalSolver
-from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model.results import ACTIVE
 
 CAPACITY_PER_DIAMETER = 4.871 / 1.852
@@ -36,15 +36,14 @@ def compare(problem, quantity, terms, step=1e-3, tolerance=0.01):
 
 def compare_margins(problem, kind, elements, **options):
     """A weighed sum of these margins at the last moment."""
+    limit = next(limit for limit in problem.system.limits if limit.name == kind)
     elements, weights = np.array(elements), np.linspace(1, 2, len(elements))
 
     def terms(adjoint):
         last = np.full(len(elements), len(adjoint.results.head_m) - 1)
-        return adjoint.margin_terms(kind, last, elements, 0 * elements, weights)
+        return adjoint.slack_terms(limit, last, elements, 0 * elements, weights)
 
-    return compare(
-        problem, lambda m: LIMITS[kind].weight * slacks_of(m)[kind][-1, elements] @ weights, terms, **options
-    )
+    return compare(problem, lambda m: limit.weight * m.slacks[limit][-1, elements] @ weights, terms, **options)
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -89,7 +88,7 @@ def test_the_nodal_solver_gives_epanets_heads_and_the_same_gradient(tmp_path, fo
     np.testing.assert_allclose(own.results.head_m, by_epanet.results.head_m, atol=0.005)
     rows = np.arange(4)
     gradients = [
-        a.gradient(list(a.margin_terms("min_pressure", rows, rows, 0 * rows, np.ones(4)))) for a in (own, by_epanet)
+        a.gradient(list(a.slack_terms(MIN_PRESSURE, rows, rows, 0 * rows, np.ones(4)))) for a in (own, by_epanet)
     ]
     np.testing.assert_allclose(*gradients, atol=0.05 * np.abs(gradients[1]).max())
 

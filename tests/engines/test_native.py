@@ -93,7 +93,7 @@ def test_every_flow_unit_gives_the_heads_of_stock_epanet(tmp_path, units):
 def test_a_result_does_not_depend_on_its_batch(name):
     problem = pipega.load_problem(DATA / f"{name}.yaml")
     designs = random_designs(problem, 53)
-    if problem.closes_valves:
+    if not problem.objective.is_cost:
         designs |= random_designs(problem, 53, 1) | random_designs(problem, 53, 2) | random_designs(problem, 53, 3)
     together, order = problem.measure(designs), np.random.default_rng(0).permutation(53)
     assert np.array_equal(np.hstack([problem.measure(design[None]) for design in designs]), together)

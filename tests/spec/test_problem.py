@@ -9,6 +9,7 @@ import pytest
 from support import PUMPED, VILLAGE, make_problem, stock, write
 
 import pipega
+from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.spec.designs import design_inp
 
 
@@ -40,7 +41,7 @@ def test_a_loading_overrides_demands_and_limits(tmp_path):
         tmp_path, limits=limits, loadings=[{"name": "fire", "demand_multiplier": 2, "nodes": "fire.csv"}]
     )
     assert problem.system.loadings[0].min_head_m == pytest.approx([60.96, 28.5, 38.5])
-    assert problem.system.loadings[0].max_head_m == pytest.approx([np.inf, np.inf, 78.5])
+    assert problem.system.bounds(MAX_PRESSURE)[0] == pytest.approx([np.inf, np.inf, 78.5])
     by_hand = VILLAGE.replace(" 4.5", " 9").replace("6.25", "30").replace("18.5  3.5", "18.5 7")
     heads = stock(write(tmp_path, "by_hand.inp", by_hand))
     assert problem.evaluate([3, 2, 2, 1]).max_deficit[0] == pytest.approx(28.5 - heads["B"], abs=1e-5)

@@ -10,6 +10,7 @@ from oracle import price_list, run, run_text
 from support import EPYT, VILLAGE, make_problem, problem_file, random_designs, result, run_cli, tank_village, write
 
 import pipega
+from pipega.metrics.pressure import MIN_PRESSURE, NEGATIVE_PRESSURE
 from pipega.numerics.threads import set_threads
 from pipega.spec.designs import design_inp
 
@@ -96,7 +97,7 @@ def test_a_moment_has_the_demands_and_reservoir_heads_of_its_hour_and_limits_of_
     problem = make_problem(tmp_path, network, decisions=[], loadings=loadings)
     state = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1]
     pressure = run_text(tmp_path, network, hours=2, accuracy=1e-8).pressure[[2, 1], :3]
-    assert state.slacks["min_pressure"][0] == pytest.approx(pressure - [[60], [20]], abs=1e-4)
+    assert state.slacks[MIN_PRESSURE][0] == pytest.approx(pressure - [[60], [20]], abs=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -120,7 +121,7 @@ def test_a_moment_has_the_links_as_timed_controls_leave_them(tmp_path, controls,
     problem = make_problem(tmp_path, network, decisions=[], loadings=[{"name": f"{h}", "at": f"{h} h"} for h in hours])
     state = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1]
     pressure = run_text(tmp_path, network, hours=31, accuracy=1e-8).pressure[hours, :3]
-    assert state.slacks["min_pressure"][0] == pytest.approx(pressure - 20, abs=1e-3)
+    assert state.slacks[MIN_PRESSURE][0] == pytest.approx(pressure - 20, abs=1e-3)
 
 
 def test_the_files_own_pipes_meet_the_floor_that_they_set_under_a_burst(tmp_path):
@@ -131,7 +132,7 @@ def test_the_files_own_pipes_meet_the_floor_that_they_set_under_a_burst(tmp_path
     problem = make_problem(tmp_path, network, decisions=[], limits=limits, bursts=["P2", "P3"])
     state = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1]
     assert np.ptp(state.head_m[0, :, 0]) > 2
-    assert state.slacks["negative_pressure"][0, :, 0].min() == pytest.approx(1, abs=1e-3)
+    assert state.slacks[NEGATIVE_PRESSURE][0, :, 0].min() == pytest.approx(1, abs=1e-3)
 
 
 def test_energy_is_counted_to_the_end_of_the_period_and_no_further(tmp_path):
@@ -161,7 +162,7 @@ def test_a_bound_can_be_asked_of_a_file_with_a_duration(tmp_path):
 
 def test_a_pattern_that_nothing_uses_makes_no_period(tmp_path):
     network = VILLAGE.replace("[OPTIONS]", "[PATTERNS]\n spare 1 0.5\n[OPTIONS]")
-    assert not make_problem(tmp_path, network, loadings=DAY).system.beyond_native
+    assert make_problem(tmp_path, network, loadings=DAY).system.is_steady_gravity
 
 
 def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
@@ -169,7 +170,7 @@ def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
     loadings = [DAY[0] | {"demand_multiplier": 1.2, "nodes": "works.csv"}]
     problem = pipega.load_problem(village(tmp_path, decisions=[], loadings=loadings))
     by_hand = run_text(tmp_path, tank_village().replace("20 6 day", "20 7.2 day").replace("24 5 day", "24 2"))
-    slack = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1].slacks["min_pressure"]
+    slack = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1].slacks[MIN_PRESSURE]
     assert slack[0, 0, 1:] == pytest.approx(by_hand.pressure[:, 1:3].min(axis=0) - 25, abs=1e-4)
 
 

@@ -18,6 +18,7 @@ from pipega.engines.native.kernels.layout import SHUT
 from pipega.engines.native.loss_table import LossTable
 from pipega.engines.native.planning import grounded
 from pipega.errors import Place
+from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
 from pipega.model.system import System
 from pipega.spec.compiled import CompiledProblem
 
@@ -37,10 +38,10 @@ class BranchNode:
 
 def check_boundable(problem: CompiledProblem) -> NativeEngine:
     system, place = problem.system, Place(problem.files[0])
-    if problem.closes_valves or not problem.pipes:
+    if not problem.objective.is_cost or not problem.pipes:
         raise place.error("only the cost of sizing pipes can be bounded")
     if not isinstance(problem.solver, NativeEngine):
-        cause = system.beyond_native or "its densely overlapping loops"
+        cause = next(iter(system.needs.values()), "its densely overlapping loops")
         raise place.error(f"the bound holds for pipes and fixed heads alone, and cannot allow for {cause}")
     conduits = len(problem.solver.conduits)
     per_conduit = max(conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max()))
@@ -157,19 +158,14 @@ def _demands(system: System) -> np.ndarray:
 
 def _least_heads(system: System) -> np.ndarray:
     """By [scenario, junction]: what the limits ask."""
-    loadings = [system.loadings[scenario.loading] for scenario in system.scenarios]
-    least = np.array([loading.min_head_m for loading in loadings])
-    for row, scenario, loading in zip(least, system.scenarios, loadings, strict=True):
-        if scenario.hydrant in loading.hydrant_head_m:
-            row[scenario.hydrant] = loading.hydrant_head_m[scenario.hydrant]
-    return np.maximum(least, [loading.floor_head_m for loading in loadings])
+    return np.maximum(*(system.bounds(limit) for limit in (MIN_PRESSURE, NEGATIVE_PRESSURE)))
 
 
 def _head_ranges(system: System, demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By [scenario, node]. No head is above every source, nor below every source and every point of demand."""
     sources, least = system.network.source_head_m, _least_heads(system)
     low = np.maximum(least, least.min(axis=1, where=demand > 0, initial=sources.min(), keepdims=True)) - SLACK_M
-    high = np.minimum([system.loadings[s.loading].max_head_m for s in system.scenarios], sources.max()) + SLACK_M
+    high = np.minimum(system.bounds(MAX_PRESSURE), sources.max()) + SLACK_M
     fixed = np.tile(sources, (len(low), 1))
     return np.hstack([low, fixed]), np.hstack([high, fixed])
 

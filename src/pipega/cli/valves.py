@@ -32,7 +32,7 @@ def valves(
     from pipega.cli.work.searching import search_and_hand_over
 
     problem = open_problem(network, inline, "close", threads)
-    if not problem.closes_valves:
+    if problem.objective.is_cost:
         raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
     if not search_and_hand_over(problem, Request(algorithm, **vars(effort)), out):
         raise Exit(NO_FEASIBLE_DESIGN)

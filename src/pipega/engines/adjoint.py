@@ -1,6 +1,6 @@
-"""How margins and pumping respond to every pipe at once, for one linear solve a moment, on either engine."""
+"""How slacks and pumping respond to every pipe at once, for one linear solve a moment, on either engine."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,7 +8,9 @@ import numpy as np
 
 from pipega.engines import nodal
 from pipega.engines.friction import Friction
-from pipega.metrics.limits import LIMITS, pump_range_m3s
+from pipega.model.constraints import Limit
+from pipega.model.loadings import Scenario
+from pipega.model.options import Pipes
 from pipega.model.results import ACTIVE, OPEN, SimulationResults
 from pipega.network.model import Network
 
@@ -26,6 +28,12 @@ class Terms(NamedTuple):
     value: np.ndarray
 
 
+# For one design at any diameters, in one group of scenarios: its linear model, and the effort beyond an evaluation's.
+Lineariser = Callable[[Pipes, Sequence[Scenario]], tuple["Adjoint", float]]
+LINEARISING_S = 5e-4  # the effort of one call, whatever the network's size
+LINK_STEP_S = 1.2e-7  # and of each link, in one linear solve
+
+
 def layout_of(network: Network) -> nodal.Layout:
     return nodal.lay_out(network.junction_count, len(network.nodes), network.ends)
 
@@ -40,29 +48,12 @@ class Adjoint:
         self._layout, self.results, self._network = layout, results, results.system.network
         self.linear, self._factors = solved or (_linearised(results), _NO_FACTORS)
 
-    def margin_terms(
-        self, kind: str, moment: np.ndarray, element: np.ndarray, quantity: np.ndarray, weight: np.ndarray
+    def slack_terms(
+        self, limit: Limit, moment: np.ndarray, element: np.ndarray, quantity: np.ndarray, weight: np.ndarray
     ) -> Iterator[Terms]:
-        """Those of these margins, each weighed and added to its quantity. A pipe's own size is held still."""
-        network, results, limit = self._network, self.results, LIMITS[kind]
-        nodes, weight = len(network.nodes), weight * limit.sign * limit.weight
-        parts = []
-        if limit.quantity == "level":
-            parts = [(network.tank_nodes[element], weight)]
-        elif limit.element == "junction":
-            parts = [(element, weight)]
-        elif limit.element == "pump":
-            parts = [(nodes + network.pump_links[element], weight / pump_range_m3s(results)[moment, element])]
-        elif limit.quantity == "velocity":
-            area_m2 = np.pi / 4 * results.pipes.diameter_m[element] ** 2
-            parts = [(nodes + element, weight * np.sign(results.flow_m3s[moment, element]) / area_m2)]
-        elif limit.quantity == "head loss":
-            slope = weight * np.sign(results.drop_m[moment, element]) / network.length_m[element]
-            parts = [(network.ends[0, element], slope), (network.ends[1, element], -slope)]
-        elif limit.quantity == "pressure":
-            ends = network.ends[:, element]
-            higher = (results.head_m[moment, ends] - network.ground_level_m[ends]).argmax(axis=0)
-            parts = [(ends[higher, np.arange(len(element))], weight)]
+        """Those of these slacks in metres, each weighed and added to its quantity. A pipe's own size is held still."""
+        assert limit.metric.slopes
+        parts = limit.metric.slopes(self.results, moment, element, weight * limit.sign * limit.weight)
         return (Terms(moment, quantity, on, value) for on, value in parts)
 
     def energy_terms(self, quantity: int, weight: float) -> Iterator[Terms]:

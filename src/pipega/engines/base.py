@@ -1,24 +1,50 @@
-"""What both engines offer. Choices are C-contiguous int64, by [design, decision]."""
+"""What every engine offers. Choices are C-contiguous int64, by [design, decision]."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from typing import ClassVar
 
 import numpy as np
 
+from pipega.engines.adjoint import Lineariser
+from pipega.engines.nodal import Layout
 from pipega.metrics.resilience import Kind, lowest_index
+from pipega.metrics.totals import combined, measures_of
 from pipega.model import measures as m
+from pipega.model.capabilities import Capability
 from pipega.model.loadings import Scenario
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import VALUES_AT_ONCE, by_loading, combined, measures_of, state_of
+from pipega.model.violations import VALUES_AT_ONCE, by_loading, state_of
 
 _BY_MOMENT = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
 
 
 class Engine(ABC):
-    name: str
-    system: System
+    name: ClassVar[str]
+    capabilities: ClassVar[frozenset[Capability]]
+    is_reference: ClassVar[bool] = False  # it is EPANET itself
+    is_repeatable: ClassVar[bool] = False  # a design's measures are the same to the bit, whatever was solved before
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    @abstractmethod
+    def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
+        """About how long one design takes. Searches count effort by it, and not by the clock, so that seeds repeat."""
+
+    @property
+    def extra_s(self) -> float:
+        """The effort so far that `evaluation_s` did not foresee."""
+        return 0.0
+
+    def compile(self) -> None:  # noqa: B027  (not every engine has kernels)
+        """Compile now, or load from the cache, the kernels that this system needs."""
+
+    @abstractmethod
+    def lineariser(self, layout: Layout) -> Lineariser:
+        """A solver for gradient methods, which may start each design from the last."""
 
     @abstractmethod
     def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:

@@ -99,10 +99,14 @@ class Document:
 def _homes(annotation: Any, here: str) -> dict[str, str]:
     """Every key of a schema and of those within it, with the first and highest place where it may stand."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = annotation.model_fields
+        fields = dict(ChainMap(*(kind.model_fields for kind in _with_subclasses(annotation))))
         inner = [_homes(entry.annotation, f"under '{key}'") for key, entry in fields.items()]
         return dict(ChainMap(dict.fromkeys(fields, here), *inner))
     return dict(ChainMap(*(_homes(argument, here) for argument in get_args(annotation))))
+
+
+def _with_subclasses(schema: type[BaseModel]) -> list[type[BaseModel]]:
+    return [schema, *(kind for subclass in schema.__subclasses__() for kind in _with_subclasses(subclass))]
 
 
 def read_document(path: Path) -> Document:

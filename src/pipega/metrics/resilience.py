@@ -34,9 +34,9 @@ def powers_of(results: SimulationResults) -> Powers:
     network, loading = results.system.network, results.loading
     least_m = np.where(np.isfinite(loading.min_head_m), loading.min_head_m, network.elevation_m)
     margin_m, drawn_m3s = results.junction_head_m - least_m, _drawn_m3s(results)
-    for row, scenario in enumerate(results.scenarios if loading.hydrant_head_m else ()):
-        if (hydrant := scenario.hydrant) in loading.hydrant_head_m:
-            margin_m[row, hydrant] = results.head_m[row, hydrant] - loading.hydrant_head_m[hydrant]
+    for row, scenario in enumerate(results.scenarios if loading.min_pressure.at_hydrant else ()):
+        if (hydrant := scenario.hydrant) in loading.min_pressure.at_hydrant:
+            margin_m[row, hydrant] = results.head_m[row, hydrant] - loading.min_pressure.at_hydrant[hydrant]
     drawn_m3s = np.maximum(drawn_m3s, 0) * results.system.supplied  # an inflow is a source
     # By the balance of energy, this is Σ QH over sources and tanks, plus Σ QΔH over pumps, less Σ qH*.
     lost = np.delete(results.flow_m3s * results.drop_m, network.pump_links, axis=1).sum(axis=1)

@@ -1,6 +1,5 @@
-"""What a design can make of each link."""
+"""The attributes of links that a design can set."""
 
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,7 @@ PLACEHOLDER_DIAMETER_M = 1e-4  # files write 0.0001 mm or inches for a pipe that
 
 
 class Pipes(NamedTuple):
-    """The state of links: by link, by [design, link], or for one link by choice."""
+    """The attributes of links: by link, by [design, link], or for one link by choice."""
 
     diameter_m: np.ndarray  # the bore
     roughness: np.ndarray
@@ -20,16 +19,3 @@ class Pipes(NamedTuple):
 
     def at(self, index: object) -> "Pipes":
         return Pipes(*(values[index] for values in self))  # type: ignore[call-overload]
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """A list of options. Each has a cost, and sets the state of one link or of several."""
-
-    parts: dict[int, Pipes]  # by link, then by choice
-    cost: np.ndarray
-
-    @property
-    def link(self) -> int:
-        """The first of its links."""
-        return next(iter(self.parts))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pipega.model import measures as m
+from pipega.model.constraints import Limit
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.system import System
@@ -15,17 +16,16 @@ from pipega.model.system import System
 # The states of a link, as EPANET numbers them.
 CANNOT_LIFT, SHUT_FOR_NOW, CLOSED, OPEN, ACTIVE, OFF_CURVE, CANNOT_PASS, CANNOT_HOLD = range(8)
 
-Slacks = dict[str, np.ndarray]  # by kind of limit: the margin of each element, negative where it is broken
+Slacks = dict[Limit, np.ndarray]  # how far each element is within its bound; negative where that is broken
 
 
-class Stress(NamedTuple):
-    """What limits on pipes look at. The first two are NaN where a link is shut, or is not a pipe."""
+class PipeResults(NamedTuple):
+    """The part of `SimulationResults` that metrics of pipes read, which a search can estimate for other sizes."""
 
+    pipes: Pipes
     velocity_ms: np.ndarray
-    headloss: np.ndarray  # for each unit of length
-    pressure_m: np.ndarray  # at the end that has more
-    is_new: np.ndarray
-    rating_m: np.ndarray
+    headloss: np.ndarray
+    pipe_pressure_m: np.ndarray
 
 
 @dataclass(eq=False)
@@ -45,6 +45,7 @@ class SimulationResults:
     outflow_m3s: np.ndarray | None = None  # by junction: through emitters and leaks, if there are any
     time_s: np.ndarray | None = None  # of a period, by step
     warning: np.ndarray | None = None  # EPANET's code for each moment, or 0
+    other_runs: tuple["SimulationResults", ...] = ()  # of the same period, at another accuracy
 
     @property
     def loading(self) -> Loading:
@@ -61,19 +62,26 @@ class SimulationResults:
 
     @cached_property
     def velocity_ms(self) -> np.ndarray:
+        """NaN where a link is shut, or is not a pipe."""
         flows = self.system.network.is_pipe & (self.link_state >= OPEN)
         area_m2 = np.pi / 4 * np.maximum(self.pipes.diameter_m, 1e-12) ** 2
         return np.where(flows, np.abs(self.flow_m3s) / area_m2[..., None, :], np.nan)
 
     @cached_property
-    def stress(self) -> Stress:
-        network, headloss, pressure_m = self.system.network, np.full(1, np.nan), np.zeros(1)
-        if self.loading.max_headloss < np.inf:
-            headloss = np.abs(self.drop_m) / np.maximum(network.length_m, 1e-9) + 0 * self.velocity_ms
-        if self.system.has_ratings:
-            pressure_m = np.maximum(*((self.head_m - network.ground_level_m)[..., nodes] for nodes in network.ends))
-        is_new, rating_m = self.pipes.is_new[..., None, :], self.pipes.rating_m[..., None, :]
-        return Stress(self.velocity_ms, headloss, pressure_m, is_new, rating_m)
+    def headloss(self) -> np.ndarray:
+        """For each unit of length, and NaN where the velocity is."""
+        return np.abs(self.drop_m) / np.maximum(self.system.network.length_m, 1e-9) + 0 * self.velocity_ms
+
+    @cached_property
+    def pipe_pressure_m(self) -> np.ndarray:
+        """By link, at the end that has more."""
+        network = self.system.network
+        return np.maximum(*((self.head_m - network.ground_level_m)[..., nodes] for nodes in network.ends))
+
+    @cached_property
+    def slacks(self) -> Slacks:
+        """By [..., moment, element], each in its metric's unit."""
+        return {limit: each.slack(self, self.scenarios) for limit, each in self.loading.constraints.items()}
 
     @cached_property
     def step_s(self) -> np.ndarray:

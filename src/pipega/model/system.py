@@ -1,4 +1,4 @@
-"""What an engine needs to judge designs: a network, its decisions and its loadings."""
+"""A design problem as data: a network, its decisions, its loadings and an objective."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,8 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from pipega.model.capabilities import Capability
+from pipega.model.constraints import Cap, Limit
+from pipega.model.decisions import Decision, Intervention, OptionTable, compile_effects, decisions_of
 from pipega.model.loadings import Loading, Scenario
-from pipega.model.options import PLACEHOLDER_DIAMETER_M, Decision, Pipes
+from pipega.model.objectives import COST, Objective
+from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.network.graph import Adjacency, adjacency, breadth_first, loop_edges
 from pipega.network.model import Network
 
@@ -24,11 +28,45 @@ class HazenWilliams:
 @dataclass(frozen=True, eq=False)
 class System:
     network: Network
-    decisions: list[Decision]
+    interventions: list[Intervention]
     loadings: list[Loading]
     outages: tuple[int, ...] = ()
     hazen_williams: HazenWilliams = HazenWilliams()
     energy_price: float = 0.0  # the present value of one kWh used in each run of the first period
+    objective: Objective = COST
+    cap: Cap | None = None
+
+    @cached_property
+    def decisions(self) -> list[Decision]:
+        return decisions_of(self.interventions, self.network.length_m)
+
+    @cached_property
+    def has_defaults(self) -> bool:
+        """Whether some pipes stay as they are unless a design says otherwise, as in a renewal."""
+        return any(decision.options.default is not None for decision in self.decisions)
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """Those of any loading."""
+        return list(dict.fromkeys(limit for loading in self.loadings for limit in loading.constraints))
+
+    def bound(self, limit: Limit, loading: Loading) -> np.ndarray:
+        """By element, and infinite where the limit does not apply."""
+        if limit in loading.constraints:
+            return loading.constraints[limit].bound
+        return np.broadcast_to(limit.no_bound, len(limit.metric.indices(self.network)))
+
+    def bounds(self, limit: Limit) -> np.ndarray:
+        """The same by [scenario, element]."""
+        loadings = (self.loadings[scenario.loading] for scenario in self.scenarios)
+        return np.array(
+            [
+                loading.constraints[limit].bound_in(scenario)
+                if limit in loading.constraints
+                else self.bound(limit, loading)
+                for scenario, loading in zip(self.scenarios, loadings, strict=True)
+            ]
+        )
 
     @cached_property
     def scenarios(self) -> Sequence[Scenario]:
@@ -48,15 +86,11 @@ class System:
     def steps(self, scenario: Scenario) -> int:
         """About how many states a scenario has."""
         loading = self.loadings[scenario.loading]
-        return max(loading.own_steps, 1 + loading.period_s // self.network.operation.step_s)
-
-    @property
-    def limits_velocity(self) -> bool:
-        return any(loading.limits_velocity for loading in self.loadings)
+        return max(loading.existing_steps, 1 + loading.period_s // self.network.operation.step_s)
 
     @cached_property
     def has_ratings(self) -> bool:
-        return bool(np.isfinite(self._tables[0].rating_m).any())
+        return bool(np.isfinite(self._table.rows.rating_m).any())
 
     @cached_property
     def option_counts(self) -> np.ndarray:
@@ -75,48 +109,66 @@ class System:
 
     @cached_property
     def decision_of(self) -> dict[int, int]:
-        return {link: index for index, decision in enumerate(self.decisions) for link in decision.parts}
+        return {link: index for index, decision in enumerate(self.decisions) for link in decision.links}
 
     @cached_property
     def existing(self) -> Pipes:
-        """The links as the file has them: a placeholder carries nothing, and no duplicate is built."""
-        links = self.network.links
-        diameter_m, is_built = np.array([k.diameter_m for k in links]), np.array([not k.is_duplicate for k in links])
-        is_real = ~self.network.is_pipe | (diameter_m >= PLACEHOLDER_DIAMETER_M)
-        is_open = np.array([link.is_open for link in links]) & is_built & is_real
-        roughness = np.array([link.roughness for link in links])
-        return Pipes(diameter_m, roughness, is_open, is_built, np.zeros(len(links), bool), np.full(len(links), np.inf))
-
-    def options(self, link: int) -> Pipes:
-        """The state of any link by choice: one alone if it is not decided."""
-        if link in self.decision_of:
-            return self.decisions[self.decision_of[link]].parts[link]
-        return self.existing.at(slice(link, link + 1))
+        """The links of the existing network."""
+        return self._table.rows.at(slice(len(self.network.links)))
 
     @cached_property
-    def _tables(self) -> tuple[Pipes, np.ndarray, np.ndarray]:
-        """Every link's options end to end; and by link, where they start and its decision, or -1."""
-        parts = [part for decision in self.decisions for part in decision.parts.values()]
-        start, decision = np.arange(len(self.network.links)), np.full(len(self.network.links), -1)
-        counts = np.array([len(part.is_open) for part in parts], dtype=np.int64)
-        start[list(self.decision_of)] = len(start) + np.cumsum(counts) - counts
-        decision[list(self.decision_of)] = list(self.decision_of.values())
-        return (
-            Pipes(*(np.concatenate(columns) for columns in zip(self.existing, *parts, strict=True))),
-            start,
-            decision,
+    def _table(self) -> OptionTable:
+        links = self.network.links
+        as_written = Pipes(
+            diameter_m=np.array([link.diameter_m for link in links]),
+            roughness=np.array([link.roughness for link in links]),
+            is_open=np.array([link.is_open for link in links]),
+            is_built=np.array([not link.is_duplicate for link in links]),
+            is_new=np.zeros(len(links), bool),
+            rating_m=np.full(len(links), np.inf),
         )
+        table = compile_effects(self.interventions, as_written)
+        is_real = ~self.network.is_pipe[table.link] | (table.rows.diameter_m >= PLACEHOLDER_DIAMETER_M)
+        table.rows.is_open[:] &= table.rows.is_built & is_real
+        return table
+
+    def options(self, link: int) -> Pipes:
+        """The attributes of any link by choice: one alone if it is not decided."""
+        rows, _, start, decision = self._table
+        count = self.option_counts[decision[link]] if decision[link] >= 0 else 1
+        return rows.at(slice(start[link], start[link] + count))
 
     def pipes_of(self, choices: np.ndarray) -> Pipes:
-        """The state of every link under one design, or under each of several."""
-        tables, start, decision = self._tables
+        """The attributes of every link under one design, or under each of several."""
+        rows, _, start, decision = self._table
         padded = np.concatenate([choices, np.zeros((*choices.shape[:-1], 1), dtype=np.int64)], axis=-1)
-        return tables.at(start + padded[..., decision])
+        return rows.at(start + padded[..., decision])
 
     def option_of(self, links: np.ndarray, choices: np.ndarray) -> Pipes:
-        """The state of each of these links under the choice beside it."""
-        tables, start, decision = self._tables
-        return tables.at(start[links] + np.where(decision[links] < 0, 0, choices))
+        """The attributes of each of these links under the choice beside it."""
+        rows, _, start, decision = self._table
+        return rows.at(start[links] + np.where(decision[links] < 0, 0, choices))
+
+    def closed_pipes(self, design: np.ndarray) -> list[str]:
+        """Those that are open in the existing network, and that the design keeps but closes."""
+        pipes, links = self.pipes_of(design), self.network.links
+        closes = self.existing.is_open & pipes.is_built & ~pipes.is_open
+        return [links[each.pipe].id for each in self.interventions if closes[each.pipe]]
+
+    def over_cap(self, choices: np.ndarray) -> np.ndarray:
+        """By design: how many more decisions than the cap allows take its action."""
+        if not self.cap:
+            return np.zeros(choices.shape[:-1], dtype=np.int64)
+        return np.maximum(self._is_capped[np.arange(len(self.decisions)), choices].sum(axis=-1) - self.cap.most, 0)
+
+    @cached_property
+    def _is_capped(self) -> np.ndarray:
+        table = np.zeros(self.cost_table.shape, dtype=bool)
+        for row, decision in zip(table, self.decisions, strict=True):
+            row[: len(decision.cost)] = [
+                self.cap and each.action == self.cap.action for each in decision.options.listed
+            ]
+        return table
 
     @cached_property
     def placeholders(self) -> set[int]:
@@ -127,9 +179,9 @@ class System:
     @cached_property
     def can_open(self) -> np.ndarray:
         """By link: whether it carries water in some design."""
-        can_open = self.existing.is_open.copy()
-        can_open[list(self.decision_of)] = [True in part.is_open for d in self.decisions for part in d.parts.values()]
-        return can_open
+        rows, link, _, decision = self._table
+        is_option = (np.arange(len(link)) >= len(decision)) | (decision[link] < 0)
+        return np.bincount(link, rows.is_open & is_option) > 0
 
     def reached(self, links: Sequence[int], either_way: bool = False) -> np.ndarray:
         """By junction: whether water can come to it along these links, from a source or from an inflow."""
@@ -160,7 +212,10 @@ class System:
     @cached_property
     def dispensable(self) -> list[int]:
         """The links that can carry water, and whose loss cuts no junction off."""
-        network, ground, usable = self.network, self.network.junction_count, np.flatnonzero(self.can_open).tolist()
+        return self.dispensable_among(np.flatnonzero(self.can_open).tolist())
+
+    def dispensable_among(self, usable: list[int]) -> list[int]:
+        network, ground = self.network, self.network.junction_count
         on_loops, on_plain_loops = (
             loop_edges(adjacency(ground + 1, network.grounded_ends, links), ground)
             for links in (usable, [link for link in usable if not network.links[link].one_way])
@@ -172,24 +227,34 @@ class System:
         ]
 
     @cached_property
-    def beyond_native(self) -> str | None:
-        """What keeps the native solver from this system, if anything."""
-        network, operation = self.network, self.network.operation
+    def needs(self) -> dict[Capability, str]:
+        """What an engine must be capable of, each with its first cause."""
+        network, operation, needs = self.network, self.network.operation, {}
         if network.beyond_gravity:
-            return network.beyond_gravity
+            needs[Capability.OPERATION] = network.beyond_gravity
+        if network.pressure_driven:
+            needs[Capability.PRESSURE_DRIVEN_DEMAND] = "pressure-driven demand"
         for loading in self.loadings:
             if loading.period_s:
-                return f"the period of loading '{loading.name}'"
-            if (operation.multipliers(loading.at_s) != operation.multipliers(0))[operation.source_pattern].any():
-                return f"the reservoir heads of loading '{loading.name}'"
-            if loading.at_rest and operation.tanks:
-                return "pressure ratings with its tanks full"
-            if operation.is_switched_by(loading.at_s):
-                return f"the timed controls of loading '{loading.name}'"
+                needs.setdefault(Capability.PERIODS, f"the period of loading '{loading.name}'")
+            elif (operation.multipliers(loading.at_s) != operation.multipliers(0))[operation.source_pattern].any():
+                needs.setdefault(Capability.OPERATION, f"the reservoir heads of loading '{loading.name}'")
+            elif loading.at_rest and operation.tanks:
+                needs.setdefault(Capability.OPERATION, "pressure ratings with its tanks full")
+            elif operation.is_switched_by(loading.at_s):
+                needs.setdefault(Capability.OPERATION, f"the timed controls of loading '{loading.name}'")
         joined = self.reached([link for link in range(len(network.links)) if link not in self.placeholders])
         if not joined.all():
-            return f"junction '{network.junction_ids[joined.argmin()]}', which no real pipe joins to a source"
-        return None
+            junction = network.junction_ids[joined.argmin()]
+            needs[Capability.ISLANDS] = f"junction '{junction}', which no real pipe joins to a source"
+        if self.hazen_williams != HazenWilliams():
+            needs[Capability.OWN_CONSTANTS] = "its own Hazen-Williams constants"
+        return needs
+
+    @property
+    def is_steady_gravity(self) -> bool:
+        """Only pipes lie between fixed heads, so a design has one solution, and a larger pipe is a safer one."""
+        return self.needs.keys() <= {Capability.OWN_CONSTANTS}
 
     def check_range(self, choices: np.ndarray) -> None:
         for design, decision in np.argwhere((choices < 0) | (choices >= self.option_counts))[:1]:

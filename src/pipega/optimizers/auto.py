@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pipega.errors import Place
 from pipega.optimizers import archive
 from pipega.optimizers.annealing.flow_sizing import sized_to_flows
 from pipega.optimizers.annealing.population import HOT, POPULATION, WARM, Annealer
@@ -21,6 +22,7 @@ from pipega.optimizers.local_search.linearise import Neighbourhood, linearise
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.registry import NoSettings
 from pipega.optimizers.screening import Screen
+from pipega.spec.compiled import CompiledProblem
 
 if TYPE_CHECKING:
     from pipega.optimizers.gradient.restarts import GradientRestarts
@@ -40,20 +42,26 @@ _LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH, _LEAST_EFFORT_EACH_S = 200_000, 500
 _OVERRUN = 2.0  # times that effort, at which even the first round is cut short
 
 
+def check(problem: CompiledProblem, settings: NoSettings) -> None:
+    if not problem.objective.is_cost:
+        raise Place(problem.files[0]).error("the algorithm 'memetic' sizes pipes and cannot close valves")
+
+
 def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
     problem, screen, ranked = evaluator.problem, Screen(evaluator), RankedOptions(evaluator.problem)
+    system = problem.system
     if start is not None:
         evaluator.evaluate(start[None])
     own, cheapest = greedy.existing_designs(problem), ranked.costs.argmin(axis=1)
-    for design in [cheapest] * problem.renews + own + [ranked.largest, problem.option_counts - 1, cheapest]:
+    for design in [cheapest] * system.has_defaults + own + [ranked.largest, problem.option_counts - 1, cheapest]:
         evaluator.evaluate(design[None])
-        if evaluator.best_objective <= problem.system.costs(cheapest):
+        if evaluator.best_objective <= system.costs(cheapest):
             return
     greedy.cheapest_first(screen, greedy.one_size_designs(problem))
     if greedy.exhaust(screen, _EXHAUST_AT_ONCE_S):
         return
     budget = evaluator.budget
-    if problem.renews and not budget.is_open:
+    if system.has_defaults and not budget.is_open:
         share = 1 - _RESERVE
         evaluator.budget = Budget(
             budget.evaluations and max(1, int(share * budget.evaluations)), budget.seconds and share * budget.seconds
@@ -61,9 +69,9 @@ def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generat
     with suppress(BudgetSpent):
         _Search(screen, ranked, generator, budget.is_open).run(start, own[0] if own else None)
     evaluator.budget = budget
-    if problem.engine == "native" and not problem.renews:
+    if system.is_steady_gravity and not system.has_defaults:
         greedy.rescue(screen, ranked)
-    greedy.trim(screen, ranked, np.inf if problem.renews else 0.1 * screen.effort_s)
+    greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
 
 
 class _Search:
@@ -142,7 +150,7 @@ class _Search:
             )
             first = int(evaluator.totals(designs).argmin())
             self._generosity, design = generosities[first], designs[first]
-        typical_cost = evaluator.evaluate(design[None])[0][self._problem.objective_row, 0]
+        typical_cost = evaluator.evaluate(design[None])[0][self._problem.objective.row, 0]
         self._descent = Descent(self._screen, self._model, self._generator, typical_cost, self._is_gradient_based)
         if self._is_gradient_based:
             self.best = self._current = self._descent.settle(design)
@@ -199,7 +207,7 @@ class _Search:
         self._kick_allowance_s = until_s - screen.effort_s
 
     def _consider(self, *candidates: Candidate) -> None:
-        if self._screen.screens and self.best.violation_m:  # it was judged on fewer scenarios
+        if self._screen.screens and self.best.violation_m:  # it was evaluated on fewer scenarios
             self.best = self._descent.evaluate(self.best.design)
         self.best = min(self.best, *candidates, key=lambda candidate: candidate.rank)
 

@@ -55,7 +55,7 @@ class Evaluator:
 
     def set_penalty(self, row: int, factor: float) -> None:
         """Totals are the objective plus `factor` times this measure."""
-        self._rows = np.array([self.problem.objective_row, row, m.TOTAL_VIOLATION, m.STATUS])
+        self._rows = np.array([self.problem.objective.row, row, m.TOTAL_VIOLATION, m.STATUS])
         self._factor = float(factor)
 
     @property
@@ -164,7 +164,7 @@ def head_scale_m(problem: CompiledProblem) -> float:
 def objective_span(problem: CompiledProblem) -> float:
     """About the most that the objective can differ between designs."""
     system = problem.system
-    if problem.closes_valves:
+    if not problem.objective.is_cost:
         return head_scale_m(problem) * system.network.junction_count * len(system.scenarios)
     costs = np.where(is_prohibitive(system.cost_table), -np.inf, system.cost_table)
     return sum((costs.max(axis=1) - system.cost_table.min(axis=1)).tolist()) or 1.0
@@ -184,4 +184,4 @@ def head_price(problem: CompiledProblem, objective: float) -> float:
 
 def default_penalty(problem: CompiledProblem) -> float:
     """A price for a metre of violation, well above what a metre saves near any good design."""
-    return (10 if problem.closes_valves else 2) * objective_span(problem) / head_scale_m(problem)
+    return (10 if not problem.objective.is_cost else 2) * objective_span(problem) / head_scale_m(problem)

@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from pipega.engines.friction import Friction, area_m2, flow_exponent
+from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY
 from pipega.model.loadings import Loading
 from pipega.model.options import Pipes
 from pipega.optimizers.evaluator import is_prohibitive
@@ -23,12 +24,12 @@ class RankedOptions:
     def __init__(self, problem: CompiledProblem) -> None:
         self.system = system = problem.system
         self.exponent, self.counts = flow_exponent(system), system.option_counts
-        self.decision = np.array([work.decision for work in problem.works])  # by branch
-        pipe = np.array([work.pipe for work in problem.works])
-        parallel = np.array([work.pipe if work.parallel is None else work.parallel for work in problem.works])
+        self.decision = np.array([each.decision for each in system.interventions])  # by branch
+        pipe = np.array([each.pipe for each in system.interventions])
+        parallel = np.array([each.parallel or each.pipe for each in system.interventions])
         self.links, self.has_parallel = np.array([pipe, parallel]), pipe != parallel
-        self.is_renewal = np.zeros(len(self.counts), dtype=bool)
-        self.is_renewal[self.decision] = [work.menu.renews for work in problem.works]
+        # By decision, or -1 where there is none.
+        self.default = np.array([-1 if k.options.default is None else k.options.default for k in system.decisions])
         self._choices = np.minimum(np.arange(self.counts.max()), self.counts[:, None] - 1)
         self.link_capacity = np.array([self._capacity(pipe), self._capacity(parallel) * self.has_parallel[:, None]])
         self.branch_capacity = self.link_capacity.sum(axis=0)
@@ -77,7 +78,7 @@ class RankedOptions:
 
     @cached_property
     def is_regular(self) -> np.ndarray:
-        """By decision: whether each option is larger and dearer than the one before."""
+        """By decision: whether each option is larger and more expensive than the one before."""
         rises = (np.diff(self.capacity, axis=1) > 0) | (self._choices[:, 1:] == self._choices[:, :-1])
         return (self._ranks.sum(axis=1) == self.counts) & rises.all(axis=1)
 
@@ -96,18 +97,23 @@ class RankedOptions:
         """By [branch, choice]: what it can carry within the limits on velocity and head loss."""
         most = np.full(self.branch_capacity.shape, np.inf)
         for links, capacity in zip(self.links, self.link_capacity, strict=True):
-            pipes, steepest_m = self.states(links), loading.max_headloss * self.system.network.length_m[links, None]
-            applies = (capacity > 0) & (pipes.is_new | (not loading.new_pipes_only))
-            capacity = np.where(applies, capacity, 1.0)
-            own = np.minimum(
-                loading.max_velocity_ms * area_m2(pipes.diameter_m), capacity * steepest_m ** (1 / self.exponent)
-            )
-            most = np.minimum(most, np.where(applies, own * np.maximum(self.branch_capacity / capacity, 1.0), np.inf))
+            pipes, length_m = self.states(links), self.system.network.length_m[links, None]
+            for limit in loading.constraints.keys() & {MAX_VELOCITY, MAX_HEADLOSS}:
+                constraint = loading.constraints[limit]
+                applies = (capacity > 0) & (pipes.is_new | (not constraint.new_pipes_only))
+                bound, carried = constraint.bound[links, None], np.where(applies, capacity, 1.0)
+                if limit == MAX_VELOCITY:
+                    own = bound * area_m2(pipes.diameter_m)
+                else:
+                    own = carried * (bound * length_m) ** (1 / self.exponent)
+                most = np.minimum(
+                    most, np.where(applies, own * np.maximum(self.branch_capacity / carried, 1.0), np.inf)
+                )
         return most
 
     def changes(self, design: np.ndarray, *usable: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The decisions and choices worth trying: the options on either side; and where these are in no simple
-        order, the nearest rungs too, among all options and among each set of `usable` ones."""
+        order, the nearest efficient ones too, among all options and among each set of `usable` ones."""
         every, choice = np.arange(len(design)), np.arange(self.costs.shape[1])
         near, odd = np.abs(choice - design[:, None]) == 1, ~self.is_regular
         if odd.any():
@@ -116,7 +122,7 @@ class RankedOptions:
                 rank = np.where(is_efficient, self.costs, np.inf).argsort(axis=1, kind="stable").argsort(axis=1)
                 here = (is_efficient & (self.costs < self.costs[every, design, None])).sum(axis=1, keepdims=True)
                 # A first step up from a pipe that is kept may have to be a long one.
-                reach = np.where(self.is_renewal & (design == 0), 8, 2)[:, None]
+                reach = np.where(design == self.default, 8, 2)[:, None]
                 near[odd] |= (is_efficient & ((np.abs(rank - here) <= reach) | (rank == 0)))[odd]
         near &= self.is_offered
         near[every, design] = False

@@ -7,6 +7,7 @@ from typing import Any
 
 from pipega.errors import suggestion
 from pipega.io.documents import Schema
+from pipega.model.objectives import Objective
 from pipega.optimizers.genetic.settings import PRESETS, EvolutionSettings, GeneticSettings
 
 
@@ -24,8 +25,7 @@ class Algorithm:
     module: str
     schema: type[Schema] = NoSettings
     preset: dict[str, Any] = field(default_factory=dict)
-    sizes_pipes: bool = True
-    closes_valves: bool = True
+
     # For a cluster's time limits: the time of a run over that of its evaluations, and its seconds with no budget.
     overhead: float = 1.0
     open_effort_s: float | None = None
@@ -35,14 +35,12 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "memetic": Algorithm("pipega.optimizers.auto", closes_valves=False, overhead=8, open_effort_s=120),
+    "memetic": Algorithm("pipega.optimizers.auto", overhead=8, open_effort_s=120),
     **{
         name: Algorithm("pipega.optimizers.genetic.sizing", GeneticSettings, preset) for name, preset in PRESETS.items()
     },
     "annealing": Algorithm("pipega.optimizers.annealing.population", overhead=2, open_effort_s=40),
-    "evolution_program": Algorithm(
-        "pipega.optimizers.genetic.evolution", EvolutionSettings, sizes_pipes=False, overhead=4
-    ),
+    "evolution_program": Algorithm("pipega.optimizers.genetic.evolution", EvolutionSettings, overhead=4),
 }
 
 
@@ -56,5 +54,5 @@ def preset_settings(algorithm: str, **changes: Any) -> Schema:
     return entry.schema.model_validate(entry.preset | changes)
 
 
-def default_algorithm(closes_valves: bool) -> str:
-    return "annealing" if closes_valves else "memetic"
+def default_algorithm(objective: Objective) -> str:
+    return "memetic" if objective.is_cost else "annealing"

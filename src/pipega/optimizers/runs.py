@@ -64,9 +64,7 @@ def checked_settings(problem: CompiledProblem, algorithm: Method, /, **changes: 
     if not is_built_in(algorithm):
         return changes
     entry, settings = ALGORITHMS[algorithm], preset_settings(algorithm, **changes)
-    if not (entry.closes_valves if problem.closes_valves else entry.sizes_pipes):
-        job = "sizes pipes and cannot close valves" if problem.closes_valves else "closes valves and cannot size pipes"
-        raise Place(problem.files[0]).error(f"the algorithm '{algorithm}' {job}")
+
     if check := entry.function("check"):
         check(problem, settings)
     return settings

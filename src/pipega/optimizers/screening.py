@@ -5,12 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pipega.metrics.limits import slacks_of
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.model.results import SimulationResults
 from pipega.model.violations import in_metres
-from pipega.optimizers.effort import evaluation_s, extra_steps_s
 from pipega.optimizers.evaluator import Evaluator
 
 _FEW = 8  # scenarios, which are not worth screening
@@ -25,12 +23,16 @@ class Screen:
         self.evaluator, self._problem = evaluator, evaluator.problem
         self._every = every = evaluator.problem.system.scenarios
         self._plain = {s for s in every if s.outage is None and s.hydrant is None} or {every[0]}
-        self._full_s, self._effort_s, self._counted = evaluation_s(self._problem), -extra_steps_s(self._problem), 0
+        self._full_s, self._effort_s, self._counted = (
+            self._problem.solver.evaluation_s(),
+            -self._problem.solver.extra_s,
+            0,
+        )
         self.active: Sequence[Scenario] = every
         self.evaluation_s = self._full_s
         self.screens = len(every) > _FEW and len(self._plain) < len(every)
-        # EPANET as a judge is stricter than as an engine, so it must see any design that is to be the best.
-        self._reference = self._problem.reference if self._problem.engine == "epanet" else None
+        # With pumps or tanks the reference is stricter than any search, so it must see a design that is to be the best.
+        self._reference = None if self._problem.system.is_steady_gravity else self._problem.reference
         if self.screens or self._reference:
             evaluator.vet = self._vet
         if self.screens:
@@ -43,7 +45,7 @@ class Screen:
         return (
             self._effort_s
             + (self.evaluator.evaluations - self._counted) * self.evaluation_s
-            + extra_steps_s(self._problem)
+            + self._problem.solver.extra_s
         )
 
     def charge(self, effort_s: float) -> None:
@@ -51,9 +53,9 @@ class Screen:
         self._effort_s += effort_s
 
     def _activate(self, scenarios: set[Scenario]) -> None:
-        self._effort_s, self._counted = self.effort_s - extra_steps_s(self._problem), self.evaluator.evaluations
+        self._effort_s, self._counted = self.effort_s - self._problem.solver.extra_s, self.evaluator.evaluations
         self.active = tuple(s for s in self._every if s in scenarios)
-        self.evaluation_s = evaluation_s(self._problem, scenarios=self.active)
+        self.evaluation_s = self._problem.solver.evaluation_s(self.active)
 
     def results(self, design: np.ndarray) -> Iterator[SimulationResults]:
         """One design in the active scenarios, as one evaluation that is not recorded."""
@@ -61,7 +63,7 @@ class Screen:
         return self._problem.solver.each_group(design, self.active)
 
     def _vet(self, designs: np.ndarray, measures: np.ndarray) -> None:
-        objective, best, seen = measures[self._problem.objective_row], self.evaluator.best_objective, self.active
+        objective, best, seen = measures[self._problem.objective.row], self.evaluator.best_objective, self.active
         for index in np.flatnonzero((measures[m.TOTAL_VIOLATION] == 0) & (objective < best)).tolist():
             if objective[index] >= best:
                 continue
@@ -80,7 +82,7 @@ class Screen:
         """By scenario: its least margin, and a number for the limit that has it."""
         least, which = [], []
         for results in self._problem.solver.each_group(design):
-            slack = in_metres(slacks_of(results))
+            slack = in_metres(results.slacks)
             slack = slack if results.time_s is None else slack.min(axis=0, keepdims=True)
             least.append(np.where(results.status == m.SOLVED, slack.min(axis=1), -np.inf))
             which.append(slack.argmin(axis=1))

@@ -11,6 +11,7 @@ import numpy as np
 
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.loss_table import LossTable
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.numerics.chance import stream_from
 from pipega.numerics.threads import thread_count
 from pipega.optimizers.effort import is_gradient_based
@@ -63,7 +64,7 @@ def _compile_gradient(toy: CompiledProblem) -> None:
     system = toy.system
     adjoint = NodalSolver(system, layout_of(system.network)).solve(system.existing, system.scenarios, tolerance_m=1.0)
     first = np.zeros(1, dtype=np.int64)
-    terms = list(adjoint.margin_terms("min_pressure", first, first, first, np.ones(1)))
+    terms = list(adjoint.slack_terms(MIN_PRESSURE, first, first, first, np.ones(1)))
     effect_m = adjoint.effects(terms, 1, first, adjoint.stiffness[:, :1])
     around = Neighbourhood(first, first, first, np.ones(1), -np.ones(1), effect_m)
     pick(Step(around, 1, 1.0), 1, stream_from(np.random.default_rng(0)))

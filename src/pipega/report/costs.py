@@ -3,7 +3,6 @@
 from pipega.bounds.incumbent import TOLERANCE
 from pipega.metrics.resilience import TITLES, resilience_of
 from pipega.model.loadings import Scenario
-from pipega.optimizers.effort import evaluation_s
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.pages import number
@@ -15,7 +14,7 @@ _RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
 
 
 def cost_sentences(outcome: Outcome) -> list[str]:
-    if outcome.verification.problem.closes_valves or not outcome.verification.problem.pipes:
+    if not (outcome.verification.problem.objective.is_cost and outcome.verification.problem.pipes):
         return []
     return _against_the_file(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
 
@@ -23,7 +22,7 @@ def cost_sentences(outcome: Outcome) -> list[str]:
 def _against_the_file(outcome: Outcome) -> list[str]:
     verification, own, before = outcome.verification, outcome.existing, outcome.before
     if outcome.is_existing:
-        if verification.problem.renews:
+        if verification.problem.system.has_defaults:
             return ["No work is needed." if verification.confirmed else "No pipe is changed."]
         return ["These are the file's own pipes. The price of any size that is not listed is interpolated."]
     if not own or not before:
@@ -31,7 +30,7 @@ def _against_the_file(outcome: Outcome) -> list[str]:
     meet = "meet the limits" if before.feasible else "do not meet the limits"
     if before.feasible and own.holds_through_period is False:
         meet += " as they were set, but do not hold through the day"
-    if verification.problem.renews or not own.cost:
+    if verification.problem.system.has_defaults or not own.cost:
         return [f"Without these works, the file's own pipes {meet}."]
     has_energy = verification.problem.system.energy_price and None not in (own.energy_kwh, verification.energy_kwh)
     saving, theirs = (
@@ -96,8 +95,8 @@ def comparison_rows(outcome: Outcome) -> Rows:
 def _figures(verification: Verification, assessment: Assessment) -> dict[str, float | bool | None]:
     problem, network, run = verification.problem, verification.problem.system.network, verification.over_time
     figures: dict[str, float | bool | None] = {}
-    if problem.pipes and not problem.closes_valves:
-        figures["Cost of the works" if problem.renews else "Cost of pipes"] = verification.cost
+    if problem.pipes and problem.objective.is_cost:
+        figures["Cost of the works" if problem.system.has_defaults else "Cost of pipes"] = verification.cost
     period = hours(run.system.loadings[(run.system.first_period or Scenario(0)).loading].period_s) if run else ""
     if run and network.operation.pumps:
         figures[f"Pumping in {period} (kWh)"] = verification.energy_kwh and round(verification.energy_kwh, 1)
@@ -119,7 +118,7 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
 
 
 def _resilience(assessment: Assessment) -> dict[str, float]:
-    if evaluation_s(assessment.problem, assessment.engine.name) > _RESILIENCE_UP_TO_S:
+    if assessment.engine.evaluation_s() > _RESILIENCE_UP_TO_S:
         return {}
     found = resilience_of(assessment.engine.each_group(assessment.design))
     return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

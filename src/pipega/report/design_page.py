@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from pipega.metrics.resilience import TITLES
+from pipega.model.constraints import Constraint
 from pipega.optimizers.runs import Run
 from pipega.report.caveats import caveats, eased_limits
 from pipega.report.charts import DESIGN, OWN, Line, line_chart
@@ -19,11 +20,10 @@ from pipega.report.pages import data_uri, fill
 from pipega.report.periods import period_sections, run_on_section
 from pipega.report.tables import critical_rows
 from pipega.spec.compiled import CompiledProblem
-from pipega.verification.alternatives import closed_pipes
+from pipega.spec.existing import rounded_to_list
 from pipega.verification.drawing import design_drawing
 
 _RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
-_SET_BY_THE_USER = ("min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss")
 
 
 def design_page(outcome: Outcome) -> bytes:
@@ -33,23 +33,20 @@ def design_page(outcome: Outcome) -> bytes:
     page = fill(
         "design.html",
         name=system.network.inp.path.name,
-        subject=_subject(outcome),
+        subject="Check of" if not result and outcome.is_existing else problem.subject,
         outcome=outcome,
         verification=verification,
         problem=problem,
         units=system.network.units,
-        has_limits=any(
-            kind in _SET_BY_THE_USER and np.isfinite(w.slack).any() for (_, kind), w in assessment.worst.items()
-        )
-        or not assessment.solved,
-        valves=_valves(outcome) if problem.closes_valves else None,
+        has_limits=any(_is_set(each) for loading in system.loadings for each in loading.constraints.values()),
+        valves=_valves(outcome) if not problem.objective.is_cost else None,
         cost_sentences=cost_sentences(outcome),
         comparison=(comparison := comparison_rows(outcome)),
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=caveats(outcome),
         eased=eased_limits(verification),
         maps=_maps(outcome),
-        works=_works(outcome) if problem.renews else None,
+        works=_works(outcome) if system.has_defaults and problem.objective.is_cost else None,
         periods=period_sections(verification, outcome.existing),
         run_on=run_on_section(verification, outcome.existing),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
@@ -68,11 +65,8 @@ def design_page(outcome: Outcome) -> bytes:
     return page.encode()
 
 
-def _subject(outcome: Outcome) -> str:
-    problem = outcome.verification.problem
-    if not outcome.result and outcome.is_existing:
-        return "Check of"
-    return "Valve closures for" if problem.closes_valves else "Renewal of" if problem.renews else "Pipe sizes for"
+def _is_set(constraint: Constraint) -> bool:
+    return bool((constraint.is_asked & np.isfinite(constraint.required)).any() or constraint.at_hydrant)
 
 
 def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
@@ -82,16 +76,21 @@ def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
 
 def _valves(outcome: Outcome) -> dict[str, Any]:
     problem, design = outcome.verification.problem, outcome.verification.design
-    scores = problem.evaluate(np.array([np.ones_like(design), design]))
+    scores = problem.evaluate(np.array([rounded_to_list(problem), design]))
     before, after = scores.excess_pressure.tolist()
-    return {"closed": closed_pipes(problem, design), "before": before, "after": after, "solved": scores.solved.all()}
+    return {
+        "closed": problem.system.closed_pipes(design),
+        "before": before,
+        "after": after,
+        "solved": scores.solved.all(),
+    }
 
 
 def _works(outcome: Outcome) -> dict[str, Any]:
     problem = outcome.verification.problem
-    size = f"diameter_{problem.diameter_unit}"
-    works = [row for row in outcome.schedule if row["action"] != "keep" and row[size]]
-    renewed = [row for row, work in zip(outcome.schedule, problem.works, strict=True) if work.menu.renews]
+    rows, design = list(zip(problem.system.interventions, outcome.schedule, strict=True)), outcome.verification.design
+    works = [row for each, row in rows if each.is_work(design)]
+    renewed = [row for each, row in rows if each.options.default is not None]
     return {
         "rows": sorted(works, key=lambda row: -row["cost"]),
         "counts": sorted(Counter(row["action"] for row in works).items()),
@@ -104,7 +103,7 @@ def _works(outcome: Outcome) -> dict[str, Any]:
 def _maps(outcome: Outcome) -> dict[str, str]:
     drawing, problem, maps = outcome.drawing, outcome.verification.problem, {}
     positions = node_positions(drawing["nodes"], drawing["links"])
-    if problem.renews and outcome.before:
+    if problem.system.has_defaults and problem.objective.is_cost and outcome.before:
         before = design_drawing(outcome.before)
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}
@@ -120,11 +119,11 @@ def _convergence(problem: CompiledProblem, runs: list[Run]) -> str | None:
     if not ranked:
         return None
     # The first, oversized designs would flatten everything after them.
-    top = np.inf if problem.closes_valves else max(1.5 * (ranked[0].objective or 0), ranked[-1].objective or 0)
+    top = np.inf if not problem.objective.is_cost else max(1.5 * (ranked[0].objective or 0), ranked[-1].objective or 0)
     lines = []
     for run in reversed(ranked):
         points = np.array([*run.improvements, (run.evaluations, run.objective)], dtype=float)
         at, value = points[points[:, 1] <= top].T
         lines.append(Line(np.maximum(at, 1), value, DESIGN if run is ranked[0] else OWN, steps=True))
-    what = f"excess pressure ({problem.system.network.units.length})" if problem.closes_valves else "cost"
+    what = f"excess pressure ({problem.system.network.units.length})" if not problem.objective.is_cost else "cost"
     return data_uri(line_chart(lines, "Evaluations", f"Least {what} so far", "log").encode(), "image/svg+xml")

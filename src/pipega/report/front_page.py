@@ -7,11 +7,11 @@ import numpy as np
 
 from pipega.io.output import csv_bytes
 from pipega.metrics.resilience import TITLES
+from pipega.model.decisions import PARALLEL, Option
 from pipega.network.units import DIAMETER_M
 from pipega.report.layout import node_positions
 from pipega.report.pages import fill
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.works import Option
 from pipega.verification.check import Verification
 from pipega.verification.drawing import drawing_of
 from pipega.verification.front import Front
@@ -38,11 +38,16 @@ def _size(problem: CompiledProblem, option: Option) -> float:
 
 def _designs_table(front: Front) -> bytes:
     """A size alone does not tell a renewal's options apart, nor two products."""
-    problem, menus = front.problem, {work.menu for work in front.problem.works}
-    further = ["action"] * problem.renews + ["product"] * any(o.product for menu in menus for o in menu.options)
-    cells = {m: [(_size(problem, o), *(getattr(o, key) for key in further)) for o in m.options] for m in menus}
+    problem, distinct = front.problem, {work.options for work in front.problem.system.interventions}
+    further = ["action"] * problem.system.has_defaults + ["product"] * any(
+        o.product for options in distinct for o in options.listed
+    )
+    cells = {m: [(_size(problem, o), *(getattr(o, key) for key in further)) for o in m.listed] for m in distinct}
     header = ["design", "pipe", f"diameter_{problem.diameter_unit}", *further]
-    pipes = [(problem.system.network.links[work.pipe].id, work.decision, cells[work.menu]) for work in problem.works]
+    pipes = [
+        (problem.system.network.links[work.pipe].id, work.decision, cells[work.options])
+        for work in problem.system.interventions
+    ]
     rows = (
         (number, pipe, *options[choices[decision]])
         for number, choices in enumerate(front.choices.tolist(), 1)
@@ -103,27 +108,34 @@ def _map(problem: CompiledProblem, design: np.ndarray) -> dict[str, Any]:
     def on_page(points: Any) -> list[list[float]]:
         return ((np.array(points) - low) * (scale, -scale)).round(2).tolist()
 
-    works, menus = {work.pipe: work for work in problem.works}, list(dict.fromkeys(w.menu for w in problem.works))
-    place_of = {menu: place for place, menu in enumerate(menus)}
+    works, distinct = (
+        {work.pipe: work for work in problem.system.interventions},
+        list(dict.fromkeys(w.options for w in problem.system.interventions)),
+    )
+    place_of = {options: place for place, options in enumerate(distinct)}
     links: list[dict[str, Any]] = []
     for index, link in enumerate(network.links):
         if not link.is_duplicate and index not in problem.system.placeholders:
             path = on_page([positions[link.start], *bends.get(link.id, []), positions[link.end]])
             links.append({"id": link.id, "kind": "pipe" if link.is_pipe else link.kind, "path": path})
             if work := works.get(index):
-                links[-1] |= {"decision": work.decision, "menu": place_of[work.menu]}
+                links[-1] |= {"decision": work.decision, "menu": place_of[work.options]}
     return {
         "nodes": [{"id": name, "at": at} for name, at in zip(network.node_ids, on_page(positions), strict=True)],
         "junctions": network.junction_count,
         "decisions": len(problem.pipes),
         "links": links,
-        "menus": [[_drawn(problem, option) for option in menu.options] for menu in menus],
+        "menus": [[_drawn(problem, option) for option in options.listed] for options in distinct],
     }
 
 
 def _drawn(problem: CompiledProblem, option: Option) -> dict[str, Any]:
     size = f"{_size(problem, option):g} {problem.diameter_unit}"
     if not option.size_m:
-        return {"size": 0, "text": "no duplicate" if option.parallel else "not built", "absent": not option.parallel}
+        return {
+            "size": 0,
+            "text": "no duplicate" if option.affects(PARALLEL) else "not built",
+            "absent": not option.affects(PARALLEL),
+        }
     text = " ".join(filter(None, [f"{option.action}," * (option.action != "size"), size, option.product]))
-    return {"size": _size(problem, option) * (option.action not in ("keep", "reline")), "text": text, "absent": False}
+    return {"size": _size(problem, option) * option.lays_pipe, "text": text, "absent": False}

@@ -30,7 +30,7 @@ def _links(outcome: Outcome, nodes: list[dict[str, Any]], links: list[dict[str, 
     """A duplicate is a feature of its own, which bears the cost; its original is kept."""
     problem = outcome.verification.problem
     network, works = problem.system.network, {}
-    for work, row in zip(problem.works, outcome.schedule, strict=True):
+    for work, row in zip(problem.system.interventions, outcome.schedule, strict=True):
         told = {key: value for key, value in row.items() if key in _OF_A_WORK}
         if row.get("action") == "duplicate" and work.parallel:
             works[network.links[work.parallel].id] = told | {"duplicate_of": row["pipe"]}

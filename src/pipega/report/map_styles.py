@@ -7,38 +7,20 @@ import numpy as np
 
 from pipega.report.pages import number
 
-GREY, RED, WHITE = "#9aa3ab", "#d7191c", "#ffffff"
+GREY, RED, ORANGE, WHITE = "#9aa3ab", "#d7191c", "#ff9500", "#ffffff"
 # ColorBrewer's Blues and YlGn (Cynthia Brewer, colorbrewer2.org), less their palest shades.
 _BLUES = ("#9ecae1", "#6baed6", "#4292c6", "#2171b5", "#08519c", "#08306b")
 _GREENS = ("#f7fcb9", "#d9f0a3", "#addd8e", "#78c679", "#41ab5d", "#238443", "#006837")
 _SHADES = 24  # few enough that a dense map is a handful of paths
 _MOST_SIZES_LISTED = 12
 _UNCHANGED = ("existing", "kept", "open", "pipe")
-WORKS = {"replaced": "#0b5cad", "duplicate": "#b5179e", "relined": "#e08214"}
+WORKS = {"replaced": "#0b5cad", "duplicate": "#b5179e", "relined": "#e08214", "changed": "#00897b"}
 _ROLES = dict.fromkeys(_UNCHANGED, GREY) | WORKS | {"closed": RED, "pump": "#1b2733", "valve": "#1b2733"}
-_LIMIT_NAMES = {
-    "min_pressure": "minimum pressure",
-    "max_pressure": "maximum pressure",
-    "min_velocity": "minimum velocity",
-    "max_velocity": "maximum velocity",
-    "max_headloss": "maximum head loss",
-    "negative_pressure": "floor on pressure",
-    "full_demand": "full demand delivered",
-    "tank_level": "lowest tank level",
-    "tank_refill": "tank refills",
-    "tank_overflow": "no tank overflows",
-    "pump_curve": "pump on its curve",
-    "link_fault": "pumps and valves deliver",
-}
-
-
-def limit_name(kind: str) -> str:
-    return _LIMIT_NAMES.get(kind, kind.replace("_", " "))
 
 
 def broken_limits(element: dict[str, Any]) -> str:
     """The end of a tip."""
-    return "; breaks: " + ", ".join(map(limit_name, element["breaks"])) if "breaks" in element else ""
+    return "".join(f"; {key}: {', '.join(element[key])}" for key in ("breaks", "waived") if key in element)
 
 
 def _ramp(stops: tuple[str, ...]) -> list[str]:
@@ -109,7 +91,8 @@ def by_pressure(drawing: dict[str, Any]) -> Shading:
     for node in nodes:
         value = node[key]
         fails = "breaks" in node or (key == "margin" and value is not None and value < -1e-5)
-        colours.append(RED if fails else WHITE if value is None else _shade(_GREEN_SHADES, value / top))
+        within = WHITE if value is None else _shade(_GREEN_SHADES, value / top)
+        colours.append(RED if fails else ORANGE if "waived" in node else within)
         tip = "no pressure is known" if node["pressure"] is None else f"pressure {number(node['pressure'])} {unit}"
         tip += "" if node["margin"] is None else f", margin {number(node['margin'])} {unit}"
         tips.append(tip + broken_limits(node))
@@ -119,7 +102,7 @@ def by_pressure(drawing: dict[str, Any]) -> Shading:
         for step in range(4 if values else 0)
     ]
     used = {colour for colour, node in zip(colours, nodes, strict=True) if not node["source"]}
-    legend = [(RED, "breaks a limit")] * (RED in used) + legend
+    legend = [(RED, "breaks a limit")] * (RED in used) + [(ORANGE, "has a waiver")] * (ORANGE in used) + legend
     legend += [(WHITE, "no minimum" if key == "margin" else "not known")] * (WHITE in used)
     title = "Pressure margin" if key == "margin" else "Lowest pressure"
     return Shading(title, colours, tips, legend, min(values, key=values.__getitem__, default=None))

@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from pipega.bounds.proof import Proof
-from pipega.optimizers.effort import evaluation_s
 from pipega.optimizers.runs import Run
 from pipega.report.handover import Rows, alternative_rows, design_rows
 from pipega.report.tables import junction_rows, quantity_rows
@@ -69,7 +68,7 @@ class Outcome:
         if not (own := self.existing):
             return None
         problem = self.verification.problem
-        if problem.engine == "native" and evaluation_s(problem, "epanet") > _BASELINE_IN_EPANET_UP_TO_S:
+        if not problem.solver.is_reference and problem.reference.evaluation_s() > _BASELINE_IN_EPANET_UP_TO_S:
             return Assessment(own.problem, own.design, own.problem.solver)
         return own.own
 
@@ -83,4 +82,4 @@ class Outcome:
 
     @cached_property
     def quantities(self) -> Rows:
-        return quantity_rows(self.verification.problem, self.schedule)
+        return quantity_rows(self.verification.problem, self.verification.design, self.schedule)

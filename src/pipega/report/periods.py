@@ -5,6 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pipega.errors import some
+from pipega.metrics.pressure import NO_WATER_M
+from pipega.metrics.tanks import TANK_LEVEL, TANK_REFILL
 from pipega.model import measures as m
 from pipega.model.loadings import HOUR_S, clock
 from pipega.model.results import SimulationResults
@@ -15,7 +17,6 @@ from pipega.verification.assessment import Assessment
 from pipega.verification.check import REPEATS, Verification, hours
 
 _MOST_PERIODS, _MOST_TANK_CHARTS = 6, 48
-_NO_WATER_M = -1000.0
 
 
 class Pressures(NamedTuple):
@@ -50,7 +51,7 @@ def run_on_section(verification: Verification, existing: Verification | None) ->
         return {"summary": f"{REPEATS} periods in a row would be too long, so they were not run.", "failures": []}
     results, breaks = run.periods[0], _breaks(run)
     own = existing.run_on if existing else None
-    ends_low = sum(standing.limit == "tank_refill" for standing in run.violations())
+    ends_low = sum(margin.limit == TANK_REFILL for margin in run.violations())
     summary = f"Run {REPEATS} times in a row, for {hours(results.loading.period_s)}, "
     if breaks:
         summary += "the design does NOT keep to its limits."
@@ -78,7 +79,7 @@ def run_on_section(verification: Verification, existing: Verification | None) ->
 
 def _breaks(run: Assessment) -> bool:
     """Whether it does worse than end with a tank low, which may be only where its pump's cycle stands then."""
-    return not run.solved or any(standing.limit != "tank_refill" for standing in run.violations())
+    return not run.solved or any(margin.limit != TANK_REFILL for margin in run.violations())
 
 
 def _trusted(results: SimulationResults) -> slice:
@@ -124,7 +125,7 @@ def _story(results: SimulationResults) -> list[str]:
     state = f"a margin of {amount} over its minimum" if low.is_margin else f"a pressure of {amount}"
     if low.limit is not None and not low.is_margin:
         state += f", against a minimum of {number(round(low.limit, 3))} {unit}"
-    if low.value[step] * network.units.length_m < _NO_WATER_M:
+    if low.value[step] * network.units.length_m < NO_WATER_M:
         state = "next to no water"
     junction = network.junction_ids[low.junction[step]]
     lines.append(f"The critical hour is {clock(low.time_s[step])}, when junction {junction} has {state}.")
@@ -143,7 +144,7 @@ def _charts(results: SimulationResults, own: SimulationResults | None) -> dict[s
     runs = [(run, colour) for run, colour in ((own, OWN), (results, DESIGN)) if run and len(run.head_m[_trusted(run)])]
     if not len(results.head_m[_trusted(results)]):
         return {"pressure_chart": None, "tank_charts": [], "tanks_left_out": 0}
-    slack_m = results.tank_low_m.min(axis=0) - results.loading.allowance(None).lowest_head_m
+    slack_m = results.tank_low_m.min(axis=0) - results.system.bound(TANK_LEVEL, results.loading)
     shown = sorted(np.argsort(slack_m, kind="stable")[:_MOST_TANK_CHARTS].tolist())
     return {
         "pressure_chart": _pressure_chart(runs),
@@ -181,14 +182,19 @@ def _levels(results: SimulationResults, head_m: np.ndarray | list[float]) -> np.
 
 def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int) -> str:
     results, lines = runs[-1][0], []
-    network, asked = results.system.network, results.loading.allowance(None)
+    network = results.system.network
     for run, colour in runs:
         assert run.time_s is not None
         steps = _trusted(run)
         lines.append(Line(run.time_s[steps] / HOUR_S, _levels(run, run.tank_head_m[steps])[:, tank], colour))
-    lowest_m = np.maximum(asked.lowest_head_m, [k.min_head_m for k in network.operation.tanks])
+    lowest_m = np.maximum(
+        results.system.bound(TANK_LEVEL, results.loading), [k.min_head_m for k in network.operation.tanks]
+    )
     full_m = [k.max_head_m for k in network.operation.tanks]
-    lowest, end, full = (_levels(results, heads)[tank] for heads in (lowest_m, asked.end_head_m, full_m))
+    lowest, end, full = (
+        _levels(results, heads)[tank]
+        for heads in (lowest_m, results.system.bound(TANK_REFILL, results.loading), full_m)
+    )
     return line_chart(
         lines,
         "",
@@ -201,13 +207,17 @@ def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int
 
 
 def _tank_rows(results: SimulationResults, own: SimulationResults | None) -> Rows:
-    network, asked, heads = results.system.network, results.loading.allowance(None), results.tank_head_m
+    network, heads = results.system.network, results.tank_head_m
     empty_m = [tank.min_head_m for tank in network.operation.tanks]
     columns = {"start": heads[0], "lowest": heads.min(axis=0)}
-    columns |= {"lowest allowed": np.maximum(asked.lowest_head_m, empty_m)}
-    columns |= {"end": heads[-1], "required end": np.maximum(asked.end_head_m, empty_m)} if results.solved else {}
+    columns |= {"lowest allowed": np.maximum(results.system.bound(TANK_LEVEL, results.loading), empty_m)}
+    columns |= (
+        {"end": heads[-1], "required end": np.maximum(results.system.bound(TANK_REFILL, results.loading), empty_m)}
+        if results.solved
+        else {}
+    )
     if own and own.solved:
-        columns |= {"lowest, own pipes": own.tank_head_m.min(axis=0), "end, own pipes": own.tank_head_m[-1]}
+        columns |= {"lowest, existing": own.tank_head_m.min(axis=0), "end, existing": own.tank_head_m[-1]}
     levels = {name: (_levels(results, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
     return [
         {"tank": network.node_ids[node]} | {name: values[row] for name, values in levels.items()}

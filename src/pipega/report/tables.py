@@ -4,12 +4,11 @@ from collections import defaultdict
 
 import numpy as np
 
-from pipega.metrics.limits import LIMITS
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model import measures as m
 from pipega.report.handover import Rows
-from pipega.report.map_styles import limit_name
 from pipega.spec.compiled import CompiledProblem
-from pipega.verification.assessment import Assessment
+from pipega.verification.assessment import HEAD, Assessment
 from pipega.verification.drawing import least_margins, lowest_pressures
 from pipega.verification.margins import moment_name
 
@@ -17,12 +16,12 @@ _CRITICAL_JUNCTIONS, _CRITICAL_OTHERS = 5, 2
 _MOST_LOADINGS_AS_COLUMNS = 24
 
 
-def quantity_rows(problem: CompiledProblem, schedule: Rows) -> Rows:
+def quantity_rows(problem: CompiledProblem, design: np.ndarray, schedule: Rows) -> Rows:
     """What must be bought, by kind of work, size and product; then the total."""
     size, length = f"diameter_{problem.diameter_unit}", f"length_{problem.system.network.units.length}"
     groups = defaultdict(list)
-    for row in [] if problem.closes_valves else schedule:
-        if row[size] and row["action"] != "keep":
+    for each, row in zip(problem.system.interventions, schedule, strict=True):
+        if each.is_work(design):
             groups["new" if row["action"] == "size" else row["action"], row[size], row.get("product", "")].append(row)
     if not groups:
         return []
@@ -44,7 +43,7 @@ def junction_rows(assessment: Assessment, before: Assessment | None) -> Rows:
         f"elevation_{unit}": (network.elevation_m / network.units.length_m).tolist(),
         f"lowest_pressure_{unit}": (lowest := lowest_pressures(assessment)),
     }
-    if (worst := assessment.least("head")) and (len(system.scenarios) > 1 or system.first_period):
+    if (worst := assessment.least(HEAD)) and (len(system.scenarios) > 1 or system.first_period):
         columns["when"] = [
             "" if pressure is None else moment_name(system, system.scenarios[scenario], time_s)
             for pressure, scenario, time_s in zip(lowest, worst.scenario.tolist(), worst.time_s.tolist(), strict=True)
@@ -66,13 +65,13 @@ def junction_rows(assessment: Assessment, before: Assessment | None) -> Rows:
 def critical_rows(assessment: Assessment, loading: int | None = None) -> Rows:
     """For each kind of limit that applies, the elements that are nearest to it or furthest past it."""
     rows: Rows = []
-    for kind, limit in LIMITS.items():
-        if not (worst := assessment.least(kind, loading)):
+    for limit in assessment.system.limits:
+        if not (worst := assessment.least(limit, loading)):
             continue
         tightest = assessment.tightest(
-            kind, _CRITICAL_JUNCTIONS if kind == "min_pressure" else _CRITICAL_OTHERS, loading
+            limit, _CRITICAL_JUNCTIONS if limit == MIN_PRESSURE else _CRITICAL_OTHERS, loading
         )
-        is_fault = limit.quantity == "fault"
+        is_fault = limit.metric.is_fault
         for at in tightest:
             numbers = {
                 "value": at.value,
@@ -80,13 +79,13 @@ def critical_rows(assessment: Assessment, loading: int | None = None) -> Rows:
                 "margin": round(at.margin, 6 if at.margin < 0 else 3) + 0.0,
             }
             rows.append(
-                {"limit": limit_name(kind), "where": f"{limit.element} {at.element}", "when": at.scenario}
+                {"limit": limit.title, "where": f"{limit.metric.element} {at.element}", "when": at.scenario}
                 | (dict.fromkeys(numbers) if is_fault else numbers)
                 | {"unit": at.unit, "met": bool(worst.slack[at.index] * limit.weight >= -m.TOLERANCE_M)}
             )
         if is_fault and not tightest and assessment.solved and np.isinf(worst.slack).all():
             rows.append(
-                {"limit": limit_name(kind), "where": "everywhere", "when": ""}
+                {"limit": limit.title, "where": "everywhere", "when": ""}
                 | {"value": None, "required": None, "margin": None, "unit": "", "met": True}
             )
     return rows

@@ -3,7 +3,6 @@
 import logging
 import os
 from dataclasses import replace
-from itertools import zip_longest
 from os import PathLike
 from pathlib import Path
 
@@ -11,16 +10,21 @@ import numpy as np
 
 from pipega.errors import some
 from pipega.io.documents import Document
+from pipega.model.constraints import Cap
 from pipega.model.loadings import HOUR_S, Loading, Scenario
+from pipega.model.objectives import TOTAL_COST
 from pipega.model.system import HazenWilliams, System
 from pipega.network.model import Network
 from pipega.network.reading import read_network
 from pipega.network.units import DAY_S
 from pipega.spec.compiled import CompiledProblem, Day
-from pipega.spec.decisions import build_outages, build_works, decisions_of
-from pipega.spec.loadings import LoadingBuilder, asked_period_s, at_rest, where_supplied, why_too_long
+from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.interventions import build_interventions
+from pipega.spec.loadings import LoadingBuilder, asked_period_s, why_too_long
+from pipega.spec.outages import build_outages
+from pipega.spec.rules import at_rest, with_rules
 from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
-from pipega.spec.waivers import with_allowances
+from pipega.spec.waivers import with_standing_waivers
 
 log = logging.getLogger(__name__)
 
@@ -62,29 +66,31 @@ def build_problem(
             raise network.inp.place(record).error(
                 f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"
             )
-    decided = build_works(spec, document, folder, network)
+    decided = build_interventions(spec, document, folder, network)
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
-    system = System(decided.network, decisions_of(decided.works, network), loadings, (), constants)
-    outages = build_outages(spec, document, system, decided.works)
+    system = System(decided.network, decided.interventions, loadings, (), constants)
+    outages = build_outages(spec, document, system)
     _check_size(system, len(outages), document)
     _check_supply(system)
-    loadings = [
-        where_supplied(loading, system, entry, document.place("loadings", index, "hydrants"))
-        for index, (loading, entry) in enumerate(zip_longest(loadings, spec.loadings))
-    ]
+    _check_hydrants(spec, document, system)
+    loadings = [with_rules(loading, system) for loading in loadings + [at_rest(network)] * system.has_ratings]
     _check_limited(spec, document, loadings)
-    loadings += [at_rest(network)] if system.has_ratings else []
-    day = None if has_period else _day(spec, document, builder, system)
-    system = replace(system, loadings=loadings, outages=outages, energy_price=_energy_price(spec, document, network))
+    energy_price, max_closed = _energy_price(spec, document, network), spec.limits.max_closed
+    system = replace(
+        system,
+        loadings=loadings,
+        outages=outages,
+        energy_price=energy_price,
+        objective=TOTAL_COST if energy_price else spec.objective,
+        cap=None if max_closed is None else Cap("closed", max_closed, "valves are closed"),
+    )
     problem = CompiledProblem(
-        system=with_allowances(system, [builder.tank_levels(entry) for entry in spec.loadings]),
-        works=decided.works,
+        system=with_standing_waivers(system),
+        subject=_subject(spec),
         diameter_unit=decided.diameter_unit,
-        closes_valves=spec.closes_valves,
-        max_closed=spec.limits.max_closed,
         files=([path] if path else []) + spec.files(folder),
         period_s=max((asked_period_s(entry, network) for entry in spec.loadings), default=0),
-        day=day,
+        day=None if has_period else _day(spec, document, builder, system),
         hides_diameters=hide_diameters,
     )
     problem.solver  # noqa: B018  (so that any refusal comes now, not in the middle of a search)
@@ -98,19 +104,18 @@ def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system:
         return None
     period_s = asked_period_s(asked, network) if asked else network.operation.duration_s or DAY_S
     if cause := why_too_long(period_s, network) or (network.inp.falling_curves and "a volume curve falls with depth"):
-        return Day(period_s, None, {}, str(cause))
+        return Day(period_s, None, str(cause))
     entry = asked or LoadingEntry.model_validate({"name": f"{period_s / HOUR_S:g} h", "period": f"{period_s} s"})
-    return Day(period_s, builder.loading(entry, document.place, always_run=True), builder.tank_levels(entry))
+    return Day(period_s, builder.loading(entry, document.place, always_run=True))
 
 
 def _energy_price(spec: ProblemFile, document: Document, network: Network) -> float:
     if not spec.energy:
         return 0.0
     period_s = next(filter(None, (asked_period_s(entry, network) for entry in spec.loadings)), 0)
-    if spec.closes_valves or not period_s:
-        cause = (
-            "is not part of a valve problem" if spec.closes_valves else "needs a loading with a period, such as 24 h"
-        )
+    if not (spec.objective.is_cost and period_s):
+        cause = "needs a loading with a period, such as 24 h"
+        cause = cause if spec.objective.is_cost else "is not part of a valve problem"
         raise document.place("energy").error(f"energy {cause}")
     return spec.energy.price_per_kwh * spec.energy.annuity * 365 * DAY_S / period_s
 
@@ -125,9 +130,22 @@ def _check_size(system: System, outages: int, document: Document) -> None:
         raise place.error(f"scenarios times steps times links is above the limit of {MAX_STATE_LINKS:,}")
 
 
+def _subject(spec: ProblemFile) -> str:
+    subjects = {entry.subject for entry in spec.decisions}
+    return subjects.pop() if len(subjects) == 1 else DecisionEntry.subject
+
+
+def _check_hydrants(spec: ProblemFile, document: Document, system: System) -> None:
+    for index, (entry, loading) in enumerate(zip(spec.loadings, system.loadings, strict=False)):
+        dry = [system.network.junction_ids[junction] for junction in loading.fires_m3s if not system.supplied[junction]]
+        if dry and entry.hydrants not in (None, "all"):
+            raise document.place("loadings", index, "hydrants").error(f"no open path leads to hydrant {some(dry)}")
+
+
 def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading]) -> None:
     if spec.decisions and not any(np.isfinite(loading.min_head_m).any() for loading in loadings):
-        if spec.closes_valves or not any(k.limits_velocity or k.max_headloss < np.inf for k in loadings):
+        others = (each for k in loadings for each in k.constraints.values() if each.limit.metric.element == "pipe")
+        if not (spec.objective.is_cost and any(each.is_asked for each in others)):
             raise document.place("limits").error(
                 "no minimum pressure is set: use limits.min_pressure or --min-pressure"
             )
@@ -142,7 +160,7 @@ def _check_supply(system: System) -> None:
         log.warning("%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes)
     # A file that only awaits its sizes can still be looked at, though not designed around.
     usable = system.can_open.copy()
-    usable[[] if system.decisions else list(system.placeholders)] = True
+    usable[[] if system.interventions else list(system.placeholders)] = True
     reached = system.reached(np.flatnonzero(usable).tolist())
     if len(dry := np.flatnonzero(draws & ~reached)):
         names = some(f"'{network.junction_ids[junction]}'" for junction in dry)

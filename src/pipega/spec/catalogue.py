@@ -9,6 +9,7 @@ import numpy as np
 from pipega.errors import Place
 from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
+from pipega.network.model import Network
 from pipega.network.units import DIAMETER_M, LENGTH_M, PRESSURE_M, Quantity, pressure_head_m
 
 log = logging.getLogger(__name__)
@@ -20,6 +21,8 @@ _COST_COLUMNS = {"cost_per_m": "m", "cost_per_ft": "ft"}
 _RATING_COLUMNS = {f"max_pressure_{unit}": unit for unit in PRESSURE_M}
 _SUMS = ("total", "totals", "subtotal", "grand total", "sum")
 _NAME_COLUMNS = ("name", "product")
+# A roughness outside its formula's range was meant for another formula.
+_REAL_ROUGHNESS = {"H-W": (20.0, 200.0), "D-W": (0.0, 50.0), "C-M": (0.003, 0.1)}
 _REAL_DIAMETERS_M = (0.003, 30.0)
 _REAL_BORE_SHARES = (0.4, 1.6)  # of the nominal size
 
@@ -102,12 +105,21 @@ def _rating_m(table: Table, row: Row, specific_gravity: float) -> float:
     return pressure_head_m(Quantity(rating, _RATING_COLUMNS[column]), specific_gravity)
 
 
-def read_relining(path: Source) -> Catalogue:
+def read_relining(path: Source, specific_gravity: float) -> Catalogue:
     """Its diameters are those of the pipes that are relined."""
-    relining = read_catalogue(path)
+    relining = read_catalogue(path, specific_gravity)
     if np.isnan(relining.roughness).any():
         missing = relining.diameter[np.isnan(relining.roughness)][0]
         raise Place(path).error(
             f"needs the roughness after relining in every row, and {missing:g} {relining.unit} has none"
         )
     return relining
+
+
+def check_roughness(catalogue: Catalogue, network: Network, place: Place) -> None:
+    lowest, highest = _REAL_ROUGHNESS[network.formula]
+    for value in catalogue.roughness[(catalogue.roughness < lowest) | (catalogue.roughness > highest)][:1]:
+        raise place.error(
+            f"the price list's roughness of {value:g} does not suit the network's {network.formula} formula, "
+            f"which takes {lowest:g} to {highest:g}"
+        )

@@ -1,4 +1,4 @@
-"""A design problem, and the scores of a batch of designs."""
+"""A problem that is ready to evaluate, and the scores of a batch of designs."""
 
 import logging
 from collections.abc import Sequence
@@ -10,18 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pipega.engines.base import Engine
+from pipega.engines.choosing import choose_engine
 from pipega.engines.epanet.engine import EpanetEngine
-from pipega.engines.native.engine import NativeEngine
-from pipega.engines.native.sparsity import TooDenseError
 from pipega.errors import Place
 from pipega.io.sources import Source
 from pipega.model import measures as m
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.objectives import Objective
 from pipega.model.results import State
 from pipega.model.system import HazenWilliams, System
 from pipega.network.units import DIAMETER_M
-from pipega.spec.tables import Overrides
-from pipega.spec.works import Work
 
 log = logging.getLogger(__name__)
 
@@ -69,19 +67,18 @@ class Day:
 
     period_s: int
     loading: Loading | None
-    tank_levels: Overrides
+
     why_not: str = ""  # if it cannot be run
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CompiledProblem:
-    """`evaluate`, `pipes`, `option_counts`, `diameters` and `engine` are public; the rest is internal."""
+    """A system with its engines."""
 
     system: System
-    works: list[Work]
+    subject: str  # begins the title of a report
     diameter_unit: str
-    closes_valves: bool
-    max_closed: int | None
+
     files: list[Source]
     period_s: int = 0  # the longest that was asked for
     day: Day | None = None
@@ -90,7 +87,7 @@ class CompiledProblem:
     @cached_property
     def pipes(self) -> list[str]:
         """The id that names each decision: that of its first pipe."""
-        first = {work.decision: work.pipe for work in reversed(self.works)}
+        first = {each.decision: each.pipe for each in reversed(self.system.interventions)}
         return [self.system.network.links[first[decision]].id for decision in range(len(first))]
 
     def evaluate(self, choices: ArrayLike) -> Scores:
@@ -116,7 +113,7 @@ class CompiledProblem:
         if len(choices) != len(self.pipes):
             raise ValueError(f"choices must have {len(self.pipes)} values, not {len(choices)}")
         links, unit_m = self.system.network.links, DIAMETER_M[self.diameter_unit]
-        return {links[w.pipe].id: round(w.menu.options[choices[w.decision]].size_m / unit_m, 9) for w in self.works}
+        return {links[k.pipe].id: round(k.chosen(choices).size_m / unit_m, 9) for k in self.system.interventions}
 
     @property
     def engine(self) -> str:
@@ -135,36 +132,26 @@ class CompiledProblem:
         return self.system.network.units.length_m
 
     @property
-    def objective_row(self) -> int:
-        return m.EXCESS_PRESSURE if self.closes_valves else m.TOTAL_COST if self.system.energy_price else m.COST
+    def objective(self) -> Objective:
+        return self.system.objective
 
     @property
     def objective_unit(self) -> float:
         """What the objective is divided by when it is reported."""
-        return self.length_m if self.closes_valves else 1.0
+        return 1.0 if self.objective.is_cost else self.length_m
 
-    @cached_property
-    def sizes(self) -> list[list[float]]:
-        """By [decision][choice]: what `diameters` reports for its first pipe."""
-        menus, unit_m = {work.decision: work.menu for work in reversed(self.works)}, DIAMETER_M[self.diameter_unit]
-        return [np.round(menus[decision].size_m / unit_m, 9).tolist() for decision in range(len(menus))]
-
-    @cached_property
-    def renews(self) -> bool:
-        return any(work.menu.renews for work in self.works)
+    def objective_of(self, choices: np.ndarray) -> float:
+        """Of one design, in the reported unit."""
+        return float(self.measure(np.ascontiguousarray(choices[None]))[self.objective.row, 0]) / self.objective_unit
 
     @cached_property
     def solver(self) -> Engine:
-        system, cause = self.system, self.system.beyond_native
-        if not cause:
-            try:
-                return NativeEngine(system)
-            except TooDenseError:
-                cause = "its densely overlapping loops"
-        if system.hazen_williams != HazenWilliams():
+        engine, cause = choose_engine(self.system)
+        if not engine:
             raise Place(self.files[0]).error(f"hazen_williams cannot be set: {cause} needs EPANET, which has its own")
-        log.info("EPANET solves this network, because of %s.", cause)
-        return EpanetEngine(system)
+        if engine.is_reference:
+            log.info("EPANET solves this network, because of %s.", cause)
+        return engine
 
     @cached_property
     def reference(self) -> EpanetEngine:
@@ -173,21 +160,19 @@ class CompiledProblem:
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         """The search's view: measures by [row, design], for C-contiguous int64 choices."""
-        measures = self.solver.measure(choices, scenarios)
-        return measures if self.max_closed is None else self.with_cap(choices, measures)
+        return self.with_cap(choices, self.solver.measure(choices, scenarios))
 
     def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
         measures, state = self.solver.simulate(choices, scenarios)
         return self.with_cap(choices, measures), state
 
     def confirm(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
-        """The same from the judge."""
+        """The same from the reference engine."""
         measures, state = self.reference.simulate(choices, scenarios)
         return self.with_cap(choices, measures), state
 
     def with_cap(self, choices: np.ndarray, measures: np.ndarray) -> np.ndarray:
-        """Each valve closed beyond the cap counts as a violation of one metre."""
-        if self.max_closed is not None:
-            over = np.maximum((choices == 0).sum(axis=1) - self.max_closed, 0)
-            measures[m.WORST_VIOLATIONS : m.VIOLATION_COUNT + 1] += over
+        """Each decision beyond the cap counts as a violation of one metre."""
+        if self.system.cap:
+            measures[m.WORST_VIOLATIONS : m.VIOLATION_COUNT + 1] += self.system.over_cap(choices)
         return measures

@@ -7,6 +7,7 @@ import numpy as np
 from pipega.errors import Place, some
 from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
+from pipega.model.decisions import Intervention
 from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
 from pipega.spec.catalogue import DIAMETER_COLUMNS
@@ -14,7 +15,6 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.spec.existing import SAME_SIZE, with_diameters
 from pipega.spec.ids import Ids
 from pipega.spec.selection import SAME_DIAMETER
-from pipega.spec.works import Work
 
 __all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
 _ACTIONS = ("size", "duplicate", "keep", "replace", "reline")
@@ -22,36 +22,36 @@ _REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", 
 
 
 def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
-    network, designed, unbuilt = problem.system.network, {}, set()
-    for work in problem.works:
-        option = work.menu.options[design[work.decision]]
-        for index, laid in ((work.pipe, option.pipe), (work.parallel, option.parallel)):
-            if index is None or not laid or (index == work.pipe and option.action == "keep"):
+    system, designed, unbuilt = problem.system, {}, set()
+    pipes = system.pipes_of(design)
+    for each in system.interventions:
+        for element, index in zip(each.options.elements, each.links, strict=True):
+            if not each.chosen(design).affects(element):
                 continue
-            link = network.links[index]
-            if laid.is_built:
-                link = replace(link, diameter_m=laid.diameter_m, roughness=laid.roughness)
+            link, is_open = system.network.links[index], bool(pipes.is_open[index])
+            if pipes.is_built[index]:
+                link = replace(link, diameter_m=pipes.diameter_m[index], roughness=pipes.roughness[index])
             else:  # it keeps the size that the file gave it
                 unbuilt.add(index)
-            designed[index] = link if link.operators else replace(link, is_open=laid.is_open)
-    return patched(network, designed, unbuilt)
+            designed[index] = link if link.operators else replace(link, is_open=is_open, starts_open=is_open)
+    return patched(system.network, designed, unbuilt)
 
 
 def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
     """The choices of the design in a table. A valve that it leaves out is open, and a pipe to renew is kept."""
     table = _read(path, [])
     rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
-    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
-    unlisted = [w for index, w in enumerate(problem.works) if index not in rows and not w.menu.renews]
-    if unlisted and not problem.closes_valves:
-        missing = some(links[work.pipe].id for work in unlisted)
+    column, interventions = _column(table, problem), problem.system.interventions
+    unlisted = [k for index, k in enumerate(interventions) if index not in rows and k.options.default is None]
+    if unlisted:
+        missing = some(links[each.pipe].id for each in unlisted)
         raise Place(path).error(f"gives no diameter for pipe {missing}; write 0 for an unbuilt one")
     choices: dict[int, int] = {}
-    for index, work in enumerate(problem.works):
-        choice = _choice(problem, work, rows[index], column) if index in rows else int(problem.closes_valves)
-        if choices.setdefault(work.decision, choice) != choice:
+    for index, each in enumerate(interventions):
+        choice = _choice(problem, each, rows[index], column) if index in rows else each.options.default or 0
+        if choices.setdefault(each.decision, choice) != choice:
             raise (rows[index].place if index in rows else Place(path)).error(
-                f"pipe '{links[work.pipe].id}' must be the same as pipe '{problem.pipes[work.decision]}' (same_size)"
+                f"pipe '{links[each.pipe].id}' must be the same as pipe '{problem.pipes[each.decision]}' (same_size)"
             )
     return np.array(list(choices.values()), dtype=np.int64)
 
@@ -60,17 +60,17 @@ def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.n
     """Diameters in metres by decided pipe, for each design of a table. Any size goes, and 0 fills gaps."""
     table = _read(path, ["design"])
     table.needs(["design"])
-    if problem.renews:
+    if problem.system.has_defaults and problem.objective.is_cost:
         raise table.header.error("published designs cannot be read for a renewal; judge each with `pipega evaluate`")
-    column = "status" if problem.closes_valves and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
+    column, interventions = _column(table, problem), problem.system.interventions
     designs = {}
     for name in dict.fromkeys(row.text("design") for row in table.rows):
         rows = _ids(problem).rows(replace(table, rows=[r for r in table.rows if r.text("design") == name]), "pipe")
-        absent = float(problem.closes_valves)  # a valve that is not listed stays open
-        sizes = [_size_m(rows[index], column) if index in rows else absent for index in range(len(problem.works))]
-        for work, size_m in zip(problem.works, sizes, strict=True):
-            if work.menu.size_m.all() and not size_m:
-                pipe = problem.system.network.links[work.pipe].id
+        absent = float(problem.system.has_defaults)  # a valve that is not listed stays open
+        sizes = [_size_m(rows[index], column) if index in rows else absent for index in range(len(interventions))]
+        for each, size_m in zip(interventions, sizes, strict=True):
+            if each.options.size_m.all() and not size_m:
+                pipe = problem.system.network.links[each.pipe].id
                 raise Place(path).error(f"design '{name}' gives no diameter for pipe '{pipe}'")
         designs[name] = np.array(sizes)
     return designs
@@ -80,10 +80,17 @@ def _read(path: Source, more: list[str]) -> Table:
     return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *more], unused=_REPORTED_COLUMNS)
 
 
+def _column(table: Table, problem: CompiledProblem) -> str:
+    by_status = all(decision.options.heading == "status" for decision in problem.system.decisions)
+    return "status" if by_status and "status" in table.columns else table.needs(DIAMETER_COLUMNS)
+
+
 def _ids(problem: CompiledProblem) -> Ids:
     links = problem.system.network.links
     undecided = {link.id: "not among the problem's decisions" for link in links}
-    return Ids("pipe", {links[work.pipe].id: index for index, work in enumerate(problem.works)}, undecided)
+    return Ids(
+        "pipe", {links[each.pipe].id: index for index, each in enumerate(problem.system.interventions)}, undecided
+    )
 
 
 def _size_m(row: Row, column: str) -> float:
@@ -97,28 +104,29 @@ def _size_m(row: Row, column: str) -> float:
     return row.number(column) * DIAMETER_M[DIAMETER_COLUMNS[column]]
 
 
-def _choice(problem: CompiledProblem, work: Work, row: Row, column: str) -> int:
-    if problem.closes_valves:
+def _choice(problem: CompiledProblem, each: Intervention, row: Row, column: str) -> int:
+    if each.options.heading == "status":
         return int(_size_m(row, column) > 0)
-    options, pipe, unit = work.menu.options, row.text("pipe"), problem.diameter_unit
+    options, pipe, unit = each.options.listed, row.text("pipe"), problem.diameter_unit
     action, product = (
         row.text(key).casefold() if row.cells.get(key, "") != "" else "" for key in ("action", "product")
     )
+    has_default = each.options.default is not None
     actions = dict.fromkeys(option.action for option in options)
-    if action not in actions and (work.menu.renews or action in _ACTIONS):
+    if action not in actions and (has_default or action in _ACTIONS):
         cause = f"cannot have the action '{action}'" if action else "needs an action"
-        cure = "" if work.menu.renews else ". To read a renewal's schedule, give --renew or `action: renew`"
+        cure = "" if has_default else ". To read a renewal's schedule, give --renew or `action: renew`"
         raise row.place.error(f"pipe '{pipe}' {cause}; its actions are {', '.join(actions)}{cure}")
     fitting = [choice for choice, option in enumerate(options) if action not in actions or option.action == action]
-    if action in ("keep", "reline"):
-        own_m = options[0].size_m
+    if has_default and not options[fitting[0]].lays_pipe:
+        own_m = options[fitting[0]].size_m
         if row.cells.get(column, "") != "" and abs((_size_m(row, column) or own_m) / own_m - 1) > SAME_DIAMETER:
             raise row.place.error(
                 f"pipe '{pipe}' is {own_m / DIAMETER_M[unit]:g} {unit}, so another size needs an action other than"
                 f" '{action}'"
             )
     else:
-        size_m, sizes_m = _size_m(row, column), work.menu.size_m
+        size_m, sizes_m = _size_m(row, column), each.options.size_m
         offered = some(dict.fromkeys(f"{sizes_m[choice] / DIAMETER_M[unit]:g}" for choice in fitting), most=25)
         fitting = [choice for choice in fitting if abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m]
         if not fitting:

@@ -1,108 +1,96 @@
-"""The pipes that the network file already has, and other sizes that are not in the price list."""
+"""The existing network as a design, and other sizes that are not in the price list."""
 
-from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
+from pipega.model.decisions import PIPE, Intervention, Options
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.decisions import decisions_of
-from pipega.spec.works import Laid, Menu, Option, Work
 
 SAME_SIZE = 5e-4  # relative: allows for a size rounded after a change of unit
 
 
-def _file_size_m(problem: CompiledProblem, work: Work) -> float:
-    """0 for a duplicate, a placeholder or an unbuilt pipe."""
-    link, states = problem.system.network.links[work.pipe], work.menu.pipe
-    if not states or link.diameter_m < PLACEHOLDER_DIAMETER_M or (not link.is_open and True in states.is_open):
+def _existing_size_m(problem: CompiledProblem, each: Intervention) -> float:
+    """0 for a parallel pipe, a placeholder or an unbuilt pipe."""
+    link = problem.system.network.links[each.pipe]
+    is_unbuilt = not link.is_open and each.options[-1].sets("is_open", PIPE)
+    if PIPE not in each.options.elements or link.diameter_m < PLACEHOLDER_DIAMETER_M or is_unbuilt:
         return 0.0
     return link.diameter_m
 
 
-def _bores_m(menu: Menu) -> np.ndarray:
-    return menu.pipe.diameter_m * (menu.size_m > 0) if menu.pipe else menu.size_m
+def _bores_m(options: Options) -> np.ndarray:
+    return np.array([option.size_m and (option.sets("diameter_m", PIPE) or option.size_m) for option in options.listed])
 
 
-def unsized(problem: CompiledProblem) -> list[Work]:
+def unsized(problem: CompiledProblem) -> list[Intervention]:
     """The pipes that must be built, and for which the file has only a placeholder."""
-    return [w for w in problem.works if not w.menu.renews and w.menu.size_m[0] and not _file_size_m(problem, w)]
+    return [
+        each
+        for each in problem.system.interventions
+        if each.options.default is None and each.options[0].size_m and not _existing_size_m(problem, each)
+    ]
 
 
 def rounded_to_list(problem: CompiledProblem, upwards: bool = False) -> np.ndarray:
-    """The choices nearest to the file's own pipes. A group takes the size of its widest."""
-    choices = np.zeros(len(problem.pipes), dtype=np.int64)
-    for work in (work for work in problem.works if not work.menu.renews):
-        excess_m = _bores_m(work.menu) - (size_m := _file_size_m(problem, work))
-        nearest = (np.abs(excess_m) + upwards * 100 * (excess_m < -SAME_SIZE * size_m)).argmin()
-        choices[work.decision] = max(choices[work.decision], nearest)
+    """The choices nearest to the existing network. A group takes the size of its widest pipe."""
+    choices, bores_m = np.zeros(len(problem.pipes), dtype=np.int64), cache(_bores_m)
+    for each in problem.system.interventions:
+        if (nearest := each.options.default) is None:
+            excess_m = bores_m(each.options) - (size_m := _existing_size_m(problem, each))
+            nearest = int((np.abs(excess_m) + upwards * 100 * (excess_m < -SAME_SIZE * size_m)).argmin())
+        choices[each.decision] = max(choices[each.decision], nearest)
     return choices
 
 
 def as_existing(problem: CompiledProblem) -> tuple[CompiledProblem, np.ndarray, bool]:
     """A problem and choices that stand for the network as its file has it, and whether its sizes are all listed."""
     network = problem.system.network
-    for work in unsized(problem)[:1]:
-        link = network.links[work.pipe]
+    for each in unsized(problem)[:1]:
+        link = network.links[each.pipe]
         raise network.inp.place(link.record).error(f"pipe '{link.id}' has only a placeholder diameter; give a --design")
-
-    def as_laid(work: Work, laid: Laid) -> Laid:
-        link = network.links[work.pipe]
-        return laid._replace(diameter_m=link.diameter_m, roughness=link.roughness, rating_m=np.inf)
-
-    sizes_m = np.array([_file_size_m(problem, work) for work in problem.works])
-    return with_diameters(problem, sizes_m, as_laid)
+    sizes_m = np.array([_existing_size_m(problem, each) for each in problem.system.interventions])
+    return with_diameters(problem, sizes_m, is_existing=True)
 
 
 def with_diameters(
-    problem: CompiledProblem, diameters_m: np.ndarray, as_laid: Callable[[Work, Laid], Laid] | None = None
+    problem: CompiledProblem, diameters_m: np.ndarray, is_existing: bool = False
 ) -> tuple[CompiledProblem, np.ndarray, bool]:
     """A problem and choices that stand for these exact diameters, and whether all are in the price list.
 
     A size outside the list takes the roughness of the nearest, and a price from the line through its
     neighbours on logarithmic axes. Each pipe becomes a decision of its own.
     """
-    works: list[Work] = []
-    choices, listed = [], True
-    changed: dict[object, tuple[int, Menu, bool]] = {}
-    for work, size_m in zip(problem.works, diameters_m.tolist(), strict=True):
-        key = (work.menu, size_m, problem.system.network.links[work.pipe].roughness)
-        if key not in changed:
-            changed[key] = _at_size(problem, work, size_m, as_laid)
-        choice, menu, is_listed = changed[key]
-        works.append(replace(work, decision=len(works), menu=menu))
-        choices.append(choice)
-        listed &= is_listed
-    if any(
-        new.menu is not old.menu or new.decision != old.decision for new, old in zip(works, problem.works, strict=True)
-    ):
-        system = replace(problem.system, decisions=decisions_of(works, problem.system.network))
-        problem = replace(problem, system=system, works=works)
-    return problem, np.array(choices, dtype=np.int64), listed
+    old, at_size = problem.system.interventions, cache(_at_size)
+    found = [at_size(k.options, size_m, is_existing) for k, size_m in zip(old, diameters_m.tolist(), strict=True)]
+    new = [replace(old[index], decision=index, options=options) for index, (_, options, _) in enumerate(found)]
+    if any((a.options, a.decision) != (b.options, b.decision) for a, b in zip(new, old, strict=True)):
+        problem = replace(problem, system=replace(problem.system, interventions=new))
+    return problem, np.array([choice for choice, *_ in found], dtype=np.int64), all(listed for *_, listed in found)
 
 
-def _at_size(
-    problem: CompiledProblem, work: Work, size_m: float, as_laid: Callable[[Work, Laid], Laid] | None
-) -> tuple[int, Menu, bool]:
-    menu = work.menu
-    if problem.closes_valves or menu.renews:
-        return int(problem.closes_valves and size_m > 0), menu, True
-    sizes_m = _bores_m(menu) if as_laid else menu.size_m
+def _at_size(options: Options, size_m: float, is_existing: bool) -> tuple[int, Options, bool]:
+    """A choice, the options with that one changed to this size, and whether the size is listed."""
+    if options.default is not None:
+        return options.default if size_m or is_existing else int(options.size_m.argmin()), options, True
+    sizes_m = _bores_m(options) if is_existing else options.size_m
     choice = int(np.abs(sizes_m - size_m).argmin())
-    is_listed = abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m
-    if not size_m or (is_listed and not as_laid):
-        return choice, menu, True
-    built = menu.size_m > 0
+    is_listed = bool(abs(sizes_m[choice] - size_m) <= SAME_SIZE * size_m)
+    if not size_m or (is_listed and not is_existing):
+        return choice, options, True
+    built = options.size_m > 0
     choice = max(choice, int(built.argmax()))
-    option: Option = menu.options[choice]
+    option = options[choice]
     if not is_listed:
-        pipe, parallel = (laid and laid._replace(diameter_m=size_m) for laid in (option.pipe, option.parallel))
-        price = _price(size_m, sizes_m[built], menu.cost_per_m[built])
-        option = option._replace(size_m=size_m, cost_per_m=price, pipe=pipe, parallel=parallel)
-    if as_laid and option.pipe:
-        option = option._replace(pipe=as_laid(work, option.pipe))
-    return choice, Menu((*menu.options[:choice], option, *menu.options[choice + 1 :])), is_listed
+        effects = tuple(k._replace(value=size_m) if k.attribute == "diameter_m" else k for k in option.effects)
+        price = _price(size_m, sizes_m[built], options.cost_per_m[built])
+        option = option._replace(size_m=size_m, cost_per_m=price, effects=effects)
+    if is_existing:  # it is priced as new, but is the pipe that the file has
+        effects = tuple(k for k in option.effects if k.attribute not in ("diameter_m", "roughness", "rating_m"))
+        option = option._replace(effects=effects)
+    return choice, replace(options, listed=(*options.listed[:choice], option, *options.listed[choice + 1 :])), is_listed
 
 
 def _price(diameter: float, sizes: np.ndarray, costs: np.ndarray) -> float:

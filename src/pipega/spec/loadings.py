@@ -1,20 +1,20 @@
 """The demands and limits of each loading, from the problem file and its tables."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from pipega.errors import Place, some
+from pipega.errors import Place
 from pipega.io.documents import Document
 from pipega.io.sources import Source
+from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE
+from pipega.metrics.tanks import TANK_LEVEL, TANK_REFILL
+from pipega.model.constraints import Constraint, Limit
 from pipega.model.loadings import HOUR_S, Loading
-from pipega.model.system import System
 from pipega.network.model import Network
-from pipega.network.units import DAY_S, FLOW_M3S, HEADLOSS, VELOCITY_MS, Quantity, pressure_head_m
+from pipega.network.units import DAY_S, FLOW_M3S, Quantity, pressure_head_m
 from pipega.spec.ids import junction_ids
 from pipega.spec.schema import LoadingEntry, LoadingLimits, ProblemFile
 from pipega.spec.tables import Overrides, read_hydrants, read_nodes, read_tanks
@@ -63,7 +63,7 @@ class LoadingBuilder:
         if at_s > 3650 * DAY_S:
             raise at("at").error("the moment is more than the limit of ten years in")
         common, own = self._table(read_nodes, limits.nodes), self._table(read_nodes, entry.nodes)
-        self.tank_levels(entry)  # so that a bad table is refused even if no period is run
+        levels = self._table(read_tanks, limits.tanks)
         set_demand = {j: value * entry.demand_multiplier for j, value in common.get("demand_m3s", {}).items()}
         set_demand |= own.get("demand_m3s", {})
 
@@ -89,27 +89,29 @@ class LoadingBuilder:
             )
         fires = self._fires(entry, np.flatnonzero(limited | np.isfinite(lowest)).tolist(), at)
         fire_head_m = pressure_head_m(limits.min_pressure, network.specific_gravity) if limits.min_pressure else 0.0
+        at_hydrant = {j: network.elevation_m[j] + fire_head_m for j in fires if np.isinf(lowest[j])}
+        constraints = [Constraint(MIN_PRESSURE, lowest, at_hydrant=at_hydrant)]
+        constraints += [Constraint(MAX_PRESSURE, highest)] if np.isfinite(highest).any() else []
+        constraints += _uniform_constraints(limits, network, partial(where, "limits"))
+        for limit, field in ((TANK_LEVEL, "lowest_head_m"), (TANK_REFILL, "end_head_m")):
+            if field in levels:
+                constraints.append(
+                    Constraint(limit, _overridden(np.full(len(operation.tanks), -np.inf), levels[field]))
+                )
         return Loading(
             name=entry.name,
             demand_m3s=demand_at(at_s),
-            min_head_m=lowest,
-            max_head_m=highest,
-            floor_head_m=np.where(np.isinf(lowest), network.elevation_m, -np.inf),
             draws=draws,
-            **_pipe_limits(limits, partial(where, "limits")),
+            constraints={constraint.limit: constraint for constraint in constraints},
             at_s=at_s,
             period_s=period_s,
             multiplier=entry.demand_multiplier,
             set_demand_m3s=set_demand,
             fires_m3s=fires,
-            hydrant_head_m={j: network.elevation_m[j] + fire_head_m for j in fires if np.isinf(lowest[j])},
         )
 
     def _limits(self, entry: LoadingEntry) -> LoadingLimits:
         return self._spec.limits.model_copy(update={k: getattr(entry.limits, k) for k in entry.limits.model_fields_set})
-
-    def tank_levels(self, entry: LoadingEntry) -> Overrides:
-        return self._table(read_tanks, self._limits(entry).tanks)
 
     def _table(self, read: Callable[[Source, Network], Overrides], name: Source | None) -> Overrides:
         if name and (read, name) not in self._tables:
@@ -130,46 +132,25 @@ class LoadingBuilder:
         return dict.fromkeys(limited, flow_m3s)
 
 
-def _pipe_limits(limits: LoadingLimits, at: Locate) -> dict[str, Any]:
-    slowest, fastest, steepest = (
-        absent if limit is None else limit.value * units[limit.unit]
-        for limit, units, absent in (
-            (limits.min_velocity, VELOCITY_MS, 0.0),
-            (limits.max_velocity, VELOCITY_MS, np.inf),
-            (limits.max_headloss, HEADLOSS, np.inf),
+def _uniform_constraints(limits: LoadingLimits, network: Network, at: Locate) -> list[Constraint]:
+    bounds: dict[Limit, float] = {}
+    for key, field in type(limits).model_fields.items():
+        for limit in (mark for mark in field.metadata if isinstance(mark, Limit)):
+            if given := getattr(limits, key):
+                bounds[limit] = given.value * limit.metric.units[given.unit]
+    for limit, bound in bounds.items():
+        least = [other for other in bounds if other.sign > 0 and other.metric is limit.metric]
+        if limit.sign < 0 and bound <= max([0.0, *map(bounds.__getitem__, least)]):
+            raise at(limit.name).error(f"{limit.name} must be above {''.join(f'{k.name}, and above ' for k in least)}0")
+    return [
+        Constraint(
+            limit,
+            np.broadcast_to(bound, len(limit.metric.indices(network))),
+            new_pipes_only=limits.pipes == "new" and limit.metric.element == "pipe",
         )
-    )
-    if slowest >= fastest:
-        raise at("max_velocity").error("max_velocity must be above min_velocity, and above 0")
-    if not steepest:
-        raise at("max_headloss").error("max_headloss must be above 0")
-    return {
-        "min_velocity_ms": slowest,
-        "max_velocity_ms": fastest,
-        "bounds": {"max_headloss": steepest} if steepest < np.inf else {},
-        "new_pipes_only": limits.pipes == "new",
-    }
-
-
-def at_rest(network: Network) -> Loading:
-    """Nothing is drawn and tanks are full, so pressures are at their highest, and only the pipes' ratings apply."""
-    zero, none = np.zeros(network.junction_count), np.full(network.junction_count, np.inf)
-    return Loading("at rest", zero, -none, none, -none, zero > 0, at_rest=True)
-
-
-def where_supplied(loading: Loading, system: System, entry: LoadingEntry | None, at: Place) -> Loading:
-    """No limit applies to a junction that no design can supply, and it has no hydrant."""
-    supplied = system.supplied
-    dry = [system.network.junction_ids[junction] for junction in loading.fires_m3s if not supplied[junction]]
-    if dry and entry and entry.hydrants not in (None, "all"):
-        raise at.error(f"no open path leads to hydrant {some(dry)}")
-    return replace(
-        loading,
-        min_head_m=np.where(supplied, loading.min_head_m, -np.inf),
-        max_head_m=np.where(supplied, loading.max_head_m, np.inf),
-        floor_head_m=np.where(supplied, loading.floor_head_m, -np.inf),
-        fires_m3s={junction: flow for junction, flow in loading.fires_m3s.items() if supplied[junction]},
-    )
+        for limit, bound in bounds.items()
+        if bound
+    ]
 
 
 def _head_limit(network: Network, pressure: Quantity | None, limited: np.ndarray, absent: float) -> np.ndarray:

@@ -11,8 +11,8 @@ from pipega.io.tables import read_table
 from pipega.network.graph import adjacency, components
 from pipega.network.model import Network
 from pipega.network.units import DIAMETER_M, Quantity
+from pipega.spec.fields import Selection
 from pipega.spec.ids import pipe_ids
-from pipega.spec.schema import Selection
 
 SAME_DIAMETER = 0.005  # relative: 12 in is 305 mm
 Locate = Callable[..., Place]  # the place of a key within the selection

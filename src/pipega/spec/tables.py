@@ -55,7 +55,7 @@ def read_hydrants(path: Source, network: Network, usual_m3s: float | None) -> di
 
 
 def read_tanks(path: Source, network: Network) -> Overrides:
-    """Heads by tank, under the fields of an `Allowance`."""
+    """Heads by tank, under lowest_head_m and end_head_m."""
     names = {"lowest_head_m": "min_level", "end_head_m": "end_level"}
     table = read_table(path, ["tank", *(f"{name}_{u}" for name in names.values() for u in LENGTH_M)], strict=True)
     columns = {f: column for f, name in names.items() if (column := table.one_of([f"{name}_{u}" for u in LENGTH_M]))}

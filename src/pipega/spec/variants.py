@@ -2,35 +2,20 @@
 
 from dataclasses import replace
 
-from pipega.errors import Place
-from pipega.model.options import PLACEHOLDER_DIAMETER_M, Decision
 from pipega.model.system import HazenWilliams, System
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.decisions import decisions_of
-from pipega.spec.loadings import where_supplied, why_too_long
-from pipega.spec.waivers import with_allowances
+from pipega.spec.loadings import why_too_long
+from pipega.spec.rules import with_rules
+from pipega.spec.waivers import with_standing_waivers
 
 
 def through_the_day(problem: CompiledProblem) -> CompiledProblem | None:
     """The problem's decisions under its `day` alone, if it has one that can be run."""
     if not problem.day or not problem.day.loading:
         return None
-    network = problem.system.network.over_time()
-    decisions = [
-        Decision(
-            {
-                link: part._replace(is_open=part.is_built & (part.diameter_m >= PLACEHOLDER_DIAMETER_M))
-                if network.links[link].operators
-                else part
-                for link, part in decision.parts.items()
-            },
-            decision.cost,
-        )
-        for decision in problem.system.decisions
-    ]
-    system = System(network, decisions, [problem.day.loading])
-    system = replace(system, loadings=[where_supplied(problem.day.loading, system, None, Place(network.inp.path))])
-    return replace(problem, system=with_allowances(system, [problem.day.tank_levels]), day=None)
+    system = System(problem.system.network.over_time(), problem.system.interventions, [problem.day.loading])
+    system = replace(system, loadings=[with_rules(problem.day.loading, system)])
+    return replace(problem, system=with_standing_waivers(system), day=None)
 
 
 def repeated(problem: CompiledProblem, times: int) -> CompiledProblem | None:
@@ -39,7 +24,7 @@ def repeated(problem: CompiledProblem, times: int) -> CompiledProblem | None:
     if not system.first_period:
         return None
     loading = system.loadings[system.first_period.loading]
-    longer = replace(loading, period_s=times * loading.period_s, own_steps=0)
+    longer = replace(loading, period_s=times * loading.period_s, existing_steps=0)
     if why_too_long(longer.period_s, system.network):
         return None
     return replace(problem, system=replace(system, loadings=[longer], outages=(), hazen_williams=HazenWilliams()))
@@ -47,6 +32,5 @@ def repeated(problem: CompiledProblem, times: int) -> CompiledProblem | None:
 
 def ungrouped(problem: CompiledProblem) -> CompiledProblem:
     """Each pipe free to have a size of its own."""
-    works = [replace(work, decision=index) for index, work in enumerate(problem.works)]
-    system = replace(problem.system, decisions=decisions_of(works, problem.system.network))
-    return replace(problem, system=system, works=works)
+    free = [replace(each, decision=index) for index, each in enumerate(problem.system.interventions)]
+    return replace(problem, system=replace(problem.system, interventions=free))

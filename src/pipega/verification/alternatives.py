@@ -45,11 +45,7 @@ def valve_alternatives(
     trials = np.vstack([near_misses, _toggled(best, np.arange(min(len(best), _MOST_TRIALS)))])
     scores = problem.evaluate(trials)
     slight = (scores.max_deficit > 0) & (scores.max_deficit * problem.length_m <= SLIGHT_VIOLATION_M)
-    slight &= (scores.excess_pressure < excess.min()) & ((trials == 0).sum(axis=1) <= (problem.max_closed or len(best)))
+    slight &= (scores.excess_pressure < excess.min()) & (problem.system.over_cap(trials) == 0)
     if slight.any():
         picks["slight violation"] = trials[np.where(slight, scores.excess_pressure, np.inf).argmin()]
     return picks
-
-
-def closed_pipes(problem: CompiledProblem, design: np.ndarray) -> list[str]:
-    return [pipe for pipe, is_open in zip(problem.pipes, design, strict=True) if not is_open]

@@ -1,4 +1,4 @@
-"""The verdict on one design. It is made on the very file that is handed over, and says what was checked."""
+"""The verification of one design. It is made on the very file that is handed over, and says what was checked."""
 
 from dataclasses import replace
 from functools import cached_property
@@ -14,6 +14,7 @@ from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
 from pipega.spec.variants import repeated, through_the_day
 from pipega.verification.assessment import Assessment
+from pipega.verification.waivers import UsedWaiver, used_waivers
 
 REPEATS = 3
 
@@ -74,7 +75,7 @@ class Verification:
 
     @cached_property
     def existing(self) -> "Verification | None":
-        """On the file's own pipes, if they are real."""
+        """Of the existing network, if its sizes are real."""
         if unsized(self.problem) or not self.problem.pipes:
             return None
         problem, design, _ = as_existing(self.problem)
@@ -115,19 +116,31 @@ class Verification:
         """It meets every limit, for as long as it was run, and EPANET has no objection."""
         return self.in_epanet.feasible and self.holds_through_period is not False and not self.warnings
 
+    @cached_property
+    def waivers(self) -> list[UsedWaiver]:
+        """Those that the design relies on."""
+        return used_waivers(self.own)
+
+    def with_waivers(self) -> str:
+        count = len(self.waivers)
+        return f", with {count:,} waiver{'s' * (count > 1)}" * (count > 0)
+
     def headline(self) -> str:
         if self.confirmed:
-            return "EPANET confirms the design."
+            return f"EPANET confirms the design{self.with_waivers()}."
         if not self.in_epanet.feasible:
             with_its_own = ", with its own constants," * self.has_own_constants
             return f"EPANET{with_its_own} finds the design infeasible."
         if self.problem.day and self.holds_through_period is False:
             period = hours(self.problem.day.period_s)
-            return f"The design meets the limits as they were set, but it does NOT hold through {period} in EPANET."
-        return "The design meets the limits in EPANET, but EPANET gives warnings."
+            return (
+                f"The design meets the limits as they were set{self.with_waivers()}, but it does NOT hold through"
+                f" {period} in EPANET."
+            )
+        return f"The design meets the limits in EPANET{self.with_waivers()}, but EPANET gives warnings."
 
     def checked(self) -> str:
-        """What the verdict covers, and what it does not."""
+        """What it covers, and what it does not."""
         system, day = self.problem.system, self.problem.day
         parts = [_described(loading) for loading in system.loadings[:6]]
         parts += [f"{len(system.loadings) - 6:,} more loadings"] * (len(system.loadings) > 6)
@@ -154,6 +167,7 @@ class Verification:
             "epanet_version": EPANET_VERSION,
             "epanet_warnings": self.warnings,
             "checked": self.checked(),
+            "waivers": len(self.waivers),
         }
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from pipega.errors import some
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model.loadings import Scenario, clock
 from pipega.model.results import ACTIVE, OPEN, SimulationResults
 from pipega.network.graph import adjacency, breadth_first
@@ -17,8 +18,8 @@ _THROTTLED = 0.2
 def advice(assessment: Assessment) -> list[str]:
     """For the design that came closest."""
     violations = assessment.violations()
-    kinds = {standing.limit for standing in violations}
-    low = [standing for standing in violations if standing.limit == "min_pressure"]
+    kinds = {standing.limit.name for standing in violations}
+    low = [standing for standing in violations if standing.limit.name == "min_pressure"]
     too_high = [cause for standing in low[:_MOST_TRACED] if (cause := _above_its_supply(assessment, standing))]
     draws = np.any([loading.draws for loading in assessment.system.loadings], axis=0)
     lines = too_high.copy()
@@ -33,7 +34,7 @@ def advice(assessment: Assessment) -> list[str]:
     if (
         not (too_high or empty)
         and kinds & {"min_pressure", "negative_pressure", "full_demand"}
-        and not assessment.problem.closes_valves
+        and assessment.problem.objective.is_cost
     ):
         lines.append("Larger sizes in the price list, more pipes among the decisions, or a lower minimum may help.")
     if low and assessment.solved and (reached := min(standing.value for standing in low)) > 0:
@@ -84,7 +85,7 @@ def _empty_tanks(assessment: Assessment) -> list[str]:
 
 def _above_its_supply(assessment: Assessment, standing: Margin) -> str | None:
     system, network, junction = assessment.system, assessment.system.network, standing.index
-    worst = assessment.least("min_pressure")
+    worst = assessment.least(MIN_PRESSURE)
     assert worst
     scenario: Scenario = system.scenarios[worst.scenario[junction]]
     results = assessment.engine.results(assessment.design, [scenario])

@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from pipega.io.numbers import parse_number
-from pipega.metrics.limits import LIMITS
-from pipega.model import measures as m
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.network.inp import InpFile
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
-from pipega.verification.assessment import Assessment
+from pipega.verification.assessment import HEAD, Assessment
+from pipega.verification.waivers import used_waivers
 
 Drawing = dict[str, Any]
-_RENEWED = {"replace": "replaced", "duplicate": "duplicate", "reline": "relined"}
+_ROLES = {"keep": "kept", "open": "open", "replace": "replaced", "duplicate": "duplicate", "reline": "relined"}
 
 
 def design_drawing(assessment: Assessment) -> Drawing:
@@ -33,7 +33,7 @@ def drawing_of(problem: CompiledProblem, design: np.ndarray) -> Drawing:
 
 def lowest_pressures(assessment: Assessment, loading: int | None = None) -> list[float | None]:
     """By junction, in the network's unit. None where no state was solved, or no water can come."""
-    worst, network = assessment.least("head", loading), assessment.system.network
+    worst, network = assessment.least(HEAD, loading), assessment.system.network
     assert worst
     pressure_m = np.where(assessment.system.supplied, worst.slack - network.elevation_m, np.inf)
     return _finite(pressure_m / network.units.length_m)
@@ -41,7 +41,7 @@ def lowest_pressures(assessment: Assessment, loading: int | None = None) -> list
 
 def least_margins(assessment: Assessment) -> list[float | None]:
     """By junction, over its minimum pressure if it has one."""
-    worst = assessment.least("min_pressure")
+    worst = assessment.least(MIN_PRESSURE)
     assert worst
     return _finite(worst.slack / assessment.problem.length_m)
 
@@ -50,25 +50,23 @@ def _finite(values: np.ndarray) -> list[float | None]:
     return [value if ok else None for value, ok in zip(values.tolist(), np.isfinite(values).tolist(), strict=True)]
 
 
-def _broken(assessment: Assessment) -> tuple[dict[int, list[str]], dict[int, list[str]]]:
-    """The kinds of limit that each node breaks, and each link."""
-    network = assessment.system.network
-    nodes, links = defaultdict[int, list[str]](list), defaultdict[int, list[str]](list)
-    for kind, limit in LIMITS.items():
-        if worst := assessment.least(kind):
-            found = np.flatnonzero(worst.slack * limit.weight < -m.TOLERANCE_M)
-            if limit.element in ("tank", "pump"):
-                found = (network.tank_nodes if limit.element == "tank" else network.pump_links)[found]
-            for index in found.tolist():
-                (nodes if limit.element in ("junction", "tank") else links)[index].append(kind)
-    return nodes, links
+def _marks(assessment: Assessment, of_nodes: bool) -> dict[int, dict[str, list[str]]]:
+    """By node or by link: the titles of the limits that it `breaks`, and of those that are `waived` there."""
+    found = [("breaks", margin.limit, margin.index) for margin in assessment.violations()]
+    found += [("waived", each.constraint.limit, each.waiver.element) for each in used_waivers(assessment)]
+    marks: dict[int, dict[str, list[str]]] = defaultdict(dict)
+    indices = {limit: limit.metric.indices(assessment.system.network) for limit in assessment.system.limits}
+    for key, limit, element in dict.fromkeys(found):
+        if limit.metric.is_of_nodes == of_nodes:
+            marks[int(indices[limit][element])].setdefault(key, []).append(limit.title)
+    return marks
 
 
 def _nodes(assessment: Assessment) -> list[dict[str, Any]]:
     network = assessment.system.network
-    positions, broken, tanks = (
+    positions, marks, tanks = (
         _points(network.inp, "COORDINATES"),
-        _broken(assessment)[0],
+        _marks(assessment, of_nodes=True),
         set(network.tank_nodes.tolist()),
     )
     pressures, margins, nodes = lowest_pressures(assessment), least_margins(assessment), []
@@ -83,21 +81,26 @@ def _nodes(assessment: Assessment) -> list[dict[str, Any]]:
         }
         if is_source:
             node["kind"] = "tank" if index in tanks else "reservoir"
-        nodes.append(node | {"breaks": broken[index]} if index in broken else node)
+        nodes.append(node | marks.get(index, {}))
     return nodes
 
 
 def _links(assessment: Assessment) -> list[dict[str, Any]]:
     problem, system, network = assessment.problem, assessment.system, assessment.system.network
-    pipes, bends, broken = system.pipes_of(assessment.design), _points(network.inp, "VERTICES"), _broken(assessment)[1]
-    sizes_m, renewed, links = {}, {}, []
-    for work in problem.works:
-        option = work.menu.options[assessment.design[work.decision]]
-        index = work.parallel if option.action == "duplicate" and work.parallel else work.pipe
+    pipes, bends, marks = (
+        system.pipes_of(assessment.design),
+        _points(network.inp, "VERTICES"),
+        _marks(assessment, of_nodes=False),
+    )
+    sizes_m, roles, plain, links = {}, {}, "existing", []
+    for each in system.interventions:
+        option, default = each.chosen(assessment.design), each.options.default
+        index = each.parallel if each.parallel and option.lays_parallel else each.pipe
         sizes_m[index] = option.size_m
-        if work.menu.renews and option.action in _RENEWED:
-            renewed[index] = _RENEWED[option.action]
-    plain = "open" if problem.closes_valves else "kept" if problem.renews else "existing"
+        if default is not None:
+            plain = _ROLES.get(each.options[default].action, plain)
+            if each.is_work(assessment.design):
+                roles[index] = _ROLES.get(option.action, "changed")
     for index, link in enumerate(network.links):
         if index in system.placeholders or not pipes.is_built[index]:
             continue
@@ -108,11 +111,11 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
             "bends": bends.get(link.record.tokens[0], []),
             "length": link.length_m,
             "diameter": round(float(sizes_m.get(index) or link.diameter_m) / DIAMETER_M[problem.diameter_unit], 6),
-            "role": renewed.get(index, role) if link.is_pipe else link.kind,
+            "role": roles.get(index, role) if link.is_pipe else link.kind,
         }
         if link.valve_type:
             drawn["type"] = link.valve_type
-        links.append(drawn | {"breaks": broken[index]} if index in broken else drawn)
+        links.append(drawn | marks.get(index, {}))
     return links
 
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pipega.errors import InputError
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.metrics.resilience import KINDS, Kind
-from pipega.optimizers.effort import evaluation_s
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.pareto.pareto import knee, thinned, undominated
 from pipega.optimizers.pareto.rounds import CHECKING_S, FrontRun, search_front
@@ -83,12 +83,12 @@ def front(
 def _is_plain(problem: CompiledProblem) -> bool:
     """Steady and under gravity, so that one open EPANET project can judge every design."""
     has_own_constants = problem.system.hazen_williams != problem.reference.system.hazen_williams
-    return problem.engine == "native" and not problem.day and not has_own_constants
+    return problem.system.is_steady_gravity and not problem.day and not has_own_constants
 
 
 def most_designs(problem: CompiledProblem, effort_s: float) -> int:
     """As many as can be checked with this effort."""
-    network, each_s = problem.system.network, 3 * evaluation_s(problem, "epanet")
+    network, each_s = problem.system.network, 3 * problem.reference.evaluation_s()
     if not _is_plain(problem):
         steps = problem.day.period_s // network.operation.step_s if problem.day else 0
         each_s += len(network.links) * (_OPENING_LINK_S + 3e-6 * steps) + 2e-3
@@ -103,7 +103,7 @@ def _check(problem: CompiledProblem, design: np.ndarray) -> Checked | None:
         verification.in_epanet = Assessment(problem, design, problem.reference)
     if not verification.own.feasible:
         return None
-    worst = verification.own.least("min_pressure")
+    worst = verification.own.least(MIN_PRESSURE)
     assert worst
     return Checked(worst.slack, verification.confirmed, verification.headline())
 

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.metrics.pipes import MIN_VELOCITY, PRESSURE_RATING
+from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.verification.assessment import Assessment
@@ -12,7 +13,7 @@ from pipega.verification.assessment import Assessment
 _ACCURACY = 0.002
 _MOST_ROUNDS = 40
 _MOST_M3S = 1000.0
-_EASED_BY_DRAWING = ("max_pressure", "min_velocity", "pressure_rating")
+_EASED_BY_DRAWING = (MAX_PRESSURE, MIN_VELOCITY, PRESSURE_RATING)
 _POWER = 1.85  # margins fall about as this power of the flow
 
 
@@ -20,11 +21,7 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
     """The least margin in each, on one scale."""
     margins = []
     for results in assessment.problem.solver.each_group(assessment.design, scenarios):
-        slacks = [
-            slack.min(axis=1) * LIMITS[k].weight
-            for k, slack in slacks_of(results).items()
-            if k not in _EASED_BY_DRAWING
-        ]
+        slacks = [slack.min(axis=1) * k.weight for k, slack in results.slacks.items() if k not in _EASED_BY_DRAWING]
         margins.append(np.where(results.status == m.SOLVED, np.min(slacks, axis=0) + m.TOLERANCE_M, -np.inf))
     return np.concatenate(margins)
 
@@ -35,7 +32,7 @@ def available_flows_m3s(assessment: Assessment) -> np.ndarray:
     dry = {
         s.loading: s._replace(fire_m3s=0.0)
         for s in scenarios
-        if s.hydrant not in assessment.system.loadings[s.loading].hydrant_head_m
+        if s.hydrant not in assessment.system.loadings[s.loading].min_pressure.at_hydrant
     }
     idle_m = dict(zip(dry, _margins_m(assessment, list(dry.values())), strict=True)) if dry else {}
     low, high = np.zeros(len(scenarios)), np.full(len(scenarios), np.inf)

@@ -4,10 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from pipega.engines.epanet.engine import EpanetEngine
+from pipega.engines.choosing import choose_engine
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
-from pipega.optimizers.effort import evaluation_s
 from pipega.spec.compiled import CompiledProblem
 
 FEWEST_TRIED = 30
@@ -35,7 +34,7 @@ def outage_s(problem: CompiledProblem) -> float:
     """The effort of one burst in one design."""
     system = problem.system
     states = sum(system.steps(Scenario(index)) for index in _loadings(problem))
-    return evaluation_s(problem) * states / sum(map(system.steps, system.scenarios))
+    return problem.solver.evaluation_s() * states / sum(map(system.steps, system.scenarios))
 
 
 def survival(problem: CompiledProblem, designs: np.ndarray, effort_s: float) -> Survival:
@@ -46,7 +45,8 @@ def survival(problem: CompiledProblem, designs: np.ndarray, effort_s: float) -> 
     is_open = np.array([problem.system.pipes_of(design).is_open & network.is_pipe for design in designs])
     survived = np.zeros(len(designs))
     system = replace(problem.system, outages=tuple(tried.tolist()))
-    engine = EpanetEngine(system) if problem.engine == "epanet" else replace(problem, system=system).solver
+    engine = choose_engine(system)[0]
+    assert engine
     for pipe in tried.tolist():
         if len(rows := np.flatnonzero(is_open[:, pipe])):
             scenarios = tuple(Scenario(index, pipe) for index in _loadings(problem))

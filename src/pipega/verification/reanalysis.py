@@ -1,12 +1,14 @@
-"""Judging designs again: under the problem's own constants, and independently in EPANET."""
+"""Evaluating designs again: under the problem's own constants, and independently in EPANET."""
 
 from typing import Any
 
 import numpy as np
 
 from pipega.engines.base import Engine
+from pipega.metrics.pressure import MIN_PRESSURE
+from pipega.metrics.totals import combined
 from pipega.model import measures as m
-from pipega.model.violations import VALUES_AT_ONCE, combined
+from pipega.model.violations import VALUES_AT_ONCE
 from pipega.spec.compiled import CompiledProblem
 
 
@@ -23,7 +25,7 @@ def reanalyse(problem: CompiledProblem, designs: np.ndarray, with_heads: bool = 
         for row in range(len(part)):
             feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, judged))
             record: dict[str, Any] = {
-                "objective": float(own[problem.objective_row, row]) / problem.objective_unit,
+                "objective": float(own[problem.objective.row, row]) / problem.objective_unit,
                 "feasible": feasible,
                 "margin": _finite(margins_m[row].min() / unit, own[m.STATUS, row]),
                 "epanet_feasible": confirmed,
@@ -45,7 +47,7 @@ def _solved(problem: CompiledProblem, engine: Engine, designs: np.ndarray) -> tu
     for first in range(0, len(scenarios), most):
         part, state = engine.simulate(designs, scenarios[first : first + most])
         measures.append(part)
-        margins.append(state.slacks["min_pressure"].min(axis=2))
+        margins.append(state.slacks[MIN_PRESSURE].min(axis=2))
     return problem.with_cap(designs, combined(measures)), np.hstack(margins)
 
 

@@ -47,7 +47,7 @@ def optimize(
     `algorithm` is a name, `file.py:function`, or a function of (problem, rng).
     With no budget, the algorithm stops by itself. `start` is the choices of a design to begin from.
     """
-    algorithm = algorithm or default_algorithm(problem.closes_valves)
+    algorithm = algorithm or default_algorithm(problem.objective)
     found = search(problem, algorithm, Budget(evaluations, seconds), seed, runs, start)
     return result_of(best_confirmed(problem, found), name_of(algorithm), found)
 
@@ -59,8 +59,8 @@ def feasible_designs(problem: CompiledProblem, runs: list[Run]) -> np.ndarray:
         -1, len(problem.pipes)
     )
     objectives = (
-        problem.measure(designs)[problem.objective_row]
-        if problem.objective_row != m.COST
+        problem.measure(designs)[problem.objective.row]
+        if problem.objective.row != m.COST
         else problem.system.costs(designs)
     )
     return designs[np.argsort(objectives, kind="stable")]
@@ -78,7 +78,7 @@ def best_confirmed(problem: CompiledProblem, runs: list[Run]) -> Verification:
 def result_of(verification: Verification, algorithm: str, runs: list[Run]) -> Result:
     problem, design = verification.problem, verification.design
     scores = problem.evaluate(design)
-    objective = "excess_pressure" if problem.closes_valves else "total_cost" if problem.system.energy_price else "cost"
+    objective = problem.objective.name
     return Result(
         cost=verification.cost,
         excess_pressure=float(scores.excess_pressure[0]),

@@ -4,12 +4,13 @@ import numpy as np
 
 from pipega.engines.epanet.running import TOO_MANY_STEPS, UNBALANCED
 from pipega.errors import some
-from pipega.metrics.limits import failing, overflowing
+from pipega.metrics.pumps import failing, fault_words
+from pipega.metrics.tanks import overflowing
 from pipega.model import measures as m
 from pipega.model.results import OFF_CURVE, OPEN, SimulationResults
 from pipega.model.system import System
 from pipega.network.toolkit import FIRST_ERROR_CODE
-from pipega.verification.margins import fault_words, moment_name
+from pipega.verification.margins import moment_name
 
 _UNSTABLE = 2
 _MOST_WARNINGS = 50
@@ -63,7 +64,7 @@ class Warnings:
             name = f"{network.links[link].kind.capitalize()} {network.links[link].id}"
             self._note(f"{name} runs off its curve", results, states[:, link] == OFF_CURVE)
             if (fails := failing(results)[:, link]).any():
-                self._note(f"{name} {fault_words(self._system, link, states[fails.argmax(), link])}", results, fails)
+                self._note(f"{name} {fault_words(network, link)}", results, fails)
         for node, spills in zip(network.tank_nodes, overflowing(results).T, strict=True):
             self._note(f"Tank {network.node_ids[node]} overflows", results, spills)
 

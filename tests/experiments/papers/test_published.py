@@ -34,7 +34,10 @@ def test_dandys_45_heads_and_every_verdict():
 def test_the_constants_decide_the_cheapest_new_york_design(name, margin_ft):
     problem = pipega.load_problem(DATA / f"new_york/{name}.yaml")
     inches = {"7": 144, "16": 96, "17": 96, "18": 84, "19": 72, "21": 72}
-    design = [sizes.index(inches.get(pipe, 0)) for pipe, sizes in zip(problem.pipes, problem.sizes, strict=True)]
+    design = [
+        int(np.abs(decision.options.size_m / 0.0254 - inches.get(pipe, 0)).argmin())
+        for pipe, decision in zip(problem.pipes, problem.system.decisions, strict=True)
+    ]
     record = reanalyse(problem, np.array([design]))[0]
     assert record["objective"] == pytest.approx(38_637_600)
     assert record["margin"] == pytest.approx(margin_ft, abs=0.004)

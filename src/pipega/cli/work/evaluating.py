@@ -72,7 +72,7 @@ def _record(outcome: Outcome, resilience: dict[Kind, float | None]) -> dict[str,
 def _print(outcome: Outcome, resilience: dict[Kind, float | None]) -> None:
     verification, problem, own = outcome.verification, outcome.verification.problem, outcome.verification.own
     network, unit = problem.system.network, problem.system.network.units.length
-    if problem.closes_valves:
+    if not problem.objective.is_cost:
         print(f"Excess pressure: {problem.evaluate(verification.design).excess_pressure[0]:,.2f} {unit}")
     elif problem.pipes:
         print(f"Cost: {verification.cost:,.2f}")

@@ -54,6 +54,6 @@ def print_coverage(verification: Verification) -> None:
     for line in throttled_pumps(verification):
         print(f"  Note: {line}")
     if eased := eased_limits(verification):
-        print("Asked only to do as well as with the file's own pipes:")
+        print("Waived:")
         print("".join(f"  {line}\n" for line in eased[:_MOST_LINES]), end="")
     print(verification.checked())

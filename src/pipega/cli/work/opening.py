@@ -12,8 +12,9 @@ from pipega.network.reading import read_network
 from pipega.numerics.threads import set_threads
 from pipega.spec.building import build_problem, load_problem
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.fields import is_table
 from pipega.spec.loadings import asked_period_s
-from pipega.spec.schema import ProblemFile, is_table
+from pipega.spec.schema import ProblemFile
 from pipega.verification.check import hours
 
 log = logging.getLogger(__name__)

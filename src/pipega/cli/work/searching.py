@@ -24,7 +24,6 @@ from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.existing import rounded_to_list
 from pipega.spec.variants import ungrouped
-from pipega.verification.alternatives import closed_pipes
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification
 from pipega.verification.selection import Result, best_confirmed, result_of
@@ -39,7 +38,7 @@ def search_and_hand_over(problem: CompiledProblem, request: Request, out: Path) 
     check_folder(out, problem)
     if request.prove_seconds is not None:
         check_boundable(problem)
-    algorithm = request.algorithm or default_algorithm(problem.closes_valves)
+    algorithm = request.algorithm or default_algorithm(problem.objective)
     with monitored() as monitor:
         start = rounded_to_list(problem) if request.start_from_file else None
         runs, proof = _search(problem, algorithm, request, monitor, start), None
@@ -61,7 +60,7 @@ def search_and_hand_over(problem: CompiledProblem, request: Request, out: Path) 
 
 def _ungrouped_cost(verification: Verification, algorithm: str, request: Request, monitor: Monitor) -> float | None:
     problem = verification.problem
-    if len(problem.works) == len(problem.pipes) or monitor.interrupted:
+    if len(problem.system.interventions) == len(problem.pipes) or monitor.interrupted:
         return None
     log.info("Searching again with each pipe free, to show what one size for each group costs.")
     shorter = replace(
@@ -70,7 +69,7 @@ def _ungrouped_cost(verification: Verification, algorithm: str, request: Request
         evaluations=request.evaluations and max(1, int(_COMPARISON_SHARE * request.evaluations)),
         seconds=request.seconds and _COMPARISON_SHARE * request.seconds,
     )
-    free, start = ungrouped(problem), verification.design[[work.decision for work in problem.works]]
+    free, start = ungrouped(problem), verification.design[[work.decision for work in problem.system.interventions]]
     best = best_confirmed(free, _search(free, algorithm, shorter, monitor, start))
     return min(best.total_cost, verification.total_cost) if best.own.feasible else verification.total_cost
 
@@ -79,7 +78,7 @@ def _search(
     problem: CompiledProblem, algorithm: str, request: Request, monitor: Monitor, start: np.ndarray | None
 ) -> list[Run]:
     workers = min(thread_count(), request.runs)
-    what = "excess pressure" if problem.closes_valves else "cost"
+    what = problem.objective.title
 
     def watch(evaluations: int, best: float) -> bool:
         shares = [evaluations / (request.evaluations * request.runs)] if request.evaluations else []
@@ -93,12 +92,12 @@ def _search(
 def _record(outcome: Outcome, result: Result) -> dict[str, Any]:
     verification, problem, proof = outcome.verification, outcome.verification.problem, outcome.proof
     record: dict[str, Any]
-    if problem.closes_valves:
+    if not problem.objective.is_cost:
         record = {
             "excess_pressure": result.excess_pressure,
             "excess_pressure_before": float(problem.evaluate(np.ones_like(result.choices)).excess_pressure[0]),
             "feasible": result.feasible,
-            "closed": closed_pipes(problem, result.choices),
+            "closed": problem.system.closed_pipes(result.choices),
             "unit": problem.system.network.units.length,
         }
     else:
@@ -108,7 +107,7 @@ def _record(outcome: Outcome, result: Result) -> dict[str, Any]:
             "design": result.design,
             "diameter_unit": problem.diameter_unit,
         }
-    if problem.renews:
+    if problem.system.has_defaults and problem.objective.is_cost:
         record["actions"] = {row["pipe"]: row["action"] for row in outcome.schedule}
     if outcome.ungrouped_cost is not None:
         record["ungrouped_cost"] = outcome.ungrouped_cost
@@ -143,13 +142,13 @@ def _summarise(outcome: Outcome, result: Result, out: Path) -> None:
         log.error("No feasible design was found. The closest one fails here:\n  %s", "\n  ".join(failed.failures()))
         for line in outcome.advice:
             log.info("%s", line)
-    elif problem.closes_valves:
-        closed, unit = len(closed_pipes(problem, result.choices)), problem.system.network.units.length
+    elif not problem.objective.is_cost:
+        closed, unit = len(problem.system.closed_pipes(result.choices)), problem.system.network.units.length
         print(f"Excess pressure {result.excess_pressure:,.2f} {unit} with {closed} valves closed.")
     else:
         bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
         print(f"Cost {result.cost:,.2f}.{bound}")
-        if problem.renews:
+        if problem.system.has_defaults:
             actions = Counter(row["action"] for row in outcome.schedule)
             print(f"Pipes: {', '.join(f'{count:,} to {action}' for action, count in sorted(actions.items()))}.")
         if outcome.ungrouped_cost is not None:

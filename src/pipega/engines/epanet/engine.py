@@ -1,5 +1,4 @@
-"""EPANET behind the same interface as the native engine: the independent judge, and the engine for periods and for
-networks with pumps, valves and the like."""
+"""EPANET as an engine: the reference for every result, and the solver of whatever no quicker engine can take."""
 
 import threading
 from collections.abc import Callable, Iterator, Sequence
@@ -10,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
+from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
 from pipega.engines.epanet.model import Model
 from pipega.engines.epanet.running import Recorder, is_fatal, run_period, solve_as_written, solve_closely
-from pipega.metrics.limits import slacks_of
+from pipega.engines.nodal import Layout
+from pipega.metrics.totals import measures_of
 from pipega.model import measures as m
+from pipega.model.capabilities import Capability
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
 from pipega.model.results import OPEN, SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import by_loading, in_metres, joined, measures_of, state_of
+from pipega.model.violations import by_loading, in_metres, joined, state_of
 from pipega.network.toolkit import EN
 from pipega.numerics.threads import in_threads, thread_count
 
@@ -29,18 +31,41 @@ _FOR_SEARCH = (1e-6, 1e-5, 1e-7, 1e-4, 1e-3)
 _FINEST_IN_A_FILE = 1e-5
 _MOST_STEP_LINKS = 20_000_000
 _THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time waiting for the interpreter
+_LINK_S, _CALL_S = 1e-6, 1e-4  # to solve one link in one state; and for each scenario
+_LARGE_NETWORK_LINKS = 10_000  # past this, the factorisation makes each link slower
+_LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
 _ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
 
 
 class EpanetEngine(Engine):
-    name = "epanet"
+    name, is_reference = "epanet", True
+    capabilities = frozenset(Capability) - {Capability.OWN_CONSTANTS}
 
     def __init__(self, system: System, thorough: bool = False, written: tuple[bytes, Pipes] | None = None) -> None:
         """With `written`, it solves that file, which holds that design, and no other."""
-        self.system, self._thorough, self._written = system, thorough, written
+        super().__init__(system)
+        self._thorough, self._written = thorough, written
         self._own = threading.local()  # each thread has its own models
-        self.extra_steps, self._counting = 0, threading.Lock()  # beyond those that periods were expected to take
+        self._extra_steps, self._counting = 0, threading.Lock()  # beyond those that periods were expected to take
         self._reach_cache: dict[tuple[bytes, bool], np.ndarray] = {}
+
+    def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
+        system, links, scenarios = self.system, len(self.system.network.links), scenarios or self.system.scenarios
+        states = sum(1 + _LATER_STEP * (system.steps(scenario) - 1) for scenario in scenarios)
+        return _LINK_S * (links + 30) * states * (1 + links / _LARGE_NETWORK_LINKS) + _CALL_S * len(scenarios)
+
+    @property
+    def extra_s(self) -> float:
+        """On further steps, as when a design makes controls chatter."""
+        return self._extra_steps * _LATER_STEP * _LINK_S * (len(self.system.network.links) + 30)
+
+    def lineariser(self, layout: Layout) -> Lineariser:
+        def linearise(pipes: Pipes, group: Sequence[Scenario]) -> tuple[Adjoint, float]:
+            results = self.solve(pipes, group)
+            effort_s = LINEARISING_S * 2 + LINK_STEP_S * results.flow_m3s.size + _LINK_S * len(pipes.is_open)
+            return Adjoint(layout, results), effort_s
+
+        return linearise
 
     def _model(self, index: int) -> Model:
         loading, models = self.system.loadings[index], vars(self._own)
@@ -95,13 +120,13 @@ class EpanetEngine(Engine):
     def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
         model = self._model(scenario.loading)
-        # Controls that chatter make steps of a second. A search gives up on such a design long before a judge does.
+        # Controls that chatter make steps of a second. A search gives up on such a design long before a check does.
         most_steps = 5 * self.system.steps(scenario) + 500
         if self._thorough:
             most_steps = max(most_steps, _MOST_STEP_LINKS // (len(pipes.is_open) + 200))
         first = run_period(model, scenario, pipes, most_steps)
         with self._counting:
-            self.extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
+            self._extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
         yield first
         if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE:
             finer = run_period(model, scenario, pipes, most_steps, _FINEST_IN_A_FILE)
@@ -109,13 +134,14 @@ class EpanetEngine(Engine):
                 yield finer
 
     def _period(self, pipes: Pipes, scenario: Scenario) -> SimulationResults:
-        """A judge gives the finer run in place of the first if only that one breaks a limit."""
+        """A thorough engine gives the finer run in place of the first if only that one breaks a limit."""
         runs = self.runs(pipes, scenario)
         first = next(runs)
         if self._is_cut_off(pipes, scenario):
             first.status[0] = m.CUT_OFF
         if self._thorough and first.solved and not _breaks_a_limit(first):
-            return next(filter(_breaks_a_limit, runs), first)
+            first.other_runs = tuple(runs)
+            return next(filter(_breaks_a_limit, first.other_runs), first)
         return first
 
     def _steady(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
@@ -154,7 +180,7 @@ class EpanetEngine(Engine):
 
 
 def _breaks_a_limit(results: SimulationResults) -> bool:
-    return bool(in_metres(slacks_of(results)).min() < -m.TOLERANCE_M)
+    return bool(in_metres(results.slacks).min() < -m.TOLERANCE_M)
 
 
 def _merged(

@@ -6,29 +6,47 @@ from functools import cached_property
 
 import numpy as np
 
+from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
 from pipega.engines.native.conduits import Conduit
 from pipega.engines.native.dispatch import Dispatcher, summed
 from pipega.engines.native.kernels.direct import DirectCall
 from pipega.engines.native.kernels.layout import RESILIENCE, SCENARIO
+from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.engines.native.planning import make_plan, plan_resilience
-from pipega.metrics.limits import LIMITS
+from pipega.engines.nodal import Layout
+from pipega.metrics.pipes import MAX_VELOCITY, MIN_VELOCITY
+from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
+from pipega.metrics.totals import measures_of
 from pipega.model import measures as m
+from pipega.model.capabilities import Capability
+from pipega.model.constraints import Constraint
 from pipega.model.loadings import Scenario
+from pipega.model.options import Pipes
 from pipega.model.results import CLOSED, OPEN, SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import by_loading, joined, measures_of, state_of
+from pipega.model.violations import by_loading, joined, state_of
 
-_SUMMED = ("min_pressure", "max_pressure", "negative_pressure", "min_velocity", "max_velocity")
+_LINK_S = 2e-8  # to solve one link in one scenario
+_LARGE_NETWORK_LINKS = 1000  # past this, the factorisation makes each link slower
+_GRADIENT_TOLERANCE_M = 0.005
+
+
+def _is_summed(constraint: Constraint) -> bool:
+    """Whether the kernel sums its violations as it goes. Any other is measured on the states that it gives."""
+    if constraint.limit in (MIN_VELOCITY, MAX_VELOCITY):
+        return not (constraint.new_pipes_only or constraint.waivers)
+    return constraint.limit in (MIN_PRESSURE, MAX_PRESSURE, NEGATIVE_PRESSURE) and not constraint.varies_by_scenario
 
 
 class NativeEngine(Engine):
     """Any number of threads may call it at once."""
 
-    name = "native"
+    name, is_repeatable = "native", True
+    capabilities = frozenset({Capability.OWN_CONSTANTS})
 
     def __init__(self, system: System) -> None:
-        self.system = system
+        super().__init__(system)
         self.plan, self._conduits = make_plan(system)
         self._dispatcher = Dispatcher(self.plan, system.check_range)
         self._evaluate = self._dispatcher.evaluate
@@ -44,13 +62,7 @@ class NativeEngine(Engine):
         self._share = np.append(conduits.shares, 0.0)
         self._last_table: tuple[Sequence[Scenario], np.ndarray] = ((), np.empty(0))
         self.every_scenario = self._table(system.scenarios)
-        # The kernel sums the common limits as it goes. Any other is measured on the states that it gives.
-        self._sums_all = not any(
-            (loading.new_pipes_only and loading.limits_velocity)
-            or loading.hydrant_head_m
-            or any(limit.applies(system, loading) for kind, limit in LIMITS.items() if kind not in _SUMMED)
-            for loading in system.loadings
-        )
+        self._sums_all = all(_is_summed(each) for loading in system.loadings for each in loading.constraints.values())
 
     @cached_property
     def conduits(self) -> list[Conduit]:
@@ -58,8 +70,22 @@ class NativeEngine(Engine):
         return self._conduits.one_by_one()
 
     def compile(self) -> None:
-        """Compile now, or load from the cache, the kernels that this network needs."""
         self._dispatcher.compile()
+
+    def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
+        links = len(self.system.network.links)
+        return _LINK_S * (links + 30) * len(scenarios or self.system.scenarios) * (1 + links / _LARGE_NETWORK_LINKS)
+
+    def lineariser(self, layout: Layout) -> Lineariser:
+        solver, links = NodalSolver(self.system, layout), len(self.system.network.links)
+
+        def linearise(pipes: Pipes, group: Sequence[Scenario]) -> tuple[Adjoint, float]:
+            before = solver.steps
+            adjoint = solver.solve(pipes, group, _GRADIENT_TOLERANCE_M)
+            solving_s = LINK_STEP_S * links * (1 + links / 10_000) * (solver.steps - before)
+            return adjoint, LINEARISING_S + solving_s - self.evaluation_s(group)
+
+        return linearise
 
     def _table(self, scenarios: Sequence[Scenario]) -> np.ndarray:
         last, table = self._last_table

@@ -14,7 +14,7 @@ class LinearTheory:
     def __init__(self, system: System) -> None:
         network = system.network
         loops = system.can_open.sum() - network.junction_count
-        if system.beyond_native or network.formula == "D-W" or len(system.scenarios) > 1 or loops > MAX_LOOPS:
+        if not system.is_steady_gravity or network.formula == "D-W" or len(system.scenarios) > 1 or loops > MAX_LOOPS:
             raise Place(network.inp.path).error(
                 f"linear theory needs a gravity network of at most {MAX_LOOPS} loops, one loading, no bursts, "
                 "and the Hazen-Williams or Chezy-Manning formula"

@@ -10,6 +10,8 @@ from pipega.engines.native.conduits import Conduit, Conduits, find_conduits, lin
 from pipega.engines.native.kernels import layout
 from pipega.engines.native.kernels.friction import power_series
 from pipega.engines.native.sparsity import indices, starts
+from pipega.metrics.pipes import MAX_VELOCITY, MIN_VELOCITY
+from pipega.metrics.pressure import MAX_PRESSURE, NEGATIVE_PRESSURE
 from pipega.model.system import System
 from pipega.network.graph import Edge, adjacency, components
 
@@ -122,11 +124,11 @@ def _cases(system: System, conduits: Conduits, shape: topology.Topology) -> layo
     return layout.Cases(
         base_flow=shape.tree_flows(_edges(conduits, ground), np.array([loading.demand_m3s for loading in loadings])),
         min_head_m=np.array([loading.min_head_m for loading in loadings]),
-        max_head_m=np.array([loading.max_head_m for loading in loadings]),
-        floor_head_m=np.array([loading.floor_head_m for loading in loadings]),
-        min_velocity_ms=np.array([loading.min_velocity_ms for loading in loadings], dtype=float),
-        max_velocity_ms=np.array([loading.max_velocity_ms for loading in loadings], dtype=float),
-        limits_velocity=bool(system.limits_velocity),
+        max_head_m=np.array([system.bound(MAX_PRESSURE, loading) for loading in loadings]),
+        floor_head_m=np.array([system.bound(NEGATIVE_PRESSURE, loading) for loading in loadings]),
+        min_velocity_ms=np.array([max(0.0, system.bound(MIN_VELOCITY, loading).min()) for loading in loadings]),
+        max_velocity_ms=np.array([system.bound(MAX_VELOCITY, loading).max() for loading in loadings]),
+        limits_velocity=MIN_VELOCITY in system.limits or MAX_VELOCITY in system.limits,
         feed=feed,
     )
 
@@ -157,7 +159,7 @@ def plan_resilience(system: System, weighs_uniformity: bool) -> layout.Resilienc
     least_head_m = np.where(np.isfinite(minimum), minimum, network.elevation_m)
     hydrant_head_m = least_head_m.copy()
     for row, loading in zip(hydrant_head_m, loadings, strict=True):
-        row[list(loading.hydrant_head_m)] = list(loading.hydrant_head_m.values())
+        row[list(loading.min_pressure.at_hydrant)] = list(loading.min_pressure.at_hydrant.values())
     decision = link_decisions(system)
     link, choice, start = unrolled(np.append(system.option_counts, 1)[decision])
     pipes = system.option_of(link, choice)

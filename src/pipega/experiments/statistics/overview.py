@@ -91,7 +91,7 @@ def _law(study: Study, name: str) -> str:
 
 def objective_label(study: Study, problem: str) -> str:
     unit = study.problems[problem].system.network.units.length
-    return f"Excess pressure ({unit})" if study.problems[problem].closes_valves else "Cost"
+    return f"Excess pressure ({unit})" if not study.problems[problem].objective.is_cost else "Cost"
 
 
 def spread(x: np.ndarray, values: np.ndarray, **labels: object) -> pd.DataFrame:

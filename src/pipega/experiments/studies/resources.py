@@ -7,7 +7,6 @@ from typing import Any
 
 from pipega.experiments.studies.algorithms import IN_STUDIES
 from pipega.optimizers.custom.running import DEFAULT_EVALUATIONS
-from pipega.optimizers.effort import evaluation_s
 from pipega.spec.compiled import CompiledProblem
 
 _PACKS_S = (20, 40, 80, 160, 320, 640)  # starting a job takes a second or two
@@ -29,7 +28,7 @@ class Size:
     def of(cls, problem: CompiledProblem) -> "Size":
         system = problem.system
         steps = sum(map(system.steps, system.scenarios))
-        return cls(len(problem.pipes), len(system.network.links) * steps, evaluation_s(problem))
+        return cls(len(problem.pipes), len(system.network.links) * steps, problem.solver.evaluation_s())
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,6 @@ import numpy as np
 from pipega.model import measures as m
 from pipega.numerics.chance import stream_from
 from pipega.optimizers.annealing import moves
-from pipega.optimizers.effort import evaluation_s
 from pipega.optimizers.evaluator import Evaluator, default_penalty, head_price, is_prohibitive
 from pipega.optimizers.registry import NoSettings
 
@@ -27,7 +26,7 @@ class Annealer:
         problem = evaluator.problem
         self._counts, self._costs = problem.option_counts, problem.system.cost_table
         self._steps = _steps_in_cost(self._costs, self._counts)
-        self._rows = np.array([problem.objective_row, m.WORST_VIOLATIONS])
+        self._rows = np.array([problem.objective.row, m.WORST_VIOLATIONS])
         self._default_penalty = default_penalty(problem)
         meeting = defaultdict(list)
         links = [problem.system.network.links[decision.link] for decision in problem.system.decisions]
@@ -46,12 +45,12 @@ class Annealer:
         designs, trials, thresholds = designs.copy(), designs.copy(), np.empty(len(designs))
         held = evaluator.evaluate(designs)[0][self._rows]
         penalty = (
-            self._default_penalty / 4
-            if evaluator.problem.closes_valves
-            else head_price(evaluator.problem, held[0].min())
+            head_price(evaluator.problem, held[0].min())
+            if evaluator.problem.objective.is_cost
+            else self._default_penalty / 4
         )
         lowest, highest, steps = (penalty * 0.1, self._default_penalty * 10, evaluations // len(designs))
-        priced = evaluator.problem.objective_row == m.COST
+        priced = evaluator.problem.objective.row == m.COST
         stages = max(1, min(_STAGES, steps // 4))
         for stage in range(stages):
             temperature = self._typical_step(designs, held) * heat * (COLD / heat) ** ((stage + 1) / stages)
@@ -81,7 +80,7 @@ class Annealer:
         return designs[np.argsort(held[0] + penalty * held[1], kind="stable")]
 
     def _typical_step(self, designs: np.ndarray, held: np.ndarray) -> float:
-        if self._evaluator.problem.closes_valves:
+        if not self._evaluator.problem.objective.is_cost:
             return median(held[0].tolist()) / 25
         steps = self._steps[np.arange(designs.shape[1]), designs]
         steps = steps[steps >= 0]
@@ -103,7 +102,7 @@ def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generat
     if not evaluator.budget.is_open:
         annealer.anneal(designs, evaluator.evaluations_left - POPULATION, HOT, evaluator.seconds_left)
         return
-    allowed = max(1, int(_OPEN_EFFORT_S / evaluation_s(problem)))
+    allowed = max(1, int(_OPEN_EFFORT_S / problem.solver.evaluation_s()))
     length, idle = min(_OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), allowed), 0
     while idle < _IDLE_COOLINGS and evaluator.evaluations + length <= allowed:
         before = evaluator.best_objective

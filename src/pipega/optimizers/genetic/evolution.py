@@ -5,6 +5,7 @@ from itertools import count
 import numpy as np
 
 from pipega.engines.native.linear_theory import LinearTheory
+from pipega.errors import Place
 from pipega.model import measures as m
 from pipega.network.graph import adjacency, components
 from pipega.numerics.chance import stream_from
@@ -35,6 +36,8 @@ def valve_graph(problem: CompiledProblem) -> trees.Graph:
 
 
 def check(problem: CompiledProblem, settings: EvolutionSettings) -> None:
+    if problem.objective.is_cost:
+        raise Place(problem.files[0]).error("the algorithm 'evolution_program' closes valves and cannot size pipes")
     if settings.solver == "linear_theory":
         LinearTheory(problem.system)  # refuses a network that it cannot solve
 
@@ -52,7 +55,7 @@ def run(
     recall_repeats(evaluator)
     analyses = _analyses(problem, settings, alpha) if settings.solver == "linear_theory" else {}
     graph, stream, from_source = valve_graph(problem), stream_from(generator), settings.root == "source"
-    max_closed = len(problem.pipes) if problem.max_closed is None else problem.max_closed
+    max_closed = problem.system.cap.most if problem.system.cap else len(problem.pipes)
     rates = (settings.positive_mutation, settings.negative_mutation)
     mutation = tuple(settings.mutation_probability if rate is None else rate for rate in rates)
     designs = np.empty((settings.population, len(problem.pipes)), dtype=np.int64)

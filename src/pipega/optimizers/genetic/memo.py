@@ -42,7 +42,7 @@ class Memo:
 
 def recall_repeats(evaluator: Evaluator) -> None:
     """A repeated design still counts as an evaluation. Only the native engine promises it the same measures."""
-    if evaluator.problem.engine == "native":
+    if evaluator.problem.solver.is_repeatable:
         evaluator.measure = Memo(evaluator.problem.measure, len(evaluator.problem.pipes), MEASURE_COUNT)
 
 

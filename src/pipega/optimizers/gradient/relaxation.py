@@ -1,16 +1,14 @@
 """Sizing by adjoint gradients. Capacities are taken as continuous and each limit has a multiplier; then the pipes are
 rounded to listed sizes a few at a time, while the rest adjust."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from pipega.engines.adjoint import Adjoint, Terms
-from pipega.engines.epanet.engine import EpanetEngine
-from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.engines.nodal import Layout
-from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.metrics.pipes import caps_flow
+from pipega.model.constraints import Limit
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults
@@ -29,7 +27,7 @@ _CAPACITY_PER_DIAMETER = 2.63
 _MOST_HOURS = 200  # a period has a multiplier for each element in each of this many spans at most
 _SURVEYS = 16
 _ABSURD_M = 1e4
-_LINK_STEP_S, _DECISION_S, _ITERATION_S = 1.2e-7, 5e-7, 5e-4
+_DECISION_S = 5e-7  # the effort on each decision in an iteration
 
 
 @dataclass(frozen=True)
@@ -39,17 +37,15 @@ class Style:
     damping: float = 0.3  # the step in capacity, as a power of benefit over cost
     calm: float = 1.0  # the share of their first pace to which moves and multipliers slow
     expensive_first: bool = True  # round the pipes whose rounding costs most first, while there are others to make up
-    pinned: int | None = None  # a decision that stays at the rung where it starts
+    pinned: int | None = None  # a decision that stays at the rank where it starts
 
 
 class Relaxation:
     def __init__(self, screen: Screen, ranked: RankedOptions, layout: Layout, usable: np.ndarray | bool) -> None:
-        self._screen, self._ranked, self._layout = screen, ranked, layout
+        self._screen, self._ranked = screen, ranked
         problem = screen.evaluator.problem
         self._system, self._span_m = problem.system, head_scale_m(problem)
-        self._solver = (
-            problem.solver if isinstance(problem.solver, EpanetEngine) else NodalSolver(problem.system, layout)
-        )
+        self._linearise = problem.solver.lineariser(layout)
         is_efficient = ranked.is_efficient(usable)
         self._last = is_efficient.sum(axis=1) - 1
         order = np.where(is_efficient, ranked.level, np.inf).argsort(axis=1, kind="stable")
@@ -63,13 +59,13 @@ class Relaxation:
         self._most_flow = {
             index: np.log(np.clip(ranked.most_flow_m3s(loading), 1e-9, 1e6))
             for index, loading in enumerate(self._system.loadings)
-            if min(loading.max_velocity_ms, loading.max_headloss) < np.inf
+            if caps_flow(loading)
         }
-        self._multipliers: dict[tuple[Scenario, str], np.ndarray] = {}
+        self._multipliers: dict[tuple[Scenario, Limit], np.ndarray] = {}
         self._unit = self._pace = 1.0
 
     def _marginal_costs(self) -> np.ndarray:
-        """The logarithm of cost against level at each rung: between those of the steps on either side."""
+        """The logarithm of cost against level at each rank: between those of the steps on either side."""
         steps = np.log(
             np.maximum(np.diff(self._costs, axis=1), 1e-12) / np.maximum(np.diff(self._levels, axis=1), 1e-9)
         )
@@ -115,7 +111,7 @@ class Relaxation:
         return self.design(level)
 
     def _place(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rung at or below each level, and how far it is towards the next."""
+        """The rank at or below each level, and how far it is towards the next."""
         rank = np.minimum((self._levels[:, 1:] <= level[:, None]).sum(axis=1), self._last)
         low, high = self._levels[self._every, rank], self._levels[self._every, rank + 1]
         return rank, (level - low) / np.maximum(high - low, 1e-12)
@@ -130,7 +126,7 @@ class Relaxation:
     def _round_some(
         self, level: np.ndarray, fixed: np.ndarray, least_step: np.ndarray, expensive_first: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """Fix the quarter of those between rungs that lie nearest to one. A pipe's own limits round it up."""
+        """Fix the quarter of those between ranks that lie nearest to one. A pipe's own limits round it up."""
         rank, share = self._place(level)
         too_small = self._levels[self._every, rank] < level + least_step
         target = self._levels[self._every, rank + ((share > 0.5) | too_small & (share > 0))]
@@ -146,7 +142,7 @@ class Relaxation:
         return level, fixed
 
     def _pipes(self, level: np.ndarray) -> Pipes:
-        """A branch between two rungs is one pipe of the capacity between."""
+        """A branch between two ranks is one pipe of the capacity between."""
         ranked, (rank, share) = self._ranked, self._place(level)
         low, high = self._ranks[self._every, rank], self._ranks[self._every, rank + 1]
         pipes = self._system.pipes_of(np.where(share > 0, high, low))
@@ -178,7 +174,8 @@ class Relaxation:
         for group in by_loading(self._system, self._screen.active):
             if self._system.loadings[group[0].loading].at_rest:
                 continue
-            adjoint = self._solve(pipes, group)
+            adjoint, effort_s = self._linearise(pipes, group)
+            self._screen.charge(effort_s)
             results = adjoint.results
             if not results.solved:
                 return None
@@ -196,34 +193,21 @@ class Relaxation:
         by_branch = by_link[ranked.links[0]] + by_link[ranked.links[1]] * ranked.has_parallel
         return np.bincount(ranked.decision, by_branch, len(level)), least_step
 
-    def _solve(self, pipes: Pipes, group: Sequence[Scenario]) -> Adjoint:
-        links = len(pipes.is_open)
-        if isinstance(self._solver, EpanetEngine):
-            results = self._solver.solve(pipes, group)
-            self._screen.charge(_ITERATION_S * 2 + _LINK_STEP_S * results.flow_m3s.size + 1e-6 * links)
-            return Adjoint(self._layout, results)
-        before = self._solver.steps
-        self._screen.charge(-self._screen.evaluation_s * len(group) / len(self._screen.active))  # not at that rate
-        adjoint = self._solver.solve(pipes, group, tolerance_m=0.005)
-        self._screen.charge(_ITERATION_S + _LINK_STEP_S * links * (1 + links / 10_000) * (self._solver.steps - before))
-        return adjoint
-
     def _weigh(self, adjoint: Adjoint, floor: float) -> list[Terms]:
         """Move each multiplier by its limit's shortfall, and give the terms of their weighed sum."""
         results = adjoint.results
         terms: list[Terms] = []
-        slacks = slacks_of(results, ("junction", "tank", "pump"))
-        for kind, slack in slacks.items():
-            if LIMITS[kind].quantity == "fault":
+        for limit, constraint in results.loading.constraints.items():
+            if limit.metric.element == "pipe" or not limit.metric.slopes:  # a pipe's own limits bound its size instead
                 continue
-            slack = slack * LIMITS[kind].weight
+            slack = constraint.slack(results, results.scenarios) * limit.weight
             weights = (
-                self._steady(results, kind, slack, floor)
+                self._steady(results, limit, slack, floor)
                 if results.time_s is None
-                else self._in_period(results, kind, slack, floor)
+                else self._in_period(results, limit, slack, floor)
             )
             moment, element = np.nonzero(weights > 3 * floor)
-            terms += adjoint.margin_terms(kind, moment, element, np.zeros_like(moment), weights[moment, element])
+            terms += adjoint.slack_terms(limit, moment, element, np.zeros_like(moment), weights[moment, element])
         return terms
 
     def _moved(self, held: np.ndarray, slack: np.ndarray, floor: float) -> np.ndarray:
@@ -242,8 +226,8 @@ class Relaxation:
             return np.full(slack.shape, self._unit / max(1, np.isfinite(slack).sum()) / len(self._screen.active))
         return np.where(slack < 0, 1e3 * floor, floor)
 
-    def _steady(self, results: SimulationResults, kind: str, slack: np.ndarray, floor: float) -> np.ndarray:
-        keys = [(scenario, kind) for scenario in results.scenarios]
+    def _steady(self, results: SimulationResults, limit: Limit, slack: np.ndarray, floor: float) -> np.ndarray:
+        keys = [(scenario, limit) for scenario in results.scenarios]
         held = [
             self._multipliers[key] if key in self._multipliers else self._first(row, floor)
             for key, row in zip(keys, slack, strict=True)
@@ -252,7 +236,7 @@ class Relaxation:
         self._multipliers.update(zip(keys, moved, strict=True))
         return moved + self._urgent(slack)
 
-    def _in_period(self, results: SimulationResults, kind: str, slack: np.ndarray, floor: float) -> np.ndarray:
+    def _in_period(self, results: SimulationResults, limit: Limit, slack: np.ndarray, floor: float) -> np.ndarray:
         """The steps differ from run to run, so a multiplier belongs to a span of time, and weighs its worst step."""
         assert results.time_s is not None
         width_s = max(self._system.network.operation.step_s, results.loading.period_s / _MOST_HOURS)
@@ -261,7 +245,7 @@ class Relaxation:
         least = np.full((spans, slack.shape[1]), np.inf)
         firsts = np.flatnonzero(np.diff(span, prepend=-1))
         least[span[firsts]] = np.minimum.reduceat(slack, firsts, axis=0)
-        key = (results.scenarios[0], kind)
+        key = (results.scenarios[0], limit)
         held = self._multipliers[key] if key in self._multipliers else self._first(least, floor)
         # Where a tank has run dry, heads are absurd, and it is the tank that must be weighed.
         sound = np.where(least < -_ABSURD_M, 0.0, least)

@@ -28,23 +28,24 @@ class GradientRestarts:
         self.estimator = Estimator(screen, ranked, layout)
         usable: np.ndarray | bool = True
         if system.has_ratings:
-            highest = [results.stress.pressure_m.max(axis=0) for results in screen.results(ranked.largest)]
+            highest = [results.pipe_pressure_m.max(axis=0) for results in screen.results(ranked.largest)]
             usable = ranked.bears(np.max(highest, axis=0))
         self._relaxation = Relaxation(screen, ranked, layout, usable)
         self._style = _PERIOD if system.first_period else _STEADY
         self._pinned = Counter[tuple[int, int]]()
         self._start = ranked.largest
-        self._iteration_s = 1.4 * screen.evaluation_s if screen.evaluator.problem.engine == "epanet" else 0.0
+        self._iteration_s = 0.0 if system.is_steady_gravity else 1.4 * screen.evaluation_s
         self._clock_s = self._iteration_s
 
     def first(self, given: np.ndarray | None, until_s: float) -> np.ndarray:
         """Where there are pumps or valves, larger pipes are no safer, so it starts from those that are given."""
         evaluator = self._screen.evaluator
-        if evaluator.problem.renews:
-            self._start = np.where(self._ranked.is_renewal, 0, self._start) if given is None else given
-        elif given is not None and evaluator.problem.engine == "epanet":
+        system, default = evaluator.problem.system, self._ranked.default
+        if system.has_defaults:
+            self._start = np.where(default < 0, self._start, default) if given is None else given
+        elif given is not None and not system.is_steady_gravity:
             self._start = given
-        elif evaluator.problem.engine == "epanet":
+        elif not system.is_steady_gravity:
             self._start = (*evaluator.archived(archive.FEASIBLE), *evaluator.archived(archive.CLOSEST))[0].copy()
         iterations = max(_LEAST_ITERATIONS, self._affordable(until_s))
         return self._size(self._levels(self._start), replace(self._style, iterations=iterations), until_s)

@@ -59,7 +59,7 @@ class Descent:
 
     def evaluate(self, design: np.ndarray) -> Candidate:
         measures = self._evaluator.evaluate(design[None])[0][:, 0]
-        return Candidate(design, measures[self._evaluator.problem.objective_row], measures[m.WORST_VIOLATIONS])
+        return Candidate(design, measures[self._evaluator.problem.objective.row], measures[m.WORST_VIOLATIONS])
 
     def finish(self, design: np.ndarray) -> Candidate:
         """Relax and then descend; but descend from the design itself if relaxing has made it no better."""

@@ -11,9 +11,10 @@ import numpy as np
 from pipega.engines.adjoint import Adjoint, Terms
 from pipega.engines.friction import area_m2
 from pipega.engines.nodal import Layout
-from pipega.metrics.limits import LIMITS, slacks_of
+from pipega.metrics.pipes import caps_flow
 from pipega.model import measures as m
-from pipega.model.results import OPEN, SimulationResults, Slacks, Stress
+from pipega.model.constraints import Limit
+from pipega.model.results import OPEN, PipeResults, SimulationResults, Slacks
 from pipega.optimizers.local_search.linearise import WORST_EFFECT_M, Neighbourhood
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.screening import Screen
@@ -28,9 +29,9 @@ _ROW_LINK_S, _PUSH_S, _GROUP_S = 6e-9, 2.5e-7, 1e-3
 
 
 class _Rows(NamedTuple):
-    """Margins of one kind in one group of scenarios."""
+    """Slacks of one limit in one group of scenarios."""
 
-    kind: str
+    limit: Limit
     moment: np.ndarray
     element: np.ndarray
     slack_m: np.ndarray
@@ -41,7 +42,7 @@ class Estimator:
         self._screen, self._ranked, self._layout, self._system = screen, ranked, layout, ranked.system
         self._branches = np.argsort(ranked.decision, kind="stable")
         self._first_branch = np.searchsorted(ranked.decision[self._branches], np.arange(len(ranked.counts) + 1))
-        self._was_broken: dict[tuple[int, str], np.ndarray] = {}  # by element
+        self._was_broken: dict[tuple[int, Limit], np.ndarray] = {}  # by element
 
     def around(self, design: np.ndarray) -> Neighbourhood | None:
         """None if the design is unsolved, or nothing can change."""
@@ -50,7 +51,7 @@ class Estimator:
             return None
         decision, choice = self._ranked.changes(design, *self._usable(groups))
         self._screen.evaluator.spend(len(decision) // _CHANGES_AN_EVALUATION)
-        slacks = [slacks_of(results) for results in groups]
+        slacks = [results.slacks for results in groups]
         counts = np.diff(self._first_branch)[decision]
         change = np.repeat(np.arange(len(decision)), counts)  # by push: a change pushes through each of its branches
         branch = self._branches[
@@ -58,17 +59,17 @@ class Estimator:
         ]
         costs = self._system.cost_table
         extra_cost, possible = costs[decision, choice] - costs[decision, design[decision]], np.ones(len(decision), bool)
-        effects, margins = [], []
+        effects, slacks_m = [], []
         for results, slack, rows in zip(groups, slacks, self._rows(groups, slacks), strict=True):
             effect, allowed = self._effects(Adjoint(self._layout, results), slack, rows, design, branch, choice[change])
             effect = effect if len(change) == len(decision) else np.add.reduceat(effect, np.cumsum(counts) - counts)
             possible[change[~allowed]] = False
             extra_cost += effect[:, -1]
             effects.append(effect[:, :-1])
-            margins += [part.slack_m for part in rows]
-        if not possible.any() or not margins:
+            slacks_m += [part.slack_m for part in rows]
+        if not possible.any() or not slacks_m:
             return None
-        effect, slack_m = np.hstack(effects), np.concatenate(margins)
+        effect, slack_m = np.hstack(effects), np.concatenate(slacks_m)
         kept = _promising(np.flatnonzero(possible), effect, slack_m, extra_cost)
         effect_m = np.clip(np.nan_to_num(effect[kept].T), -WORST_EFFECT_M, WORST_EFFECT_M)
         return Neighbourhood(
@@ -82,9 +83,9 @@ class Estimator:
             return []
         usable = np.ones(ranked.costs.shape, dtype=bool)
         if self._system.has_ratings:
-            usable = ranked.bears(np.max([results.stress.pressure_m.max(axis=0) for results in groups], axis=0))
+            usable = ranked.bears(np.max([results.pipe_pressure_m.max(axis=0) for results in groups], axis=0))
         found = [usable.copy()] * self._system.has_ratings
-        for results in (k for k in groups if min(k.loading.max_velocity_ms, k.loading.max_headloss) < np.inf):
+        for results in (k for k in groups if caps_flow(k.loading)):
             flow = np.abs(self._branch_flow(results)).max(axis=0)
             np.logical_and.at(usable, ranked.decision, ranked.most_flow_m3s(results.loading) >= flow[:, None])
             found[self._system.has_ratings :] = [usable]
@@ -95,36 +96,36 @@ class Estimator:
         return results.flow_m3s[:, pipe] + results.flow_m3s[:, parallel] * self._ranked.has_parallel
 
     def _rows(self, groups: list[SimulationResults], slacks: list[Slacks]) -> list[list[_Rows]]:
-        """The margins worth watching: the tightest, those that were ever broken, and a spread of the others."""
+        """The slacks_m worth watching: the tightest, those that were ever broken, and a spread of the others."""
         steps = max(1 if results.time_s is None else len(results.time_s) for results in groups)
         most = int(np.clip(_ROW_LINKS // (steps * len(self._system.network.links)), _LEAST_ROWS, _MOST_ROWS))
         found, keys = [], []
         for index, (results, slack) in enumerate(zip(groups, slacks, strict=True)):
-            for kind, margins in slack.items():
-                if LIMITS[kind].quantity == "fault":
+            for limit, slacks_m in slack.items():
+                if not limit.metric.slopes:
                     continue
-                margins = margins * LIMITS[kind].weight
-                watched = np.zeros(margins.shape, dtype=bool)
-                watched[margins.argmin(axis=0), np.arange(margins.shape[1])] = True  # each element at its worst
+                slacks_m = slacks_m * limit.weight
+                watched = np.zeros(slacks_m.shape, dtype=bool)
+                watched[slacks_m.argmin(axis=0), np.arange(slacks_m.shape[1])] = True  # each element at its worst
                 if results.time_s is None:  # and each scenario at its worst
-                    watched[np.arange(len(margins)), margins.argmin(axis=1)] = True
+                    watched[np.arange(len(slacks_m)), slacks_m.argmin(axis=1)] = True
                 else:  # and the tightest at its other low points
-                    tight = margins.min(axis=0).argsort(kind="stable")[:6]
-                    watched[margins[:, tight].argsort(axis=0, kind="stable")[:4], tight] = True
-                moment, element = np.nonzero(watched & (margins < np.inf))
-                slack_m = np.maximum(margins[moment, element], -WORST_EFFECT_M)
-                broken = self._was_broken.setdefault((results.scenarios[0].loading, kind), np.zeros(margins.shape[1]))
+                    tight = slacks_m.min(axis=0).argsort(kind="stable")[:6]
+                    watched[slacks_m[:, tight].argsort(axis=0, kind="stable")[:4], tight] = True
+                moment, element = np.nonzero(watched & (slacks_m < np.inf))
+                slack_m = np.maximum(slacks_m[moment, element], -WORST_EFFECT_M)
+                broken = self._was_broken.setdefault((results.scenarios[0].loading, limit), np.zeros(slacks_m.shape[1]))
                 broken *= 0.9
                 broken[element[slack_m < 0]] = 1.0
-                urgency = 1 + 30 * broken[element] + 30 * (LIMITS[kind].element != "junction")
+                urgency = 1 + 30 * broken[element] + 30 * (limit.metric.element != "junction")
                 spread = np.where(element % 8 == 0, 8.0, 1.0)
-                found.append((index, _Rows(kind, moment, element, slack_m)))
+                found.append((index, _Rows(limit, moment, element, slack_m)))
                 keys.append(np.where(slack_m < 0, slack_m, slack_m / (urgency * spread)))
         chosen = np.zeros(sum(map(len, keys)), dtype=bool)
         chosen[np.argsort(np.concatenate(keys), kind="stable")[:most]] = True
         rows: list[list[_Rows]] = [[] for _ in groups]
         for (index, part), keep in zip(found, np.split(chosen, np.cumsum(list(map(len, keys)))[:-1]), strict=True):
-            rows[index] += [_Rows(part.kind, part.moment[keep], part.element[keep], part.slack_m[keep])] * bool(
+            rows[index] += [_Rows(part.limit, part.moment[keep], part.element[keep], part.slack_m[keep])] * bool(
                 keep.any()
             )
         return rows
@@ -146,8 +147,8 @@ class Estimator:
         terms = [
             term
             for part, first in zip(rows, starts, strict=False)
-            for term in adjoint.margin_terms(
-                part.kind, part.moment, part.element, first + np.arange(len(part.moment)), np.ones(len(part.moment))
+            for term in adjoint.slack_terms(
+                part.limit, part.moment, part.element, first + np.arange(len(part.moment)), np.ones(len(part.moment))
             )
         ]
         if results.time_s is not None:
@@ -169,7 +170,7 @@ class Estimator:
             + _ROW_LINK_S * work
             + _PUSH_S * (pushed.size + results.flow_m3s.size)
         )
-        if any(LIMITS[kind].element == "pipe" for kind in slacks):
+        if any(limit.metric.element == "pipe" for limit in slacks):
             allowed &= self._own_limits(results, slacks, rows, branch, choice, flow, effect)
         return effect, allowed
 
@@ -225,21 +226,21 @@ class Estimator:
             pipes, share = self._system.option_of(links, choice), ranked.link_capacity[side, branch, choice] / capacity
             velocity = np.where(share > 0, np.abs(flow) * share / area_m2(pipes.diameter_m), np.nan)
             headloss = (np.abs(flow) / capacity) ** ranked.exponent / network.length_m[links] + 0 * velocity
-            pressure_m = results.stress.pressure_m[:, links] if self._system.has_ratings else np.zeros(1)
-            stress = Stress(velocity, headloss, pressure_m, pipes.is_new, pipes.rating_m)
+            pressure_m = results.pipe_pressure_m[:, links] if self._system.has_ratings else np.zeros(1)
+            estimated = PipeResults(pipes, velocity, headloss, pressure_m)
             first = 0
             new_slacks = {
-                k: LIMITS[k].slack(stress, results.loading) * LIMITS[k].weight
-                for k in slacks
-                if LIMITS[k].element == "pipe"
+                limit: constraint.slack(estimated, results.scenarios, links) * limit.weight
+                for limit, constraint in results.loading.constraints.items()
+                if limit.metric.element == "pipe"
             }
-            for kind, slack in new_slacks.items():
+            for limit, slack in new_slacks.items():
                 after = np.minimum(after, np.where(counts, slack.min(axis=0), 0.0))
-                before = np.minimum(before, slacks[kind][:, links].min(axis=0) * LIMITS[kind].weight)
+                before = np.minimum(before, slacks[limit][:, links].min(axis=0) * limit.weight)
             for part in rows:
-                if part.kind in new_slacks:
+                if part.limit in new_slacks:
                     push, row = np.nonzero((links[:, None] == part.element) & counts[:, None])
-                    slack = new_slacks[part.kind][part.moment[row], push]
+                    slack = new_slacks[part.limit][part.moment[row], push]
                     effect[push, first + row] = (
                         np.minimum(slack, np.maximum(part.slack_m[row], 0) + 10) - part.slack_m[row]
                     )

@@ -1,14 +1,14 @@
-"""What needs no cunning: the designs that an engineer would try first, trimming one pipe at a time, and trying all."""
+"""Plain searches: the designs that an engineer would try first, trimming one pipe at a time, and trying all."""
 
 import numpy as np
 
 from pipega.model import measures as m
+from pipega.model.decisions import Options
 from pipega.optimizers import archive
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.screening import Screen
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.existing import rounded_to_list, unsized
-from pipega.spec.works import Menu
 
 _BATCH_S = 0.05
 _MOST_LISTED = 1_000_000
@@ -16,7 +16,7 @@ _FAR_CHEAPER = 0.8
 
 
 def existing_designs(problem: CompiledProblem) -> list[np.ndarray]:
-    """The file's pipes rounded to the nearest listed sizes, and upwards, if they are real and may be seen."""
+    """The existing network rounded to the nearest listed sizes, and upwards, if they are real and may be seen."""
     if problem.hides_diameters or unsized(problem):
         return []
     return [rounded_to_list(problem, upwards) for upwards in (False, True)]
@@ -24,23 +24,18 @@ def existing_designs(problem: CompiledProblem) -> list[np.ndarray]:
 
 def one_size_designs(problem: CompiledProblem) -> np.ndarray:
     """For each product on offer, the design that takes it wherever it can, or the nearest. Cheapest first."""
-    menus = {work.decision: work.menu for work in problem.works}
-    distinct = {menu: index for index, menu in enumerate(dict.fromkeys(menus.values()))}
-    wanted = dict.fromkeys(
-        (option.size_m, option.product)
-        for menu in distinct
-        for option in menu.options
-        if option.size_m and option.action not in ("keep", "reline")
-    )
+    offered = {each.decision: each.options for each in problem.system.interventions}
+    distinct = {options: index for index, options in enumerate(dict.fromkeys(offered.values()))}
+    wanted = dict.fromkeys((k.size_m, k.product) for options in distinct for k in options.listed if k.lays_pipe)
 
-    def nearest(menu: Menu, size_m: float, product: str) -> int:
+    def nearest(options: Options, size_m: float, product: str) -> int:
         return min(
-            range(menu.renews and len(menu.options) > 1, len(menu.options)),
-            key=lambda k: (not menu.size_m[k], abs(menu.size_m[k] - size_m), menu.options[k].product != product),
+            [choice for choice in range(len(options)) if choice != options.default] or [0],
+            key=lambda k: (not options.size_m[k], abs(options.size_m[k] - size_m), options[k].product != product),
         )
 
-    kinds = [distinct[menu] for menu in menus.values()]
-    designs = np.array([[nearest(menu, *key) for menu in distinct] for key in wanted], dtype=np.int64)
+    kinds = [distinct[options] for options in offered.values()]
+    designs = np.array([[nearest(options, *key) for options in distinct] for key in wanted], dtype=np.int64)
     designs = np.ascontiguousarray(designs.reshape(len(wanted), len(distinct))[:, kinds])
     return designs[np.argsort(problem.system.costs(designs), kind="stable")]
 
@@ -83,20 +78,20 @@ def _reductions(problem: CompiledProblem, ranked: RankedOptions, design: np.ndar
     saving = costs[np.arange(len(design)), design, None] - costs
     near = choice == design[:, None] - 1
     near[ranked.changes(design)] = True
-    for work in problem.works if not ranked.is_regular.all() else ():
-        options, now = work.menu.options, design[work.decision]
+    for each in problem.system.interventions if not ranked.is_regular.all() else ():
+        options, now = each.options.listed, design[each.decision]
         if now:
             smaller = [
                 k for k, o in enumerate(options) if o.action == options[now].action and o.size_m < options[now].size_m
             ]
-            near[work.decision, [0, *(k for k in smaller if options[k].size_m == options[smaller[-1]].size_m)]] = True
+            near[each.decision, [0, *(k for k in smaller if options[k].size_m == options[smaller[-1]].size_m)]] = True
     decision, choice = np.nonzero(near & (saving > 0))
     order = np.argsort(-saving[decision, choice], kind="stable")
     return decision[order], choice[order]
 
 
 def rescue(screen: Screen, ranked: RankedOptions) -> None:
-    """If effort ran out just short of the limits, with only a far dearer design to show, enlarge the near miss.
+    """If effort ran out just short of the limits, with only a far more expensive design to show, enlarge the near miss.
 
     The pipes that waste most power for the price of the next size go first: one, then two, then four.
     """

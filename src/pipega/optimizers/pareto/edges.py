@@ -25,7 +25,7 @@ class Edges:
         )
         self.total_m, self.largest_m, self.count = bores_m.sum(axis=0), bores_m.max(axis=0), (bores_m > 0).sum(axis=0)
         options = np.arange(self.capacity.shape[1])
-        self.cost = np.array([work.menu.cost_per_m.take(options, mode="clip") for work in problem.works])
+        self.cost = np.array([each.options.cost_per_m.take(options, mode="clip") for each in system.interventions])
         self.cost *= network.length_m[self.pipe, None]
         # By decision: the options from the narrowest to the widest, and each one's place among them.
         # Those at a prohibitive price come last, and are not counted.

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.engines.adjoint import Adjoint, Terms
-from pipega.metrics.limits import LIMITS, slacks_of
 from pipega.metrics.resilience import Kind, Powers, powers_of, weights_of
 from pipega.model.results import SimulationResults, Slacks
 from pipega.optimizers.pareto.edges import Edges
@@ -66,9 +65,9 @@ def gradients_at(edges: Edges, design: np.ndarray, kind: Kind, blend_m: float) -
 def _slacks_m(results: SimulationResults) -> Slacks:
     """A limit on a pipe depends most on that pipe's own size, and a fault has no slope."""
     return {
-        kind: slack * limit.weight
-        for kind, slack in slacks_of(results).items()
-        if (limit := LIMITS[kind]).element != "pipe" and limit.quantity != "fault"
+        limit: slack * limit.weight
+        for limit, slack in results.slacks.items()
+        if limit.metric.element != "pipe" and limit.metric.slopes
     }
 
 
@@ -79,7 +78,7 @@ def _blended_terms(adjoint: Adjoint, slacks_m: Slacks, least_m: float, blend_m: 
     return [
         terms
         for kind, weight in weights.items()
-        for terms in adjoint.margin_terms(kind, near[kind][0], near[kind][1], 0 * near[kind][0], weight / total)
+        for terms in adjoint.slack_terms(kind, near[kind][0], near[kind][1], 0 * near[kind][0], weight / total)
     ]
 
 

@@ -9,7 +9,6 @@ import numpy as np
 
 from pipega.optimizers.archive import CLOSEST
 from pipega.optimizers.driver import checked_budget
-from pipega.optimizers.effort import evaluation_s
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, Watcher
 from pipega.optimizers.pareto.edges import Edges
 from pipega.optimizers.pareto.pareto import Archive, hypervolume
@@ -37,7 +36,7 @@ _WIDENS = 0.2  # the share of descents that first move every pipe
 # With no budget, stop after this many rounds with no worthwhile gain in hypervolume, or after this much effort.
 # What the cheap end spent on evaluations comes off that, within bounds.
 _IDLE_ROUNDS, _WORTHWHILE, _OPEN_EFFORT_S = 5, 1e-5, 35.0
-_LEAST_OPEN_S, _MOST_OPEN_S = {"native": 12.0, "epanet": 25.0}, 30.0
+_LEAST_OPEN_S, _LEAST_OPERATED_S, _MOST_OPEN_S = 12.0, 25.0, 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +61,7 @@ def search_front(
         compile_kernels(problem, settings)  # off the clock
         budget = Budget(budget.evaluations, budget.seconds - min(_CHECKING_SHARE * budget.seconds, CHECKING_S))
     designs = math.prod(problem.option_counts.tolist())
-    affordable = min(_ENUMERATE_S, (budget.seconds or math.inf) / 4) / evaluation_s(problem)
+    affordable = min(_ENUMERATE_S, (budget.seconds or math.inf) / 4) / problem.solver.evaluation_s()
     enumerates = designs <= min(affordable, (budget.evaluations or math.inf) - 2)
     share = Budget(
         budget.evaluations and max(1, int(_CHEAP_END_SHARE * budget.evaluations)),
@@ -87,8 +86,9 @@ def search_front(
             _enumerate(scorer, designs)
             is_complete, cheap = True, replace(cheap, closest=evaluator.archived(CLOSEST)[0])
         elif len(scorer.archive.cost) and cheap.evaluations != budget.evaluations:
-            open_s = _OPEN_EFFORT_S - cheap.evaluations * evaluation_s(problem)
-            open_s = float(np.clip(open_s, _LEAST_OPEN_S[problem.engine], _MOST_OPEN_S))
+            open_s = _OPEN_EFFORT_S - cheap.evaluations * problem.solver.evaluation_s()
+            least_s = _LEAST_OPEN_S if problem.system.is_steady_gravity else _LEAST_OPERATED_S
+            open_s = float(np.clip(open_s, least_s, _MOST_OPEN_S))
             _improve(scorer, settings, np.random.default_rng([seed, 1]), open_s if budget.is_open else math.inf)
     scorer.archive.merge()
     evaluations, seconds = cheap.evaluations + evaluator.evaluations, cheap.seconds + evaluator.seconds

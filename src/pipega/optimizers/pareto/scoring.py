@@ -6,7 +6,6 @@ import numpy as np
 
 from pipega.metrics.resilience import Kind
 from pipega.model import measures as m
-from pipega.optimizers.effort import evaluation_s
 from pipega.optimizers.evaluator import Evaluator
 from pipega.optimizers.pareto.pareto import Archive, hull
 
@@ -24,7 +23,7 @@ class Scorer:
     def __init__(self, evaluator: Evaluator, kind: Kind) -> None:
         self.evaluator, self.problem, self.kind = evaluator, evaluator.problem, kind
         self.archive = Archive(len(self.problem.pipes))
-        self.evaluation_s = _SLOWER * evaluation_s(self.problem)
+        self.evaluation_s = _SLOWER * self.problem.solver.evaluation_s()
         self.effort_s = 0.0  # on the clock that counts work, and so repeats
         self._resilience: list[np.ndarray] = []
         evaluator.measure = self._measure
@@ -41,14 +40,14 @@ class Scorer:
         return points
 
     def _points(self, measures: np.ndarray) -> Points:
-        cost = measures[self.problem.objective_row]
+        cost = measures[self.problem.objective.row]
         return Points(cost, np.concatenate(self._resilience), measures[m.WORST_VIOLATIONS])
 
     def _measure(self, designs: np.ndarray) -> np.ndarray:
         measures, resilience = self.problem.solver.measure_resilience(designs, self.kind)
         resilience = np.where((resilience > _WORST) & (resilience < np.inf), resilience, _WORST)
         counts = (measures[m.TOTAL_VIOLATION] == 0) & (resilience > _WORST)
-        self.archive.offer(designs, measures[self.problem.objective_row], np.where(counts, resilience, -np.inf))
+        self.archive.offer(designs, measures[self.problem.objective.row], np.where(counts, resilience, -np.inf))
         self._resilience.append(resilience)
         self.effort_s += len(designs) * self.evaluation_s
         return measures

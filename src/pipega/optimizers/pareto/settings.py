@@ -19,7 +19,7 @@ class FrontSettings(Schema):
 
 def check_has_front(problem: CompiledProblem) -> None:
     place, system = Place(problem.files[0]), problem.system
-    if problem.closes_valves:
+    if not problem.objective.is_cost:
         raise place.error("a front sets the cost of pipes against resilience, so it cannot take valve decisions")
     if not problem.pipes:
         raise place.error("there are no decisions to make; name the pipes to size, and a price list")

@@ -102,7 +102,7 @@ class Stepper:
         gain = np.minimum(slope, 0)[:, None] * np.expm1(bend * np.minimum(change, 8)) / bend
         gain += np.maximum(slope, 0)[:, None] * np.clip(change, -2, 2) * bend - edges.cost
         gain -= 10 * price * np.clip(slopes.load - 1, 0, 10)
-        reach = generator.integers(1, 3 + self._scorer.problem.renews * 2)
+        reach = generator.integers(1, 3 + self._scorer.problem.system.has_defaults * 2)
         allowed = edges.ranked.is_offered[edges.decision] & (np.abs(self._rank - self._rank[now][:, None]) <= reach)
         allowed &= (edges.capacity > 0) == (edges.capacity[now] > 0)[:, None]  # gradients say nothing of a new route
         if generator.random() < 0.5:

@@ -15,14 +15,17 @@ from pipega.experiments.papers.savic_walters.measures import (
 )
 from pipega.experiments.statistics.findings import Findings
 from pipega.experiments.statistics.study import Study
-from pipega.verification.alternatives import closed_pipes
 
 
 def alternative_settings(study: Study, findings: Findings) -> None:
     for name, (_, label) in NETWORKS.items():
         problem = study.problem(name)
         rows = [
-            {"alternative": kind, "closed": " ".join(closed_pipes(problem, design)), "valves": int((design == 0).sum())}
+            {
+                "alternative": kind,
+                "closed": " ".join(problem.system.closed_pipes(design)),
+                "valves": int((design == 0).sum()),
+            }
             | {
                 "J (m)": excess(study, name, design),
                 "largest deficit (m)": float(problem.evaluate(design).max_deficit[0]),

@@ -1,0 +1,47 @@
+"""The measures of whole designs: their costs, and their slacks summed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from pipega.metrics.pressure import FULL_DEMAND, MIN_PRESSURE, NEGATIVE_PRESSURE
+from pipega.model import measures as m
+from pipega.model.results import State
+from pipega.model.system import System
+from pipega.model.violations import in_metres
+
+
+def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray:
+    """The same measures that the native kernel sums as it goes."""
+    pressure = least = state.slacks[MIN_PRESSURE]
+    for limit, slack in state.slacks.items():
+        if limit in (NEGATIVE_PRESSURE, FULL_DEMAND):
+            least = np.minimum(least, slack)
+    violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (in_metres(state.slacks), least))
+    measures = np.zeros((m.MEASURE_COUNT, len(choices)))
+    measures[m.COST] = system.costs(choices)
+    measures[m.ENERGY_COST] = system.energy_price * state.energy_kwh
+    measures[m.MAX_DEFICIT] = deficit.max(axis=(1, 2))
+    measures[m.WORST_VIOLATIONS] = violation.max(axis=2).sum(axis=1)
+    measures[m.TOTAL_VIOLATION] = violation.sum(axis=(1, 2))
+    measures[m.VIOLATION_COUNT] = np.count_nonzero(violation, axis=(1, 2))
+    measures[m.EXCESS_PRESSURE] = np.sum(pressure, axis=(1, 2), where=(pressure > 0) & (pressure < np.inf))
+    measures[m.STATUS] = state.status
+    return _finished(measures)
+
+
+def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """The measures over all scenarios, from those over parts of them."""
+    stacked = np.array(parts)
+    measures, statuses = stacked.sum(axis=0), stacked[:, m.STATUS]
+    measures[m.COST], measures[m.MAX_DEFICIT] = parts[0][m.COST], stacked[:, m.MAX_DEFICIT].max(axis=0)
+    measures[m.STATUS] = np.where((statuses == m.CUT_OFF).any(axis=0), m.CUT_OFF, statuses.max(axis=0))
+    return _finished(measures)
+
+
+def _finished(measures: np.ndarray) -> np.ndarray:
+    unsolved = measures[m.STATUS] != m.SOLVED
+    measures[m.MAX_DEFICIT : m.VIOLATION_COUNT + 1, unsolved] = m.UNSOLVED_M
+    measures[m.EXCESS_PRESSURE, unsolved] = 0.0
+    measures[m.TOTAL_COST] = measures[m.COST] + measures[m.ENERGY_COST]
+    return measures

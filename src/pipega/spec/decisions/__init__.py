@@ -1,0 +1,32 @@
+"""The kinds of decision, one file each. A kind lists the options of a pipe, and nothing later asks which it was."""
+
+from typing import Any
+
+from pipega.spec.decisions.close import Close
+from pipega.spec.decisions.duplicate import Duplicate
+from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.decisions.renew import Renew
+from pipega.spec.decisions.size import Size
+
+# By the `action` that a problem file gives.
+KINDS: dict[str, type[DecisionEntry]] = {
+    "size": Size,
+    "duplicate": Duplicate,
+    "renew": Renew,
+    "close": Close,
+}
+
+
+def entry_of_its_kind(given: Any) -> Any:
+    if not isinstance(given, dict):
+        return given
+    keys = {str(key).lower(): key for key in given}
+    action = str(given.get(keys.get("action"), "size")).strip().lower()
+    if action not in KINDS:
+        raise ValueError(f"the action should be one of {', '.join(KINDS)}, not '{action}'")
+    kind = KINDS[action]
+    for key in keys.keys() - {*kind.model_fields, *kind.ignored_keys}:
+        if any(key in other.model_fields for other in KINDS.values()):
+            raise ValueError(f"'{key}' does not go with the action {action}")
+    dropped = {keys.get(key) for key in ("action", *kind.ignored_keys)}
+    return kind.model_validate({key: value for key, value in given.items() if key not in dropped} | {"action": action})

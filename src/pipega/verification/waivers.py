@@ -1,0 +1,111 @@
+"""The waivers that a design relies on: as the rows of waivers.csv, and in sentences."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.metrics.worst import Case
+from pipega.model import measures as m
+from pipega.model.constraints import Constraint, Waiver
+from pipega.model.loadings import HOUR_S, Scenario
+from pipega.model.system import System
+from pipega.verification.assessment import Assessment
+from pipega.verification.margins import element_name
+
+COLUMNS = ("limit", "element", "loading", "required", "allowed", "existing", "achieved", "unit", "time_h", "cause")
+_DECIMALS = 4
+_MOST_NAMED, _MOST_LINES = 8, 20
+
+
+class UsedWaiver(NamedTuple):
+    """One without which the design would be infeasible."""
+
+    system: System
+    loading: int
+    constraint: Constraint
+    waiver: Waiver
+    slack: float  # the design's, against what is required
+    time_s: float
+
+    @property
+    def when(self) -> str:
+        return self.system.scenario_name(Scenario(self.loading, self.waiver.outage))
+
+    def row(self) -> dict[str, Any]:
+        """`allowed` is empty where a limit is waived outright."""
+        network, limit, element = self.system.network, self.constraint.limit, self.waiver.element
+        required = self.constraint.required_at(element)
+
+        def shown(value: float) -> float | None:
+            return round(limit.metric.shown(network, element, value), _DECIMALS) + 0.0 if np.isfinite(value) else None
+
+        allowed = shown(self.waiver.allowed)
+        if allowed is not None:  # rounded outwards, so that the table, read back, allows no less
+            exact = limit.sign * limit.metric.shown(network, element, self.waiver.allowed)
+            allowed = limit.sign * math.floor(exact * 10**_DECIMALS + 1e-3) / 10**_DECIMALS + 0.0
+        values = (
+            limit.name,
+            limit.metric.element_id(network, element),
+            self.when,
+            shown(required),
+            allowed,
+            shown(self.waiver.existing),
+            shown(required + limit.sign * self.slack),
+            limit.metric.unit(network),
+            round(self.time_s / HOUR_S, 3),
+            self.waiver.cause,
+        )
+        return dict(zip(COLUMNS, values, strict=True))
+
+
+def used_waivers(assessment: Assessment) -> list[UsedWaiver]:
+    """Tanks, pumps and valves come first, as they cause the rest; and within each limit, the worst."""
+    used = [
+        each
+        for index, loading in enumerate(assessment.system.loadings)
+        for constraint in loading.constraints.values()
+        for each in _used(assessment, index, constraint)
+    ]
+
+    def order(each: UsedWaiver) -> tuple[bool, str, int, float]:
+        limit = each.constraint.limit
+        return limit.metric.element in ("junction", "pipe"), limit.name, each.loading, each.slack
+
+    return sorted(used, key=order)
+
+
+def _used(assessment: Assessment, loading: int, constraint: Constraint) -> Iterator[UsedWaiver]:
+    """A waiver for one outage is used only if the design needs more then than the loading's own allows."""
+    limit, system = constraint.limit, assessment.system
+    loosest = {(k.outage, k.element): k for k in sorted(constraint.waivers, key=lambda k: -limit.sign * k.allowed)}
+    used: dict[tuple[int | None, int], UsedWaiver] = {}
+    for outage in (None, *system.outages) if loosest else ():
+        if not (least := assessment.least_slacks.get(Case(loading, outage, limit))):
+            continue
+        for element in np.flatnonzero(least.slack * limit.weight < -m.TOLERANCE_M).tolist():
+            slack, waiver = float(least.slack[element]), loosest.get((None, element))
+            if not waiver or slack < limit.sign * (waiver.allowed - constraint.required_at(element)):
+                waiver = loosest.get((outage, element), waiver)
+            if waiver and ((key := (waiver.outage, element)) not in used or slack < used[key].slack):
+                used[key] = UsedWaiver(system, loading, constraint, waiver, slack, float(least.time_s[element]))
+    yield from used.values()
+
+
+def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
+    """One for each limit, loading and cause."""
+    groups = defaultdict(list)
+    for each in used:
+        row, limit = each.row(), each.constraint.limit
+        name = element_name(each.system.network, limit, each.waiver.element)
+        allowed = "outright" if row["allowed"] is None else f"to {row['allowed']:,.2f} {row['unit']}"
+        when = each.system.loadings[each.loading].name + ", with a burst" * (each.waiver.outage is not None)
+        groups[limit.title.capitalize(), when, each.waiver.cause].append(f"{name} {allowed}")
+    lines = [
+        f"{title} ({when}; {cause}): {some(dict.fromkeys(names), _MOST_NAMED)}."
+        for (title, when, cause), names in groups.items()
+    ]
+    return lines[:_MOST_LINES] + [f"And {len(lines) - _MOST_LINES:,} more."] * (len(lines) > _MOST_LINES)
