@@ -55,10 +55,10 @@ class OnEpanet(PymooProblem):
         uniformity = ((total / largest).T / np.bincount(network.ends.ravel()))[:, :count]
         margins = heads[:, :count] - loading.min_head_m
         given = -(demands * heads)[:, count:].sum(axis=1) - demands[:, :count] @ loading.min_head_m
-        too_fast = np.abs(flows) * network.units.flow_m3s / (np.pi / 4 * sizes**2) - problem.system.bound(
+        too_fast = np.abs(flows) * network.units.flow_m3s / (np.pi / 4 * sizes**2) - self.system.bound(
             MAX_VELOCITY, loading
         )
-        excess = np.hstack([-margins, heads[:, :count] - problem.system.bound(MAX_PRESSURE, loading), too_fast])
+        excess = np.hstack([-margins, heads[:, :count] - self.system.bound(MAX_PRESSURE, loading), too_fast])
         resilience = (uniformity * demands[:, :count] * margins).sum(axis=1) / given
         return self.system.costs(designs), resilience, np.maximum(excess, 0).sum(axis=1)
 

@@ -8,7 +8,6 @@ import epanet
 import numpy as np
 
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
 
 _UNBUILT = 0.0001  # the usual stand-in for a pipe that is not there
@@ -36,7 +35,6 @@ class EpanetPeer:
                 )
         project.call("openH")
         project.call("setoption", EN.EN_ACCURACY, 0.001)
-        unit = DIAMETER_M[problem.diameter_unit] / network.units.diameter_m
         self._sizes = [
             [size_m / network.units.diameter_m or _UNBUILT for size_m in decision.options.size_m.tolist()]
             for decision in problem.system.decisions

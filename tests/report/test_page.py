@@ -15,7 +15,6 @@ from support import PRICES, PUMPED, VILLAGE, make_problem, problem_file, run_cli
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
 from pipega.report.costs import cost_sentences
-from pipega.report.map_styles import limit_name
 from pipega.report.outcome import Outcome
 from pipega.verification.check import Verification
 

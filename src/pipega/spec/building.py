@@ -20,7 +20,7 @@ from pipega.network.units import DAY_S
 from pipega.spec.compiled import CompiledProblem, Day
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.interventions import build_interventions
-from pipega.spec.loadings import LoadingBuilder, asked_period_s, why_too_long
+from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
 from pipega.spec.rules import at_rest, with_rules
 from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
@@ -56,10 +56,9 @@ def build_problem(
 ) -> CompiledProblem:
     if spec.hazen_williams and network.formula != "H-W":
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
-    builder = LoadingBuilder(spec, document, folder, network)
-    loadings = builder.every_loading()
-    has_period = any(loading.period_s for loading in loadings)
-    if has_period or any(network.operation.is_switched_by(loading.at_s) for loading in loadings):
+    timings = [timing(spec, entry, network) for entry in spec.loadings]
+    has_period = any(period_s for period_s, _ in timings)
+    if has_period or any(network.operation.is_switched_by(at_s) for _, at_s in timings):
         network = network.over_time()
     if has_period:
         for record in network.inp.falling_curves[:1]:
@@ -67,6 +66,8 @@ def build_problem(
                 f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"
             )
     decided = build_interventions(spec, document, folder, network)
+    builder = LoadingBuilder(spec, document, folder, decided.network)
+    loadings = builder.every_loading()
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
     system = System(decided.network, decided.interventions, loadings, (), constants)
     outages = build_outages(spec, document, system)

@@ -28,6 +28,14 @@ def asked_period_s(entry: LoadingEntry, network: Network) -> int:
     return network.operation.duration_s if entry.period == "file" else int(entry.period)
 
 
+def timing(spec: ProblemFile, entry: LoadingEntry, network: Network) -> tuple[int, int]:
+    """The period to run, and the moment of the patterns. A period over which nothing varies is one steady state."""
+    operation = network.operation
+    varies = operation.varies or bool(spec.energy and operation.pumps)
+    at_s = operation.peak_time_s(max(operation.duration_s, DAY_S)) if entry.at == "peak" else int(entry.at)
+    return asked_period_s(entry, network) * varies, at_s
+
+
 def why_too_long(period_s: int, network: Network) -> str | None:
     steps = period_s // network.operation.step_s
     if steps > MAX_STEPS:
@@ -52,14 +60,13 @@ class LoadingBuilder:
         return list(loadings.values())
 
     def loading(self, entry: LoadingEntry, at: Locate, always_run: bool = False) -> Loading:
-        """A period over which nothing varies is one steady state, unless it must `always_run`."""
+        """With `always_run`, even a period over which nothing varies is run."""
         network, operation, count = self._network, self._network.operation, self._network.junction_count
         limits = self._limits(entry)
-        period_s = asked_period_s(entry, network)
-        if cause := why_too_long(period_s, network):
+        period_s, at_s = timing(self._spec, entry, network)
+        if cause := why_too_long(asked_period_s(entry, network), network):
             raise at("period").error(f"{cause}; choose a shorter one")
-        period_s *= always_run or operation.varies or bool(self._spec.energy and operation.pumps)
-        at_s = operation.peak_time_s(max(operation.duration_s, DAY_S)) if entry.at == "peak" else int(entry.at)
+        period_s = asked_period_s(entry, network) if always_run else period_s
         if at_s > 3650 * DAY_S:
             raise at("at").error("the moment is more than the limit of ten years in")
         common, own = self._table(read_nodes, limits.nodes), self._table(read_nodes, entry.nodes)
