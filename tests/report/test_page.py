@@ -12,6 +12,7 @@ from period_runs import period_run
 from report_pages import DAY, HILL, HILL_JUNCTIONS, HILL_PRICES, HILL_SIZES, Page, evaluated, sizes_table, value
 from support import PRICES, PUMPED, VILLAGE, make_problem, problem_file, run_cli, stock, write
 
+import pipega
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
 from pipega.report.costs import cost_sentences
@@ -36,7 +37,7 @@ def test_a_period_is_told_as_stock_epanet_runs_it(tmp_path):
         f" pressure of {pressures(ours).min():.2f} m, against a minimum of 20 m."
     ) in page.text("period-1")
     (tank,) = page.table("period-1")
-    shown = [value(tank[key]) for key in ("lowest", "end", "lowest, own pipes", "end, own pipes")]
+    shown = [value(tank[key]) for key in ("lowest", "end", "lowest, existing", "end, existing")]
     levels = [level for run in (ours, theirs) for level in (run[:, 8].min() - 60, run[-1, 8] - 60)]
     assert shown == pytest.approx(levels, abs=0.006)
     figures = {row[""]: row for row in page.table("figures")}
@@ -68,7 +69,7 @@ def test_a_tank_that_lasts_one_day_but_not_three(tmp_path):
     page, one, three = Page(out), period_run(out / "design.inp"), period_run(out / "design.inp", 72)
     assert one[:, 8].min() > 60.6 > 60.501 > three[:, 8].min()
     assert "for 72 h, the design does NOT keep to its limits" in page.text("caveats")
-    assert f"lower than it began: tank T by {63 - one[-1, 8]:.3g} m" in page.text("caveats")
+    assert f"tank T to {63 - one[-1, 8]:.2f} m" in page.text("caveats")
     assert "runs dry" in page.text("run-on")
     write(tmp_path, "tanks.csv", "tank,end_level_m\nT,0.6\n")
     told = evaluated(tmp_path, network=network, loadings=DAY, limits={"min_pressure": "20 m", "tanks": "tanks.csv"})
@@ -82,7 +83,7 @@ def test_repairs_a_pump_in_kw_and_a_low_junction_are_owned_up_to(tmp_path):
     text = Page(evaluated(tmp_path, network=network, prices=PRICES, limits=limits)).text("caveats")
     assert "Pump pump is rated in kW. EPANET 2.3" in text
     assert "EPANET refuses this [QUALITY] row" in text
-    assert re.search(r"negative pressure, as it has no demand: junction H down to -\d", text)
+    assert re.search(r"Floor on pressure .*: junction H to -\d", text)
 
 
 def test_a_plain_network_needs_no_caveat_decisions_or_limits(tmp_path):
@@ -113,7 +114,8 @@ def test_critical_points_cover_every_kind_of_limit(tmp_path):
     out = evaluated(tmp_path, sizes_table(HILL_SIZES), network, prices, limits=limits, loadings=DAY)
     rows = Page(out).table("critical")
     assert len({row["limit"] for row in rows}) == 13
-    broken = {limit_name(found["limit"]) for found in json.loads((out / "result.json").read_text())["violations"]}
+    titles = {limit.name: limit.title for limit in pipega.load_problem(tmp_path / "problem.yaml").system.limits}
+    broken = {titles[found["limit"]] for found in json.loads((out / "result.json").read_text())["violations"]}
     assert {row["limit"] for row in rows if row["met"] == "no"} == broken
 
 
@@ -180,8 +182,8 @@ def test_the_page_needs_no_plotting_library(tmp_path):
         "import sys, numpy, pipega\n"
         "from pipega.report.files import handover_files\n"
         "from pipega.report.outcome import Outcome\n"
-        "from pipega.verification.check import Verdict\n"
-        "verdict = Verdict(pipega.load_problem(sys.argv[1]), numpy.full(6, 2))\n"
+        "from pipega.verification.check import Verification\n"
+        "verdict = Verification(pipega.load_problem(sys.argv[1]), numpy.full(6, 2))\n"
         "loaded = set(sys.modules)\n"
         "handover_files(Outcome(verdict))\n"
         "print({'matplotlib', 'seaborn', 'pandas'} & set(sys.modules), 'scipy.sparse' in set(sys.modules) - loaded)"

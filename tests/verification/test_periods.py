@@ -65,7 +65,7 @@ def test_a_bare_file_follows_its_duration_and_the_design_holds_in_stock_epanet(t
     options = ["--catalogue", prices, "--min-pressure", "30 m", "--evaluations", 600, "--out", tmp_path]
     outcome = run_cli("optimize", network, *options)
     found, day, own = result(tmp_path), run(tmp_path / "design.inp"), run(network)
-    assert "EPANET confirms the design.\n" in outcome.out
+    assert "EPANET confirms the design, with 1 waiver.\n" in outcome.out
     assert "Checked: every step of 24 h." in outcome.out
     assert (found["period_hours"], found["holds_through_period"], found["epanet_warnings"]) == (24, True, [])
     assert found["energy_kwh"] == pytest.approx(day.energy_kwh)
