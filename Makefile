@@ -9,8 +9,9 @@ TESTS ?= --numprocesses 2 --dist loadgroup
 
 .PHONY: results install test lint test-lowest test-cluster benchmark
 
+# The usual limit on jobs, over a longer span, so that Snakemake polls less: see docs/workflow.md, "Times".
 results: $(INSTALLED)
-	$(BIN)/snakemake --cores $(CORES)
+	$(BIN)/snakemake --cores $(CORES) --max-jobs-per-timespan 500/5s
 
 install: $(INSTALLED)
 

@@ -1,4 +1,4 @@
-# Every key is described in docs/workflow.md, and `readings` in docs/papers.md.
+# Every key is described in README.md beside this file, and `readings` in docs/papers.md.
 
 run: [dandy, abdel_gawad, iglesias, savic_walters, comparison]
 scale: default
@@ -83,6 +83,7 @@ studies:
       new_york: {file: data/new_york/abdel_gawad.yaml, target: 38796300}
     seeds: 50
     block: 50
+    blocks_per_job: 24
     evaluations: 20000
     details: false
     configurations:
@@ -164,6 +165,7 @@ studies:
       hanoi_bursts: {file: data/hanoi/reliability.yaml, designs: data/hanoi/published_designs.csv}
     seeds: 30
     block: 250
+    blocks_per_job: 10
     details: false
     configurations:
       rates: # 40 points; 50,000 runs at the paper's scale
@@ -228,6 +230,7 @@ studies:
       stand_in_47: {file: data/stand_in_47/problem.yaml}
     seeds: 30
     block: 30
+    blocks_per_job: 4
     evaluations: 50000
     configurations:
       small:
@@ -325,7 +328,7 @@ studies:
 
   # A pattern for a pumped network. Run it with: snakemake --cores 2 --config run=[hill_town]
   hill_town:
-    title: An invented town with a pump, a tank and a reducing valve, through the day
+    title: An invented town with a pump, a tank and a reducing valve, over an extended period
     problems:
       day: {file: data/hill_town/problem.yaml}
       renewal: {file: data/hill_town/renewal.yaml}

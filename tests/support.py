@@ -20,6 +20,8 @@ import yaml
 import pipega
 from pipega import cli
 from pipega.engines.native.kernels.direct import DirectCall
+from pipega.experiments.studies.config import plan_selected
+from pipega.experiments.studies.merging import Folders, read_config
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -96,6 +98,10 @@ def tank_village(switched=True):
  Accuracy 0.00001
 [END]
 """
+
+
+def planned_studies(config_file):
+    return plan_selected(read_config(config_file, {}, Folders()))
 
 
 def write(folder, name, content):

@@ -85,7 +85,7 @@ studies:
     evaluations: 1000
     configurations:
       mine: {algorithm: "mine.py:search"}
-      genetic: {algorithm: improved_ga, grid: {population: [10, 20, 30, 40, 50, 60]}} # packed into one job
+      genetic: {algorithm: improved_ga, blocks_per_job: 6, grid: {population: [10, 20, 30, 40, 50, 60]}}
 YAML
 cat >"$scratch/study/Snakefile" <<SNAKEFILE
 module pipega:

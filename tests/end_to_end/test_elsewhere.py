@@ -23,6 +23,7 @@ studies:
     configurations: {mine: {algorithm: "mine.py:search", settings: {batch: 20}}}
   broken:
     problems: {village: {file: problem.yaml}}
+    seeds: 1
     configurations: {mine: {algorithm: "mine.py:search", settings: {batch: 0}}}
 """
 ALGORITHM = """
@@ -48,11 +49,11 @@ subprocess.Popen([sys.executable, "-c", run, sys.argv[-1], job], stdout=subproce
 print(job)
 """
 QSTAT = '#!/bin/sh\ncat "$3"\n'
-MODULE = f"""
+MODULE = """
 configfile: "study.yaml"
 
 module pipega:
-    snakefile: {str(ROOT / "workflow/Snakefile")!r}
+    snakefile: "installed/Snakefile"
     config: config
     prefix: "water"
 
@@ -64,7 +65,7 @@ def snakemake(*arguments, cwd, succeeds=True, **options):
     command = [sys.executable, "-m", "snakemake", *map(str, arguments)]
     done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600, **options)
     assert (done.returncode == 0) == succeeds, done.stderr[-4000:]
-    return done.stderr
+    return done.stdout + done.stderr
 
 
 def users_folder(folder):
@@ -90,40 +91,45 @@ def test_the_runs_are_the_users_own_and_the_report_is_of_the_last_run(local):
 
 
 def test_a_module_with_a_prefix_gives_the_same_runs(local, tmp_path):
+    """The folder from `pipega init` is itself a module of the installed workflow."""
+    assert run_cli("init", tmp_path / "installed").status == 0
     write(users_folder(tmp_path), "Snakefile", MODULE)
     snakemake("-c2", "water/results/town/runs.csv", cwd=tmp_path)
     assert (tmp_path / "water/results/town/runs.csv").read_bytes() == (local / "out/town/runs.csv").read_bytes()
-    assert len(list(tmp_path.glob("water/results/kept/*"))) == 1
     assert not (tmp_path / "results").exists()
 
 
-def test_going_back_to_a_scale_repeats_no_search_unless_it_is_forced(local, tmp_path):
+def test_going_back_to_a_scale_or_an_input_repeats_no_search_unless_it_is_forced(local, tmp_path):
     shutil.copytree(local, tmp_path, dirs_exist_ok=True)
-    (block,) = tmp_path.glob("out/town/searches/*/*.gz")
-    before = block.read_bytes()
+    runs, prices = tmp_path / "out/town/runs.csv", (tmp_path / "prices.csv").read_text()
+    before = runs.read_bytes()
 
-    def searches_of(scale, *more):
+    def snakemake_at(scale, *more):
+        config = ("--configfile", "study.yaml", "--config", "results=out", f"scale={scale}")
+        return snakemake("out/town/runs.csv", "-s", ROOT / "Snakefile", "-c1", *more, *config, cwd=tmp_path)
+
+    def searches_at(scale):
         write(tmp_path, "calls", "")
-        target, config = block.relative_to(tmp_path), ("--config", "results=out", f"scale={scale}")
-        snakemake(target, "-s", ROOT / "Snakefile", "-c1", *more, "--configfile", "study.yaml", *config, cwd=tmp_path)
-        return len((tmp_path / "calls").read_text()), block.read_bytes() == before
+        snakemake_at(scale)
+        return len((tmp_path / "calls").read_text()), runs.read_bytes() == before
 
-    assert searches_of("smoke") == (2, False)
-    assert searches_of("default") == (0, True)
-    assert searches_of("default", "--forcerun", "run_searches") == (2, False)
+    write(tmp_path, "prices.csv", prices.replace("21.5", "22.5"))
+    assert searches_at("smoke") == (2, False)
+    write(tmp_path, "prices.csv", prices)
+    assert searches_at("default") == (0, True)
+    assert "rule run_searches" in snakemake_at("default", "--dry-run", "--forcerun", "run_searches")
 
 
 def test_on_a_cluster_a_killed_job_is_retried_and_a_failing_study_spares_a_good_one(local, tmp_path):
     assert run_cli("init", tmp_path / "workflow").status == 0
     folder = shutil.copytree(local, tmp_path / "study")
     (block,) = (path.relative_to(folder) for path in folder.glob("out/town/searches/*/*.gz"))
-    for name in ("out/kept", "out/town/searches"):
-        shutil.rmtree(folder / name)
+    shutil.rmtree(folder / "out/town/searches")
     write(folder, "doomed", "")
     for name, script in {"qsub": QSUB, "qstat": QSTAT}.items():
         write(tmp_path, name, script).chmod(0o755)
     log = snakemake(
-        *(block, str(block).replace("town", "broken"), "-s", ROOT / "Snakefile", "--keep-going", "--retries", 1),
+        *(block, "out/broken/runs.csv", "-s", ROOT / "Snakefile", "--keep-going", "--retries", 1),
         *("--profile", tmp_path / "workflow/profiles/cluster-generic", "--seconds-between-status-checks", 1),
         *("--configfile", "study.yaml", "--config", "results=out", "run=[town,broken]"),
         cwd=folder,

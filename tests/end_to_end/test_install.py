@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from support import ROOT
 
-_SOURCES = ("src", "config", "data", "examples", "profiles", "workflow", "Snakefile", "pyproject.toml", "README.md")
+_SOURCES = ("src", "config", "data", "examples", "profiles", "workflow", "pyproject.toml", "README.md")
 _STUDY = """
 run: [mine]
 studies:
@@ -58,7 +58,7 @@ def test_optimize_and_the_workflow_work_from_an_install(tmp_path, origin):
     call(environment / "bin/pipega", "init", project, **options)
     assert os.access(project / "profiles/cluster-generic/status.sh", os.X_OK)
     if origin == "git":  # pip has built the same wheel
-        assert (project / "workflow/Snakefile").is_file()
+        assert list(environment.glob("lib/*/site-packages/pipega/bundled/workflow/Snakefile"))
         return
     call(
         environment / "bin/pipega",

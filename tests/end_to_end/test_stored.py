@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from pipega.experiments.studies.aggregate import aggregate_study
-from pipega.experiments.studies.config import plan_studies
+from pipega.experiments.studies.planning import plan_run
 from pipega.experiments.studies.render import render_figures
 from pipega.io.output import FORMAT, read_json
 
@@ -18,7 +18,7 @@ STORED = Path(__file__).parents[1] / "stored"
 @pytest.mark.parametrize("release", [*range(1, FORMAT + 1), "1_final"])
 def test_a_stored_study_gives_its_runs_and_figures_again(tmp_path, monkeypatch, release):
     monkeypatch.chdir(STORED / f"format_{release}")
-    plan, stored = plan_studies(Path("config/config.yaml"), {})["stored"], Path("results/stored")
+    plan, stored = plan_run(Path(), {}).studies["stored"], Path("results/stored")
     searches, optima = sorted(stored.glob("searches/*/*.json.gz")), sorted(stored.glob("optimum/*.json"))
     outputs = (tmp_path / name for name in ("runs.csv", "tables", "findings.json"))
     aggregate_study(plan.description, searches, stored / "verification.json", optima, *outputs)

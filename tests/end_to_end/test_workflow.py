@@ -12,7 +12,7 @@ import time
 from contextlib import ExitStack, contextmanager
 
 import pytest
-from support import run_cli
+from support import ROOT, run_cli
 
 import pipega
 from pipega.experiments.studies.sources import stage_files
@@ -51,12 +51,13 @@ FOR_ALL = {("collect_claims", ""), ("render_index", ""), ("all", "")}
 
 
 class Project:
-    """A copy of the workflow, with a copy of the package that can be edited."""
+    """A folder from `pipega init`, with a copy of the package and its rules that can be edited."""
 
     def __init__(self, folder, config=CONFIG):
         self.folder = folder
         assert run_cli("init", folder).status == 0
         shutil.copytree(PACKAGE, folder / "src/pipega", ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / "workflow", folder / "workflow")
         if config:
             (folder / "config/config.yaml").write_text(config)
 
@@ -80,20 +81,12 @@ class Project:
         return log
 
     def stale(self):
-        """The jobs of a dry run, as (rule, study or study/job)."""
+        """The jobs of a dry run, as (rule, study or study/batch)."""
         jobs = set()
         for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)*)", self.run("--dry-run"), re.MULTILINE):
-            wildcards = dict(re.findall(r"(study|job)=([^,\s]+)", "".join(re.findall("wildcards: .*", body))))
-            jobs.add(
-                (
-                    rule,
-                    re.sub(
-                        "_[0-9a-f]{6}/from_seed_",
-                        " ",
-                        "/".join(wildcards[key] for key in ("study", "job") if key in wildcards),
-                    ),
-                )
-            )
+            wildcards = dict(re.findall(r"(study|batch)=([^,\s]+)", "".join(re.findall("wildcards: .*", body))))
+            name = "/".join(wildcards[key] for key in ("study", "batch") if key in wildcards)
+            jobs.add((rule, re.sub(r"_\w{6}/from_seed_(\d+)\.\w+", r" \1", name)))
         return jobs
 
     @contextmanager
@@ -127,7 +120,7 @@ def searches(*jobs):
 
 ONE = searches("one/a-b-x 0", "one/a-b-x 2", "one/sweep-20 0", "one/sweep-20 2")
 TWO = searches("two/default 0", "two/own 0")
-EVERY_SEARCH = ONE | TWO | following("one") | following("two") | {("compile_kernels", "")}
+PREPARING = {("compile_kernels", ""), ("prepare_problem", "one"), ("prepare_problem", "two")}
 SETTINGS = "config/config.yaml"
 
 
@@ -149,7 +142,7 @@ shares_a_build = pytest.mark.xdist_group("built")
             [
                 (SETTINGS, "run:", "# a remark\nrun:"),
                 (SETTINGS, "777", "888"),
-                ("src/pipega/cli.py", "app =", "app  ="),
+                ("src/pipega/cli/init.py", "import ", "import  "),
             ],
             set(),
             id="a remark, an unused study, unused code",
@@ -174,8 +167,13 @@ shares_a_build = pytest.mark.xdist_group("built")
         ),
         pytest.param(
             [("src/pipega/optimizers/genetic/operators/selection.py", "import ", "import  ")],
-            EVERY_SEARCH,
+            ONE | following("one"),
             id="an operator",
+        ),
+        pytest.param(
+            [("src/pipega/engines/native/engine.py", "import ", "import  ")],
+            ONE | TWO | following("one") | following("two") | PREPARING,
+            id="the solver",
         ),
     ],
 )
@@ -202,8 +200,7 @@ def test_the_outputs_of_a_users_own_study(built):
 
 @shares_a_build
 def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(built, tmp_path):
-    """With these blocks, the first study's searches are packed into one job."""
-    project = Project(tmp_path, CONFIG.replace("block: 2", "block: 1"))
+    project = Project(tmp_path, CONFIG.replace("block: 2", "block: 1\n    blocks_per_job: 4"))
     for last_words, delay_s in (("rule run_searches", 0.7), ("Rule: verify_designs", 0.3)):
         with project.start("--cores", "1", start_new_session=True) as process:
             for line in process.stdout:
@@ -215,17 +212,10 @@ def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(buil
     study = next(tmp_path.glob("results/*/verification.json")).parent
     finished = {path: path.stat().st_mtime_ns for path in study.glob("searches/*/*.gz")}
     project.run("--cores", "1", "results/one/runs.csv", "results/two/runs.csv")
-    assert (tmp_path / "results/logs/one/searches/pack_1.log").is_file()
+    assert len(list(tmp_path.glob("results/one/searches/*/*.gz"))) == 2
     assert finished
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
     assert project.tables() == built.tables()
-
-
-@pytest.mark.parametrize("option", [("--until", "run_searches"), ("--set-resources", "run_searches:runtime=77")])
-def test_an_option_that_names_the_search_rule_reaches_every_block(tmp_path, option):
-    log = Project(tmp_path, CONFIG.replace("block: 2", "block: 1")).run("--dry-run", *option)
-    assert re.search(r"^run_searches +9$", log, re.MULTILINE)
-    assert len(re.findall("resources:.*runtime=77", log)) == (9 if "--set-resources" in option else 0)
 
 
 def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):
@@ -248,10 +238,11 @@ def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):
 def test_a_job_that_meets_bad_input_says_so_and_leaves_nothing(tmp_path):
     project = Project(tmp_path)
     with project.edited("data/two_loop/catalogue.csv", "550", "dear"):
-        log = project.run("--cores", "1", "results/one/prepared/loop.json", succeeds=False)
+        log = project.run("--cores", "1", "--keep-going", "results/one/runs.csv", succeeds=False)
     assert "catalogue.csv, line 15: cost_per_m: 'dear' is not a number" in log
     assert "Traceback" not in log
-    assert not list(tmp_path.glob("results/one/prepared/*"))
+    assert "rule run_searches" not in log
+    assert not list(tmp_path.glob("results/one/*/*"))
 
 
 def test_a_misspelt_key_stops_the_workflow_before_any_job(tmp_path):

@@ -19,7 +19,7 @@ rule aggregate_study:
         mem_mb=megabytes(study_resources),
         runtime=minutes(study_resources),
     params:
-        study=lambda wildcards: STUDIES[wildcards.study].description,
+        study=lambda wildcards: study(wildcards).description,
         code=source_hash("aggregate"),
     script:
         "../scripts/aggregate_study.py"
@@ -28,7 +28,7 @@ rule aggregate_study:
 rule collect_claims:
     """One table of the claims of all selected studies."""
     input:
-        expand(result("{study}/findings.json"), study=list(STUDIES)),
+        of_each_study("findings.json"),
     output:
         report(result("claims.csv"), caption="../report/claims.rst", category="Overview"),
     log:

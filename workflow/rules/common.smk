@@ -1,8 +1,6 @@
 # Look-ups from wildcards into the plan of each study.
 
-from pipega.experiments.studies.kept import kept_file
-from pipega.experiments.studies.planning import RECORD
-from pipega.experiments.studies.resources import Need, analysis_need, in_turn, packs, problem_need, search_need
+from pipega.experiments.studies.resources import Need, analysis_need, batch_need, proof_need
 from pipega.experiments.studies.sources import source_hash
 
 
@@ -10,8 +8,20 @@ def result(path):
     return Path(PLAN.results, path).as_posix()
 
 
-# Rules' inputs and outputs get a module's prefix from Snakemake, but params do not.
-KEPT = str(workflow.modifier.path_modifier.replace_prefix(result("kept")))
+# Named for the solver's source, as the searches and proofs are, so that it never makes one of them stale.
+KERNELS = result(f"kernels/{source_hash('prepare')}.json")
+
+
+def study(wildcards):
+    return studies()[wildcards.study]
+
+
+def batch(wildcards):
+    return study(wildcards).batches[wildcards.batch]
+
+
+def proof(wildcards):
+    return study(wildcards).proofs[f"{wildcards.problem}.{wildcards.hash}"]
 
 
 def as_found(files):
@@ -19,87 +29,64 @@ def as_found(files):
     return [local(file) for file in files]
 
 
+def hashed_inputs(task):
+    """The output is named for their contents, so their dates do not matter."""
+    return lambda wildcards: [ancient(file) for file in as_found(task(wildcards)["inputs"])]
+
+
 def problem_files(wildcards):
-    """The problem file, then the files that it names."""
-    return as_found(STUDIES[wildcards.study].inputs[wildcards.problem])
-
-
-def search_tasks(study, blocks):
-    plan = STUDIES[study]
-    return [{"job": job, "files": plan.inputs[job["problem"]]} for job in map(plan.searches.get, blocks)]
-
-
-def search_inputs(study, blocks):
-    tasks = search_tasks(study, blocks)
-    files = (file for task in tasks for file in (*task["files"], *task["job"].get("source", ())))
-    return {
-        "files": as_found(dict.fromkeys(files)),
-        "prepared": [result(f"{study}/prepared/{task['job']['problem']}.json") for task in tasks],
-        "kernels": result("kernels.json"),
-    }
-
-
-def search_outputs(study, blocks):
-    return [result(f"{study}/searches/{block}.json.gz") for block in blocks]
-
-
-def search_resources(study, blocks):
-    plan = STUDIES[study]
-    return in_turn(search_need(job, plan.sizes[job["problem"]]) for job in map(plan.searches.get, blocks))
-
-
-def of_block(look_up):
-    return lambda wildcards: look_up(wildcards.study, [wildcards.job])
-
-
-def of_pack(look_up, study, blocks):
-    return lambda wildcards: look_up(study, blocks)
-
-
-def proof_task(wildcards):
-    plan = STUDIES[wildcards.study]
-    return {"seconds": plan.problems[wildcards.problem]["proof_seconds"], "files": plan.inputs[wildcards.problem]}
-
-
-def proof_resources(wildcards):
-    loading = problem_need(STUDIES[wildcards.study].sizes[wildcards.problem])
-    seconds = proof_task(wildcards)["seconds"]
-    return Need(loading.seconds + 60 + seconds / 4, loading.megabytes + seconds / 4)  # a proof keeps its own time
-
-
-def study_searches(wildcards):
-    return search_outputs(wildcards.study, STUDIES[wildcards.study].searches)
-
-
-def study_optima(wildcards):
-    problems = STUDIES[wildcards.study].problems
-    proved = [name for name in problems if problems[name]["target"] == "proved"]
-    return [result(f"{wildcards.study}/optimum/{name}.json") for name in proved]
+    return as_found(study(wildcards).inputs[wildcards.problem])
 
 
 def study_files(key):
-    """The files that a study's problems name under this key, with those problems' own files."""
+    return lambda wildcards: as_found(study(wildcards).files(key))
 
-    def files(wildcards):
-        plan = STUDIES[wildcards.study]
-        named = [entry[key] for entry in plan.problems.values() if entry[key]]
-        return as_found(sorted({*named, *(file for files in plan.inputs.values() for file in files)}))
 
-    return files
+def outputs(wildcards, pattern, names):
+    return [result(f"{wildcards.study}/{pattern.format(name)}") for name in names]
+
+
+def study_prepared(wildcards):
+    return outputs(wildcards, "prepared/{}.json", study(wildcards).problems)
+
+
+def unloadable_problems(wildcards):
+    """One job then reports the fault, and no search starts."""
+    names = [name for name in batch(wildcards)["problems"] if not study(wildcards).facts[name]]
+    return outputs(wildcards, "prepared/{}.json", names)
+
+
+def study_searches(wildcards):
+    return outputs(wildcards, "searches/{}.json.gz", study(wildcards).batches)
+
+
+def study_optima(wildcards):
+    return outputs(wildcards, "optimum/{}.json", study(wildcards).proofs)
+
+
+def of_each_study(name):
+    return lambda wildcards: [result(f"{key}/{name}") for key in studies()]
+
+
+def verified_problems(wildcards):
+    problems = study(wildcards).problems
+    return {name: {"file": entry["file"], "designs": entry["designs"]} for name, entry in problems.items()}
+
+
+def batch_resources(wildcards):
+    return batch_need(batch(wildcards)["blocks"], study(wildcards).sizes)
+
+
+def proof_resources(wildcards):
+    return proof_need(proof(wildcards)["seconds"], study(wildcards).sizes[wildcards.problem])
 
 
 def study_resources(wildcards):
-    plan = STUDIES[wildcards.study]
-    return analysis_need(plan.searches.values(), plan.sizes)
+    return analysis_need(study(wildcards).searches.values(), study(wildcards).sizes)
 
 
 def fixed_resources(wildcards):
     return Need(seconds=60)
-
-
-def verified_problems(wildcards):
-    problems = STUDIES[wildcards.study].problems
-    return {name: {"file": entry["file"], "designs": entry["designs"]} for name, entry in problems.items()}
 
 
 def megabytes(need):
@@ -108,18 +95,3 @@ def megabytes(need):
 
 def minutes(need):
     return lambda wildcards, attempt: need(wildcards).minutes_at(attempt)
-
-
-def is_named_in_options(rule):
-    """Of a command's settings, only resources are known to the workflow while its rules are read."""
-    words = {part for word in sys.argv for part in word.replace("=", ":").split(":")}
-    resources = workflow.resource_settings
-    return workflow.modifier.modify_rulename(rule) in {*words, *resources.overwrite_resources}
-
-
-def forget_forced(dag):
-    """A job that is forced must run again, and not be recalled."""
-    for job in dag.needrun_jobs():
-        if not (dag.forcerules.isdisjoint([job.rule]) and dag.forcefiles.isdisjoint(job.output)):
-            for task in job.params.get("tasks", ()):
-                kept_file(KEPT, task).unlink(missing_ok=True)

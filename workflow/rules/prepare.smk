@@ -15,7 +15,7 @@ rule prepare_problem:
         mem_mb=megabytes(fixed_resources),
         runtime=minutes(fixed_resources),
     params:
-        facts=lambda wildcards: STUDIES[wildcards.study].facts[wildcards.problem],
+        facts=lambda wildcards: study(wildcards).facts[wildcards.problem],
         code=source_hash("prepare"),
     script:
         "../scripts/prepare_problem.py"
@@ -24,7 +24,7 @@ rule prepare_problem:
 rule compile_kernels:
     """Compile once, before the searches start together."""
     output:
-        result("kernels.json"),
+        KERNELS,
     log:
         result("logs/compile_kernels.log"),
     priority: 4
@@ -34,7 +34,5 @@ rule compile_kernels:
     resources:
         mem_mb=megabytes(fixed_resources),
         runtime=minutes(fixed_resources),
-    params:
-        code=source_hash("search"),
     script:
         "../scripts/compile_kernels.py"

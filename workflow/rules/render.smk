@@ -26,8 +26,8 @@ rule render_figures:
 rule render_index:
     """One offline page with every claim, table and figure."""
     input:
-        findings=expand(result("{study}/findings.json"), study=list(STUDIES)),
-        figures=expand(result("{study}/figures"), study=list(STUDIES)),
+        findings=of_each_study("findings.json"),
+        figures=of_each_study("figures"),
         claims=result("claims.csv"),
     output:
         page=report(result("index.html"), caption="../report/index.rst", category="Overview"),

@@ -1,7 +1,8 @@
 rule verify_designs:
-    """Judge every best and published design again, here and in EPANET."""
+    """Evaluate every best and published design again, here and in EPANET."""
     input:
         searches=study_searches,
+        prepared=study_prepared,
         data=study_files("designs"),
     output:
         table=result("{study}/verification.csv"),
@@ -25,12 +26,12 @@ rule verify_designs:
 rule find_optimum:
     """Prove the optimum that success is measured against."""
     input:
-        problem=problem_files,
-        kernels=result("kernels.json"),
+        files=hashed_inputs(proof),
+        kernels=KERNELS,
     output:
-        result("{study}/optimum/{problem}.json"),
+        result("{study}/optimum/{problem}.{hash}.json"),
     log:
-        result("logs/{study}/optimum_{problem}.log"),
+        result("logs/{study}/optimum_{problem}.{hash}.log"),
     priority: 3
     conda:
         "../envs/pipega.yaml"
@@ -39,8 +40,6 @@ rule find_optimum:
         mem_mb=megabytes(proof_resources),
         runtime=minutes(proof_resources),
     params:
-        tasks=lambda wildcards: [proof_task(wildcards)],
-        kept=lambda wildcards: KEPT,
-        code=source_hash("optimum"),
+        task=proof,
     script:
         "../scripts/find_optimum.py"

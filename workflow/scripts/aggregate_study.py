@@ -1,8 +1,7 @@
+from pipega.experiments.studies.aggregate import aggregate_study
 from pipega.experiments.studies.jobs import logged
 
 with logged(snakemake.log[0], snakemake.threads):
-    from pipega.experiments.studies.aggregate import aggregate_study
-
     aggregate_study(
         snakemake.params.study,
         snakemake.input.searches,

@@ -1,6 +1,5 @@
 from pipega.experiments.studies.jobs import logged
+from pipega.experiments.studies.search import compile_kernels
 
 with logged(snakemake.log[0], snakemake.threads):
-    from pipega.experiments.studies.search import compile_kernels
-
     compile_kernels(snakemake.output[0])

@@ -1,7 +1,5 @@
-from pipega.experiments.studies.jobs import import_seaborn_lightly, logged
+from pipega.experiments.studies.jobs import logged
+from pipega.experiments.studies.render import render_figures
 
 with logged(snakemake.log[0], snakemake.threads):
-    import_seaborn_lightly()
-    from pipega.experiments.studies.render import render_figures
-
     render_figures(snakemake.input[0], snakemake.output[0])

@@ -1,6 +1,8 @@
 from pipega.experiments.studies.jobs import logged
+from pipega.experiments.studies.search import run_batch
+from pipega.experiments.studies.sources import check_unchanged
 
 with logged(snakemake.log[0], snakemake.threads):
-    from pipega.experiments.studies.kept import search_or_recall
-
-    search_or_recall(snakemake.params.tasks, snakemake.input.prepared, snakemake.output, snakemake.params.kept)
+    task = snakemake.params.task
+    run_batch(task["blocks"], task["problems"], snakemake.output[0])
+    check_unchanged(task)

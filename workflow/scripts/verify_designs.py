@@ -1,6 +1,5 @@
 from pipega.experiments.studies.jobs import logged
+from pipega.experiments.studies.verify import verify_designs
 
 with logged(snakemake.log[0], snakemake.threads):
-    from pipega.experiments.studies.verify import verify_designs
-
     verify_designs(snakemake.params.problems, snakemake.input.searches, snakemake.output.table, snakemake.output.record)

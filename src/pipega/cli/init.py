@@ -9,14 +9,31 @@ from pipega.errors import Place
 from pipega.io.output import check_destination, write_together
 from pipega.workflow import workflow_root
 
-_PARTS = ("Snakefile", "config", "data", "examples", "profiles", "workflow")
+_PARTS = ("config", "data", "examples", "profiles")
+_SNAKEFILE = b"""\
+# Runs the studies in config/config.yaml. The rules are the installed pipega's, so upgrading it upgrades them.
+
+from pathlib import Path
+
+from pipega.workflow import SNAKEFILE
+
+
+module pipega:
+    snakefile:
+        SNAKEFILE
+    config:
+        config | {"workflow_folder": str(Path(workflow.snakefile).parent)}
+
+
+use rule * from pipega
+"""
 
 
 def init(folder: Annotated[Path, Argument(metavar="DIR", help="Where to write it.")]) -> None:
-    """Write a working copy of the Snakemake workflow."""
+    """Write a folder for studies: a Snakefile, a config, the data, examples and cluster profiles."""
     root = workflow_root()
-    sources = [path for part in _PARTS for path in (root / part, *sorted((root / part).rglob("*")))]
-    files = {
+    sources = [path for part in _PARTS for path in sorted((root / part).rglob("*"))]
+    files = {folder / "Snakefile": _SNAKEFILE} | {
         folder / path.relative_to(root): path.read_bytes()
         for path in sources
         if path.is_file() and "__pycache__" not in path.parts

@@ -1,27 +1,43 @@
-"""Which of pipega's source files a module depends on, read from its text without importing it."""
+"""Which of pipega's source files a module depends on, read from its syntax without importing it."""
 
-import re
+import ast
+from collections.abc import Iterator
 from functools import cache
+from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^\s*(?:from (pipega[\w.]*) import (\([^)]*\)|.*)|import (pipega[\w.]*))", re.MULTILINE)
 
 
 @cache
 def files_of(module: str) -> list[Path]:
-    """The file of a module, if there is one, and those of the packages above it."""
-    parts = module.split(".")[1:]
+    """The file of one of pipega's modules, if there is one, and those of the packages above it."""
+    top, *parts = module.split(".")
+    if top != PACKAGE.name:
+        return []
     packages = [PACKAGE.joinpath(*parts[:depth], "__init__.py") for depth in range(len(parts) + 1)]
     return [path for path in (*packages, PACKAGE.joinpath(*parts).with_suffix(".py")) if path.is_file()]
 
 
+def imported_modules(node: ast.AST, package: str) -> Iterator[str]:
+    """Every name that may be a module which this code imports when it runs, even inside a function."""
+    if isinstance(node, ast.Import):
+        yield from (alias.name for alias in node.names)
+    elif isinstance(node, ast.ImportFrom):
+        module = resolve_name("." * node.level + (node.module or ""), package)
+        yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+    elif isinstance(node, ast.If) and isinstance(node.test, ast.Name) and node.test.id == "TYPE_CHECKING":
+        for statement in node.orelse:
+            yield from imported_modules(statement, package)
+    elif not isinstance(node, ast.expr):
+        for child in ast.iter_child_nodes(node):
+            yield from imported_modules(child, package)
+
+
 @cache
 def _imported_by(path: Path) -> list[Path]:
-    modules = []
-    for package, names, module in _IMPORT.findall(path.read_text(encoding="utf-8")):
-        modules += [module or package, *(f"{package}.{name}" for name in re.findall(r"\w+", names))]
-    return [file for module in modules for file in files_of(module)]
+    package = ".".join(path.parent.parts[len(PACKAGE.parts) - 1 :])
+    return [file for module in imported_modules(ast.parse(path.read_bytes()), package) for file in files_of(module)]
 
 
 def with_imports(files: list[Path]) -> list[Path]:

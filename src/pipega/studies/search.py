@@ -1,3 +1,9 @@
-from pipega.experiments.studies.search import compile_kernels, run_searches
+from typing import Any
 
-__all__ = ["compile_kernels", "run_searches"]
+from pipega.experiments.studies.search import compile_kernels, run_batch
+
+__all__ = ["compile_kernels"]
+
+
+def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
+    run_batch([job], {job["problem"]: problem_file}, output)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import yaml
-from support import DATA
+from support import DATA, planned_studies
 
 from pipega.errors import InputError
 from pipega.experiments.papers.analyses import ANALYSES
@@ -17,7 +17,6 @@ from pipega.experiments.statistics.findings import Findings
 from pipega.experiments.statistics.overview import anytime
 from pipega.experiments.statistics.study import Study
 from pipega.experiments.studies.aggregate import collect_claims
-from pipega.experiments.studies.config import plan_studies
 from pipega.experiments.studies.render import render_index
 from pipega.io.output import write_json
 
@@ -36,7 +35,7 @@ def planned(folder, readings, scale="default"):
     }
     path = folder / "config.yaml"
     path.write_text(yaml.safe_dump({"run": ["paper"], "scale": scale, "studies": {"paper": study}}))
-    return plan_studies(path, {})["paper"].description
+    return planned_studies(path)["paper"].description
 
 
 def studied(description, costs):
@@ -154,7 +153,7 @@ def test_a_faulty_reading_is_refused(tmp_path, change, message):
 
 def test_every_claim_has_its_place_and_every_built_in_reading_changes_the_runs(monkeypatch):
     monkeypatch.chdir(ROOT)
-    for name, plan in plan_studies(Path("config/config.yaml"), {}).items():
+    for name, plan in planned_studies(Path("config/config.yaml")).items():
         points = {point["configuration"]: point for point in plan.description["points"]}
         for reading in plan.description["readings"]:
             for label in (label for label in points if f" [{reading}]" in label):

@@ -5,13 +5,11 @@ import csv
 import numpy as np
 import pytest
 import yaml
-from support import DATA, problem_file, write
+from support import DATA, planned_studies, problem_file, write
 
 from pipega import InputError
 from pipega.experiments.studies.aggregate import aggregate_study
-from pipega.experiments.studies.config import plan_studies
-from pipega.experiments.studies.prepare import prepare_problem
-from pipega.experiments.studies.search import run_searches
+from pipega.experiments.studies.search import run_batch
 from pipega.experiments.studies.verify import verify_designs
 from pipega.io.output import read_json
 from pipega.optimizers.pareto.pareto import hypervolume
@@ -19,7 +17,7 @@ from pipega.optimizers.pareto.pareto import hypervolume
 
 def planned(folder, problem, **configurations):
     study = {"problems": {"p": {"file": str(problem)}}, "seeds": 4, "configurations": configurations}
-    return plan_studies(write(folder, "config.yaml", yaml.safe_dump({"run": "s", "studies": {"s": study}})), {})["s"]
+    return planned_studies(write(folder, "config.yaml", yaml.safe_dump({"run": "s", "studies": {"s": study}})))["s"]
 
 
 def test_fronts_are_compared_over_seeds_by_hypervolume(tmp_path, monkeypatch):
@@ -32,10 +30,9 @@ def test_fronts_are_compared_over_seeds_by_hypervolume(tmp_path, monkeypatch):
         longer={"algorithm": "front", "evaluations": 400},
         least_cost={"algorithm": "simple_ga", "evaluations": 200},
     )
-    prepare_problem(problem, "prepared.json")
     blocks = [f"{job['configuration']}.json.gz" for job in plan.searches.values()]
     for job, block in zip(plan.searches.values(), blocks, strict=True):
-        run_searches(job, problem, "prepared.json", block)
+        run_batch([job], {"p": problem}, block)
     verify_designs(plan.problems, blocks, "verification.csv", "verification.json")
     aggregate_study(plan.description, blocks, "verification.json", [], "runs.csv", "tables", "findings.json")
 

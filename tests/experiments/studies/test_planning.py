@@ -9,9 +9,10 @@ import yaml
 from support import DATA, EPYT, PRICES, PUMPED, ROOT, problem_file, write
 
 import pipega
-from pipega.experiments.studies.config import plan_studies
 from pipega.experiments.studies.planning import plan_run
-from pipega.experiments.studies.resources import packs, search_need
+from pipega.experiments.studies.resources import batch_need, search_need
+from pipega.experiments.studies.sources import check_unchanged
+from pipega.studies.config import plan_studies
 
 CONFIG = """
 run: [one]
@@ -173,16 +174,44 @@ def test_resources_follow_the_problem_the_budget_and_the_block(tmp_path):
     assert crowded.megabytes_at(2) == 2 * crowded.megabytes_at(1) > 2 * need("simple_ga").megabytes_at(1)
 
 
-def test_packs_hold_short_blocks_of_our_own_algorithms_once_each():
-    example = {"de": {"algorithm": "examples/differential_evolution.py:search", "evaluations": 10}}
-    study = plan("abdel_gawad", {"configurations": example})
-    found = packs(study.searches, study.sizes)
-    packed = [name for pack in found for name in pack]
-    assert len(set(packed)) == len(packed) > 4 * len(found) > 0
-    assert not [name for name in packed if name.startswith("de_")]
-    for pack in found:
-        assert sum(search_need(study.searches[name], study.sizes["new_york"]).seconds for name in pack) <= 40
-    assert not packs(plan().searches, plan().sizes)
+@pytest.mark.parametrize(("scale", "sizes"), [("default", [4, 2, 3, 3]), ("smoke", [9, 3])])
+def test_a_job_runs_blocks_of_one_configuration_and_a_smoke_job_all_but_a_users(tmp_path, scale, sizes):
+    write(tmp_path, "mine.py", "def search(problem, rng): pass")
+    configurations = {
+        "grid": {"algorithm": "simple_ga", "grid": {"population": [10, 20]}},
+        "plain": {"algorithm": "simple_ga"},
+        "own": {"algorithm": "mine.py:search"},
+    }
+    study = plan(
+        "new", MINE | {"seeds": 3, "block": 1, "blocks_per_job": 4, "configurations": configurations}, scale=scale
+    )
+    batches = [task["blocks"] for task in study.batches.values()]
+    assert list(map(len, batches)) == sizes
+    assert [block for blocks in batches for block in blocks] == list(study.searches.values())
+    assert batch_need(batches[-1], study.sizes).seconds == pytest.approx(
+        3 * batch_need(batches[-1][:1], study.sizes).seconds
+    )
+
+
+@pytest.mark.parametrize("name", ["problem.yaml", "network.inp", "prices.csv", "mine.py", "helper.py"])
+def test_an_edited_file_renames_the_results_that_read_it_and_fails_a_job_planned_before(tmp_path, name):
+    write(tmp_path, "helper.py", "")
+    write(tmp_path, "mine.py", "import helper\ndef search(problem, rng): pass")
+    study = {
+        "problems": {"mine": {"file": "problem.yaml", "target": "proved"}},
+        "configurations": {"own": {"algorithm": "mine.py:search", "seeds": 1}},
+    }
+    before = plan("new", study)
+    (task,) = before.batches.values()
+    check_unchanged(task)
+    with pytest.raises(pipega.InputError, match="pipega's source was edited"):
+        check_unchanged(task | {"code": []})
+    write(tmp_path, name, (tmp_path / name).read_text() + "\n")
+    after = plan("new", study)
+    assert after.batches.keys() != before.batches.keys()
+    assert (after.proofs.keys() == before.proofs.keys()) == name.endswith(".py")
+    with pytest.raises(pipega.InputError, match=f"{name}: was edited during the run"):
+        check_unchanged(task)
 
 
 def test_the_papers_scale_has_the_75000_runs_and_the_default_30_seeds_a_point():

@@ -47,8 +47,8 @@ def add_tables(study: Study, findings: Findings) -> None:
     counts = study.verification["runs"]
     findings.table(
         "problems",
-        "The problems. A run succeeds when it reaches the target. Every run's best design is judged again in "
-        "EPANET, with EPANET's own constants; verification.csv flags each verdict that differs.",
+        "The problems. A run succeeds when it reaches the target. Every run's best design is verified in "
+        "EPANET, with EPANET's own constants; verification.csv flags each design on which they disagree.",
         [
             {"problem": name, "engine": problem.engine, "head loss": _law(study, name)}
             | dict(zip(("target", "target is"), study.targets[name], strict=True))
@@ -58,7 +58,7 @@ def add_tables(study: Study, findings: Findings) -> None:
     )
     findings.table(
         "published_designs",
-        "Published designs, judged again. A margin is the least pressure above the minimum, in the network's unit.",
+        "Published designs, evaluated again. A margin is the least pressure above the minimum, in the network's unit.",
         [
             {"problem": problem, "design": name}
             | {

@@ -91,12 +91,12 @@ class Study:
         if run["feasible"] and run["objective"] < self._best.get(point["problem"], (np.inf,))[0]:
             self._best[point["problem"]] = (run["objective"], run["design"])
         if "curve" in run:
-            shelves = {
+            archives = {
                 key: np.array(run[key], dtype=np.int16).reshape(-1, len(run["design"]))
                 for key in ("feasible_designs", "near_misses")
             }
             curve = {name: np.array(values) for name, values in run["curve"].items()}
-            self._details[point["configuration"]].append(shelves | {"curve": curve, "seed": run["seed"]})
+            self._details[point["configuration"]].append(archives | {"curve": curve, "seed": run["seed"]})
 
     def _target(self, problem: str) -> tuple[float, str]:
         """The objective that counts as success, and where it comes from."""
@@ -144,7 +144,7 @@ class Study:
         return self._details[configuration]
 
     def pooled(self, configurations: Iterable[str], section: str) -> np.ndarray:
-        """The distinct designs on one shelf of these configurations' archives."""
+        """The distinct designs in one section of these configurations' archives."""
         designs = np.concatenate([run[section] for name in configurations for run in self.details(name)])
         return np.unique(designs, axis=0).astype(np.int64)
 
@@ -170,7 +170,7 @@ class Study:
         return self.verification["published"][problem]
 
     def printed(self, problem: str) -> dict[str, dict[str, Any]]:
-        """What the source printed about each published design: its cost, its verdict, and some heads."""
+        """What the source printed about each published design: its cost, its feasibility, and some heads."""
         published, path = self.published(problem), self.description["problems"][problem]["printed"]
         if not path:
             raise MissingRuns(f"printed figures for '{problem}'")
@@ -180,12 +180,12 @@ class Study:
             table.needs([column])
         printed: dict[str, dict[str, Any]] = {}
         for row in table.rows:
-            name, verdict = row.text("design"), row.text("feasible").lower()
-            if name not in published or verdict not in ("yes", "no"):
+            name, feasible = row.text("design"), row.text("feasible").lower()
+            if name not in published or feasible not in ("yes", "no"):
                 raise row.place.error(
                     "feasible must be yes or no" if name in published else f"no design is named '{name}'"
                 )
-            entry = printed.setdefault(name, {"cost": row.number("cost"), "feasible": verdict == "yes", "heads": {}})
+            entry = printed.setdefault(name, {"cost": row.number("cost"), "feasible": feasible == "yes", "heads": {}})
             if head in table.columns:
                 if row.text("node") not in published[name]["heads"]:
                     raise row.place.error(f"the network has no junction '{row.text('node')}'")

@@ -1,4 +1,1 @@
-"""The workflow's config, and the stage functions that its rules call.
-
-May import every package but `commands`.
-"""
+"""The workflow's config, and the stage functions that its rules call."""

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from pipega.experiments.statistics.findings import CLAIM_COLUMNS, Findings, MissingRuns
+from pipega.experiments.studies.blocks import read_blocks
 from pipega.io.output import read_json, write_csv, write_json
 
 if TYPE_CHECKING:
@@ -28,19 +29,17 @@ def aggregate_study(
     tables: str,
     output: str,
 ) -> None:
-    # Imported here, so that `collect_claims` starts a second sooner.
+    # Imported here, since `collect_claims` needs none of them.
     from pipega.experiments.papers.analyses import ANALYSES
     from pipega.experiments.statistics import overview
     from pipega.experiments.statistics.fronts import add_fronts
     from pipega.experiments.statistics.study import Study
 
-    blocks = (read_json(Path(path)) for path in searches)
-    study = Study(
-        description, blocks, read_json(Path(verification)), {Path(p).stem: read_json(Path(p)) for p in optima}
-    )
+    proofs = {Path(path).name.partition(".")[0]: read_json(Path(path)) for path in optima}  # by problem
+    study = Study(description, read_blocks(searches), read_json(Path(verification)), proofs)
     findings = Findings(description["name"])
     if any(point["algorithm"] == "front" for point in description["points"]):
-        add_fronts((read_json(Path(path)) for path in searches), findings)
+        add_fronts(read_blocks(searches), findings)
     for part in (*ANALYSES.get(description["analysis"], [overview.add_figures]), overview.add_tables):
         try:
             part(study, findings)

@@ -11,12 +11,13 @@ from typing import Any
 
 from pipega.errors import InputError, Place
 from pipega.experiments.studies.algorithms import checked_in_study
-from pipega.experiments.studies.merging import Folders, Source, read_config
+from pipega.experiments.studies.merging import Source
 from pipega.experiments.studies.optimum import check_provable
 from pipega.experiments.studies.points import MAX_JOBS, key_of, label, located, points_of
 from pipega.experiments.studies.prepare import facts_of
 from pipega.experiments.studies.readings import described
 from pipega.experiments.studies.resources import Size
+from pipega.experiments.studies.tasks import Task, batches_of, proofs_of
 from pipega.io.output import file_hashes
 from pipega.optimizers.custom.reference import is_reference
 from pipega.spec.building import load_problem
@@ -24,6 +25,7 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.spec.schema import read_problem_file
 
 _SMOKE_PROOF_S = 1.0
+_JOB_SIZES = ("block", "blocks_per_job")  # no result depends on them
 
 
 @dataclass(frozen=True)
@@ -33,17 +35,16 @@ class StudyPlan:
     description: dict[str, Any]  # what aggregation needs
     problems: dict[str, dict[str, Any]]
     inputs: dict[str, list[str]]  # by problem: every file that it reads
-    searches: dict[str, dict[str, Any]]  # by job name
+    searches: dict[str, dict[str, Any]]  # by name: each block of seeds
+    batches: dict[str, Task]  # the same blocks, as jobs
+    proofs: dict[str, Task]
     facts: dict[str, dict[str, Any] | None]  # by problem; None if it cannot be loaded
     sizes: dict[str, Size]
 
-
-def plan_studies(path: Path, overrides: dict[str, Any]) -> dict[str, StudyPlan]:
-    """For the Snakefile that `pipega init` wrote in version 0.1.0, whose rules always write to results/."""
-    source = read_config(path, overrides, Folders())
-    if source.config.results != "results":
-        raise source.document.place("results").error("this Snakefile is too old for `results`; run pipega init again")
-    return plan_selected(source)
+    def files(self, *keys: str) -> list[str]:
+        """Those that its problems read, and those that they name under these keys."""
+        named = (entry[key] for entry in self.problems.values() for key in keys if entry[key])
+        return sorted({*named, *(file for files in self.inputs.values() for file in files)})
 
 
 def plan_selected(source: Source) -> dict[str, StudyPlan]:
@@ -64,11 +65,13 @@ def plan_selected(source: Source) -> dict[str, StudyPlan]:
             "scale": source.config.scale,
             "readings": described(study.readings),
             "problems": problems,
-            "points": [{key: value for key, value in point.items() if key != "block"} for point in points[name]],
+            "points": [{key: value for key, value in point.items() if key not in _JOB_SIZES} for point in points[name]],
         }
         facts = {key: facts_of(problem) if problem else None for key, problem in loaded.items()}
         sizes = {key: Size.of(problem) if problem else Size() for key, problem in loaded.items()}
-        plans[name] = StudyPlan(description, problems, inputs, searches, facts, sizes)
+        hashes = {key: file_hashes(map(Path, files)) for key, files in inputs.items()}
+        batches, proofs = batches_of(searches, points[name], hashes, source.config.scale), proofs_of(problems, hashes)
+        plans[name] = StudyPlan(description, problems, inputs, searches, batches, proofs, facts, sizes)
     return plans
 
 
@@ -98,7 +101,7 @@ def _inputs(path: Path) -> list[str]:
 
 def _searches(source: Source, name: str, points: list[dict[str, Any]]) -> dict[str, dict[str, Any]]:
     if sum(math.ceil(point["seeds"] / point["block"]) for point in points) > MAX_JOBS:
-        raise source.document.place("studies", name).error(f"needs more than {MAX_JOBS:,} jobs; raise `block`")
+        raise source.document.place("studies", name).error(f"needs more than {MAX_JOBS:,} blocks; raise `block`")
 
     @cache
     def own_keys(algorithm: str, family: str) -> dict[str, Any]:

@@ -20,7 +20,7 @@ _warn_once = cache(log.warning)
 class Folders:
     """Where the config's relative paths lead."""
 
-    workflow: Path = Path()  # holds the built-in config/ and data/
+    workflow: Path = Path()  # has the built-in config/ and data/
     prefix: Path = Path()  # of a Snakemake module, under the working folder
 
 

@@ -103,6 +103,7 @@ def _point(
         "details": next(flag for flag in (entry.details, study.details, True) if flag is not None),
         "seeds": seeds,
         "block": entry.block or study.block or 25,
+        "blocks_per_job": entry.blocks_per_job or study.blocks_per_job or 1,
     }
 
 

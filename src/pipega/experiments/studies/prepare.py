@@ -25,7 +25,7 @@ def facts_of(problem: "CompiledProblem") -> dict[str, Any]:
 
 
 def prepare_problem(problem_file: str, output: str, facts: dict[str, Any] | None = None) -> None:
-    """`facts` are those that planning found. With them, the job is spared the second that the solver takes to load."""
+    """`facts` are those that planning found. If it could not load the problem, this job says why."""
     if facts is None:
         from pipega.spec.building import load_problem
 

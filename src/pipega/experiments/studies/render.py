@@ -15,7 +15,7 @@ def _file(folder: str, figure: dict[str, Any]) -> Path:
 
 
 def render_figures(findings: str, folder: str) -> None:
-    # Imported here, so that `render_index` starts a second sooner.
+    # Imported here, since `render_index` needs none of them.
     import pandas as pd
 
     from pipega.report.maps import draw_map

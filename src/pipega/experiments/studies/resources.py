@@ -1,4 +1,4 @@
-"""What a job is likely to need, from its problem, budget and seeds; and packing short blocks into one job."""
+"""What a job is likely to need, from its problem, budget and seeds."""
 
 import math
 from collections.abc import Iterable
@@ -9,13 +9,11 @@ from pipega.experiments.studies.algorithms import IN_STUDIES
 from pipega.optimizers.custom.running import DEFAULT_EVALUATIONS
 from pipega.spec.compiled import CompiledProblem
 
-_PACKS_S = (20, 40, 80, 160, 320, 640)  # starting a job takes a second or two
-_JOBS_A_STUDY = 8  # that longer packs must leave, to share among cores
-MOST_UNPACKED_BLOCKS = 6
 _GENE_S, _GENERATION_S = 1e-8, 2e-5  # to breed one gene, and to turn one generation
 _OWN_EVALUATION_S = 1e-4  # in a user's function, which may well go a design at a time
 _SLOWER_NODE, _START_MINUTES, _START_MB = 4, 5, 1000
-_SHELVED_DESIGNS = 41  # that a run with details stores
+_PROOF_MB_PER_S = 0.25  # of open branch-and-bound nodes
+_ARCHIVED_DESIGNS = 41  # that a run with details stores
 
 
 @dataclass(frozen=True)
@@ -37,16 +35,11 @@ class Need:
     megabytes: float = 0.0
 
     def minutes_at(self, attempt: int) -> int:
-        """With room for a slow node. Like memory, it doubles with each retry."""
+        """Allows for a slow node. Like memory, it doubles with each retry."""
         return (_START_MINUTES + math.ceil(_SLOWER_NODE * self.seconds / 60)) << (attempt - 1)
 
     def megabytes_at(self, attempt: int) -> int:
         return (_START_MB + 100 * int(2 * self.megabytes / 100)) << (attempt - 1)
-
-
-def in_turn(needs: Iterable[Need]) -> Need:
-    listed = list(needs)
-    return Need(sum(need.seconds for need in listed), max(need.megabytes for need in listed))
 
 
 def problem_need(size: Size) -> Need:
@@ -71,6 +64,19 @@ def search_need(job: dict[str, Any], size: Size) -> Need:
     return Need(job["seeds"] * run_s, problem_need(size).megabytes + breeding_mb + _stored_mb(job, size))
 
 
+def batch_need(jobs: list[dict[str, Any]], sizes: dict[str, Size]) -> Need:
+    """Its blocks run in turn, and are all stored at the end."""
+    needs = [search_need(job, sizes[job["problem"]]) for job in jobs]
+    stored_mb = sum(_stored_mb(job, sizes[job["problem"]]) for job in jobs[1:])
+    return Need(sum(need.seconds for need in needs), max(need.megabytes for need in needs) + stored_mb)
+
+
+def proof_need(seconds: float, size: Size) -> Need:
+    """A proof stops at its own time limit, however slow the node."""
+    loading = problem_need(size)
+    return Need(loading.seconds + 60 + seconds / _SLOWER_NODE, loading.megabytes + _PROOF_MB_PER_S * seconds)
+
+
 def analysis_need(jobs: Iterable[dict[str, Any]], sizes: dict[str, Size]) -> Need:
     """To read every run of a study, and to solve each one's best design again, here and in EPANET."""
     seconds, megabytes = 60.0, sum(problem_need(size).megabytes for size in sizes.values())
@@ -83,24 +89,5 @@ def analysis_need(jobs: Iterable[dict[str, Any]], sizes: dict[str, Size]) -> Nee
 
 def _stored_mb(job: dict[str, Any], size: Size) -> float:
     """A block's runs, as Python lists and then as text."""
-    designs, curve_mb = (_SHELVED_DESIGNS, 0.15) if job["details"] else (1, 0.0)
+    designs, curve_mb = (_ARCHIVED_DESIGNS, 0.15) if job["details"] else (1, 0.0)
     return job["seeds"] * (0.02 + curve_mb + 2e-5 * designs * size.decisions)
-
-
-def packs(searches: dict[str, dict[str, Any]], sizes: dict[str, Size]) -> list[list[str]]:
-    """Neighbouring short blocks that one job is to run. A user's algorithm may fail, so it always runs alone."""
-    if len(searches) <= MOST_UNPACKED_BLOCKS:
-        return []
-    seconds = {name: search_need(job, sizes[job["problem"]]).seconds for name, job in searches.items()}
-    share_s = sum(seconds.values()) / _JOBS_A_STUDY
-    pack_s = max((length_s for length_s in _PACKS_S if length_s <= share_s), default=_PACKS_S[0])
-    found: list[list[str]] = [[]]
-    filled_s = 0.0
-    for name, job in searches.items():
-        if job["algorithm"] in IN_STUDIES and seconds[name] < pack_s:
-            if filled_s + seconds[name] > pack_s:
-                found.append([])
-                filled_s = 0.0
-            found[-1].append(name)
-            filled_s += seconds[name]
-    return [pack for pack in found if len(pack) > 1]

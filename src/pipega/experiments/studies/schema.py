@@ -19,9 +19,8 @@ def _target(value: Any) -> float | str:
 
 
 def _analysis(name: Any) -> str:
-    known = sorted(
-        path.parent.name for path in PACKAGE.glob("experiments/papers/*/__init__.py")
-    )  # importing them is slow
+    # Listed from the folders, since importing the analyses would slow every plan.
+    known = sorted(path.parent.name for path in PACKAGE.glob("experiments/papers/*/__init__.py"))
     if name not in known:
         raise ValueError(f"there is no analysis '{name}'; choose from {', '.join(known)}")
     return name
@@ -65,6 +64,7 @@ class Effort(Schema):
 
     seeds: Scaled | None = None
     block: Count | None = None
+    blocks_per_job: Count | None = None
     evaluations: Scaled | None = None
     details: bool | None = None
 

@@ -1,11 +1,13 @@
-"""Stage 2: run one configuration on a block of seeds. Nothing here knows a target or a published design."""
+"""Stage 2: run configurations on blocks of seeds. Nothing here knows a target or a published design."""
 
 import logging
 from pathlib import Path
 from typing import Any
 
 from pipega.experiments.studies.algorithms import IN_STUDIES, checked_in_study
-from pipega.io.output import read_json, write_json
+from pipega.experiments.studies.blocks import write_blocks
+from pipega.experiments.studies.prepare import facts_of
+from pipega.io.output import write_json
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.registry import ALGORITHMS
 from pipega.optimizers.runs import Run, run_search
@@ -22,16 +24,14 @@ def compile_kernels(output: str) -> None:
     write_json(Path(output), {"compiled": list(ALGORITHMS)})
 
 
-def load_blind(problem_file: str) -> CompiledProblem:
-    """A benchmark's network file may hold a published design."""
-    return load_problem(problem_file, hide_diameters=True)
+def run_batch(jobs: list[dict[str, Any]], problem_files: dict[str, str], output: str) -> None:
+    # The diameters are hidden, since a benchmark's network file may have a published design.
+    problems = {name: load_problem(file, hide_diameters=True) for name, file in problem_files.items()}
+    write_blocks(output, [_run_block(job, problems[job["problem"]]) for job in jobs])
 
 
-def run_searches(job: dict[str, Any], problem_file: str, prepared: str, output: str) -> None:
-    run_block(job, load_blind(problem_file), prepared, output)
-
-
-def run_block(job: dict[str, Any], problem: CompiledProblem, prepared: str, output: str) -> None:
+def _run_block(job: dict[str, Any], problem: CompiledProblem) -> dict[str, Any]:
+    log.info("Searching with %s.", job["configuration"])
     settings = checked_in_study(problem, job["algorithm"], **job["settings"])
     entry, runs = IN_STUDIES.get(job["algorithm"]), []
     stored_run: Any = entry and entry.function("stored_run")
@@ -42,7 +42,7 @@ def run_block(job: dict[str, Any], problem: CompiledProblem, prepared: str, outp
         run = run_search(problem, job["algorithm"], settings, seed, Budget(job["evaluations"]))
         log.info("Seed %d: %s after %d evaluations.", seed, run.objective or "nothing feasible", run.evaluations)
         runs.append(_stored(run, job["details"]))
-    write_json(Path(output), {"job": job, "problem": read_json(Path(prepared)), "runs": runs})
+    return {"job": job, "problem": facts_of(problem), "runs": runs}
 
 
 def _stored(run: Run, details: bool) -> dict[str, Any]:

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from pipega.io.output import read_json, write_csv, write_json
+from pipega.experiments.studies.blocks import read_blocks
+from pipega.io.output import write_csv, write_json
 from pipega.spec.building import load_problem
 from pipega.spec.designs import read_named_designs, with_diameters
 from pipega.verification.reanalysis import reanalyse
@@ -19,7 +20,7 @@ _COLUMNS = ("objective", "feasible", "margin", "epanet_feasible", "epanet_margin
 
 def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], table: str, output: str) -> None:
     runs: dict[str, list[tuple[str, int, bool, tuple[int, ...]]]] = defaultdict(list)
-    for block in map(read_json, map(Path, searches)):
+    for block in read_blocks(searches):
         job = block["job"]
         runs[job["problem"]] += [
             (job["configuration"], r["seed"], r["feasible"], tuple(r["design"])) for r in block["runs"]
@@ -33,7 +34,7 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
         records = dict(zip(distinct, reanalyse(problem, np.array(distinct, dtype=np.int64)), strict=True))
         for configuration, seed, feasible, design in runs[name]:
             if records[design]["feasible"] != feasible:
-                raise RuntimeError(f"{configuration}, seed {seed}: the stored verdict does not survive re-analysis")
+                raise RuntimeError(f"{configuration}, seed {seed}: re-analysis contradicts the stored feasibility")
             rows.append([name, configuration, seed, *(records[design][column] for column in _COLUMNS)])
         differing = sum(records[design]["verdicts_differ"] for *_, design in runs[name])
         counts[name] = {"runs": len(runs[name]), "distinct": len(distinct), "verdicts_differ": differing}
@@ -44,6 +45,6 @@ def verify_designs(problems: dict[str, dict[str, Any]], searches: list[str], tab
             record = reanalyse(exact, choices[None], with_heads=True)[0]
             published[name][label] = record | {"listed_sizes": bool(listed), "diameters": exact.diameters(choices)}
             rows.append([name, f"published: {label}", None, *(record[column] for column in _COLUMNS)])
-    log.info("EPANET's verdict differs for %d of %d designs.", sum(row[-1] for row in rows), len(rows))
+    log.info("EPANET disagrees on the feasibility of %d of %d designs.", sum(row[-1] for row in rows), len(rows))
     write_csv(Path(table), ("problem", "configuration", "seed", *_COLUMNS), rows)
-    write_json(Path(output), {"runs": counts, "published": published})
+    write_json(Path(output), {"runs": counts, "published": published, "searches": list(map(str, searches))})

@@ -14,7 +14,7 @@ def table_2(study: Study, findings: Findings) -> None:
         | {"feasible printed": printed["feasible"], "feasible in EPANET": published[name]["epanet_feasible"]}
         for name, printed in study.printed("hanoi").items()
     ]
-    findings.table("table_2", "Table 2, judged again with no pipe burst. The minimum pressure is 30 m.", rows)
+    findings.table("table_2", "Table 2, evaluated again with no pipe burst. The minimum pressure is 30 m.", rows)
 
 
 def reliability(study: Study, findings: Findings) -> None:
@@ -32,7 +32,7 @@ def reliability(study: Study, findings: Findings) -> None:
     ]
     findings.table(
         "reliability",
-        "Designs for bursts, judged by EPANET with no burst and with each of the 27 loop pipes burst.",
+        "Designs for bursts, evaluated in EPANET with no burst and with each of the 27 loop pipes burst.",
         rows,
     )
     rows = [
