@@ -17,6 +17,7 @@ from pipega.network.syntax.layouts import TIME, Field, layout
 from pipega.network.syntax.rules import RuleGrammar
 from pipega.network.syntax.times import hours
 from pipega.network.toolkit import EPANET_VERSION
+from pipega.network.units import KW_PER_HP
 from pipega.network.versions import make_portable
 
 _FAMILIES = {"node": NODE_SECTIONS, "link": LINK_SECTIONS, "pattern": ("PATTERNS",), "curve": ("CURVES",)}
@@ -24,7 +25,6 @@ _DROPPED_OPTIONS = ("QUAL", "MAP", "VERI", "SEGM")  # water quality, and the nam
 _MAX_ID_BYTES = 31
 _MAX_TOKEN_LENGTH = 24  # forty such tokens fit the library's line, whose length it does not check
 _MAX_DEMANDS = 1000  # at one junction; the library's time grows with their square
-_KW_PER_HP = 0.7457  # the library divides a power in kW by this twice
 _APPLIES_TO = {"DEMANDS": "JUNCTIONS", "EMITTERS": "JUNCTIONS", "LEAKAGE": "PIPES"}
 
 
@@ -176,7 +176,7 @@ class _Cleaner:
         has_curve = any(kind == "curve" for _, kind in fields)
         for position, (name, _) in enumerate(fields):
             if name == "power" and not has_curve:
-                tokens[position] = repr(float(tokens[position]) * _KW_PER_HP)
+                tokens[position] = repr(float(tokens[position]) * KW_PER_HP)  # the library divides by this twice
                 self.inp.note(
                     record.line,
                     f"EPANET {EPANET_VERSION} gives a pump rated in kW 1.341 times too much head. "

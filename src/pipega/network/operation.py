@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import DAY_S, Units
+from pipega.network.units import CFS_M3S, DAY_S, FOOT_M, KW_PER_HP, Units
+
+_FOOT_CFS_PER_HP = 8.814
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +33,7 @@ class Pump:
     head_m: np.ndarray
     power: float  # as the library holds it
     pattern: int  # of its speed
+    power_m4s: float = 0.0  # its constant power, as head times flow
 
     @property
     def max_flow_m3s(self) -> float:
@@ -174,7 +177,9 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
 def _pump(project: Project, units: Units, link: int) -> Pump:
     pattern = int(project.call("getlinkvalue", link, EN.EN_LINKPATTERN))
     if project.call("getpumptype", link) == EN.EN_CONST_HP:
-        return Pump(link - 1, np.empty(0), np.empty(0), project.call("getlinkvalue", link, EN.EN_PUMP_POWER), pattern)
+        power = project.call("getlinkvalue", link, EN.EN_PUMP_POWER)
+        power_m4s = power / (1.0 if units.customary else KW_PER_HP) * _FOOT_CFS_PER_HP * FOOT_M * CFS_M3S
+        return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, power_m4s)
     flow, head = _curve(project, project.call("getheadcurveindex", link))
     if len(flow) == 1:  # EPANET's rule for a single point
         flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]

@@ -14,6 +14,7 @@ from pipega.model.constraints import Cap
 from pipega.model.loadings import HOUR_S, Loading, Scenario
 from pipega.model.objectives import TOTAL_COST
 from pipega.model.system import HazenWilliams, System
+from pipega.network.isolation import blocking_links
 from pipega.network.model import Network
 from pipega.network.reading import read_network
 from pipega.network.units import DAY_S
@@ -147,6 +148,11 @@ def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading
     if spec.decisions and not any(np.isfinite(loading.min_head_m).any() for loading in loadings):
         others = (each for k in loadings for each in k.constraints.values() if each.limit.metric.element == "pipe")
         if not (spec.objective.is_cost and any(each.is_asked for each in others)):
+            if spec.limits.min_pressure or any(entry.limits.min_pressure for entry in spec.loadings):
+                raise document.place("limits").error(
+                    "no junction has demand, so the minimum pressure applies to none of them. "
+                    "Give the network its demands, or use `junctions: all` or --junctions all"
+                )
             raise document.place("limits").error(
                 "no minimum pressure is set: use limits.min_pressure or --min-pressure"
             )
@@ -167,6 +173,7 @@ def _check_supply(system: System) -> None:
         names = some(f"'{network.junction_ids[junction]}'" for junction in dry)
         raise network.inp.place(network.nodes[dry[0]]).error(
             f"unsupplied zone: no link that can carry water leads to {names}, where there is demand"
+            + blocking_links(network, usable, reached, int(dry[0]))
         )
     if not reached.all():
         names = some(network.junction_ids[junction] for junction in np.flatnonzero(~reached))

@@ -16,7 +16,7 @@ _UNSTABLE = 2
 _MOST_WARNINGS = 50
 
 
-def _when(results: SimulationResults, row: int) -> str:
+def when_of(results: SimulationResults, row: int) -> str:
     if results.time_s is None:
         return moment_name(results.system, results.scenarios[row], np.nan)
     return moment_name(results.system, results.scenarios[0], results.time_s[row])
@@ -33,7 +33,7 @@ def why_unsolved(results: SimulationResults, row: int) -> str:
         names = some(system.network.junction_ids[junction] for junction in np.flatnonzero(lost if lost.any() else dry))
         return f"no open path supplies junction {names} ({system.scenario_name(results.scenarios[row])})"
     row = -1 if is_period else row
-    code, when = 0 if results.warning is None else results.warning[row], _when(results, row)
+    code, when = 0 if results.warning is None else results.warning[row], when_of(results, row)
     if code == TOO_MANY_STEPS:
         return f"controls switch so often that the run has far more steps than its clock calls for ({when})"
     if code >= FIRST_ERROR_CODE:
@@ -70,7 +70,7 @@ class Warnings:
 
     def _note(self, what: str, results: SimulationResults, where: np.ndarray) -> None:
         if where.any():
-            first, count = self._seen.get(what) or (_when(results, int(where.argmax())), 0)
+            first, count = self._seen.get(what) or (when_of(results, int(where.argmax())), 0)
             self._seen[what] = (first, count + int(where.sum()))
 
     def lines(self) -> list[str]:

@@ -26,6 +26,7 @@ from pipega.spec.existing import rounded_to_list
 from pipega.spec.variants import ungrouped
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification
+from pipega.verification.diagnosis import log_diagnosis
 from pipega.verification.selection import Result, best_confirmed, result_of
 
 log = logging.getLogger(__name__)
@@ -39,6 +40,7 @@ def search_and_hand_over(problem: CompiledProblem, request: Request, out: Path) 
     if request.prove_seconds is not None:
         check_boundable(problem)
     algorithm = request.algorithm or default_algorithm(problem.objective)
+    log_diagnosis(problem)
     with monitored() as monitor:
         start = rounded_to_list(problem) if request.start_from_file else None
         runs, proof = _search(problem, algorithm, request, monitor, start), None

@@ -19,6 +19,7 @@ from pipega.report.files import NAMES, handover_files
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.check import Verification
+from pipega.verification.diagnosis import log_diagnosis
 from pipega.verification.front import Front, confirmed_front
 from pipega.verification.selection import best_confirmed, result_of
 
@@ -70,6 +71,7 @@ def _search_and_write(problem: CompiledProblem, settings: Record, made_from: Rec
     from pipega.report.front_page import front_files  # slow to import, so not before the input is checked
 
     budget = Budget(settings["evaluations"], settings["seconds"])
+    log_diagnosis(problem)
     with monitored() as monitor:
 
         def watch(evaluations: int, best: float) -> bool:
