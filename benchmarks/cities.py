@@ -17,8 +17,8 @@ import yaml
 from commands import optimize, price_list
 from peers import kl_network, sizing_problem, street_grid
 
-import pipega
 from pipega.model import measures as m
+from pipega.spec.building import load_problem
 from pipega.spec.designs import read_design
 
 
@@ -48,7 +48,7 @@ def problem_file(name: str, folder: Path, modena: Path | None) -> Path:
 
 def engineers_rule(path: Path) -> tuple[float, float]:
     """Its cost, and the seconds that it took."""
-    problem, began, best = pipega.load_problem(path), time.perf_counter(), np.inf
+    problem, began, best = load_problem(path), time.perf_counter(), np.inf
     links = [decision.link for decision in problem.system.decisions]
     diameters_m = problem.system.options(links[0]).diameter_m
     for velocity_ms in np.geomspace(0.1, 3, 16):
@@ -63,7 +63,7 @@ def engineers_rule(path: Path) -> tuple[float, float]:
 
 def spare_works(path: Path, schedule: Path) -> int:
     """How many works of a renewal could be dropped, or made one size smaller, with the limits still met."""
-    problem, spare = pipega.load_problem(path), 0
+    problem, spare = load_problem(path), 0
     design = read_design(schedule, problem)
     for work in (work for work in problem.system.interventions if design[work.decision]):
         choice, trials = design[work.decision], np.tile(design, (2, 1))

@@ -21,6 +21,7 @@ from peers import EpanetPeer, kl_network, sizing_problem, street_grid
 import pipega
 from pipega.numerics.threads import set_threads
 from pipega.optimizers.warm_up import compile_kernels_of
+from pipega.spec.building import load_problem
 from pipega.spec.compiled import CompiledProblem
 
 TURNS = 9
@@ -55,7 +56,7 @@ def compare(problem: CompiledProblem, designs: np.ndarray) -> str:
 def measure(path: Path) -> None:
     set_threads(1)
     began = time.process_time()
-    problem = pipega.load_problem(path, hide_diameters=True)
+    problem = load_problem(path, hide_diameters=True)
     load_s = time.process_time() - began
     compile_kernels_of(["memetic"], problem)
     counts, generator = problem.option_counts, np.random.default_rng(0)

@@ -25,6 +25,7 @@ from pipega.numerics.threads import set_threads
 from pipega.optimizers.pareto.pareto import Archive, hypervolume
 from pipega.optimizers.pareto.rounds import compile_kernels
 from pipega.optimizers.pareto.settings import FrontSettings
+from pipega.spec.building import load_problem
 
 _POPULATION = 100
 _COST_ROUNDING, _RESILIENCE_ROUNDING = 1e-5, 3e-5  # within which a published point and ours are the same design
@@ -105,7 +106,7 @@ def main():
     set_threads(1)
     print("| Run | CPU seconds | Evaluations | Designs | Least cost | Hypervolume | Matched or dominated | Dominated |")
     for path in arguments.problems:
-        problem, name = pipega.load_problem(path, hide_diameters=True), path.resolve().parent.name
+        problem, name = load_problem(path, hide_diameters=True), path.resolve().parent.name
         compile_kernels(problem, FrontSettings())
         began = time.process_time()
         ours = pipega.front(problem, seed=arguments.seed, evaluations=arguments.evaluations)

@@ -1,4 +1,4 @@
-"""Todini's index from pipega and from WNTR, which must be installed, on WNTR's pumped example networks with tanks.
+"""Todini's index from pipega and from WNTR (the extra `wntr`), on WNTR's pumped example networks with tanks.
 
 WNTR takes power from reservoirs and pumps alone. The second comparison adds each tank's Q·H to that.
 """
@@ -10,16 +10,16 @@ import numpy as np
 import wntr
 
 import pipega
+from pipega.api.problem import compiled
 from pipega.metrics.resilience import powers_of
 
 _MIN_PRESSURE_M = 20.0
 
 
-def ours(network, folder):
-    path = Path(folder, "problem.yaml")
-    limits = f"limits: {{min_pressure: {_MIN_PRESSURE_M} m}}"
-    path.write_text(f"network: {network}\n{limits}\nloadings: [{{name: day, period: 24 h}}]\n")
-    results = next(pipega.load_problem(path).solver.each_group(np.zeros(0, dtype=np.int64)))
+def ours(network):
+    limits, day = pipega.Limits(min_pressure=f"{_MIN_PRESSURE_M} m"), pipega.Loading(name="day", period="24 h")
+    problem = compiled(pipega.Problem(network=network, limits=limits, loadings=[day]))
+    results = next(problem.solver.each_group(np.zeros(0, dtype=np.int64)))
     return dict(zip(results.time_s.tolist(), powers_of(results).resilience(1.0), strict=True))
 
 
@@ -39,7 +39,7 @@ def main():
     for name in ("Net1", "Net3"):
         network = Path(wntr.__file__).parent / f"library/networks/{name}.inp"
         with tempfile.TemporaryDirectory() as folder:
-            by_time, (index, with_tanks) = ours(network, folder), theirs(network, folder)
+            by_time, (index, with_tanks) = ours(network), theirs(network, folder)
         own = np.array([by_time[time_s] for time_s in index.index])
         print(
             f"{name}: pipega {own.min():.3f} to {own.max():.3f}; WNTR {index.min():.3f} to {index.max():.3f}; "

@@ -17,10 +17,10 @@ from pymoo.operators.repair.rounding import RoundingRepair
 from pymoo.operators.sampling.rnd import IntegerRandomSampling
 from pymoo.optimize import minimize
 
-import pipega
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.registry import preset_settings
 from pipega.optimizers.runs import Run, run_search
+from pipega.spec.building import load_problem
 from pipega.spec.compiled import CompiledProblem
 
 DATA = Path(__file__).parents[1] / "data"
@@ -72,9 +72,7 @@ def pymoo_run(problem: CompiledProblem, seed: int) -> tuple[float, float]:
 
 
 def main() -> None:
-    problems = {
-        name: pipega.load_problem(DATA / name / "problem.yaml", hide_diameters=True) for name in ("new_york", "hanoi")
-    }
+    problems = {name: load_problem(DATA / name / "problem.yaml", hide_diameters=True) for name in ("new_york", "hanoi")}
     print("| Network | Algorithm | Run over its evaluations | over bulk evaluation |")
     for name, problem in problems.items():
         for algorithm in GAS:

@@ -17,11 +17,11 @@ import epanet
 import numpy as np
 import yaml
 
-import pipega
 from pipega import cli
 from pipega.engines.native.kernels.direct import DirectCall
 from pipega.experiments.studies.config import plan_selected
 from pipega.experiments.studies.merging import Folders, read_config
+from pipega.spec.building import load_problem
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "data"
@@ -131,7 +131,7 @@ def problem_file(folder, network=VILLAGE, prices=PRICES, **keys):
 
 
 def make_problem(folder, *args, **keys):
-    return pipega.load_problem(problem_file(folder, *args, **keys))
+    return load_problem(problem_file(folder, *args, **keys))
 
 
 def stock(path, closed=(), quantity=10):

@@ -4,22 +4,20 @@ The names in `__all__` are the public API. Every submodule is internal.
 """
 
 from importlib import import_module
-from typing import Any
 
 __version__ = "0.1.0"
-
-# Imported on first use, so that `import pipega` and `pipega --help` do not wait for numba.
-_HOMES = {
-    "InputError": "pipega.errors",
-    "front": "pipega.verification.front",
-    "load_problem": "pipega.spec.building",
-    "optimize": "pipega.verification.selection",
-    "prove": "pipega.bounds.proof",
-}
-__all__ = ["InputError", "__version__", "front", "load_problem", "optimize", "prove"]
+__all__ = [
+    "Close", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Renew", "Result",
+    "Simulation", "Size", "__version__", "evaluate", "front", "load_problem", "optimize", "prove",
+]  # fmt: skip
 
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+def __getattr__(name: str) -> object:
+    """Imports on first use, so that `import pipega` and `pipega --help` do not wait for numba."""
+    if name not in __all__:
         raise AttributeError(f"module 'pipega' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module("pipega.errors" if name == "InputError" else "pipega.api"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -6,6 +6,7 @@ from support import DATA, PUMPED, VILLAGE, every_design, make_problem, random_ne
 
 import pipega
 from pipega.bounds.branching import BranchAndBound
+from pipega.spec.building import load_problem
 
 SIZES = "diameter_mm,cost_per_m\n50,9\n90,21\n140,35\n220,70\n"
 
@@ -66,7 +67,7 @@ def test_proved_is_right(tmp_path, seed):
     [("two_loop/problem", 419_000), ("new_york/problem", 38_637_600), ("new_york/dandy", 38_796_300)],
 )
 def test_a_dearer_design_given_as_the_best_is_replaced_by_the_optimum(name, optimum):
-    problem = pipega.load_problem(DATA / f"{name}.yaml")
+    problem = load_problem(DATA / f"{name}.yaml")
     tree = BranchAndBound(problem)
     tree.best.offer(pipega.optimize(problem, algorithm="simple_ga", evaluations=5000).choices[None])
     assert optimum < tree.best.cost < np.inf
@@ -78,7 +79,7 @@ def test_a_dearer_design_given_as_the_best_is_replaced_by_the_optimum(name, opti
 
 
 def test_stopping_early_leaves_a_valid_bound_and_no_claim():
-    proof = pipega.prove(pipega.load_problem(DATA / "hanoi/problem.yaml"), seconds=0.3)
+    proof = pipega.prove(load_problem(DATA / "hanoi/problem.yaml"), seconds=0.3)
     assert not proof.proved
     assert 0 < proof.lower_bound < 6_081_150.9
 

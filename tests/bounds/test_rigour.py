@@ -14,6 +14,7 @@ from pipega.bounds.branching import BranchAndBound
 from pipega.bounds.programme import Programme, Sizing
 from pipega.model import measures as m
 from pipega.numerics.highs import Program
+from pipega.spec.building import load_problem
 from pipega.spec.compiled import CompiledProblem
 
 PRICES = {
@@ -101,7 +102,7 @@ def test_a_prohibitive_price_leaves_two_loops_optimum_alone(tmp_path, row):
     shutil.copytree(DATA / "two_loop", tmp_path, dirs_exist_ok=True)
     with (tmp_path / "catalogue.csv").open("a") as prices:
         prices.write(row + "\n")
-    proof = pipega.prove(pipega.load_problem(tmp_path / "problem.yaml"))
+    proof = pipega.prove(load_problem(tmp_path / "problem.yaml"))
     assert (proof.proved, proof.cost, proof.trusted_boxes) == (True, 419_000, 0)
 
 
@@ -113,7 +114,7 @@ def test_a_pressure_above_every_source_is_proved_infeasible(tmp_path):
 @pytest.mark.parametrize("rejects_all", [False, True])
 def test_a_design_that_epanet_rejects_is_neither_proved_nor_ruled_out(tmp_path, monkeypatch, rejects_all):
     path, confirm = problem_file(tmp_path), CompiledProblem.confirm
-    optimum = pipega.prove(pipega.load_problem(path)).cost
+    optimum = pipega.prove(load_problem(path)).cost
 
     def stricter(problem, choices):
         measures, state = confirm(problem, choices)

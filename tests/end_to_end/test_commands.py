@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from support import DATA, EPYT, PRICES, ROOT, VILLAGE, problem_file, result, rows, run_cli, stock, write
 
-import pipega
+from pipega.spec.building import load_problem
 from pipega.spec.designs import design_inp
 
 # One is broken on purpose. The others await their sizes, and EPANET's own heads for them are around -1e20.
@@ -67,7 +67,7 @@ def test_design_inp_changes_only_the_design(tmp_path):
         problem_file(tmp_path, network, decisions=decisions, limits={"min_pressure": "43 m"}),
         tmp_path / "out",
     )
-    patched = design_inp(pipega.load_problem(path), np.array([1, 0, 2]))
+    patched = design_inp(load_problem(path), np.array([1, 0, 2]))
     expected = network.replace("80   125  0  Open", "80   125  0  Closed").replace("7 Open", "7 Closed")
     expected = expected.replace("main\r\n", "main\r\n P1_dup\tR\tA\t640.5\t80\t125\t0\tOpen\r\n")
     assert patched == expected.replace("410.5  100", "410.5  80").encode()

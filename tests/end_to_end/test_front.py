@@ -10,7 +10,7 @@ from playwright.sync_api import sync_playwright
 from report_pages import HILL, HILL_PRICES
 from support import DATA, VILLAGE, problem_file, run_cli, stock
 
-from pipega.cli.work import trading_off
+from pipega.api import fronts
 from pipega.optimizers.pareto import rounds
 
 CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
@@ -31,7 +31,7 @@ def test_a_pick_is_handed_over_from_the_front_in_the_folder(tmp_path, monkeypatc
     front, page = rows(out / "front.csv"), (out / "report.html").read_bytes()
     assert list(front[0]) == ["design", "cost", "resilience"] and not (out / "design.csv").exists()
     with monkeypatch.context() as patch:
-        patch.delattr(trading_off, "search_front")
+        patch.delattr(fronts, "search_front")
         assert run_cli(*command, "--pick", 3).status == 0
         assert f"designs 1 to {len(front)}" in run_cli(*command, "--pick", 999).err
         assert "other inputs or options" in run_cli(*command, "--pick", 3, "--resilience", "network").err

@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 from support import DATA, EPYT, VILLAGE, make_problem, random_designs, random_network, stock, write
 
-import pipega
 from pipega.engines.native import dispatch, sparsity
 from pipega.engines.native.kernels.batch import evaluate_batch
 from pipega.engines.native.linear_theory import LinearTheory
 from pipega.model import measures as m
 from pipega.network.graph import adjacency, breadth_first, loop_edges
 from pipega.numerics.threads import set_threads
+from pipega.spec.building import load_problem
 from pipega.spec.designs import design_inp
 
 SIZES = "diameter_mm,cost_per_m\n40,1\n80,2\n150,4\n400,9\n"
@@ -91,7 +91,7 @@ def test_every_flow_unit_gives_the_heads_of_stock_epanet(tmp_path, units):
 
 @pytest.mark.parametrize("name", ["hanoi/reliability", "new_york/abdel_gawad", "stand_in_47/problem"])
 def test_a_result_does_not_depend_on_its_batch(name):
-    problem = pipega.load_problem(DATA / f"{name}.yaml")
+    problem = load_problem(DATA / f"{name}.yaml")
     designs = random_designs(problem, 53)
     if not problem.objective.is_cost:
         designs |= random_designs(problem, 53, 1) | random_designs(problem, 53, 2) | random_designs(problem, 53, 3)
@@ -185,7 +185,7 @@ def test_problems_that_differ_only_in_their_limits_and_decisions_share_a_kernel(
     make_problem(tmp_path).solver.compile()
     compiled = len(evaluate_batch.signatures)
     for name in ("hanoi/reliability", "new_york/abdel_gawad", "two_loop/problem"):
-        problem = pipega.load_problem(DATA / f"{name}.yaml")
+        problem = load_problem(DATA / f"{name}.yaml")
         for count in (0, 1, 20):
             problem.evaluate(random_designs(problem, count))
         problem.simulate(random_designs(problem, 1))

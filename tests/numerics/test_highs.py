@@ -10,6 +10,7 @@ from pipega.numerics import highs
 from pipega.numerics.highs import Program
 from pipega.optimizers.local_search.linearise import Neighbourhood
 from pipega.optimizers.local_search.milp_step import Step
+from pipega.spec.building import load_problem
 
 
 def callers_solve(threads):
@@ -27,7 +28,7 @@ def covering(need=1.5):
 
 
 def test_neither_we_nor_the_caller_notice_the_others_threads():
-    problem = pipega.load_problem(DATA / "two_loop/problem.yaml")
+    problem = load_problem(DATA / "two_loop/problem.yaml")
     alone = pipega.optimize(problem, evaluations=1500)
     try:
         assert callers_solve(threads=2) == highspy.HighsStatus.kOk

@@ -16,6 +16,7 @@ from pipega.optimizers.pareto.edges import Edges
 from pipega.optimizers.pareto.gradients import gradients_at
 from pipega.optimizers.pareto.messages import best_options
 from pipega.optimizers.pareto.settings import FrontSettings
+from pipega.spec.building import load_problem
 from pipega.verification import front as trade_off
 from pipega.verification.check import Verification
 
@@ -57,7 +58,7 @@ def test_the_search_finds_the_whole_front_of_a_quarter_million_designs(tmp_path,
 
 
 def test_a_seed_repeats_within_its_budget_and_starts_from_the_optimisers_design():
-    problem = pipega.load_problem(DATA / "two_loop/problem.yaml")
+    problem = load_problem(DATA / "two_loop/problem.yaml")
     first, again = (pipega.front(problem, seed=3, evaluations=2000) for _ in range(2))
     assert first.evaluations == 2000 and first.designs == again.designs
     assert first.cost[0] <= pipega.optimize(problem, seed=3, evaluations=900).cost

@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import DATA, make_problem, random_network, without_short_cuts
 
-import pipega
 from pipega.numerics import chance
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.genetic import memo
@@ -14,6 +13,7 @@ from pipega.optimizers.genetic.evolution import valve_graph
 from pipega.optimizers.genetic.operators import coding, selection, trees, variation
 from pipega.optimizers.registry import preset_settings
 from pipega.optimizers.runs import run_search
+from pipega.spec.building import load_problem
 
 
 def stream(seed=0):
@@ -166,7 +166,7 @@ def test_a_step_that_turns_back_always_changes_a_gene_with_a_choice():
 
 def test_a_run_stops_when_it_has_stalled():
     settings = preset_settings("pseudo_genetic", stall_generations=12)
-    run = run_search(pipega.load_problem(DATA / "two_loop/problem.yaml"), "pseudo_genetic", settings, 0, Budget())
+    run = run_search(load_problem(DATA / "two_loop/problem.yaml"), "pseudo_genetic", settings, 0, Budget())
     assert len(run.curve["best"]) - 1 == np.argmin(run.curve["best"]) + 12
 
 
@@ -202,7 +202,7 @@ def record(run):
     ],
 )
 def test_the_compiled_evaluator_and_recalling_repeats_change_nothing_in_a_run(monkeypatch, algorithm, data, changes):
-    problem, settings = pipega.load_problem(DATA / f"{data}.yaml"), preset_settings(algorithm, **changes)
+    problem, settings = load_problem(DATA / f"{data}.yaml"), preset_settings(algorithm, **changes)
     with problem.solver.direct_call(settings.population) as solver:
         assert solver.kernel_address
     quick = record(run_search(problem, algorithm, settings, 3, Budget(10_001)))
@@ -211,7 +211,7 @@ def test_the_compiled_evaluator_and_recalling_repeats_change_nothing_in_a_run(mo
 
 
 def test_a_compiled_run_heeds_the_clock_and_its_watcher():
-    problem, settings = pipega.load_problem(DATA / "hanoi/problem.yaml"), preset_settings("pseudo_genetic")
+    problem, settings = load_problem(DATA / "hanoi/problem.yaml"), preset_settings("pseudo_genetic")
     assert run_search(problem, "pseudo_genetic", settings, 0, Budget(10**9, 0.05)).evaluations < 10**9
     assert (
         run_search(problem, "pseudo_genetic", settings, 0, Budget(10**9), watcher=lambda *_: True).evaluations < 10**9

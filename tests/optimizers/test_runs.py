@@ -14,6 +14,7 @@ from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.registry import ALGORITHMS, preset_settings
 from pipega.optimizers.runs import run_search
 from pipega.optimizers.screening import Screen
+from pipega.spec.building import load_problem
 from pipega.spec.designs import design_inp
 
 SIZING = [name for name in ALGORITHMS if name != "evolution_program"]
@@ -22,7 +23,7 @@ TEN_SIZES = "diameter_mm,cost_per_m\n" + "".join(f"{size},{size**1.4 / 20:.2f}\n
 
 
 def load(name):
-    return pipega.load_problem(DATA / f"{name}.yaml")
+    return load_problem(DATA / f"{name}.yaml")
 
 
 def run(problem, algorithm, seed, evaluations, **changes):
@@ -144,7 +145,7 @@ def test_hidden_diameters_play_no_part(tmp_path):
     network = (DATA / "town/town.inp").read_text()
     designs = [
         pipega.optimize(
-            pipega.load_problem(problem_file(tmp_path, text, TEN_SIZES), hide_diameters=True), evaluations=400
+            load_problem(problem_file(tmp_path, text, TEN_SIZES), hide_diameters=True), evaluations=400
         ).design
         for text in (network, network.replace("300       140", "100       140"))
     ]
@@ -177,7 +178,7 @@ def test_a_short_search_is_no_dearer_than_the_files_own_pipes_or_one_size(tmp_pa
     assert pipega.optimize(problem, evaluations=16).cost <= scores.cost[scores.feasible].min()
     good = pipega.optimize(problem, evaluations=20_000)
     write(tmp_path, "network.inp", design_inp(problem, good.choices))
-    assert pipega.optimize(pipega.load_problem(tmp_path / "problem.yaml"), evaluations=16).cost == good.cost
+    assert pipega.optimize(load_problem(tmp_path / "problem.yaml"), evaluations=16).cost == good.cost
 
 
 @pytest.mark.parametrize("row", ["660.4,999999999", "228.6,1e12"])

@@ -12,11 +12,11 @@ from period_runs import period_run
 from report_pages import DAY, HILL, HILL_JUNCTIONS, HILL_PRICES, HILL_SIZES, Page, evaluated, sizes_table, value
 from support import PRICES, PUMPED, VILLAGE, make_problem, problem_file, run_cli, stock, write
 
-import pipega
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
 from pipega.report.costs import cost_sentences
 from pipega.report.outcome import Outcome
+from pipega.spec.building import load_problem
 from pipega.verification.check import Verification
 
 RENEW = [{"pipes": "all", "action": "renew", "options": ["replace", "duplicate"]}]
@@ -114,7 +114,7 @@ def test_critical_points_cover_every_kind_of_limit(tmp_path):
     out = evaluated(tmp_path, sizes_table(HILL_SIZES), network, prices, limits=limits, loadings=DAY)
     rows = Page(out).table("critical")
     assert len({row["limit"] for row in rows}) == 13
-    titles = {limit.name: limit.title for limit in pipega.load_problem(tmp_path / "problem.yaml").system.limits}
+    titles = {limit.name: limit.title for limit in load_problem(tmp_path / "problem.yaml").system.limits}
     broken = {titles[found["limit"]] for found in json.loads((out / "result.json").read_text())["violations"]}
     assert {row["limit"] for row in rows if row["met"] == "no"} == broken
 
@@ -179,13 +179,14 @@ def test_a_proof_is_claimed_only_for_the_design_that_it_covers(tmp_path):
 def test_the_page_needs_no_plotting_library(tmp_path):
     path = problem_file(tmp_path, HILL, HILL_PRICES, loadings=DAY)
     script = (
-        "import sys, numpy, pipega\n"
-        "from pipega.report.files import handover_files\n"
+        "import sys, numpy\n"
+        "from pipega.spec.building import load_problem\n"
+        "from pipega.report.files import design_files\n"
         "from pipega.report.outcome import Outcome\n"
         "from pipega.verification.check import Verification\n"
-        "verdict = Verification(pipega.load_problem(sys.argv[1]), numpy.full(6, 2))\n"
+        "verdict = Verification(load_problem(sys.argv[1]), numpy.full(6, 2))\n"
         "loaded = set(sys.modules)\n"
-        "handover_files(Outcome(verdict))\n"
+        "design_files(Outcome(verdict))\n"
         "print({'matplotlib', 'seaborn', 'pandas'} & set(sys.modules), 'scipy.sparse' in set(sys.modules) - loaded)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == "set() False\n"

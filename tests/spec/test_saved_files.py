@@ -7,6 +7,7 @@ import pytest
 from support import PRICES, SAVED_AS, make_problem, problem_file, write
 
 import pipega
+from pipega.spec.building import load_problem
 from pipega.spec.catalogue import read_catalogue
 
 
@@ -113,7 +114,7 @@ PROBLEMS = {name: save(PROBLEM) for name, save in SAVED_AS.items()} | {
 @pytest.mark.parametrize("kind", PROBLEMS)
 def test_a_problem_file_reads_the_same_however_it_is_saved(tmp_path, kind):
     problem_file(tmp_path)
-    problem = pipega.load_problem(write(tmp_path, "saved.yaml", PROBLEMS[kind]))
+    problem = load_problem(write(tmp_path, "saved.yaml", PROBLEMS[kind]))
     assert problem.pipes == ["7", "P1"]
     assert problem.system.loadings[0].min_head_m == pytest.approx([41, 44, 39])
 
@@ -143,7 +144,7 @@ def test_a_problem_file_reads_the_same_however_it_is_saved(tmp_path, kind):
 def test_a_bad_problem_file_is_refused(tmp_path, old, new, message):
     problem_file(tmp_path)
     with pytest.raises(pipega.InputError, match=f"bad.yaml.*{message}"):
-        pipega.load_problem(write(tmp_path, "bad.yaml", PROBLEM.replace(old, new)))
+        load_problem(write(tmp_path, "bad.yaml", PROBLEM.replace(old, new)))
 
 
 @pytest.mark.parametrize(
@@ -164,6 +165,6 @@ def test_a_bad_node_table_is_refused(tmp_path, content, message):
 
 def test_a_key_with_no_value_draws_a_warning(tmp_path, caplog):
     problem_file(tmp_path)
-    pipega.load_problem(write(tmp_path, "saved.yaml", PROBLEM + "  max_velocity:\n  min_velocity: null\n"))
+    load_problem(write(tmp_path, "saved.yaml", PROBLEM + "  max_velocity:\n  min_velocity: null\n"))
     assert "line 7: 'max_velocity' has no value" in caplog.text
     assert "min_velocity" not in caplog.text

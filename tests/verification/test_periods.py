@@ -12,6 +12,7 @@ from support import EPYT, VILLAGE, make_problem, problem_file, random_designs, r
 import pipega
 from pipega.metrics.pressure import MIN_PRESSURE, NEGATIVE_PRESSURE
 from pipega.numerics.threads import set_threads
+from pipega.spec.building import load_problem
 from pipega.spec.designs import design_inp
 
 PRICES = {60: 17, 80: 22, 110: 31, 150: 45, 200: 66}
@@ -52,7 +53,7 @@ def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, enumerated, e
     cost, energy_kwh = enumerated
     with_energy = cost + energy_kwh * 365 * 1.5 * sum(1.04**-year for year in range(1, 21))
     assert cost.argmin() != with_energy.argmin()
-    found = pipega.optimize(pipega.load_problem(village(tmp_path, energy=energy)))
+    found = pipega.optimize(load_problem(village(tmp_path, energy=energy)))
     assert found.total_cost == pytest.approx((with_energy if energy else cost).min())
     assert found.cost == cost[(with_energy if energy else cost).argmin()]
 
@@ -168,7 +169,7 @@ def test_a_pattern_that_nothing_uses_makes_no_period(tmp_path):
 def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
     write(tmp_path, "works.csv", "node,demand_lps\nB,2\n")
     loadings = [DAY[0] | {"demand_multiplier": 1.2, "nodes": "works.csv"}]
-    problem = pipega.load_problem(village(tmp_path, decisions=[], loadings=loadings))
+    problem = load_problem(village(tmp_path, decisions=[], loadings=loadings))
     by_hand = run_text(tmp_path, tank_village().replace("20 6 day", "20 7.2 day").replace("24 5 day", "24 2"))
     slack = problem.simulate(np.zeros((1, 0), dtype=np.int64))[1].slacks[MIN_PRESSURE]
     assert slack[0, 0, 1:] == pytest.approx(by_hand.pressure[:, 1:3].min(axis=0) - 25, abs=1e-4)
@@ -176,8 +177,8 @@ def test_a_period_takes_a_multiplier_and_constant_demands(tmp_path):
 
 def test_a_tank_table_overrides_the_rule(tmp_path):
     write(tmp_path, "tanks.csv", "Tank;min level (m);end level (m)\nT;1,0;1,5\n")
-    usual = pipega.optimize(pipega.load_problem(village(tmp_path)))
-    problem = pipega.load_problem(village(tmp_path, limits=LIMITS | {"tanks": "tanks.csv"}))
+    usual = pipega.optimize(load_problem(village(tmp_path)))
+    problem = load_problem(village(tmp_path, limits=LIMITS | {"tanks": "tanks.csv"}))
     eased = pipega.optimize(problem)
     level = run(write(tmp_path, "design.inp", design_inp(problem, eased.choices))).pressure[:, -1]
     assert eased.cost < usual.cost
@@ -234,9 +235,7 @@ def test_bad_settings_are_refused_with_their_line(tmp_path, keys, table, message
     write(tmp_path, "tanks.csv", table or "tank,min_level_m\nT,1")
     head = "network: network.inp\ncatalogue: prices.csv\ndecisions: [{pipes: all}]\n"
     with pytest.raises(pipega.InputError, match=message):
-        pipega.load_problem(
-            write(tmp_path, "bad.yaml", f"{head}limits: {{min_pressure: 9 m, tanks: tanks.csv}}\n{keys}")
-        )
+        load_problem(write(tmp_path, "bad.yaml", f"{head}limits: {{min_pressure: 9 m, tanks: tanks.csv}}\n{keys}"))
 
 
 def test_a_falling_volume_curve_is_an_error_only_in_a_period(tmp_path):
@@ -247,7 +246,7 @@ def test_a_falling_volume_curve_is_an_error_only_in_a_period(tmp_path):
 
 
 def test_evaluating_from_several_threads_gives_the_same_verdicts(tmp_path):
-    problem = pipega.load_problem(village(tmp_path, loadings=[{"name": "now"}, {"name": "morning", "period": "3 h"}]))
+    problem = load_problem(village(tmp_path, loadings=[{"name": "now"}, {"name": "morning", "period": "3 h"}]))
     designs = random_designs(problem, 400)
     with ThreadPoolExecutor(4) as pool:
         parts = list(pool.map(lambda part: problem.evaluate(part).max_deficit, np.split(designs, 100)))
@@ -257,7 +256,7 @@ def test_evaluating_from_several_threads_gives_the_same_verdicts(tmp_path):
 def test_epanet_gives_the_same_bits_on_any_number_of_threads(tmp_path, monkeypatch):
     monkeypatch.setattr("pipega.engines.epanet.engine._THREADS_FROM_LINKS", 0)
     loadings = [*DAY, {"name": "fire", "fire_flow": "5 L/s"}]
-    problem, found = pipega.load_problem(village(tmp_path, loadings=loadings, bursts="loops")), []
+    problem, found = load_problem(village(tmp_path, loadings=loadings, bursts="loops")), []
     try:
         for threads in (1, 3):
             set_threads(threads)

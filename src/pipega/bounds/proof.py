@@ -52,14 +52,6 @@ class Proof:
         }
 
 
-def prove(problem: CompiledProblem, *, seconds: float = DEFAULT_SECONDS) -> Proof:
-    """Search for a good design, then bound the cost from below until the gap closes or the time is up.
-
-    Raises `InputError` for a problem that it cannot bound.
-    """
-    return bound_cost(problem, seconds)
-
-
 def bound_cost(
     problem: CompiledProblem, seconds: float, known: np.ndarray | None = None, watcher: ProofWatcher | None = None
 ) -> Proof:

@@ -1,6 +1,7 @@
 """`pipega front`"""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated
 
 from typer import BadParameter, Exit, Option
@@ -31,7 +32,7 @@ class Asked:
     evaluations: Annotated[int | None, Option(min=1, help="The most simulations.")] = None
     seconds: Annotated[float | None, Option(callback=positive, help="About how many seconds to take, at most.")] = None
     hide_diameters: Annotated[
-        bool | None, Option("--hide-diameters", help="Do not show the search the file's own diameters.")
+        bool | None, Option("--hide-diameters", help="Do not show the search the existing diameters.")
     ] = None
 
 
@@ -51,9 +52,11 @@ def front(
     threads: Threads = None,
 ) -> None:
     """Set cost against resilience. With no budget, the search stops by itself; Ctrl-C keeps the front so far."""
-    from pipega.cli.work.opening import open_problem
-    from pipega.cli.work.trading_off import front_and_pick
+    from pipega.cli import work
+    from pipega.cli.opening import open_problem
 
     opened = open_problem(problem, inline, "size", threads, bool(asked.hide_diameters))
-    if not front_and_pick(opened, vars(asked), vars(inline), pick, out):
+    given = {key: value for key, value in vars(asked).items() if value is not None}
+    options = {key: "table" if isinstance(v, Path) else v for key, v in vars(inline).items() if v is not None}
+    if not work.front(opened, given, options, pick, out):
         raise Exit(NO_FEASIBLE_DESIGN)

@@ -74,18 +74,6 @@ class Effort:
     seconds: Annotated[float | None, Option(callback=positive, help="The most seconds for each run.")] = None
 
 
-@dataclass(frozen=True)
-class Request:
-    algorithm: str | None
-    seed: int
-    runs: int
-    evaluations: int | None
-    seconds: float | None
-    start_from_file: bool = False
-    prove_seconds: float | None = None
-    hide_diameters: bool = False
-
-
 def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     """Show typer the fields of each dataclass argument as options of the command's own."""
     own = inspect.signature(command).parameters

@@ -15,8 +15,8 @@ def prove(
     threads: Threads = None,
 ) -> None:
     """Bound the least possible cost from below, and prove a design optimal if the gap closes."""
-    from pipega.cli.work.opening import open_problem, steady_by_default
-    from pipega.cli.work.proving import write_proof
+    from pipega.cli import work
+    from pipega.cli.opening import open_problem, steady_by_default
 
-    if not write_proof(open_problem(problem, steady_by_default(problem, inline), "size", threads), seconds, out):
+    if not work.prove(open_problem(problem, steady_by_default(problem, inline), "size", threads), seconds, out):
         raise Exit(NO_FEASIBLE_DESIGN)

@@ -5,15 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Exit, Option
 
-from pipega.cli.options import (
-    GENETIC,
-    NO_FEASIBLE_DESIGN,
-    Closing,
-    Effort,
-    Out,
-    Request,
-    Threads,
-)
+from pipega.cli.options import GENETIC, NO_FEASIBLE_DESIGN, Closing, Effort, Out, Threads
 from pipega.errors import InputError
 
 
@@ -28,11 +20,11 @@ def valves(
     threads: Threads = None,
 ) -> None:
     """Find the valve closures that leave the least excess pressure."""
-    from pipega.cli.work.opening import open_problem
-    from pipega.cli.work.searching import search_and_hand_over
+    from pipega.cli import work
+    from pipega.cli.opening import open_problem
 
     problem = open_problem(network, inline, "close", threads)
     if problem.objective.is_cost:
         raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
-    if not search_and_hand_over(problem, Request(algorithm, **vars(effort)), out):
+    if not work.search(problem, out, algorithm=algorithm, **vars(effort)):
         raise Exit(NO_FEASIBLE_DESIGN)

@@ -92,12 +92,12 @@ def file_hashes(paths: Iterable[Source]) -> dict[str, str]:
     return {path.as_posix(): hashlib.sha256(path.read_bytes()).hexdigest() for path in paths}
 
 
-def check_destination(folder: Path, names: Iterable[str], inputs: Sequence[Source]) -> None:
+def check_destination(folder: Path, names: Iterable[str], inputs: Sequence[Path]) -> None:
     """Fail before a long run, not after it, if its outputs cannot be written or would replace an input."""
     for path in (folder / name for name in names):
         if path.is_dir():
             raise Place(path).error("is a folder, so the output cannot be written there")
-        if path.exists() and any(path.samefile(source) for source in inputs if isinstance(source, Path)):
+        if path.exists() and any(path.samefile(source) for source in inputs if source.exists()):
             raise Place(path).error("is an input of this run, and would be overwritten; choose another --out")
     nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
     if not nearest.is_dir():

@@ -8,7 +8,7 @@ from pipega.verification.waivers import used_waivers, waiver_sentences
 
 
 def caveats(outcome: Outcome) -> list[str]:
-    verification, result, network = outcome.verification, outcome.result, outcome.verification.problem.system.network
+    verification, network = outcome.verification, outcome.verification.problem.system.network
     lines = []
     if verification.has_own_constants:
         lines.append(
@@ -16,7 +16,7 @@ def caveats(outcome: Outcome) -> list[str]:
             f" {'feasible' if verification.own.feasible else 'infeasible'}. EPANET uses its own, and the"
             " design's pressures here are EPANET's."
         )
-    if result and not result.feasible and verification.own.feasible:
+    if not outcome.feasible and verification.own.feasible:
         lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
     if outcome.interrupted:
         lines.append("The search was interrupted, so better designs may exist.")

@@ -27,13 +27,13 @@ _RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
 
 
 def design_page(outcome: Outcome) -> bytes:
-    verification, result = outcome.verification, outcome.result
+    verification = outcome.verification
     assessment, problem, system = verification.in_epanet, verification.problem, verification.problem.system
     unit, listed = system.network.units.length, min(len(system.loadings), _MOST_LOADINGS_LISTED)
     page = fill(
         "design.html",
         name=system.network.inp.path.name,
-        subject="Check of" if not result and outcome.is_existing else problem.subject,
+        subject="Check of" if not outcome.algorithm and outcome.is_existing else problem.subject,
         outcome=outcome,
         verification=verification,
         problem=problem,
@@ -57,8 +57,7 @@ def design_page(outcome: Outcome) -> bytes:
         junctions=sorted(outcome.junctions, key=lambda row: _worst_first(row, unit)),
         convergence=_convergence(problem, list(outcome.runs)),
         runs=[
-            row | {"seconds": round(run.seconds, 2)}
-            for row, run in zip(result.runs if result else [], outcome.runs, strict=True)
+            row | {"seconds": round(run.seconds, 2)} for row, run in zip(outcome.run_rows, outcome.runs, strict=True)
         ],
         digest=hashlib.sha256(verification.inp).hexdigest(),
     )

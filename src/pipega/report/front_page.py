@@ -22,9 +22,7 @@ _NO_LIMIT = 65535  # among margins, which are sent as 16 bits
 
 def front_files(front: Front, interrupted: bool, outages_s: float) -> dict[str, bytes]:
     """`bursts_s` is the effort allowed for trying bursts."""
-    columns = {"design": range(1, len(front) + 1), "cost": front.cost.tolist(), "resilience": front.resilience.tolist()}
-    if front.problem.system.energy_price:
-        columns["total_cost"] = front.total_cost.tolist()
+    columns = {name: values.tolist() for name, values in front.columns().items()}
     return {
         "front.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
         "front_designs.csv": _designs_table(front),

@@ -34,17 +34,17 @@ MAX_SCENARIOS = 1_000_000
 
 
 def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> CompiledProblem:
-    """Read a problem file. Raises `InputError`, naming the file, line and cause, if it cannot be used.
+    """With `hide_diameters`, no search is shown the sizes that the network file has, as a benchmark requires."""
+    return compile_document(*read_problem_file(Path(path)), Path(path), hide_diameters)
 
-    With `hide_diameters`, no search is shown the sizes that the network file has, as a benchmark requires.
-    """
-    path = Path(path)
-    spec, document = read_problem_file(path)
+
+def compile_document(spec: ProblemFile, document: Document, path: Path | None, hide_diameters: bool) -> CompiledProblem:
+    """Names of files are relative to the problem file at `path`, if there is one."""
+    folder = path.parent if path else Path()
     for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining)):
-        if isinstance(name, Path) and not os.path.exists(path.parent / name):  # noqa: PTH110  (pathlib raises for too long a name)
-            raise document.place(key).error(f"there is no file {path.parent / name}")
-    network = read_network(path.parent / spec.network)
-    return build_problem(spec, document, path.parent, network, path, hide_diameters)
+        if isinstance(name, Path) and not os.path.exists(folder / name):  # noqa: PTH110  (pathlib raises for too long a name)
+            raise document.place(key).error(f"there is no file {folder / name}")
+    return build_problem(spec, document, folder, read_network(folder / spec.network), path, hide_diameters)
 
 
 def build_problem(

@@ -60,7 +60,7 @@ def _file_name(name: Any) -> Source:
     if isinstance(name, MemoryFile):
         return name
     if not isinstance(name, str) or not name:
-        raise ValueError("should be the name of a file")
+        raise ValueError("should be the name of a file, or in Python a DataFrame (for the network, a WNTR model)")
     return Path(name.replace("\\", "/"))
 
 

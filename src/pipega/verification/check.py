@@ -29,6 +29,10 @@ class Verification:
     def __init__(self, problem: CompiledProblem, design: np.ndarray) -> None:
         self.problem, self.design = problem, design
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Engines hold memory of their own, so a copy works its parts out anew."""
+        return Verification, (self.problem, self.design)
+
     @cached_property
     def inp(self) -> bytes:
         return design_inp(self.problem, self.design)

@@ -1,22 +1,22 @@
-"""`pipega.front`: search for the front of cost against resilience, and keep the designs that EPANET confirms."""
+"""A front of cost against resilience, with only the designs that EPANET confirms."""
 
 from collections import Counter
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pipega.errors import InputError
 from pipega.metrics.pressure import MIN_PRESSURE
-from pipega.metrics.resilience import KINDS, Kind
-from pipega.optimizers.evaluator import Budget
+from pipega.metrics.resilience import Kind
 from pipega.optimizers.pareto.pareto import knee, thinned, undominated
-from pipega.optimizers.pareto.rounds import CHECKING_S, FrontRun, search_front
-from pipega.optimizers.pareto.settings import FrontSettings
+from pipega.optimizers.pareto.rounds import CHECKING_S, FrontRun
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification
 from pipega.verification.outages import FEWEST_TRIED, outage_s, pipes_on_loops
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 MOST_DESIGNS, _FEWEST_DESIGNS = 2000, 10
 _MOST_VALUES = 2_000_000  # designs times elements, which the page must hold
@@ -58,26 +58,34 @@ class Front:
         """The place of the design past which resilience costs more than it does on average over the front."""
         return knee(self.total_cost, self.resilience) if len(self) else None
 
+    def to_frame(self) -> "DataFrame":
+        """The rows of front.csv. The index is the place in `designs` and `choices`."""
+        from pandas import DataFrame
+
+        return DataFrame(self.columns())
+
+    def columns(self) -> dict[str, np.ndarray]:
+        columns = {"design": np.arange(1, len(self) + 1), "cost": self.cost, "resilience": self.resilience}
+        return columns | ({"total_cost": self.total_cost} if self.problem.system.energy_price else {})
+
+    def record(self) -> dict[str, Any]:
+        """What front.json says of it."""
+        return {
+            "engine": self.problem.engine,
+            "evaluations": self.evaluations,
+            "complete": self.is_complete,
+            "knee": (self.knee or 0) + 1,
+            "cost": self.cost.tolist(),
+            "resilience": self.resilience.tolist(),
+            "confirmed": [check.confirmed for check in self.checks],
+            "choices": self.choices.tolist(),
+        }
+
     def standing(self) -> list[str]:
         """What EPANET says of the designs, in sentences."""
         doubts = Counter(check.headline for check in self.checks if not check.confirmed)
         confirmed = f"{len(self) - doubts.total():,} of the {len(self):,} designs" if doubts else "every design"
         return [f"EPANET confirms {confirmed}.", *(f"For {count:,}: {doubt}" for doubt, count in doubts.items())]
-
-
-def front(
-    problem: CompiledProblem,
-    *,
-    seed: int = 0,
-    seconds: float | None = None,
-    evaluations: int | None = None,
-    resilience: Kind = "network",
-) -> Front:
-    """What more money buys. `resilience` is network (Prasad and Park) or todini. With no budget, it stops by itself."""
-    if resilience not in KINDS:
-        raise InputError(f"resilience must be {' or '.join(KINDS)}, not {resilience!r}")
-    run = search_front(problem, FrontSettings(resilience=resilience), seed, Budget(evaluations, seconds))
-    return confirmed_front(problem, run)
 
 
 def _is_plain(problem: CompiledProblem) -> bool:

@@ -4,15 +4,15 @@ import numpy as np
 import pytest
 from support import DATA
 
-import pipega
 from pipega.bounds.enumeration import connected_subgraphs, enumerate_valves, spanning_trees
 from pipega.io.tables import read_table
+from pipega.spec.building import load_problem
 from pipega.spec.designs import read_named_designs, with_diameters
 from pipega.verification.reanalysis import reanalyse
 
 
 def judged(problem_name):
-    problem = pipega.load_problem(DATA / f"{problem_name}.yaml")
+    problem = load_problem(DATA / f"{problem_name}.yaml")
     designs = read_named_designs(problem.files[0].parent / "published_designs.csv", problem)
     exact = {name: with_diameters(problem, diameters) for name, diameters in designs.items()}
     return {name: reanalyse(sized, choices[None], with_heads=True)[0] for name, (sized, choices, _) in exact.items()}
@@ -32,7 +32,7 @@ def test_dandys_45_heads_and_every_verdict():
 
 @pytest.mark.parametrize(("name", "margin_ft"), [("dandy", -0.03), ("abdel_gawad", -0.006), ("problem", 0.054)])
 def test_the_constants_decide_the_cheapest_new_york_design(name, margin_ft):
-    problem = pipega.load_problem(DATA / f"new_york/{name}.yaml")
+    problem = load_problem(DATA / f"new_york/{name}.yaml")
     inches = {"7": 144, "16": 96, "17": 96, "18": 84, "19": 72, "21": 72}
     design = [
         int(np.abs(decision.options.size_m / 0.0254 - inches.get(pipe, 0)).argmin())
@@ -59,7 +59,7 @@ def test_the_printed_design_for_bursts_fails_seven_of_them():
 
 
 def test_hanoi_survives_its_27_bursts_only_with_the_larger_size():
-    problem = pipega.load_problem(DATA / "hanoi/reliability.yaml")
+    problem = load_problem(DATA / "hanoi/reliability.yaml")
     assert len(problem.system.bursts) == 27
     assert problem.evaluate([[6] * 34, [5] * 34]).feasible.tolist() == [True, False]
 
@@ -67,7 +67,7 @@ def test_hanoi_survives_its_27_bursts_only_with_the_larger_size():
 def test_savic_and_walters_counts():
     square = [(0, 1), (1, 2), (2, 3), (3, 0), (0, 2)]
     assert (spanning_trees(4, square), connected_subgraphs(4, square)) == (8, 14)
-    problem = pipega.load_problem(DATA / "stand_in_17/problem.yaml")
+    problem = load_problem(DATA / "stand_in_17/problem.yaml")
     counts = enumerate_valves(problem)
     assert (counts.settings, counts.connected, counts.trees) == (131_072, 52_340, 5716)
     assert spanning_trees(9, problem.system.network.grounded_ends) == 5716

@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from pipega.api.problem import described
 from pipega.cli.options import Inline, Sizing
 from pipega.errors import InputError, Place
 from pipega.io.documents import Document
@@ -55,12 +56,7 @@ def open_problem(
         problem = load_problem(path, hide_diameters=hide_diameters)
     else:
         problem = _from_options(path, given, "renew" if "renew" in given else action, hide_diameters)
-    system, network = problem.system, problem.system.network
-    log.info(
-        "%s: %d junctions, %d links, %d decisions, %s scenario%s, on the %s engine.",
-        network.inp.path, network.junction_count, system.existing.is_built.sum(),
-        len(problem.pipes), f"{len(system.scenarios):,}", "s" * (len(system.scenarios) > 1), problem.engine,
-    )  # fmt: skip
+    log.info("%s.", described(problem))
     return problem
 
 

@@ -1,0 +1,128 @@
+"""The parts of a problem as typed classes.
+
+The schemas in `spec` do all the checking. The annotations here tell editors and type checkers what a user may write,
+which differs from what a schema holds once it has read it: "20 m" and not a quantity. A test keeps their keys in step.
+"""
+
+import inspect
+from collections.abc import Iterable, Mapping
+from copy import deepcopy
+from os import PathLike
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeAlias, dataclass_transform
+
+from pipega.api.conversion import plain
+from pipega.io.documents import Document, Schema
+from pipega.spec import decisions, schema
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Table: TypeAlias = "str | PathLike[str] | DataFrame"
+Ids: TypeAlias = Iterable[str | int]
+Pipes: TypeAlias = Literal["all"] | Ids | Mapping[str, Any]
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True, eq_default=False)
+class Keys:
+    """Keywords that are checked at once, and kept as they were given."""
+
+    _schema: ClassVar[type[Schema]]
+
+    def __init_subclass__(cls) -> None:
+        """Give `help` and a notebook's completion the keywords."""
+        keys = {name: hint for base in cls.__mro__[-3::-1] for name, hint in inspect.get_annotations(base).items()}
+        empty, kind = inspect.Parameter.empty, inspect.Parameter.KEYWORD_ONLY
+        cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
+            [inspect.Parameter(name, kind, default=getattr(cls, name, empty), annotation=keys[name]) for name in keys]
+        )
+
+    def __init__(self, **keys: Any) -> None:
+        document = Document(type(self).__name__, plain(keys))
+        checked = document.validate(self._schema, document.data)
+        self._keep(document.data | checked.model_dump(include={"action"}))  # which the class of a decision implies
+
+    def _keep(self, data: dict[str, Any]) -> None:
+        vars(self).update(deepcopy(data), _data=data)
+
+    def as_dict(self) -> dict[str, Any]:
+        """The keys that were given, as a problem file has them."""
+        return deepcopy(vars(self)["_data"])
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a {type(self).__name__} cannot be changed; make another, or use Problem.replace")
+
+    def __repr__(self) -> str:
+        keys = (f"{key}={value!r}" for key, value in self.as_dict().items() if key != "action")
+        return f"{type(self).__name__}({', '.join(keys)})"
+
+
+class Limits(Keys):
+    """What a design must meet. Each quantity has its unit: "20 m", "2 m/s", "10 m/km"."""
+
+    _schema = schema.Limits
+
+    min_pressure: str | None = None
+    max_pressure: str | None = None
+    min_velocity: str | None = None
+    max_velocity: str | None = None
+    max_headloss: str | None = None
+    junctions: Literal["all", "with_demand"] = "all"
+    pipes: Literal["all", "new"] = "all"
+    nodes: "Table | None" = None
+    tanks: "Table | None" = None
+    max_closed: int | None = None
+
+
+class Loading(Keys):
+    """Demands to design for: a steady state `at` one time, a `period` such as "24 h", or a fire at each hydrant."""
+
+    _schema = schema.LoadingEntry
+
+    name: str
+    demand_multiplier: float = 1.0
+    nodes: "Table | None" = None
+    period: str = "0"
+    at: str = "0"
+    fire_flow: str | None = None
+    hydrants: "Ids | Table | None" = None
+    limits: Limits | Mapping[str, Any] | None = None
+
+
+class Decision(Keys):
+    pipes: Pipes
+
+
+class _NewPipes(Decision):
+    min_diameter: str | None = None
+    max_diameter: str | None = None
+    catalogue: "Table | None" = None
+    cost_factor: float = 1.0
+    same_size: bool | Literal["runs"] = False
+
+
+class Size(_NewPipes):
+    """Choose each pipe's size from the price list. An `optional` pipe may be left unbuilt."""
+
+    _schema = decisions.Size
+
+    optional: bool = False
+
+
+class Duplicate(_NewPipes):
+    """Lay a parallel pipe beside each pipe, or none."""
+
+    _schema = decisions.Duplicate
+
+
+class Renew(_NewPipes):
+    """Keep each pipe, or take one of the `options`."""
+
+    _schema = decisions.Renew
+
+    options: Iterable[Literal["replace", "duplicate", "reline"]] = ("replace", "duplicate")
+
+
+class Close(Decision):
+    """Close a valve on each pipe, or leave it open."""
+
+    _schema = decisions.Close

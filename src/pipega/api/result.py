@@ -1,0 +1,102 @@
+"""One design, with EPANET's check of it."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pipega.api.simulation import Simulation, simulate
+from pipega.io.output import check_destination, write_bytes
+from pipega.report.files import write_design
+from pipega.report.outcome import Outcome
+from pipega.report.summary import figure_of_merit
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+_VIOLATION_COLUMNS = ("scenario", "limit", "element", "value", "required", "margin", "unit")
+
+
+class Result:
+    """What `optimize` and `evaluate` give. If a search finds nothing feasible, it is the design that comes closest."""
+
+    def __init__(self, outcome: Outcome) -> None:
+        verification, problem = outcome.verification, outcome.verification.problem
+        self._outcome = outcome
+        self.cost: float = verification.cost
+        self.total_cost: float = verification.total_cost  # with the present value of pumping, if that is priced
+        self.feasible: bool = outcome.feasible
+        self.holds_through_period: bool | None = verification.holds_through_period  # None if none was run
+        self.choices: np.ndarray = verification.design
+        self.design: dict[str, float] = problem.diameters(verification.design)
+        self.engine: str = problem.engine
+        self.algorithm: str | None = outcome.algorithm
+        self.runs: list[dict[str, Any]] = outcome.run_rows
+
+    @property
+    def excess_pressure(self) -> float:
+        """Head above the minimum, summed over junctions and scenarios, in the network's length unit."""
+        return self._outcome.excess_pressure
+
+    @property
+    def decisions(self) -> "DataFrame":
+        """The rows of design.csv."""
+        return _frame(self._outcome.schedule)
+
+    @property
+    def violations(self) -> "DataFrame":
+        """Each limit that is broken at each element, at its worst, in the network's units."""
+        return _frame([margin.record() for margin in self._outcome.verification.own.violations()], _VIOLATION_COLUMNS)
+
+    def simulation(self, loading: str | None = None, *, hydrant: str | int | None = None) -> Simulation:
+        """EPANET's results for a loading, by default the first. In a fire, the worst hydrant is the default."""
+        return simulate(self._outcome.verification.in_epanet, loading, hydrant)
+
+    @cached_property
+    def _first(self) -> Simulation:
+        return self.simulation()
+
+    @property
+    def node(self) -> "dict[str, DataFrame]":
+        """`pressure`, `head` and `demand` in the first loading: seconds × node, in SI units."""
+        return self._first.node
+
+    @property
+    def link(self) -> "dict[str, DataFrame]":
+        """`flowrate`, `velocity` and `headloss` in the first loading: seconds × link, in SI units."""
+        return self._first.link
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the design, and each junction at its worst, with matplotlib."""
+        from pipega.report.axes_map import plot_map
+
+        return plot_map(self._outcome.drawing, ax)
+
+    def write_inp(self, path: str | os.PathLike[str]) -> None:
+        """Write the network file with only the design changed: the file that EPANET checked."""
+        check_destination(Path(path).parent, [Path(path).name], self._outcome.inputs.paths)
+        write_bytes(Path(path), self._outcome.verification.inp)
+
+    def write(self, folder: str | os.PathLike[str]) -> None:
+        """Write the folder that the commands write, in place of any earlier run's files."""
+        write_design(Path(folder), self._outcome)
+
+    def __repr__(self) -> str:
+        return f"<Result: {' '.join([*figure_of_merit(self._outcome), self._outcome.verification.headline()])}>"
+
+    def _repr_html_(self) -> str:
+        from pipega.report.maps import draw_map
+        from pipega.report.pages import data_uri, fill
+
+        picture = data_uri(draw_map(self._outcome.drawing).encode(), "image/svg+xml")
+        merit = figure_of_merit(self._outcome)
+        return fill("notebook.html", verification=self._outcome.verification, merit=merit, picture=picture)
+
+
+def _frame(rows: list[dict[str, Any]], columns_if_empty: tuple[str, ...] = ()) -> "DataFrame":
+    from pandas import DataFrame
+
+    return DataFrame(rows, columns=None if rows else columns_if_empty)

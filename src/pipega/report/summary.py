@@ -1,0 +1,133 @@
+"""A design, a front or a proof in a few lines, for a terminal or a notebook."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipega.bounds.proof import Proof
+from pipega.metrics.resilience import TITLES
+from pipega.progress import amount
+from pipega.report.caveats import eased_limits
+from pipega.report.handover import design_rows
+from pipega.report.outcome import Outcome
+from pipega.verification.check import Verification, hours
+from pipega.verification.diagnosis import throttled_pumps
+from pipega.verification.front import Front
+
+Lines = Iterator[str]
+_MOST_LINES = 5
+
+
+def figure_of_merit(outcome: Outcome) -> Lines:
+    verification, problem, proof = outcome.verification, outcome.verification.problem, outcome.proof
+    if outcome.on_front:
+        yield "Design {design_number}: cost {cost:,.2f}, resilience {resilience:.4f}.".format(
+            cost=verification.cost, **outcome.on_front
+        )
+    elif not problem.objective.is_cost:
+        closed, unit = len(problem.system.closed_pipes(verification.design)), problem.system.network.units.length
+        yield f"Excess pressure {outcome.excess_pressure:,.2f} {unit} with {closed} valves closed."
+    elif problem.pipes:
+        bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
+        yield f"Cost {verification.cost:,.2f}.{bound}"
+    if problem.system.has_defaults and problem.objective.is_cost:
+        actions = Counter(row["action"] for row in design_rows(problem, verification.design))
+        yield f"Pipes: {', '.join(f'{count:,} to {action}' for action, count in sorted(actions.items()))}."
+    if outcome.ungrouped_cost is not None:
+        yield f"One size for each group adds {verification.total_cost - outcome.ungrouped_cost:,.2f}."
+
+
+def of_design(outcome: Outcome) -> Lines:
+    yield from figure_of_merit(outcome)
+    yield from _pumping(outcome.verification, outcome.verification.existing)
+    yield outcome.verification.headline()
+    yield from _coverage(outcome.verification)
+
+
+def of_evaluation(outcome: Outcome) -> Lines:
+    verification, problem, own = outcome.verification, outcome.verification.problem, outcome.verification.own
+    system, network, unit = problem.system, problem.system.network, problem.system.network.units.length
+    if not problem.objective.is_cost:
+        yield f"Excess pressure: {outcome.excess_pressure:,.2f} {unit}"
+    elif problem.pipes:
+        yield f"Cost: {verification.cost:,.2f}"
+    yield from _pumping(verification, None)
+    agrees = "agrees" if verification.in_epanet.feasible == own.feasible else "disagrees"
+    yield f"Feasible: {'yes' if own.feasible else 'no'} (EPANET {agrees})"
+    if own.solved:
+        pressure = np.where(system.supplied, own.least_head_m - network.elevation_m, np.inf) / problem.length_m
+        junction = int(pressure.argmin())
+        when = f" ({own.when_lowest(junction)})" if len(system.scenarios) > 1 or system.first_period else ""
+        yield f"Lowest pressure: {pressure[junction]:.3f} {unit}, at junction {network.junction_ids[junction]}{when}"
+    yield from (f"{TITLES[kind]}: {value:.4f}" for kind, value in outcome.resilience.items() if value is not None)
+    yield from (f"  {failure}" for failure in own.failures())
+    yield from _hydrants(outcome)
+    if problem.day and verification.day:
+        holds = "holds" if verification.holds_through_period else "does NOT hold"
+        yield f"Through {hours(problem.day.period_s)}: {holds}"
+    yield from _coverage(verification)
+
+
+def of_front(front: Front) -> Lines:
+    yield f"{len(front):,} design{'s' * (len(front) > 1)} on the front{', which is exact' * front.is_complete}."
+    measure = TITLES[front.measure].replace("Network", "network")
+    for name, place in (("Cheapest", 0), ("Knee", front.knee or 0), ("Most resilient", len(front) - 1)):
+        cost, resilience = front.total_cost[place], front.resilience[place]
+        yield f"  {name}: design {place + 1}, cost {cost:,.2f}, {measure} {resilience:.4f}"
+    yield from front.standing()
+    yield Verification(front.problem, front.choices[0]).checked()
+
+
+def of_proof(proof: Proof, verification: Verification) -> Lines:
+    if proof.proved:
+        effort = f"{proof.boxes:,} branch-and-bound nodes, {proof.seconds:.1f} s"
+        yield f"Proved: {amount(proof.cost)} is the least cost ({effort})."
+    elif proof.lower_bound is not None:
+        span = f"from {amount(proof.lower_bound)} to {amount(proof.cost)}"
+        yield f"Not proved: the least cost is {span}, a gap of {proof.gap:.2%}."
+    if verification.has_own_constants:
+        yield "This holds under the problem's own Hazen-Williams constants, which EPANET cannot use."
+    yield verification.headline()
+    yield from _coverage(verification)
+
+
+def _pumping(verification: Verification, existing: Verification | None) -> Lines:
+    system, run = verification.problem.system, verification.over_time
+    if run and system.network.operation.pumps and verification.energy_kwh is not None:
+        period_s = next(loading.period_s for loading in run.system.loadings if loading.period_s)
+        before = existing.energy_kwh if existing else None
+        beside = "" if before is None else f", against {before:,.0f} in the existing network"
+        yield f"Pumping takes {verification.energy_kwh:,.0f} kWh in {hours(period_s)}{beside}."
+    if system.energy_price:
+        pumping, total = verification.energy_cost, verification.total_cost
+        yield f"Its present value is {pumping:,.2f}, which makes {total:,.2f} in all."
+
+
+def _hydrants(outcome: Outcome) -> Lines:
+    if not (rows := outcome.fires):
+        return
+    units = outcome.verification.problem.system.network.units
+    available, asked = f"available_flow_{units.flow}", f"fire_flow_{units.flow}"
+    more = "; --out or --json gives all" * (len(rows) > _MOST_LINES)
+    meeting = sum(row["holds"] for row in rows)
+    yield f"Hydrants: {meeting:,} of {len(rows):,} give their fire flow within the limits{more}"
+    for row in sorted(rows, key=lambda row: row[available] / row[asked])[:_MOST_LINES]:
+        yield (
+            f"  {row['node']}: residual pressure {row[f'residual_pressure_{units.length}']:.2f} {units.length},"
+            f" limited by {row['critical_node']}, {row[available]:.4g} {units.flow.upper()} available"
+        )
+
+
+def _coverage(verification: Verification) -> Lines:
+    """What went wrong in the extended-period simulation, EPANET's warnings, and what was checked."""
+    if verification.day:
+        yield from (f"  {line}" for line in verification.day.failures(most=1)[:_MOST_LINES])
+        if verification.holds_through_period is False:
+            yield "To design for the whole day, give a loading a period, or use --period with an .inp file."
+    yield from (f"  EPANET warns: {line}" for line in verification.warnings[:_MOST_LINES])
+    yield from (f"  Note: {line}" for line in throttled_pumps(verification))
+    if waived := eased_limits(verification):
+        yield "Waived:"
+        yield from (f"  {line}" for line in waived[:_MOST_LINES])
+    yield verification.checked()
