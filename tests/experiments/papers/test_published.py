@@ -60,7 +60,7 @@ def test_the_printed_design_for_bursts_fails_seven_of_them():
 
 def test_hanoi_survives_its_27_bursts_only_with_the_larger_size():
     problem = load_problem(DATA / "hanoi/reliability.yaml")
-    assert len(problem.system.bursts) == 27
+    assert len(problem.system.outages) == 27
     assert problem.evaluate([[6] * 34, [5] * 34]).feasible.tolist() == [True, False]
 
 
