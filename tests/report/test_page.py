@@ -69,7 +69,7 @@ def test_a_tank_that_lasts_one_day_but_not_three(tmp_path):
     page, one, three = Page(out), period_run(out / "design.inp"), period_run(out / "design.inp", 72)
     assert one[:, 8].min() > 60.6 > 60.501 > three[:, 8].min()
     assert "for 72 h, the design does NOT keep to its limits" in page.text("caveats")
-    assert f"tank T to {63 - one[-1, 8]:.2f} m" in page.text("caveats")
+    assert f"tank T to {one[-1, 8] - 60:.2f} m" in page.text("caveats")
     assert "runs dry" in page.text("run-on")
     write(tmp_path, "tanks.csv", "tank,end_level_m\nT,0.6\n")
     told = evaluated(tmp_path, network=network, loadings=DAY, limits={"min_pressure": "20 m", "tanks": "tanks.csv"})

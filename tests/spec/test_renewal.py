@@ -16,7 +16,7 @@ PE,160,141,33,145,{0}
 DI,160,,49,130,
 """
 RELINING = "diameter_mm,cost_per_m,roughness\n100,9,135\n"
-KINDS = ["plain", "reline", "rating", "group", "headloss", "new pipes", "factor", "mix"]
+KINDS = ["plain", "reline", "rating", "group", "headloss", "new pipes", "factor", "mix", "smaller"]
 
 
 @pytest.mark.parametrize("engine", ["native", "epanet"])
@@ -31,7 +31,9 @@ def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, kind, engine)
     def menu(pipe, factor=1):
         options = [(0, {})] + [(9 * pipe.length, {pipe.id: [pipe._replace(roughness=135)]})] * ("reline" in has)
         for prices, roughness, rating in (({97: 20, 141: 33}, 145, rating_m), ({160: 49}, 130, np.inf)):
-            options += [o for way in (sized, doubled) for o in way(pipe, prices, roughness=roughness, rating_m=rating)]
+            no_smaller = {bore: price for bore, price in prices.items() if bore >= pipe.diameter or "smaller" in has}
+            options += sized(pipe, no_smaller, roughness=roughness, rating_m=rating)
+            options += doubled(pipe, prices, roughness=roughness, rating_m=rating)
         return [(cost * factor, change) for cost, change in options]
 
     def holds(variant):
@@ -48,6 +50,7 @@ def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, kind, engine)
 
     menus = [menu(town.pipes[1], factor), menu(town.pipes[2]), menu(town.pipes[5])]
     entry = {"action": "renew", "options": ["replace", "duplicate"] + ["reline"] * ("reline" in has)}
+    entry |= {"allow_smaller": "smaller" in has}
     decisions = [
         entry | {"pipes": ["p1"], "cost_factor": factor},
         entry | {"pipes": ["p2", "p5"], "same_size": "group" in has},
@@ -204,3 +207,36 @@ def test_a_rating_must_bear_a_full_tank(tmp_path, rating_m, holds):
     network = "[JUNCTIONS]\nA 5 2\n[TANKS]\nT 55 2 0.5 20 15 0\n[PIPES]\np T A 500 150 90\n[OPTIONS]\nUnits LPS\n"
     problem = make_problem(tmp_path, network, f"diameter_mm,cost_per_m,max_pressure_m\n150,10,{rating_m}\n")
     assert pipega.optimize(problem).feasible == holds
+
+
+def test_a_pipe_is_made_smaller_only_if_that_is_allowed(tmp_path):
+    """A thin main is the only cure here, as it throttles the pressure."""
+    limits = {"min_pressure": "5 m", "max_pressure": "40 m"}
+    entry = {"pipes": ["P1"], "action": "renew", "options": ["replace"]}
+    barred, allowed = (
+        make_problem(tmp_path, decisions=[entry | {"allow_smaller": allow}], limits=limits) for allow in (False, True)
+    )
+    assert barred.option_counts.tolist() == allowed.option_counts.tolist() == [5]
+    assert pipega.optimize(allowed).design == {"P1": 100}
+    assert not barred.evaluate([[choice] for choice in range(5)]).feasible.any()
+    assert pipega.prove(barred).lower_bound is None
+
+
+def test_the_duplicate_of_a_closed_pipe_is_closed_in_the_file_too(tmp_path):
+    network = VILLAGE.replace("290.5 80   125  0  Open", "290.5 80   125  0  Closed")
+    entry = {"pipes": ["P1", "7"], "action": "renew", "options": ["duplicate"], "same_size": True}
+    path = problem_file(tmp_path, network, decisions=[entry], limits={"min_pressure": "41 m"})
+    assert run_cli("optimize", path, "--out", tmp_path / "out").status == 0
+    lines = [line.split() for line in (tmp_path / "out/design.inp").read_text().splitlines()]
+    assert {line[0]: line[-1] for line in lines if line and "_dup" in line[0]} == {"P1_dup": "Open", "7_dup": "Closed"}
+
+
+@pytest.mark.parametrize(("rating_bar", "feasible"), [(1, False), (6, True)])
+def test_a_linings_rating_is_enforced(tmp_path, caplog, rating_bar, feasible):
+    write(
+        tmp_path, "lining.csv", f"diameter_mm,cost_per_m,roughness,max_pressure_bar,colour\n150,9,140,{rating_bar},red"
+    )
+    entry = {"pipes": ["P1"], "action": "renew", "options": ["reline"]}
+    problem = make_problem(tmp_path, decisions=[entry], relining="lining.csv")
+    assert problem.evaluate([[0], [1]]).feasible.tolist() == [True, feasible]
+    assert "column 'colour' is not used" in caplog.text

@@ -70,6 +70,7 @@ class Relaxation:
         deciders = np.array([next(undecided) if c.decision is None else c.decision for c in conduits])
         costs = [decision.cost for decision in system.decisions] + [np.zeros(1) for c in conduits if c.decision is None]
         self.cost = np.concatenate(costs)  # by option
+        self._barred = np.flatnonzero(~system.is_allowed[np.isfinite(system.cost_table)])
         self.first, self.owner = _runs([len(each) for each in costs])  # by decision, and by option
         self._first_entry, self._conduit = _runs([len(conduit.is_open) for conduit in conduits])
         choice = np.arange(len(self._conduit)) - self._first_entry[self._conduit]
@@ -106,7 +107,7 @@ class Relaxation:
         low = np.minimum.reduceat(self._flow_low, self._first_entry, axis=1)[:, self._chords]
         high = np.maximum.reduceat(self._flow_high, self._first_entry, axis=1)[:, self._chords]
         allowed = np.full(len(self.owner), (self._head_low <= self._head_high).all())
-        allowed[self._option[~self._is_strong]] = False
+        allowed[self._option[~self._is_strong]] = allowed[self._barred] = False
         return BranchNode(low, high, allowed)
 
     def losses(self, branch: BranchNode) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -57,11 +57,11 @@ class Adjoint:
         return (Terms(moment, quantity, on, value) for on, value in parts)
 
     def energy_terms(self, quantity: int, weight: float) -> Iterator[Terms]:
-        """Those of a period's kWh, with each pump's efficiency held still."""
+        """Those of a period's billed kWh, with each pump's efficiency held still."""
         network, results = self._network, self.results
         assert results.power_kw is not None
         step, pump = np.nonzero(results.power_kw)
-        link, rate = network.pump_links[pump], weight * results.power_kw[step, pump] / 3600
+        link, rate = network.pump_links[pump], weight * results.power_kw[step, pump] * results.tariff[step, pump] / 3600
         used, lift_m = rate * results.step_s[step], -results.drop_m[step, link]
         per_head = used / np.where(np.abs(lift_m) > 1e-6, lift_m, np.inf)
         for on, value in (

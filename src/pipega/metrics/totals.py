@@ -20,7 +20,7 @@ def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray
     violation, deficit = (np.where(r < -m.TOLERANCE_M, -r, 0.0) for r in (in_metres(state.slacks), least))
     measures = np.zeros((m.MEASURE_COUNT, len(choices)))
     measures[m.COST] = system.costs(choices)
-    measures[m.ENERGY_COST] = system.energy_price * state.energy_kwh
+    measures[m.ENERGY_COST] = system.energy_price * state.billed_kwh
     measures[m.MAX_DEFICIT] = deficit.max(axis=(1, 2))
     measures[m.WORST_VIOLATIONS] = violation.max(axis=2).sum(axis=1)
     measures[m.TOTAL_VIOLATION] = violation.sum(axis=(1, 2))

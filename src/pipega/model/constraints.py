@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pipega.model.decisions import Option
 from pipega.model.scenarios import Scenario
 from pipega.network.model import Network
 
@@ -161,8 +162,8 @@ class Constraint:
 
 
 class Cap(NamedTuple):
-    """A constraint on the design as a whole: the most decisions that may take one action."""
+    """A constraint on the design as a whole: the most pipes that may take an option of some sort."""
 
-    action: str
+    counts: Callable[[Option], bool]
     most: int
-    counted: str  # such as "valves are closed"
+    failure: str  # a sentence, in which {} stands for how many do

@@ -27,6 +27,7 @@ class Option(NamedTuple):
     cost_per_m: float = 0.0
     effects: tuple[Effect, ...] = ()
     product: str = ""
+    is_barred: bool = False  # no feasible design takes it, but it keeps its number among the choices
 
     def sets(self, attribute: str, element: int) -> float | None:
         return next((e.value for e in self.effects if (e.attribute, e.element) == (attribute, element)), None)

@@ -112,12 +112,29 @@ class SimulationResults:
                 low[1:, column] += np.minimum(left[:-1], 0) / tank.area_m2(np.array(tank.min_head_m + 1e-6))
         return low
 
+    @cached_property
+    def tariff(self) -> np.ndarray:
+        """By [step, pump]: what the file's price patterns multiply the price of energy by."""
+        assert self.time_s is not None
+        operation = self.system.network.operation
+        periods = (self.time_s.astype(np.int64) + operation.pattern_start_s) // operation.pattern_step_s
+        factors = [operation.patterns[pump.tariff].take(periods, mode="wrap") for pump in operation.pumps]
+        return np.reshape(factors, (len(factors), len(periods))).T
+
     @property
     def energy_kwh(self) -> float:
+        return self._summed_kwh(1.0)
+
+    @property
+    def billed_kwh(self) -> float:
+        """Each kWh weighed by its tariff."""
+        return self._summed_kwh(self.tariff)
+
+    def _summed_kwh(self, factors: np.ndarray | float) -> float:
         assert self.power_kw is not None
         assert self.time_s is not None
         within_s = np.clip(self.loading.period_s - self.time_s, 0, self.step_s)  # the last step can end after it
-        return float((self.power_kw.sum(axis=1) * within_s).sum()) / 3600
+        return float(((self.power_kw * factors).sum(axis=1) * within_s).sum()) / 3600
 
     @property
     def solved(self) -> bool:
@@ -133,7 +150,7 @@ class State:
     velocity_ms: np.ndarray  # NaN where the link is shut or is not a pipe
     scenario_status: np.ndarray  # [design, scenario]: SOLVED, CUT_OFF or UNCONVERGED
     slacks: Slacks  # for a period, the least at any step
-    energy_kwh: np.ndarray  # by design: in the first period, if that is among the scenarios
+    billed_kwh: np.ndarray  # by design: in the first period, if that is among the scenarios
 
     @property
     def status(self) -> np.ndarray:

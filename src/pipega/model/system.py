@@ -1,7 +1,7 @@
 """A design problem as data: a network, its decisions, its loadings and an objective."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -34,7 +34,7 @@ class System:
     hazen_williams: HazenWilliams = HazenWilliams()
     energy_price: float = 0.0  # the present value of one kWh used in each run of the first period
     objective: Objective = COST
-    cap: Cap | None = None
+    caps: dict[str, Cap] = field(default_factory=dict)  # by the key that sets or lifts each
 
     @cached_property
     def decisions(self) -> list[Decision]:
@@ -155,20 +155,26 @@ class System:
         closes = self.existing.is_open & pipes.is_built & ~pipes.is_open
         return [links[each.pipe].id for each in self.interventions if closes[each.pipe]]
 
-    def over_cap(self, choices: np.ndarray) -> np.ndarray:
-        """By design: how many more decisions than the cap allows take its action."""
-        if not self.cap:
-            return np.zeros(choices.shape[:-1], dtype=np.int64)
-        return np.maximum(self._is_capped[np.arange(len(self.decisions)), choices].sum(axis=-1) - self.cap.most, 0)
+    def over_caps(self, choices: np.ndarray) -> np.ndarray:
+        """By [cap, design]: how many more pipes than it allows take what it counts."""
+        every = np.arange(len(self.decisions))
+        counts = [table[every, choices].sum(axis=-1) - cap.most for cap, table in self._counted.items()]
+        return np.maximum(counts, 0).reshape(len(counts), *choices.shape[:-1])
 
     @cached_property
-    def _is_capped(self) -> np.ndarray:
-        table = np.zeros(self.cost_table.shape, dtype=bool)
-        for row, decision in zip(table, self.decisions, strict=True):
-            row[: len(decision.cost)] = [
-                self.cap and each.action == self.cap.action for each in decision.options.listed
-            ]
-        return table
+    def _counted(self) -> dict[Cap, np.ndarray]:
+        """By [decision, choice]."""
+        tables = {cap: np.zeros(self.cost_table.shape, dtype=np.int64) for cap in self.caps.values()}
+        for cap, table in tables.items():
+            counted = {each: list(map(cap.counts, each.listed)) for each in {k.options for k in self.interventions}}
+            for each in self.interventions:
+                table[each.decision, : len(each.options)] += counted[each.options]
+        return tables
+
+    @cached_property
+    def is_allowed(self) -> np.ndarray:
+        """By [decision, choice]: the options that break no cap by themselves."""
+        return np.all([np.isfinite(self.cost_table), *(t <= cap.most for cap, t in self._counted.items())], axis=0)
 
     @cached_property
     def placeholders(self) -> set[int]:

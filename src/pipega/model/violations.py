@@ -28,8 +28,8 @@ def state_of(results: SimulationResults) -> State:
     if results.time_s is None:
         return State(head_m, flow_m3s, velocity_ms, results.status, slacks, np.zeros(len(head_m)))
     least = {limit: np.maximum(slack.min(axis=0), -_WORST_M)[None, None] for limit, slack in slacks.items()}
-    energy_kwh = np.array([results.energy_kwh if results.scenarios[0] == results.system.first_period else 0.0])
-    return State(head_m[None, :1], flow_m3s[None, :1], velocity_ms[None, :1], results.status[None], least, energy_kwh)
+    billed_kwh = np.array([results.billed_kwh if results.scenarios[0] == results.system.first_period else 0.0])
+    return State(head_m[None, :1], flow_m3s[None, :1], velocity_ms[None, :1], results.status[None], least, billed_kwh)
 
 
 def joined(states: Iterable[State], axis: int) -> State:
@@ -42,14 +42,14 @@ def joined(states: Iterable[State], axis: int) -> State:
     def slack(part: State, limit: Limit) -> np.ndarray:
         return part.slacks[limit] if limit in part.slacks else np.full((*part.head_m.shape[:2], widths[limit]), np.inf)
 
-    energies = [part.energy_kwh for part in parts]
+    energies = [part.billed_kwh for part in parts]
     return State(
         head_m=np.concatenate([part.head_m for part in parts], axis),
         flow_m3s=np.concatenate([part.flow_m3s for part in parts], axis),
         velocity_ms=np.concatenate([part.velocity_ms for part in parts], axis),
         scenario_status=np.concatenate([part.scenario_status for part in parts], axis),
         slacks={limit: np.concatenate([slack(part, limit) for part in parts], axis) for limit in widths},
-        energy_kwh=np.sum(energies, axis=0) if axis else np.concatenate(energies),
+        billed_kwh=np.sum(energies, axis=0) if axis else np.concatenate(energies),
     )
 
 

@@ -33,6 +33,7 @@ class Pump:
     head_m: np.ndarray
     power: float  # as the library holds it
     pattern: int  # of its speed
+    tariff: int  # the pattern of its price of energy
     power_m4s: float = 0.0  # its constant power, as head times flow
 
     @property
@@ -178,10 +179,11 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
 
 def _pump(project: Project, units: Units, link: int) -> Pump:
     pattern = int(project.call("getlinkvalue", link, EN.EN_LINKPATTERN))
+    tariff = int(project.call("getlinkvalue", link, EN.EN_PUMP_EPAT) or project.call("getoption", EN.EN_GLOBALPATTERN))
     if project.call("getpumptype", link) == EN.EN_CONST_HP:
         power = project.call("getlinkvalue", link, EN.EN_PUMP_POWER)
         power_m4s = power / (1.0 if units.customary else KW_PER_HP) * _FOOT_CFS_PER_HP * FOOT_M * CFS_M3S
-        return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, power_m4s)
+        return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, tariff, power_m4s)
     flow, head = _curve(project, project.call("getheadcurveindex", link))
     if len(flow) == 1:  # EPANET's rule for a single point
         flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]
@@ -190,4 +192,4 @@ def _pump(project: Project, units: Units, link: int) -> Pump:
         share = np.linspace(0, 1, 401)
         flow = share * flow[1] * (head[0] / (head[0] - head[1])) ** (1 / exponent)
         head = head[0] * (1 - share**exponent)
-    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern)
+    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern, tariff)

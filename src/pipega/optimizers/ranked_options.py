@@ -42,7 +42,7 @@ class RankedOptions:
             (resistance > 0) & (resistance < 1e40), np.maximum(resistance, 1e-300) ** (-1 / self.exponent), 0.0
         )
         self.costs = system.cost_table
-        self.is_offered = ~is_prohibitive(self.costs)
+        self.is_offered = system.is_allowed & ~is_prohibitive(self.costs)
 
     def states(self, links: np.ndarray) -> Pipes:
         return self.system.option_of(links[:, None], self._choices[self.decision])

@@ -10,7 +10,6 @@ import numpy as np
 
 from pipega.errors import some
 from pipega.io.documents import Document
-from pipega.model.constraints import Cap
 from pipega.model.loadings import HOUR_S, Loading, Scenario
 from pipega.model.objectives import TOTAL_COST
 from pipega.model.system import HazenWilliams, System
@@ -31,6 +30,7 @@ log = logging.getLogger(__name__)
 
 MAX_STATE_LINKS = 500_000_000  # scenarios, or their steps, times links: the work of judging one design
 MAX_SCENARIOS = 1_000_000
+_LIKELY_TARIFFS = (0.5, 2.0)  # the mean of a pattern that holds factors, and not prices
 
 
 def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> CompiledProblem:
@@ -77,14 +77,14 @@ def build_problem(
     _check_hydrants(spec, document, system)
     loadings = [with_rules(loading, system) for loading in loadings + [at_rest(network)] * system.has_ratings]
     _check_limited(spec, document, loadings)
-    energy_price, max_closed = _energy_price(spec, document, network), spec.limits.max_closed
+    energy_price = _energy_price(spec, document, network)
     system = replace(
         system,
         loadings=loadings,
         outages=outages,
         energy_price=energy_price,
         objective=TOTAL_COST if energy_price else spec.objective,
-        cap=None if max_closed is None else Cap("closed", max_closed, "valves are closed"),
+        caps={key: cap for entry in spec.decisions for key, cap in entry.caps(spec.limits).items()},
     )
     problem = CompiledProblem(
         system=with_standing_waivers(system),
@@ -119,6 +119,12 @@ def _energy_price(spec: ProblemFile, document: Document, network: Network) -> fl
         cause = "needs a loading with a period, such as 24 h"
         cause = cause if spec.objective.is_cost else "is not part of a valve problem"
         raise document.place("energy").error(f"energy {cause}")
+    for pump in network.operation.pumps:
+        if not _LIKELY_TARIFFS[0] < (mean := network.operation.patterns[pump.tariff].mean()) < _LIKELY_TARIFFS[1]:
+            log.warning(
+                "The price pattern of pump %s multiplies price_per_kwh by %.3g on average. If it holds prices, give 1.",
+                network.links[pump.link].id, mean,
+            )  # fmt: skip
     return spec.energy.price_per_kwh * spec.energy.annuity * 365 * DAY_S / period_s
 
 

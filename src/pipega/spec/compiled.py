@@ -172,7 +172,7 @@ class CompiledProblem:
         return self.with_cap(choices, measures), state
 
     def with_cap(self, choices: np.ndarray, measures: np.ndarray) -> np.ndarray:
-        """Each decision beyond the cap counts as a violation of one metre."""
-        if self.system.cap:
-            measures[m.WORST_VIOLATIONS : m.VIOLATION_COUNT + 1] += self.system.over_cap(choices)
+        """Each pipe beyond a cap counts as a violation of one metre."""
+        if self.system.caps:
+            measures[m.WORST_VIOLATIONS : m.VIOLATION_COUNT + 1] += self.system.over_caps(choices).sum(axis=0)
         return measures

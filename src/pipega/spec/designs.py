@@ -12,9 +12,9 @@ from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
 from pipega.spec.catalogue import DIAMETER_COLUMNS
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.existing import SAME_SIZE, with_diameters
+from pipega.spec.existing import with_diameters
 from pipega.spec.ids import Ids
-from pipega.spec.selection import SAME_DIAMETER
+from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
 
 __all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
 _ACTIONS = ("size", "duplicate", "keep", "replace", "reline")

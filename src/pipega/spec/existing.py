@@ -8,8 +8,7 @@ import numpy as np
 from pipega.model.decisions import PIPE, Intervention, Options
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
-
-SAME_SIZE = 5e-4  # relative: allows for a size rounded after a change of unit
+from pipega.spec.selection import SAME_SIZE
 
 
 def _existing_size_m(problem: CompiledProblem, each: Intervention) -> float:

@@ -14,6 +14,7 @@ from pipega.network.units import DIAMETER_M, Quantity
 from pipega.spec.fields import Selection
 from pipega.spec.ids import pipe_ids
 
+SAME_SIZE = 5e-4  # relative: allows for a size rounded after a change of unit
 SAME_DIAMETER = 0.005  # relative: 12 in is 305 mm
 Locate = Callable[..., Place]  # the place of a key within the selection
 

@@ -45,7 +45,7 @@ def valve_alternatives(
     trials = np.vstack([near_misses, _toggled(best, np.arange(min(len(best), _MOST_TRIALS)))])
     scores = problem.evaluate(trials)
     slight = (scores.max_deficit > 0) & (scores.max_deficit * problem.length_m <= SLIGHT_VIOLATION_M)
-    slight &= (scores.excess_pressure < excess.min()) & (problem.system.over_cap(trials) == 0)
+    slight &= (scores.excess_pressure < excess.min()) & ~problem.system.over_caps(trials).any(axis=0)
     if slight.any():
         picks["slight violation"] = trials[np.where(slight, scores.excess_pressure, np.inf).argmin()]
     return picks

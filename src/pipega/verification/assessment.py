@@ -122,8 +122,8 @@ class Assessment:
         return not self.failing and not self._over_cap()
 
     def _over_cap(self) -> list[str]:
-        cap, over = self.system.cap, int(self.system.over_cap(self.design))
-        return [f"{cap.most + over} {cap.counted}, and the cap is {cap.most}"] if cap and over else []
+        caps = zip(self.system.caps.values(), self.system.over_caps(self.design).tolist(), strict=True)
+        return [cap.failure.format(cap.most + over) for cap, over in caps if over]
 
     @property
     def energy_kwh(self) -> float | None:

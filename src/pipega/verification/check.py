@@ -104,8 +104,10 @@ class Verification:
 
     @property
     def energy_cost(self) -> float:
-        price = self.problem.system.energy_price
-        return round(price * (self.in_epanet.energy_kwh or 0.0), 6)
+        system = self.problem.system
+        if not (system.energy_price and system.first_period and self.in_epanet.energy_kwh):
+            return 0.0
+        return round(system.energy_price * self.in_epanet.periods[system.first_period.loading].billed_kwh, 6)
 
     @property
     def total_cost(self) -> float:

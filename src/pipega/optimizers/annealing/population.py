@@ -18,6 +18,7 @@ _VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays t
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 _IDLE_COOLINGS = 20
+_BARRED = 1e30
 
 
 class Annealer:
@@ -26,6 +27,7 @@ class Annealer:
         problem = evaluator.problem
         self._counts, self._costs = problem.option_counts, problem.system.cost_table
         self._steps = _steps_in_cost(self._costs, self._counts)
+        self._costs = np.where(problem.system.is_allowed, self._costs, _BARRED)  # so that no trial takes one
         self._rows = np.array([problem.objective.row, m.WORST_VIOLATIONS])
         self._default_penalty = default_penalty(problem)
         meeting = defaultdict(list)

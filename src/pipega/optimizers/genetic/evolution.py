@@ -55,7 +55,7 @@ def run(
     recall_repeats(evaluator)
     analyses = _analyses(problem, settings, alpha) if settings.solver == "linear_theory" else {}
     graph, stream, from_source = valve_graph(problem), stream_from(generator), settings.root == "source"
-    max_closed = problem.system.cap.most if problem.system.cap else len(problem.pipes)
+    max_closed = cap.most if (cap := problem.system.caps.get("max_closed")) else len(problem.pipes)
     rates = (settings.positive_mutation, settings.negative_mutation)
     mutation = tuple(settings.mutation_probability if rate is None else rate for rate in rates)
     designs = np.empty((settings.population, len(problem.pipes)), dtype=np.int64)

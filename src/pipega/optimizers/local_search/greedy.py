@@ -30,7 +30,8 @@ def one_size_designs(problem: CompiledProblem) -> np.ndarray:
 
     def nearest(options: Options, size_m: float, product: str) -> int:
         return min(
-            [choice for choice in range(len(options)) if choice != options.default] or [0],
+            [choice for choice in range(len(options)) if choice != options.default and not options[choice].is_barred]
+            or [0],
             key=lambda k: (not options.size_m[k], abs(options.size_m[k] - size_m), options[k].product != product),
         )
 
@@ -85,7 +86,7 @@ def _reductions(problem: CompiledProblem, ranked: RankedOptions, design: np.ndar
                 k for k, o in enumerate(options) if o.action == options[now].action and o.size_m < options[now].size_m
             ]
             near[each.decision, [0, *(k for k in smaller if options[k].size_m == options[smaller[-1]].size_m)]] = True
-    decision, choice = np.nonzero(near & (saving > 0))
+    decision, choice = np.nonzero(near & (saving > 0) & problem.system.is_allowed)
     order = np.argsort(-saving[decision, choice], kind="stable")
     return decision[order], choice[order]
 

@@ -1,13 +1,18 @@
 """`action: close`"""
 
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
+from pipega.model.constraints import Cap
 from pipega.model.decisions import Effect, Option, Options
 from pipega.model.objectives import EXCESS_PRESSURE, Objective
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.model.system import System
 from pipega.network.model import Link, Network
 from pipega.spec.decisions.entry import DecisionEntry, Inputs
+
+
+def _closes(option: Option) -> bool:
+    return option.action == "closed"
 
 
 class Close(DecisionEntry):
@@ -22,6 +27,12 @@ class Close(DecisionEntry):
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:
         closed = Option("closed", 0.0, effects=(Effect("is_open", False),))
         return Options((closed, Option("open", pipe.diameter_m)), default=1, heading="status")
+
+    def caps(self, limits: Any) -> dict[str, Cap]:
+        most = limits.max_closed
+        return (
+            {} if most is None else {"max_closed": Cap(_closes, most, f"{{}} valves are closed, and the cap is {most}")}
+        )
 
     def candidates(self, pipes: list[int], network: Network) -> list[int]:
         return [pipe for pipe in System(network, [], []).dispensable if not self.refusal(network.links[pipe], network)]

@@ -1,13 +1,14 @@
 """What every kind of decision has, and may override."""
 
 from collections.abc import Callable, Hashable
-from typing import Annotated, ClassVar, NamedTuple
+from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BeforeValidator
 
 from pipega.errors import Place
 from pipega.io.documents import Schema
 from pipega.io.sources import Source
+from pipega.model.constraints import Cap
 from pipega.model.decisions import Options
 from pipega.model.objectives import COST, Objective
 from pipega.network.model import Link, Network
@@ -55,6 +56,10 @@ class DecisionEntry(Schema):
 
     def check(self, options: dict[int, Options], inputs: Inputs) -> None:
         """Refuse, or warn of, what shows only once every pipe has its options."""
+
+    def caps(self, limits: Any) -> dict[str, Cap]:
+        """The constraints on whole designs that go with it, given the problem's `limits`."""
+        return {}
 
     @property
     def price_list(self) -> Source | None:

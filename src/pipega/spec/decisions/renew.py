@@ -2,7 +2,8 @@
 
 import logging
 from collections.abc import Hashable
-from typing import Annotated, ClassVar, Literal
+from operator import attrgetter
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -10,12 +11,13 @@ from pydantic import Field
 from pipega.errors import some
 from pipega.io.documents import Keyword
 from pipega.io.sources import Source
-from pipega.model.decisions import PARALLEL, Effect, Option, Options
+from pipega.model.constraints import Cap
+from pipega.model.decisions import PARALLEL, PIPE, Effect, Option, Options
 from pipega.network.model import Link
 from pipega.spec.decisions.entry import DecisionEntry, Inputs
 from pipega.spec.decisions.new_pipes import NewPipes, effects_of, unbuilt
 from pipega.spec.fields import Listed
-from pipega.spec.selection import SAME_DIAMETER
+from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
 
 log = logging.getLogger(__name__)
 
@@ -27,6 +29,7 @@ class Renew(NewPipes):
 
     action: Literal["renew"] = "renew"
     options: Annotated[list[Renewal], Listed, Field(min_length=1)] = ["replace", "duplicate"]  # noqa: RUF012
+    allow_smaller: bool = False  # or an optimiser would lay thin pipes as throttles
 
     subject: ClassVar[str] = "Renewal of"
 
@@ -35,7 +38,9 @@ class Renew(NewPipes):
 
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:
         listed = [Option("keep", pipe.diameter_m)]
-        listed += self.products("replace", inputs) if "replace" in self.options else []
+        for option in self.products("replace", inputs) if "replace" in self.options else ():
+            is_smaller = (option.sets("diameter_m", PIPE) or 0) < (1 - SAME_SIZE) * pipe.diameter_m
+            listed.append(option._replace(is_barred=is_smaller and not self.allow_smaller))
         linings = self._linings(pipe, inputs) if "reline" in self.options else []
         if "duplicate" not in self.options:
             return Options((*listed, *linings), default=0)
@@ -44,6 +49,10 @@ class Renew(NewPipes):
         alone = unbuilt(doubled[0], PARALLEL).effects
         listed, linings = ([k._replace(effects=k.effects + alone) for k in part] for part in (listed, linings))
         return Options((*listed, *doubled, *linings), default=0)
+
+    def caps(self, limits: Any) -> dict[str, Cap]:
+        failure = "pipes replaced by smaller ones: {}. That needs `allow_smaller: true`, or --allow-smaller"
+        return {} if self.allow_smaller else {"allow_smaller": Cap(attrgetter("is_barred"), 0, failure)}
 
     def _linings(self, pipe: Link, inputs: Inputs) -> list[Option]:
         relining, linings = inputs.relining, {}
