@@ -120,6 +120,7 @@ class Renew(_NewPipes):
     _schema = decisions.Renew
 
     options: Iterable[Literal["replace", "duplicate", "reline"]] = ("replace", "duplicate")
+    allow_smaller: bool = False
 
 
 class Close(Decision):

@@ -31,6 +31,7 @@ _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS}
     "catalogue": ("catalogue",),
     "valves": ("decisions", "0", "pipes"),
     "same_size": ("decisions", "0", "same_size"),
+    "allow_smaller": ("decisions", "0", "allow_smaller"),
     "period": ("loadings", "0"),
     "fire_flow": ("loadings", "1"),
     "fire_pressure": ("loadings", "1", "limits"),
@@ -71,6 +72,8 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
     decision: dict[str, Any] = {"pipes": "all", "action": action}
     if valves := given.get("valves"):
         decision["pipes"] = {"table": valves} if is_table(valves) else _ids(valves)
+    if "allow_smaller" in given:
+        decision["allow_smaller"] = True
     if "same_size" in given:
         if given["same_size"].lower() != "runs":
             raise InputError(f"--same-size takes the word runs, not '{given['same_size']}'")

@@ -54,6 +54,7 @@ class Inline:
 class Sizing(Inline):
     catalogue: Annotated[Path | None, inline("The price list (CSV or .xlsx). All pipes are sized.")] = None
     renew: Annotated[bool | None, inline("Keep, replace or duplicate each pipe.", "--renew")] = None
+    allow_smaller: Annotated[bool | None, inline("Let --renew lay smaller pipes.", "--allow-smaller")] = None
     same_size: Annotated[str | None, inline("runs: one size for each unbranched run of pipes.")] = None
     pipe_limits: Annotated[str | None, inline("Where limits on velocity and head loss apply: all, or new.")] = None
 
