@@ -33,6 +33,7 @@ from pipega.spec.designs import read_design
 from pipega.spec.existing import as_existing, rounded_to_list
 from pipega.spec.variants import ungrouped
 from pipega.verification.check import Verification
+from pipega.verification.diagnosis import log_diagnosis
 from pipega.verification.selection import best_confirmed
 
 if TYPE_CHECKING:
@@ -120,6 +121,7 @@ def search(
     model, inputs = compiled(problem), inputs_of(problem)
     if settings.prove_seconds:
         check_boundable(model)
+    log_diagnosis(model)
     runs = _runs(model, settings, rounded_to_list(model) if settings.start_from_file else start, workers)
     if isinstance(settings.algorithm, str) and is_reference(settings.algorithm):
         inputs = inputs.and_also(Reference.parse(settings.algorithm).files())

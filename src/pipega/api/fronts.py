@@ -42,6 +42,7 @@ def front(
     """What more money buys. `resilience` is network (Prasad and Park) or todini. With no budget, it stops by itself."""
     if resilience not in KINDS:
         raise InputError(f"resilience must be {' or '.join(KINDS)}, not {resilience!r}")
+    log_diagnosis(compiled(problem))
     run = search_front(compiled(problem), FrontSettings(resilience=resilience), seed, Budget(evaluations, seconds))
     return confirmed_front(compiled(problem), run)
 

@@ -17,7 +17,6 @@ from pipega.report.outcome import Outcome
 from pipega.report.record import evaluation_record
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
-from pipega.verification.diagnosis import log_diagnosis
 from pipega.verification.selection import best_confirmed
 
 log = logging.getLogger(__name__)
@@ -43,7 +42,6 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> bool:
     check_folder(out, DESIGN, inputs_of(problem))
     settings = designs.Settings(**given)
     with monitored():
-        log_diagnosis(problem)
         outcome = designs.search(problem, settings, workers=min(thread_count(), settings.runs))
         write_design(out, outcome := designs.with_ungrouped_cost(outcome, settings))
     evaluations, seconds = sum(run.evaluations for run in outcome.runs), sum(run.seconds for run in outcome.runs)

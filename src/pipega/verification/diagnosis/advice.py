@@ -17,6 +17,7 @@ log = logging.getLogger(__name__)
 
 _MOST_OF_A_CAUSE = 3
 _TOLD_IF_WAIVED = (MIN_PRESSURE.name, TANK_LEVEL.name)
+_SPARED_IF_KEPT = ("min_velocity", "max_velocity", "max_headloss")
 _HINTS = {
     ("tank_level", "tank_refill"): "If a tank may fall further, say so in a table under limits.tanks, or with --tanks.",
     ("max_pressure", "pressure_rating"): (
@@ -50,7 +51,7 @@ def advice(assessment: Assessment) -> list[str]:
     explained = {(each.limit, element) for each in told for element in each.elements}
     if rest := [margin.element for margin in low if (margin.limit.name, margin.index) not in explained]:
         lines.append(
-            f"Nothing was found that other pipes could not cure at junction {some(dict.fromkeys(rest))}. The limits may"
+            f"No one cause was found for the low pressure at junction {some(dict.fromkeys(rest))}. The limits may"
             " conflict with one another, or the search may need longer."
         )
     low = [margin for margin in low if margin.limit == MIN_PRESSURE]
@@ -65,7 +66,7 @@ def advice(assessment: Assessment) -> list[str]:
             f"This design keeps {np.floor(10 * reached) / 10:g} {low[0].unit} at the junctions that fall short."
         )
     is_new = system.pipes_of(assessment.design).is_new
-    if any(margin.limit.metric.element == "pipe" and not is_new[margin.index] for margin in violations):
+    if any(margin.limit.name in _SPARED_IF_KEPT and not is_new[margin.index] for margin in violations):
         lines.append("To spare the pipes that are kept, use --pipe-limits new, or `pipes: new` under limits.")
     return lines + [hint for group, hint in _HINTS.items() if any(limit in group for limit, _ in missed)]
 

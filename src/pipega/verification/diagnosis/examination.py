@@ -24,7 +24,8 @@ from pipega.verification.diagnosis.halts import halt
 from pipega.verification.diagnosis.sentences import shortfall_advice
 from pipega.verification.diagnosis.tracing import Supply
 
-_EFFORT_S = 2.0  # on the runs of one design, by the engine's own estimate
+_EFFORT_S = 3.0  # on the runs of one design, by the engine's own estimate; past it, a loading has only its bounds
+_STEADY_EFFORT_S = 0.4  # of that, on the fires or outages of one loading
 _MOST_STATES = 100  # of one steady loading
 _FRICTION = (Cause.KEPT_PIPE, Cause.LARGEST_SIZE)
 _FEEDERS = (Cause.TOO_HIGH, Cause.LOW_TANK, Cause.WEAK_PUMP, Cause.LOW_SETTING)
@@ -43,7 +44,7 @@ def diagnose(problem: CompiledProblem, scenarios: Sequence[Scenario] | None = No
     findings: list[Finding] = []
     effort_s = 0.0
     for index in (index for index, loading in enumerate(system.loadings) if not loading.at_rest):
-        group = _sample(engine, by_loading[index], _EFFORT_S / len(by_loading)) if effort_s < _EFFORT_S else []
+        group = _sample(engine, by_loading[index]) if effort_s < _EFFORT_S else []
         effort_s += engine.evaluation_s(group) if group else 0.0
         findings += _Examination(engine, ceilings, index, group).findings()
     order = list(Cause)
@@ -52,11 +53,11 @@ def diagnose(problem: CompiledProblem, scenarios: Sequence[Scenario] | None = No
     )
 
 
-def _sample(engine: EpanetEngine, scenarios: list[Scenario], effort_s: float) -> list[Scenario]:
+def _sample(engine: EpanetEngine, scenarios: list[Scenario]) -> list[Scenario]:
     """One period, or steady states spread evenly among these."""
     if not scenarios or engine.system.loadings[scenarios[0].loading].period_s:
         return scenarios[:1]
-    count = int(np.clip(effort_s / engine.evaluation_s(scenarios[:1]), 1, _MOST_STATES))
+    count = int(np.clip(_STEADY_EFFORT_S / engine.evaluation_s(scenarios[:1]), 1, _MOST_STATES))
     return scenarios[:: -(-len(scenarios) // count)]
 
 

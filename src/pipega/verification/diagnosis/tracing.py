@@ -17,7 +17,8 @@ _PAST_PUMP_OR_VALVE, _PAST_EMPTY_TANK, _PAST_SHUT_LINK = 1e4, 1e6, 1e7
 _MOST_DROP_M = 100.0  # that counts towards a path's length; a zone with no water has absurd ones
 _NO_FLOW_M3S = 1e-6
 _AT_LEVEL_M = 1e-3
-_STALLED = 0.05
+_LEAST_LOSS_M = 0.05  # a source with no more head to spare than this is itself too low
+_STALLED = 0.05  # of its power
 
 
 class Supply:
@@ -91,7 +92,7 @@ class Supply:
         for pump in (pump for pump in pumps if stalls(self._results, self._row, pump)):
             return Shortfall(Cause.STALLS, link_name(network, pump), np.nan, self.when)
         loss_m = np.diff(head_m) * ~self._is_pump[links[: len(nodes) - 1]]
-        if len(loss_m) and head_m[0] + loss_m.sum() >= required_m:
+        if len(loss_m) and head_m[0] + loss_m.sum() >= required_m + _LEAST_LOSS_M:
             worst = int(links[loss_m.argmax()])
             cause = Cause.KEPT_PIPE if network.is_pipe[worst] else Cause.VALVE_LOSS
             cause = Cause.LARGEST_SIZE if worst in self._enlarged else cause
