@@ -28,7 +28,7 @@ _WORDS = {
     ),
     Cause.BACKWARDS: (
         "Junction {first} needs a head of {required}, and {culprit} never opens, as it points away from that zone",
-        "If it is drawn backwards, swap its two nodes in the network file: turned round, it could give {supply}",
+        "If the valve is drawn backwards, swap its nodes in the file: turned round, it could give a head of {supply}",
     ),
     Cause.TANK_DRY: ("Junction {first} loses its pressure after {culprit} runs dry ({when})", "{remark}"),
     Cause.STALLS: ("Junction {first} loses its pressure when {culprit} is on but delivers nothing ({when})", STALLING),
