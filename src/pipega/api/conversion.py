@@ -47,7 +47,7 @@ def _is(value: Any, module: str, name: str) -> bool:
 
 
 def _csv_of(frame: Any, key: str) -> bytes:
-    if frame.columns.nlevels > 1 or frame.empty:
+    if frame.columns.nlevels > 1 or (frame.empty and key != "waive"):
         raise Place(key).error("the DataFrame needs one row of column names, and at least one row of values")
     if any(name is not None and name not in frame.columns for name in frame.index.names):
         frame = frame.reset_index()

@@ -4,6 +4,8 @@ import logging
 import os
 import time
 from collections.abc import Mapping
+from contextlib import suppress
+from functools import partial
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -11,6 +13,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipega.api.unreachable import is_out_of_reach, search_with_waivers
+from pipega.optimizers.driver import checked_budget
+from pipega.verification.diagnosis import diagnose, log_diagnosis
 from pipega import progress
 from pipega.api.conversion import plain
 from pipega.api.problem import Problem, compiled, inputs_of
@@ -18,7 +23,7 @@ from pipega.api.proofs import report_proof
 from pipega.api.result import Result
 from pipega.bounds.proof import bound_cost
 from pipega.bounds.relaxation import check_boundable
-from pipega.errors import Place
+from pipega.errors import InputError, Place
 from pipega.io.output import csv_bytes
 from pipega.io.sources import MemoryFile, Source
 from pipega.optimizers import driver
@@ -55,6 +60,10 @@ class Settings:
     seconds: float | None
     start_from_file: bool = False
     prove_seconds: float | None = None
+
+    @property
+    def budget(self) -> Budget:
+        return Budget(self.evaluations, self.seconds)
 
 
 def optimize(
@@ -121,15 +130,27 @@ def search(
     model, inputs = compiled(problem), inputs_of(problem)
     if settings.prove_seconds:
         check_boundable(model)
-    log_diagnosis(model)
-    runs = _runs(model, settings, rounded_to_list(model) if settings.start_from_file else start, workers)
+    log_diagnosis(findings := diagnose(model))
+    start = rounded_to_list(model) if settings.start_from_file else _accepted_design(model) if start is None else start
+    budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
+    # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
+    if settings.algorithm in (None, default_algorithm(model.objective)) or model.waive or is_out_of_reach(model, findings):
+        waived, runs = search_with_waivers(model, findings, run, budget, start)
+    else:
+        waived, runs = model, run(model, budget, start)
     if isinstance(settings.algorithm, str) and is_reference(settings.algorithm):
         inputs = inputs.and_also(Reference.parse(settings.algorithm).files())
-    verification, proof = best_confirmed(model, runs), None
+    verification, proof = best_confirmed(waived, runs), None
+    if model.waive == "unreachable":
+        model = waived
+    elif waived is not model:
+        meets_the_rest, verification = verification.own.feasible, Verification(model, verification.design)
+        verification.proposed = waived if meets_the_rest and not verification.own.feasible else None
     if settings.prove_seconds and not progress.stop_asked():
         proof = bound_cost(model, settings.prove_seconds, verification.design, report_proof)
         if proof.choices is not None and (proved := Verification(model, proof.choices)).own.feasible:
             verification = proved
+    verification.findings = findings
     name = name_of(_algorithm(model, settings))
     recorded = vars(settings) | {"algorithm": settings.algorithm and name, "hide_diameters": model.hides_diameters}
     return Outcome(verification, inputs, name, runs, recorded, proof, progress.stop_asked())
@@ -148,7 +169,7 @@ def with_ungrouped_cost(outcome: Outcome, settings: Settings) -> Outcome:
         seconds=settings.seconds and _UNGROUPED_SHARE * settings.seconds,
     )
     free, start = ungrouped(problem), verification.design[[work.decision for work in problem.system.interventions]]
-    best = best_confirmed(free, _runs(free, shorter, start, 1))
+    best = best_confirmed(free, _runs(shorter, 1, free, shorter.budget, start))
     return replace(
         outcome, ungrouped_cost=min(best.total_cost if best.own.feasible else np.inf, verification.total_cost)
     )
@@ -158,15 +179,31 @@ def _algorithm(problem: CompiledProblem, settings: Settings) -> Method:
     return settings.algorithm or default_algorithm(problem.objective)
 
 
-def _runs(problem: CompiledProblem, settings: Settings, start: ArrayLike | None, workers: int) -> list[Run]:
-    budget, what = (
-        Budget(settings.evaluations, settings.seconds),
-        problem.objective.title,
-    )
-    watcher = reporter(f"best {what}", budget, settings.runs, workers)
-    return driver.search(
-        problem, _algorithm(problem, settings), budget, settings.seed, settings.runs, start, watcher, workers
-    )
+def _runs(
+    settings: Settings,
+    workers: int,
+    problem: CompiledProblem,
+    budget: Budget,
+    start: ArrayLike | None,
+    give_up_s: float = np.inf,
+) -> list[Run]:
+    report, began = reporter(f"best {problem.objective.title}", budget, settings.runs, workers), time.monotonic()
+
+    def watcher(evaluations: int, best: float) -> bool:
+        return report(evaluations, best) or (best == np.inf and time.monotonic() - began > give_up_s)
+
+    algorithm = _algorithm(problem, settings)
+    return driver.search(problem, algorithm, budget, settings.seed, settings.runs, start, watcher, workers)
+
+
+def _accepted_design(problem: CompiledProblem) -> np.ndarray | None:
+    """The design that a table of waivers was written with, so that accepting them never costs more."""
+    if isinstance(problem.waive, Path) and (path := problem.waive.with_name("design.csv")).is_file():
+        with suppress(InputError):  # it is of another problem
+            design = read_design(path, problem)
+            log.info("Starting from the design in %s.", path)
+            return design
+    return None
 
 
 def reporter(what: str, budget: Budget, runs: int = 1, workers: int = 1) -> Watcher:

@@ -43,6 +43,8 @@ class Problem(Keys):
     hazen_williams: Mapping[str, float] | None = None
     relining: "Table | None" = None
     energy: Mapping[str, float | str] | None = None
+    waive: "Literal['existing', 'unreachable'] | Table | None" = None
+    waiver_tolerance: str = "0.5 m"
 
     if not TYPE_CHECKING:  # which takes the keywords from the annotations
 

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipega.spec.waiver_table import COLUMNS
 from pipega.api.simulation import Simulation, simulate
 from pipega.io.output import check_destination, write_bytes
 from pipega.report.files import write_design
@@ -50,6 +51,11 @@ class Result:
     def violations(self) -> "DataFrame":
         """Each limit that is broken at each element, at its worst, in the network's units."""
         return _frame([margin.record() for margin in self._outcome.verification.own.violations()], _VIOLATION_COLUMNS)
+
+    @property
+    def waivers(self) -> "DataFrame":
+        """The rows of waivers.csv. `problem.replace(waive=result.waivers)` accepts them."""
+        return _frame(self._outcome.waivers, COLUMNS)
 
     def simulation(self, loading: str | None = None, *, hydrant: str | int | None = None) -> Simulation:
         """EPANET's results for a loading, by default the first. In a fire, the worst hydrant is the default."""

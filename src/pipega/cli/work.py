@@ -2,6 +2,11 @@
 
 import json
 import logging
+import os
+import shlex
+import subprocess
+import sys
+from dataclasses import replace
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -17,6 +22,7 @@ from pipega.report.outcome import Outcome
 from pipega.report.record import evaluation_record
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
+
 from pipega.verification.selection import best_confirmed
 
 log = logging.getLogger(__name__)
@@ -43,13 +49,27 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> bool:
     settings = designs.Settings(**given)
     with monitored():
         outcome = designs.search(problem, settings, workers=min(thread_count(), settings.runs))
+        outcome = replace(outcome, accepting=_accepting(out)) if outcome.verification.proposed else outcome
         write_design(out, outcome := designs.with_ungrouped_cost(outcome, settings))
     evaluations, seconds = sum(run.evaluations for run in outcome.runs), sum(run.seconds for run in outcome.runs)
     log.info("%s evaluations in %.1f s of search.", f"{evaluations:,}", seconds)
     if not outcome.feasible:
         _explain(outcome, "No feasible design was found.")
-    _say(summary.of_design(outcome) if outcome.feasible else [], out / page_name(outcome))
+    _say(summary.of_design(outcome) if outcome.feasible or outcome.verification.proposed else [], out / page_name(outcome))
     return outcome.feasible
+
+
+def _accepting(out: Path) -> str:
+    """The command that was typed, with the waivers that it has just written."""
+    words, replaced = iter(sys.argv[1:]), ("--out", "--waive")
+    kept = []
+    for word in words:
+        if word in replaced:
+            next(words, None)
+        elif word.partition("=")[0] not in replaced:
+            kept.append(word)
+    kept += ["--waive", str(out / "waivers.csv"), "--out", str(out / "accepted")]
+    return "pipega " + (subprocess.list2cmdline(kept) if os.name == "nt" else shlex.join(kept))
 
 
 def front(

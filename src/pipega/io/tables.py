@@ -27,7 +27,7 @@ _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may h
 _GUARD = re.compile(r"^'(?='*[=+\-@])")  # how `write_csv` keeps a spreadsheet from running text as a formula
 _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|nok|dkk|pln|kr|zł|rs"
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
-_TEXT_COLUMNS = ("node", "pipe", "tank", "design", "name", "product", "action")
+_TEXT_COLUMNS = ("node", "pipe", "tank", "design", "name", "product", "action", "limit", "element", "loading", "cause")
 _SYNONYMS = {
     "price": "cost", "inch": "in", "inches": "in", "metre": "m", "meter": "m", "metres": "m", "meters": "m",
     "foot": "ft", "feet": "ft", "junction": "node", "link": "pipe", "minimum": "min", "maximum": "max",
@@ -82,7 +82,7 @@ class Table:
         raise self.header.error(f"needs a column named {' or '.join(names)}")
 
 
-def read_table(path: Source, known: Collection[str], unused: Collection[str] = (), strict: bool = False) -> Table:
+def read_table(path: Source, known: Collection[str], unused: Collection[str] = (), strict: bool = False, may_be_empty: bool = False) -> Table:
     """Read the `known` columns. Others draw a warning, unless `unused` lists them.
 
     If `strict`, another column of numbers is an error: it may be a limit that the user relies on.
@@ -113,7 +113,7 @@ def read_table(path: Source, known: Collection[str], unused: Collection[str] = (
         for line, cells in raw[start + 1 :]
         if not _is_remark(cells) and [column_name(cell) for cell in cells[:2]] != names[:2]
     ]
-    if not records:
+    if not (records or may_be_empty):
         raise header.error("there are no rows below the header")
     _check_one_currency(records)
     mark = decimal_mark_of(

@@ -115,6 +115,22 @@ class Constraint:
     def required_at(self, element: int) -> float:
         return self.at_hydrant.get(element, float(self.required[element]))
 
+    @property
+    def required_anywhere(self) -> np.ndarray:
+        """By element, with each hydrant as it is while it draws."""
+        required = self.required.copy()
+        required[list(self.at_hydrant)] = list(self.at_hydrant.values())
+        return required
+
+    def leeway(self, outage: int | None) -> np.ndarray:
+        """By element: how far past what is required its waivers let it go."""
+        required = self.required_anywhere
+        if not self.waivers:
+            return np.zeros(len(required))
+        applies = np.isfinite(required)
+        past = self.limit.sign * (np.where(applies, required, 0.0) - self._waived_to(outage))
+        return np.where(applies, np.maximum(past, 0.0), 0.0)
+
     def allowed_at(self, element: int, outage: int | None) -> float:
         required = self.required_at(element)
         return float(self.limit.looser(required, self._waived_to(outage)[element])) if self.waivers else required

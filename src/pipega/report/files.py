@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+from pipega.io.output import csv_bytes
+from pipega.spec.waiver_table import COLUMNS
 from pipega.io.folders import Inputs
 from pipega.io.output import check_destination, json_bytes, write_together
 from pipega.report.handover import table_bytes
@@ -16,6 +18,7 @@ _OF_A_DESIGN = (
     "design.inp",
     "alternatives.csv",
     "fire.csv",
+    "waivers.csv",
     "design.xlsx",
     "design.geojson",
 )
@@ -52,6 +55,8 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
 
     tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
     files = {name: table_bytes(rows) for name, rows in tables.items() if rows}
+    if outcome.waivers or outcome.verification.problem.waive:
+        files["waivers.csv"] = csv_bytes(COLUMNS, (row.values() for row in outcome.waivers))
     files |= {"design.inp": outcome.verification.inp, page_name(outcome): design_page(outcome)}
     files |= {"design.xlsx": workbook_bytes(outcome), "result.json": json_bytes(result_record(outcome))}
     return files | ({"design.geojson": geojson} if (geojson := geojson_bytes(outcome)) else {})

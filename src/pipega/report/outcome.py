@@ -35,6 +35,7 @@ class Outcome:
     proof: Proof | None = None
     interrupted: bool = False
     ungrouped_cost: float | None = None  # of the best design found with each pipe free to differ from its group
+    accepting: str = ""  # the command that accepts the proposed waivers
     on_front: dict[str, Any] = field(default_factory=dict)  # its `design_number` and `resilience`, if it was picked
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,8 +70,13 @@ class Outcome:
 
     @cached_property
     def schedule(self) -> Rows:
-        problem, design = self.verification.problem, self.verification.design
-        return design_rows(problem, design, needs(problem, design) if self.verification.own.feasible else {})
+        problem, design = self.verification.proposed or self.verification.problem, self.verification.design
+        is_sound = self.verification.own.feasible or self.verification.proposed
+        return design_rows(problem, design, needs(problem, design) if is_sound else {})
+
+    @property
+    def waivers(self) -> Rows:
+        return [each.row() for each in self.verification.waivers]
 
     @cached_property
     def fires(self) -> Rows:

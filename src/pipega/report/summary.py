@@ -43,6 +43,8 @@ def of_design(outcome: Outcome) -> Lines:
     yield from _pumping(outcome.verification, outcome.verification.existing)
     yield outcome.verification.headline()
     yield from _coverage(outcome.verification)
+    if outcome.accepting:
+        yield f"To accept the waivers, read or edit waivers.csv, and run:\n  {outcome.accepting}"
 
 
 def of_evaluation(outcome: Outcome) -> Lines:

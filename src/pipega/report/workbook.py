@@ -28,6 +28,7 @@ def workbook_bytes(outcome: Outcome) -> bytes:
         "Bill of quantities": outcome.quantities,
         "Junction pressures": outcome.junctions,
         "Hydrants": outcome.fires,
+        "Waivers": outcome.waivers,
         "Verdict": [{"verdict": line} for line in _verification_lines(outcome)],
     }
     book = Workbook(write_only=True)

@@ -8,6 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
+from pipega.io.sources import Source
+from pipega.network.units import pressure_head_m
+from pipega.spec.waiving import waived_to_existing
+from pipega.spec.waiver_table import waived_by_table
 from pipega.errors import some
 from pipega.io.documents import Document
 from pipega.model.loadings import HOUR_S, Loading, Scenario
@@ -41,7 +45,7 @@ def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> 
 def compile_document(spec: ProblemFile, document: Document, path: Path | None, hide_diameters: bool) -> CompiledProblem:
     """Names of files are relative to the problem file at `path`, if there is one."""
     folder = path.parent if path else Path()
-    for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining)):
+    for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining), ("waive", spec.waive)):
         if isinstance(name, Path) and not os.path.exists(folder / name):  # noqa: PTH110  (pathlib raises for too long a name)
             raise document.place(key).error(f"there is no file {folder / name}")
     return build_problem(spec, document, folder, read_network(folder / spec.network), path, hide_diameters)
@@ -94,7 +98,13 @@ def build_problem(
         period_s=max((asked_period_s(entry, network) for entry in spec.loadings), default=0),
         day=None if has_period else _day(spec, document, builder, system),
         hides_diameters=hide_diameters,
+        waive=folder / spec.waive if isinstance(spec.waive, Source) else spec.waive,
+        waiver_tolerance_m=pressure_head_m(spec.waiver_tolerance, network.specific_gravity),
     )
+    if problem.waive == "existing":
+        problem = waived_to_existing(problem)
+    elif isinstance(problem.waive, Source):
+        problem = waived_by_table(problem, problem.waive)
     problem.solver  # noqa: B018  (so that any refusal comes now, not in the middle of a search)
     return problem
 

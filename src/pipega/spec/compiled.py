@@ -83,6 +83,8 @@ class CompiledProblem:
     period_s: int = 0  # the longest that was asked for
     day: Day | None = None
     hides_diameters: bool = False
+    waive: str | Source | None = None  # as the problem gave it. All but `unreachable` are in the system already
+    waiver_tolerance_m: float = 0.5
 
     @cached_property
     def pipes(self) -> list[str]:

@@ -64,6 +64,16 @@ def _file_name(name: Any) -> Source:
     return Path(name.replace("\\", "/"))
 
 
+def as_waive(value: Any) -> str | Source | None:
+    if isinstance(value, str) and value.strip().lower() in ("existing", "unreachable"):
+        return value.strip().lower()
+    if isinstance(value, MemoryFile) or (isinstance(value, str) and is_table(value)):
+        return _file_name(value)
+    if value is not None:
+        raise ValueError(f"should be existing, unreachable or a table such as waivers.csv, not '{value}'")
+    return None
+
+
 def as_seconds(value: Any) -> int:
     if clock := re.fullmatch(r"(\d{1,9}):([0-5]\d)", str(value).strip()):
         return 3600 * int(clock[1]) + 60 * int(clock[2])

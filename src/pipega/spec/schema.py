@@ -5,6 +5,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, model_validator
 
+from pipega.spec.fields import as_waive
+from pipega.network.units import PRESSURE_M
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
@@ -100,6 +102,8 @@ class ProblemFile(Schema):
     hazen_williams: Constants | None = None
     relining: FileName | None = None
     energy: Energy | None = None
+    waive: Annotated[str | Source | None, PlainValidator(as_waive)] = None
+    waiver_tolerance: Annotated[Quantity, measured(PRESSURE_M)] = Quantity(0.5, "m")
 
     @property
     def objective(self) -> Objective:
@@ -118,6 +122,7 @@ class ProblemFile(Schema):
 
     def files(self, folder: Path) -> list[Source]:
         names = [self.network, self.catalogue, self.limits.nodes, self.limits.tanks, self.relining]
+        names += [self.waive] if isinstance(self.waive, Source) else []
         for loading in self.loadings:
             names += [loading.nodes, loading.hydrant_table, loading.limits.nodes, loading.limits.tanks]
         for entry in self.decisions:

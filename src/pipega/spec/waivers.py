@@ -36,14 +36,15 @@ def with_waivers(system: System, least: LeastSlacks, leeway: Leeway, cause: str,
             allowed = constraint.required_at(element) - limit.sign * float(past[element])
             if limit.sign * allowed < limit.sign * constraint.allowed_at(element, case.outage):
                 waivers.append(
-                    Waiver(element, allowed, cause, case.outage, _value(existing, case, constraint, element))
+                    Waiver(element, allowed, cause, case.outage, value_in(existing, case, constraint, element))
                 )
         if waivers:
             loadings[case.loading] = loadings[case.loading].with_constraints([constraint.waived(waivers)])
     return replace(system, loadings=loadings)
 
 
-def _value(least: LeastSlacks, case: Case, constraint: Constraint, element: int) -> float:
+def value_in(least: LeastSlacks, case: Case, constraint: Constraint, element: int) -> float:
+    """The metric's worst value at an element, or NaN if that is not known."""
     slack = least[case].slack[element] if case in least else np.nan
     return float(constraint.required_at(element) + case.limit.sign * slack)
 

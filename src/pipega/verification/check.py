@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from collections.abc import Sequence
+from pipega.verification.findings import Finding
 from pipega.engines.epanet.engine import EpanetEngine
 from pipega.model.loadings import HOUR_S, Loading, clock
 from pipega.network.toolkit import EPANET_VERSION
@@ -14,7 +16,8 @@ from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
 from pipega.spec.variants import repeated, through_the_day
 from pipega.verification.assessment import Assessment
-from pipega.verification.waivers import UsedWaiver, used_waivers
+from pipega.verification.waivers import UsedWaiver, used_waivers, with_causes
+
 
 REPEATS = 3
 
@@ -28,6 +31,9 @@ class Verification:
 
     def __init__(self, problem: CompiledProblem, design: np.ndarray) -> None:
         self.problem, self.design = problem, design
+        self.findings: Sequence[Finding] = ()  # of a diagnosis, which give waivers their causes
+        # If the design meets the limits only with waivers that no one has asked for: the problem that has them.
+        self.proposed: CompiledProblem | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Engines hold memory of their own, so a copy works its parts out anew."""
@@ -125,7 +131,8 @@ class Verification:
     @cached_property
     def waivers(self) -> list[UsedWaiver]:
         """Those that the design relies on."""
-        return used_waivers(self.own)
+        return with_causes(used_waivers, with_causes
+(self.own, self.proposed and self.proposed.system), self.findings)
 
     def with_waivers(self) -> str:
         count = len(self.waivers)
@@ -134,6 +141,8 @@ class Verification:
     def headline(self) -> str:
         if self.confirmed:
             return f"EPANET confirms the design{self.with_waivers()}."
+        if self.proposed:
+            return f"No design was found to meet every limit. This one meets the rest{self.with_waivers()} to accept."
         if not self.in_epanet.feasible:
             with_its_own = ", with its own constants," * self.has_own_constants
             return f"EPANET{with_its_own} finds the design infeasible."

@@ -2,11 +2,15 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipega.spec.waiver_table import COLUMNS
+from pipega.spec.waivers import AS_EXISTING
+from pipega.spec.waiving import UNREACHABLE
+from pipega.verification.findings import Finding
 from pipega.errors import some
 from pipega.metrics.worst import Case
 from pipega.model import measures as m
@@ -16,7 +20,6 @@ from pipega.model.system import System
 from pipega.verification.assessment import Assessment
 from pipega.verification.margins import element_name
 
-COLUMNS = ("limit", "element", "loading", "required", "allowed", "existing", "achieved", "unit", "time_h", "cause")
 _DECIMALS = 4
 _MOST_NAMED, _MOST_LINES = 8, 20
 
@@ -62,13 +65,17 @@ class UsedWaiver(NamedTuple):
         return dict(zip(COLUMNS, values, strict=True))
 
 
-def used_waivers(assessment: Assessment) -> list[UsedWaiver]:
-    """Tanks, pumps and valves come first, as they cause the rest; and within each limit, the worst."""
+def used_waivers(assessment: Assessment, system: System | None = None) -> list[UsedWaiver]:
+    """Of the assessment's own system, or of one that differs from it only in its waivers.
+
+    Tanks, pumps and valves come first, as they cause the rest; and within each limit, the worst.
+    """
+    system = system or assessment.system
     used = [
         each
-        for index, loading in enumerate(assessment.system.loadings)
+        for index, loading in enumerate(system.loadings)
         for constraint in loading.constraints.values()
-        for each in _used(assessment, index, constraint)
+        for each in _used(assessment, system, index, constraint)
     ]
 
     def order(each: UsedWaiver) -> tuple[bool, str, int, float]:
@@ -78,9 +85,9 @@ def used_waivers(assessment: Assessment) -> list[UsedWaiver]:
     return sorted(used, key=order)
 
 
-def _used(assessment: Assessment, loading: int, constraint: Constraint) -> Iterator[UsedWaiver]:
+def _used(assessment: Assessment, system: System, loading: int, constraint: Constraint) -> Iterator[UsedWaiver]:
     """A waiver for one outage is used only if the design needs more then than the loading's own allows."""
-    limit, system = constraint.limit, assessment.system
+    limit = constraint.limit
     loosest = {(k.outage, k.element): k for k in sorted(constraint.waivers, key=lambda k: -limit.sign * k.allowed)}
     used: dict[tuple[int | None, int], UsedWaiver] = {}
     for outage in (None, *system.outages) if loosest else ():
@@ -93,6 +100,23 @@ def _used(assessment: Assessment, loading: int, constraint: Constraint) -> Itera
             if waiver and ((key := (waiver.outage, element)) not in used or slack < used[key].slack):
                 used[key] = UsedWaiver(system, loading, constraint, waiver, slack, float(least.time_s[element]))
     yield from used.values()
+
+
+def with_causes(used: list[UsedWaiver], findings: Sequence[Finding]) -> list[UsedWaiver]:
+    """Add what a diagnosis found to each reason that pipega itself gave."""
+    found = {
+        (each.limit, element): each.cause + f" ({each.culprit})" * bool(each.culprit)
+        for each in reversed(findings)
+        for element in each.elements
+    }
+
+    def explained(each: UsedWaiver) -> UsedWaiver:
+        cause = found.get((each.constraint.limit.name, each.waiver.element))
+        if not cause or each.waiver.cause not in (AS_EXISTING, UNREACHABLE):
+            return each
+        return each._replace(waiver=each.waiver._replace(cause=f"{cause}: {each.waiver.cause}"))
+
+    return list(map(explained, used))
 
 
 def waiver_sentences(used: list[UsedWaiver]) -> list[str]:

@@ -41,6 +41,12 @@ def one_size_designs(problem: CompiledProblem) -> np.ndarray:
     return designs[np.argsort(problem.system.costs(designs), kind="stable")]
 
 
+def plain_designs(problem: CompiledProblem) -> np.ndarray:
+    """The existing network, the largest sizes, and each size everywhere."""
+    designs = [*existing_designs(problem), RankedOptions(problem).largest, *one_size_designs(problem)]
+    return np.unique(np.array(designs, dtype=np.int64), axis=0)
+
+
 def cheapest_first(screen: Screen, designs: np.ndarray) -> None:
     """Evaluate designs in this order, until their pipes alone cost more than the best found."""
     evaluator, first = screen.evaluator, 0

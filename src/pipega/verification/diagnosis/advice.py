@@ -11,7 +11,7 @@ from pipega.metrics.tanks import TANK_LEVEL
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
 from pipega.verification.diagnosis.examination import diagnose
-from pipega.verification.diagnosis.findings import Cause, Finding
+from pipega.verification.findings import Cause, Finding
 
 log = logging.getLogger(__name__)
 
@@ -28,9 +28,9 @@ _HINTS = {
 }
 
 
-def log_diagnosis(problem: CompiledProblem) -> None:
+def log_diagnosis(findings: list[Finding]) -> None:
     """Of what is waived already, only low pressures and dry tanks are worth telling."""
-    told = (each for each in diagnose(problem) if not each.is_waived or each.limit in _TOLD_IF_WAIVED)
+    told = (each for each in findings if not each.is_waived or each.limit in _TOLD_IF_WAIVED)
     if lines := _grouped(told):
         log.warning("Before the search, these stand in the way of the limits:\n  %s", "\n  ".join(lines))
 

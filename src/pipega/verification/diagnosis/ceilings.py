@@ -18,7 +18,7 @@ from pipega.model.system import System
 from pipega.network.graph import Adjacency, breadth_first
 from pipega.network.model import Network
 from pipega.network.operation import Pump
-from pipega.verification.diagnosis.findings import Cause, Shortfall, link_name, source_name
+from pipega.verification.findings import Cause, Shortfall, link_name, source_name
 
 _MARGIN_M = 0.01  # EPANET's heads are only this good at its default accuracy
 _LEAST_DEMAND_M3S = 1e-6  # less can seep through a shut link in EPANET

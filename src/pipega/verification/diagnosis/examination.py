@@ -19,7 +19,7 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.spec.waivers import existing_pipes, largest_design
 from pipega.verification.diagnosis.ceilings import Ceilings
 from pipega.verification.diagnosis.equipment import equipment_fault
-from pipega.verification.diagnosis.findings import Cause, Finding, Shortfall
+from pipega.verification.findings import Cause, Finding, Shortfall
 from pipega.verification.diagnosis.halts import halt
 from pipega.verification.diagnosis.sentences import shortfall_advice
 from pipega.verification.diagnosis.tracing import Supply

@@ -10,7 +10,7 @@ from pipega.errors import some
 from pipega.model import measures as m
 from pipega.model.results import SimulationResults
 from pipega.network.toolkit import EN, LIBRARY
-from pipega.verification.diagnosis.findings import link_name
+from pipega.verification.findings import link_name
 from pipega.verification.warnings import why_unsolved
 
 _WATCHED_TRIALS = range(2, 22)  # EPANET looks at the links' states every second trial

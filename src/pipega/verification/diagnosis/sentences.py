@@ -5,7 +5,7 @@ import math
 from pipega.errors import some
 from pipega.model.constraints import Constraint
 from pipega.network.model import Network
-from pipega.verification.diagnosis.findings import STALLING, Cause, Shortfall
+from pipega.verification.findings import STALLING, Cause, Shortfall
 
 _FEEDS = "Junction {first} needs a head of {required}, but {culprit} gives only {supply} ({when})"
 _LOSES = "Junction {first} is short of pressure, and {culprit} loses the most head on the way to it: {supply} ({when})"

@@ -9,7 +9,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 
 from pipega.model.loadings import HOUR_S
 from pipega.model.results import ACTIVE, CLOSED, OPEN, SHUT_FOR_NOW, SimulationResults
-from pipega.verification.diagnosis.findings import STALLING, Cause, Shortfall, link_name, source_name
+from pipega.verification.findings import STALLING, Cause, Shortfall, link_name, source_name
 from pipega.verification.warnings import when_of
 
 # A path is as long as the head that changes along it, in metres, and longer by far for each of these links.

@@ -1,0 +1,77 @@
+"""The waivers that `waive` asks for: to what the existing network does, or to what some design has reached."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from pipega.metrics.pressure import MIN_PRESSURE, NEGATIVE_PRESSURE, NO_WATER_M, PRESSURE
+from pipega.metrics.tanks import TANK_LEVEL
+from pipega.metrics.worst import Case, LeastSlacks, least_slacks
+from pipega.model import measures as m
+from pipega.model.constraints import Constraint
+from pipega.network.model import Network
+from pipega.spec.compiled import CompiledProblem
+from pipega.spec.existing import as_existing, unsized
+from pipega.spec.waivers import AS_EXISTING, with_waivers
+
+log = logging.getLogger(__name__)
+
+UNREACHABLE = "no design was found to meet it"
+
+
+def slacks_of(problem: CompiledProblem, design: np.ndarray) -> LeastSlacks:
+    """In every scenario; and in EPANET, wherever the engines could differ by more than rounding."""
+    engine = problem.solver if problem.system.is_steady_gravity else problem.reference
+    return least_slacks(engine.each_group(design))
+
+
+def existing_slacks(problem: CompiledProblem) -> LeastSlacks:
+    """Empty if the file has placeholders for sizes."""
+    return {} if unsized(problem) else slacks_of(*as_existing(problem)[:2])
+
+
+def waived_to_existing(problem: CompiledProblem) -> CompiledProblem:
+    """Where the existing network misses a limit or barely meets it, a design need only come near to that network."""
+    if unsized(problem):
+        log.warning("The file has placeholders for sizes, so there is no existing network to waive limits to.")
+    existing, network = existing_slacks(problem), problem.system.network
+
+    def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+        past = _leeway(network, problem.waiver_tolerance_m, constraint, slack)
+        if case.limit in (MIN_PRESSURE, NEGATIVE_PRESSURE):  # a negative pressure means nothing in EPANET
+            past[_pressure_m(network, constraint, slack) < 0] = np.inf
+        return past
+
+    return replace(problem, system=with_waivers(problem.system, existing, leeway, AS_EXISTING, existing))
+
+
+def waived_to_reached(problem: CompiledProblem, reached: LeastSlacks, existing: LeastSlacks) -> CompiledProblem:
+    """Relax each limit, and each earlier waiver, that these slacks miss."""
+    past_limit = partial(_leeway, problem.system.network, problem.waiver_tolerance_m)
+
+    def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+        misses = slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight
+        return np.where(misses, past_limit(constraint, slack), 0.0)
+
+    return replace(problem, system=with_waivers(problem.system, reached, leeway, UNREACHABLE, existing))
+
+
+def _leeway(network: Network, tolerance_m: float, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+    """The tolerance beyond these slacks; or no end of it, where how far a limit is missed means nothing."""
+    limit = constraint.limit
+    past = np.maximum(tolerance_m / limit.weight - slack, 0.0)
+    if limit.metric.is_fault:
+        past[slack < 0] = np.inf
+    elif limit == TANK_LEVEL:
+        empty_m = np.array([tank.min_head_m for tank in network.operation.tanks])
+        past[(slack < 0) & (constraint.required + slack <= empty_m + m.TOLERANCE_M)] = np.inf
+    elif limit.metric.values is PRESSURE.values and limit.sign > 0:
+        past[_pressure_m(network, constraint, slack) < NO_WATER_M] = np.inf
+    return past
+
+
+def _pressure_m(network: Network, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+    required_m = np.where(np.isfinite(slack), constraint.required_anywhere, 0.0)
+    return required_m + slack - network.elevation_m
