@@ -13,6 +13,8 @@ from pipega.model.constraints import Limit, Metric
 from pipega.model.decisions import Effect, Option, Options
 from pipega.network.units import FLOW_M3S, Quantity
 from pipega.optimizers.registry import ALGORITHMS, Algorithm
+from pipega.spec import schema
+from pipega.spec.building import compile_document
 from pipega.spec.decisions import KINDS
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.fields import bound_on
@@ -62,17 +64,14 @@ MAX_FLOW = Limit(
 
 
 def test_a_new_limit_is_kept_to_and_reported(tmp_path):
-    class Limits(pipega.Limits):
+    class Limits(schema.Limits):
         max_flow: Annotated[Quantity | None, *bound_on(MAX_FLOW)] = None
 
     town = replace(TOWN, pipes=(*TOWN.pipes[:6], TOWN.pipes[0]._replace(id="p6", end="E", length=2500)))
     most = round(0.6 * sum(demand for _, demand in town.junctions.values()), 1)
-    problem = pipega.Problem(
-        network=write(tmp_path, "town.inp", town.text()),
-        catalogue=write(tmp_path, "prices.csv", price_list(PRICES)),
-        decisions=[{"pipes": "all"}],
-        limits=Limits(min_pressure="10 m", max_flow=f"{most} L/s"),
-    )
+    spec, document = schema.read_problem_file(path := problem_file(tmp_path, town.text(), price_list(PRICES)))
+    spec = spec.model_copy(update={"limits": Limits(min_pressure="10 m", max_flow=f"{most} L/s")})
+    problem = compile_document(spec, document, path, hide_diameters=False)
     assert "max_flow" in pipega.evaluate(problem, [2, 2, 2, 2, 2, 2, 0]).violations["limit"].tolist()
     found = pipega.optimize(problem)
     assert found.feasible

@@ -5,22 +5,20 @@ import os
 import time
 from collections.abc import Mapping
 from contextlib import suppress
-from functools import partial
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pipega.api.unreachable import is_out_of_reach, search_with_waivers
-from pipega.optimizers.driver import checked_budget
-from pipega.verification.diagnosis import diagnose, log_diagnosis
 from pipega import progress
 from pipega.api.conversion import plain
 from pipega.api.problem import Problem, compiled, inputs_of
 from pipega.api.proofs import report_proof
 from pipega.api.result import Result
+from pipega.api.unreachable import is_out_of_reach, search_with_waivers
 from pipega.bounds.proof import bound_cost
 from pipega.bounds.relaxation import check_boundable
 from pipega.errors import InputError, Place
@@ -29,6 +27,7 @@ from pipega.io.sources import MemoryFile, Source
 from pipega.optimizers import driver
 from pipega.optimizers.custom.reference import Reference, is_reference
 from pipega.optimizers.custom.running import name_of
+from pipega.optimizers.driver import checked_budget
 from pipega.optimizers.evaluator import Budget, Watcher
 from pipega.optimizers.registry import default_algorithm
 from pipega.optimizers.runs import Method, Run
@@ -38,7 +37,7 @@ from pipega.spec.designs import read_design
 from pipega.spec.existing import as_existing, rounded_to_list
 from pipega.spec.variants import ungrouped
 from pipega.verification.check import Verification
-from pipega.verification.diagnosis import log_diagnosis
+from pipega.verification.diagnosis import diagnose, log_diagnosis
 from pipega.verification.selection import best_confirmed
 
 if TYPE_CHECKING:
@@ -134,7 +133,11 @@ def search(
     start = rounded_to_list(model) if settings.start_from_file else _accepted_design(model) if start is None else start
     budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
     # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
-    if settings.algorithm in (None, default_algorithm(model.objective)) or model.waive or is_out_of_reach(model, findings):
+    if (
+        settings.algorithm in (None, default_algorithm(model.objective))
+        or model.waive
+        or is_out_of_reach(model, findings)
+    ):
         waived, runs = search_with_waivers(model, findings, run, budget, start)
     else:
         waived, runs = model, run(model, budget, start)

@@ -20,7 +20,7 @@ from pipega.report.files import FRONT, PICK, check_folder, write_design, write_f
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.check import Verification
-from pipega.verification.diagnosis import log_diagnosis
+from pipega.verification.diagnosis import diagnose, log_diagnosis
 from pipega.verification.front import Front, confirmed_front
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def write_front(problem: CompiledProblem, given: Record, options: Record, out: P
     check_folder(out, FRONT + PICK, inputs := inputs_of(problem))
     from pipega.report.front_page import front_files  # slow to import, so not before the input is checked
 
-    log_diagnosis(problem)
+    log_diagnosis(diagnose(problem))
     settings: Record = _DEFAULTS | given
     budget, measure = Budget(settings["evaluations"], settings["seconds"]), settings["resilience"]
     run = search_front(

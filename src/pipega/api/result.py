@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pipega.spec.waiver_table import COLUMNS
 from pipega.api.simulation import Simulation, simulate
 from pipega.io.output import check_destination, write_bytes
 from pipega.report.files import write_design
 from pipega.report.outcome import Outcome
 from pipega.report.summary import figure_of_merit
+from pipega.spec.waiver_table import COLUMNS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

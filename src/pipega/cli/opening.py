@@ -8,10 +8,10 @@ from typing import Any
 from pipega.api.problem import described
 from pipega.cli.options import Inline, Sizing
 from pipega.errors import InputError, Place
-from pipega.io.documents import Document
+from pipega.io.documents import Document, read_document
 from pipega.network.reading import read_network
 from pipega.numerics.threads import set_threads
-from pipega.spec.building import build_problem, load_problem
+from pipega.spec.building import build_problem, compile_document
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.fields import is_table
 from pipega.spec.loadings import asked_period_s
@@ -25,8 +25,10 @@ _LIMITS = (
     "min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss", "nodes", "tanks", "junctions",
     "max_closed",
 )  # fmt: skip
+_WITH_EITHER = ("waive", "waiver_tolerance")  # these may also be given beside a problem file, and override its keys
 # The key of a problem file that each option stands for.
 _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
+    **{name: (name,) for name in _WITH_EITHER},
     "pipe_limits": ("limits", "pipes"),
     "catalogue": ("catalogue",),
     "valves": ("decisions", "0", "pipes"),
@@ -50,15 +52,22 @@ def open_problem(
     set_threads(threads)
     given = {name: str(value) for name, value in asdict(inline).items() if value is not None and value is not False}
     if path.suffix.lower() in PROBLEM_FILES:
-        if given:
-            raise Place(path).error(
-                f"{_flag(next(iter(given)))} goes with an .inp file; put it in this problem file instead"
-            )
-        problem = load_problem(path, hide_diameters=hide_diameters)
+        problem = _from_file(path, given, hide_diameters)
     else:
         problem = _from_options(path, given, "renew" if "renew" in given else action, hide_diameters)
     log.info("%s.", described(problem))
     return problem
+
+
+def _from_file(path: Path, given: dict[str, str], hide_diameters: bool) -> CompiledProblem:
+    for name in (name for name in given if name not in _WITH_EITHER):
+        raise Place(path).error(f"{_flag(name)} goes with an .inp file; put it in this problem file instead")
+    document = read_document(path)
+    document.elsewhere = {_KEYS[name]: _flag(name) for name in given}
+    if isinstance(data := document.data, dict):
+        data = {key: value for key, value in data.items() if key.lower() not in given}
+        data |= {name: str(Path(value).absolute()) if is_table(value) else value for name, value in given.items()}
+    return compile_document(document.validate(ProblemFile, data), document, path, hide_diameters)
 
 
 def _ids(text: str) -> list[str]:
@@ -68,6 +77,7 @@ def _ids(text: str) -> list[str]:
 def _from_options(path: Path, given: dict[str, str], action: str | None, hide_diameters: bool) -> CompiledProblem:
     document = Document(path, elsewhere={key: _flag(name) for name, key in _KEYS.items()})
     data: dict[str, Any] = {"network": str(path), "catalogue": given.get("catalogue")}
+    data |= {name: given[name] for name in _WITH_EITHER if name in given}
     data["limits"] = {key[1]: given[name] for name, key in _KEYS.items() if key[0] == "limits" and name in given}
     decision: dict[str, Any] = {"pipes": "all", "action": action}
     if valves := given.get("valves"):

@@ -48,6 +48,12 @@ class Inline:
     fire_flow: Annotated[str | None, inline('Such as "25 L/s": drawn at each hydrant in turn, at peak demand.')] = None
     fire_pressure: Annotated[str | None, inline("The least pressure during a fire. Default: --min-pressure.")] = None
     hydrants: Annotated[str | None, inline("all (the default), ids with commas between, or a table.")] = None
+    waive: Annotated[
+        str | None, Option(help="Limits to relax: existing, unreachable, or a table like waivers.csv.")
+    ] = None
+    waiver_tolerance: Annotated[str | None, Option(help='How much worse a waived limit may get. Default: "0.5 m".')] = (
+        None
+    )
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ import os
 import shlex
 import subprocess
 import sys
-from dataclasses import replace
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +22,6 @@ from pipega.report.outcome import Outcome
 from pipega.report.record import evaluation_record
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
-
 from pipega.verification.selection import best_confirmed
 
 log = logging.getLogger(__name__)
@@ -55,7 +54,10 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> bool:
     log.info("%s evaluations in %.1f s of search.", f"{evaluations:,}", seconds)
     if not outcome.feasible:
         _explain(outcome, "No feasible design was found.")
-    _say(summary.of_design(outcome) if outcome.feasible or outcome.verification.proposed else [], out / page_name(outcome))
+    _say(
+        summary.of_design(outcome) if outcome.feasible or outcome.verification.proposed else [],
+        out / page_name(outcome),
+    )
     return outcome.feasible
 
 

@@ -82,7 +82,9 @@ class Table:
         raise self.header.error(f"needs a column named {' or '.join(names)}")
 
 
-def read_table(path: Source, known: Collection[str], unused: Collection[str] = (), strict: bool = False, may_be_empty: bool = False) -> Table:
+def read_table(
+    path: Source, known: Collection[str], unused: Collection[str] = (), strict: bool = False, may_be_empty: bool = False
+) -> Table:
     """Read the `known` columns. Others draw a warning, unless `unused` lists them.
 
     If `strict`, another column of numbers is an error: it may be a limit that the user relies on.

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from pipega.io.output import csv_bytes
-from pipega.spec.waiver_table import COLUMNS
 from pipega.io.folders import Inputs
-from pipega.io.output import check_destination, json_bytes, write_together
+from pipega.io.output import check_destination, csv_bytes, json_bytes, write_together
 from pipega.report.handover import table_bytes
 from pipega.report.outcome import Outcome
 from pipega.report.record import result_record
+from pipega.spec.waiver_table import COLUMNS
 
 # The names that each kind of run may write. The first is its record.
 Names = tuple[str, ...]

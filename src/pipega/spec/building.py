@@ -8,19 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from pipega.io.sources import Source
-from pipega.network.units import pressure_head_m
-from pipega.spec.waiving import waived_to_existing
-from pipega.spec.waiver_table import waived_by_table
 from pipega.errors import some
 from pipega.io.documents import Document
+from pipega.io.sources import Source
 from pipega.model.loadings import HOUR_S, Loading, Scenario
 from pipega.model.objectives import TOTAL_COST
 from pipega.model.system import HazenWilliams, System
 from pipega.network.isolation import blocking_links
 from pipega.network.model import Network
 from pipega.network.reading import read_network
-from pipega.network.units import DAY_S
+from pipega.network.units import DAY_S, pressure_head_m
 from pipega.spec.compiled import CompiledProblem, Day
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.interventions import build_interventions
@@ -28,7 +25,9 @@ from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too
 from pipega.spec.outages import build_outages
 from pipega.spec.rules import at_rest, with_rules
 from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
+from pipega.spec.waiver_table import waived_by_table
 from pipega.spec.waivers import with_standing_waivers
+from pipega.spec.waiving import waived_to_existing
 
 log = logging.getLogger(__name__)
 
@@ -45,7 +44,12 @@ def load_problem(path: str | PathLike[str], *, hide_diameters: bool = False) -> 
 def compile_document(spec: ProblemFile, document: Document, path: Path | None, hide_diameters: bool) -> CompiledProblem:
     """Names of files are relative to the problem file at `path`, if there is one."""
     folder = path.parent if path else Path()
-    for key, name in (("network", spec.network), ("catalogue", spec.catalogue), ("relining", spec.relining), ("waive", spec.waive)):
+    for key, name in (
+        ("network", spec.network),
+        ("catalogue", spec.catalogue),
+        ("relining", spec.relining),
+        ("waive", spec.waive),
+    ):
         if isinstance(name, Path) and not os.path.exists(folder / name):  # noqa: PTH110  (pathlib raises for too long a name)
             raise document.place(key).error(f"there is no file {folder / name}")
     return build_problem(spec, document, folder, read_network(folder / spec.network), path, hide_diameters)

@@ -5,19 +5,18 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, model_validator
 
-from pipega.spec.fields import as_waive
-from pipega.network.units import PRESSURE_M
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
 from pipega.model.objectives import COST, Objective
 from pipega.network.units import (
     FLOW_M3S,
+    PRESSURE_M,
     Quantity,
 )
 from pipega.spec.decisions import entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
-from pipega.spec.fields import FileName, Pressure, as_period, as_rate, as_seconds, bound_on, ids_or, measured
+from pipega.spec.fields import FileName, Pressure, as_period, as_rate, as_seconds, as_waive, bound_on, ids_or, measured
 
 MAX_LOADINGS = 1000
 

@@ -37,7 +37,9 @@ def waived_by_table(problem: CompiledProblem, path: Source) -> CompiledProblem:
             Waiver(element, allowed, cause, case.outage, value_in(existing, case, constraint, element))
             for element, (allowed, cause) in by_element.items()
         ]
-        loadings[case.loading] = loadings[case.loading].with_constraints([replace(constraint, waivers=(*others, *waivers))])
+        loadings[case.loading] = loadings[case.loading].with_constraints(
+            [replace(constraint, waivers=(*others, *waivers))]
+        )
     return replace(problem, system=replace(system, loadings=loadings))
 
 

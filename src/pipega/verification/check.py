@@ -1,13 +1,12 @@
 """The verification of one design. It is made on the very file that is handed over, and says what was checked."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from collections.abc import Sequence
-from pipega.verification.findings import Finding
 from pipega.engines.epanet.engine import EpanetEngine
 from pipega.model.loadings import HOUR_S, Loading, clock
 from pipega.network.toolkit import EPANET_VERSION
@@ -16,8 +15,8 @@ from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
 from pipega.spec.variants import repeated, through_the_day
 from pipega.verification.assessment import Assessment
+from pipega.verification.findings import Finding
 from pipega.verification.waivers import UsedWaiver, used_waivers, with_causes
-
 
 REPEATS = 3
 
@@ -131,8 +130,7 @@ class Verification:
     @cached_property
     def waivers(self) -> list[UsedWaiver]:
         """Those that the design relies on."""
-        return with_causes(used_waivers, with_causes
-(self.own, self.proposed and self.proposed.system), self.findings)
+        return with_causes(used_waivers(self.own, self.proposed.system if self.proposed else None), self.findings)
 
     def with_waivers(self) -> str:
         count = len(self.waivers)

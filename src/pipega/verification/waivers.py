@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pipega.spec.waiver_table import COLUMNS
-from pipega.spec.waivers import AS_EXISTING
-from pipega.spec.waiving import UNREACHABLE
-from pipega.verification.findings import Finding
 from pipega.errors import some
 from pipega.metrics.worst import Case
 from pipega.model import measures as m
 from pipega.model.constraints import Constraint, Waiver
 from pipega.model.loadings import HOUR_S, Scenario
 from pipega.model.system import System
+from pipega.spec.waiver_table import COLUMNS
+from pipega.spec.waivers import AS_EXISTING
+from pipega.spec.waiving import UNREACHABLE
 from pipega.verification.assessment import Assessment
+from pipega.verification.findings import Finding
 from pipega.verification.margins import element_name
 
 _DECIMALS = 4

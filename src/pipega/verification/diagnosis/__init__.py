@@ -2,7 +2,7 @@
 
 from pipega.verification.diagnosis.advice import advice, log_diagnosis
 from pipega.verification.diagnosis.examination import diagnose
-from pipega.verification.findings import Cause, Finding
 from pipega.verification.diagnosis.throttling import throttled_pumps
+from pipega.verification.findings import Cause, Finding
 
 __all__ = ["Cause", "Finding", "advice", "diagnose", "log_diagnosis", "throttled_pumps"]

@@ -8,7 +8,6 @@ import numpy as np
 from pipega.errors import some
 from pipega.metrics.pressure import MIN_PRESSURE, PRESSURE
 from pipega.metrics.tanks import TANK_LEVEL
-from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
 from pipega.verification.diagnosis.examination import diagnose
 from pipega.verification.findings import Cause, Finding

@@ -4,8 +4,8 @@ from pipega.metrics.pumps import LINK_FAULT, PUMP_CURVE
 from pipega.metrics.tanks import TANK_LEVEL, TANK_OVERFLOW, TANK_REFILL
 from pipega.model.constraints import Limit
 from pipega.model.results import SimulationResults
-from pipega.verification.findings import Cause, link_name, source_name
 from pipega.verification.diagnosis.tracing import filling
+from pipega.verification.findings import Cause, link_name, source_name
 from pipega.verification.warnings import when_of
 
 

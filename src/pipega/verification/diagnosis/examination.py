@@ -19,10 +19,10 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.spec.waivers import existing_pipes, largest_design
 from pipega.verification.diagnosis.ceilings import Ceilings
 from pipega.verification.diagnosis.equipment import equipment_fault
-from pipega.verification.findings import Cause, Finding, Shortfall
 from pipega.verification.diagnosis.halts import halt
 from pipega.verification.diagnosis.sentences import shortfall_advice
 from pipega.verification.diagnosis.tracing import Supply
+from pipega.verification.findings import Cause, Finding, Shortfall
 
 _EFFORT_S = 3.0  # on the runs of one design, by the engine's own estimate; past it, a loading has only its bounds
 _STEADY_EFFORT_S = 0.4  # of that, on the fires or outages of one loading
