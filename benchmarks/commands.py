@@ -36,11 +36,15 @@ def optimize(out: Path, *arguments: object) -> dict[str, Any]:
 
 
 class Day(NamedTuple):
-    least_pressure_m: float  # at junctions with demand
+    lowest_m: dict[str, float]  # the pressure at each junction with demand
     dry_tanks: int
     end_levels_m: np.ndarray
     start_levels_m: np.ndarray
     energy_kwh: float
+
+    @property
+    def least_pressure_m(self) -> float:
+        return min(self.lowest_m.values())
 
 
 def press_run(path: Path, hours: float) -> Day:
@@ -65,8 +69,10 @@ def press_run(path: Path, hours: float) -> Day:
         step_s = epanet.EN_nextH(handle)[1]
         energy_kwh += power_kw * step_s / 3600
     levels, lowest = np.array(pressures)[:, kinds == _TANK], values(_MIN_LEVEL)[kinds == _TANK] * metre
+    least = np.min(pressures, axis=0).tolist()
+    lowest_m = {epanet.EN_getnodeid(handle, node)[1]: least[node - 1] for node in nodes if draws[node - 1]}
     epanet.EN_closeH(handle)
     epanet.EN_close(handle)
     epanet.EN_deleteproject(handle)
     dry = int((levels.min(axis=0) <= lowest + 1e-6).sum())
-    return Day(float(np.array(pressures)[:, draws].min()), dry, levels[-1], levels[0], energy_kwh)
+    return Day(lowest_m, dry, levels[-1], levels[0], energy_kwh)
