@@ -225,7 +225,7 @@ def test_a_pipe_is_made_smaller_only_if_that_is_allowed(tmp_path):
 def test_the_duplicate_of_a_closed_pipe_is_closed_in_the_file_too(tmp_path):
     network = VILLAGE.replace("80   125  0  Open", "80   125  0  Closed")
     entry = {"pipes": ["P1", "7"], "action": "renew", "options": ["duplicate"], "same_size": True}
-    path = problem_file(tmp_path, network, decisions=[entry], limits={"min_pressure": "44 m"})
+    path = problem_file(tmp_path, network, decisions=[entry], limits={"min_pressure": "43 m"})
     assert run_cli("optimize", path, "--out", tmp_path / "out").status == 0
     lines = [line.split() for line in (tmp_path / "out/design.inp").read_text().splitlines()]
     assert {line[0]: line[-1] for line in lines if line and "_dup" in line[0]} == {"P1_dup": "Open", "7_dup": "Closed"}

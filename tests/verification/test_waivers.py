@@ -52,9 +52,10 @@ def test_with_nothing_feasible_the_folder_holds_the_cheapest_that_meets_the_rest
     assert rows(out / "waivers.csv") == [row]
 
 
-@pytest.mark.parametrize(("elevation", "tolerance_m"), [(25, 0.5), (25, 2), (70, 0.5)])
+@pytest.mark.parametrize(("elevation", "tolerance_m"), [(39.9, 0.5), (39.9, 2), (70, 0.5)])
 def test_a_design_is_held_no_worse_than_the_existing_network(tmp_path, elevation, tolerance_m):
     town = hill_town(elevation)
+    town = replace(town, pipes=tuple(pipe._replace(diameter=pipe.diameter + 40) for pipe in town.pipes))
     existing_m = run_text(tmp_path, town.text()).pressure[0, :6]
     least_m = np.where(existing_m < 0, -np.inf, np.minimum(20, existing_m - tolerance_m))
     problem = pipega.load_problem(files(tmp_path, town, waive="existing", waiver_tolerance=f"{tolerance_m} m"))
