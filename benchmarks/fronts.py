@@ -89,8 +89,8 @@ def row(name, seconds, evaluations, cost, resilience, best):
     reached = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0] * (1 + _COST_ROUNDING), side="right")]
     cheaper = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0] * (1 - _COST_ROUNDING))]
     matched = reached >= best[1] - _RESILIENCE_ROUNDING
-    no_dearer = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0], side="right")]
-    beaten = (no_dearer > best[1] + _RESILIENCE_ROUNDING) | (cheaper >= best[1])
+    no_costlier = np.append(-np.inf, resilience)[np.searchsorted(cost, best[0], side="right")]
+    beaten = (no_costlier > best[1] + _RESILIENCE_ROUNDING) | (cheaper >= best[1])
     share = hypervolume(cost, resilience, best) / hypervolume(*best, best)
     cells = [name, f"{seconds:.0f}", f"{evaluations:,}", f"{len(cost):,}", f"{min(cost, default=np.nan):,.0f}"]
     print("|", " | ".join([*cells, f"{share:.3%}", f"{matched.mean():.1%}", f"{beaten.mean():.1%}"]), "|", flush=True)

@@ -66,7 +66,7 @@ def test_proved_is_right(tmp_path, seed):
     ("name", "optimum"),
     [("two_loop/problem", 419_000), ("new_york/problem", 38_637_600), ("new_york/dandy", 38_796_300)],
 )
-def test_a_dearer_design_given_as_the_best_is_replaced_by_the_optimum(name, optimum):
+def test_a_costlier_design_given_as_the_best_is_replaced_by_the_optimum(name, optimum):
     problem = load_problem(DATA / f"{name}.yaml")
     tree = BranchAndBound(problem)
     tree.best.offer(pipega.optimize(problem, algorithm="simple_ga", evaluations=5000).choices[None])

@@ -81,9 +81,9 @@ def test_every_design_holds_in_its_own_file_for_each_kind_of_problem(tmp_path, m
     problem = make_problem(tmp_path, **keys)
     front = pipega.front(problem, evaluations=250)
     assert len(front) > 1 and (np.diff(front.total_cost) > 0).all()
-    verdicts = [Verification(problem, design) for design in front.choices]
-    assert all(verification.in_epanet.feasible for verification in verdicts)
-    assert front.total_cost == pytest.approx([verification.total_cost for verification in verdicts], rel=1e-4)
+    verifications = [Verification(problem, design) for design in front.choices]
+    assert all(verification.in_epanet.feasible for verification in verifications)
+    assert front.total_cost == pytest.approx([verification.total_cost for verification in verifications], rel=1e-4)
 
 
 def test_a_design_that_epanet_rejects_is_dropped(tmp_path):

@@ -172,7 +172,7 @@ def test_a_curve_stays_small_and_keeps_both_ends():
     assert 200 <= len(xs) <= 401
 
 
-def test_a_short_search_is_no_dearer_than_the_files_own_pipes_or_one_size(tmp_path):
+def test_a_short_search_is_no_costlier_than_the_existing_network_or_one_size(tmp_path):
     problem = make_problem(tmp_path, (DATA / "town/town.inp").read_text(), TEN_SIZES)
     scores = problem.evaluate(np.repeat(np.arange(10)[:, None], 20, axis=1))
     assert pipega.optimize(problem, evaluations=16).cost <= scores.cost[scores.feasible].min()
@@ -192,7 +192,7 @@ def test_a_prohibitive_price_does_not_mislead_the_default(tmp_path, row):
     assert [entry["cost"] for entry in pipega.optimize(problem, evaluations=100_000, runs=2).runs] == [419_000] * 2
 
 
-def test_a_near_miss_is_enlarged_when_the_only_feasible_design_is_far_dearer(tmp_path):
+def test_a_near_miss_is_enlarged_when_the_only_feasible_design_costs_far_more(tmp_path):
     problem = make_problem(tmp_path, (DATA / "town/town.inp").read_text(), TEN_SIZES)
     good, largest = pipega.optimize(problem, evaluations=20_000), problem.option_counts - 1
     smaller = np.maximum(good.choices - np.eye(len(largest), dtype=np.int64), 0)
