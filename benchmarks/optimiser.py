@@ -17,6 +17,7 @@ import pipega
 from pipega.io.output import write_csv
 from pipega.numerics.threads import set_threads
 from pipega.optimizers.warm_up import compile_kernels_of
+from pipega.spec.building import load_problem
 
 
 def main() -> None:
@@ -28,7 +29,7 @@ def main() -> None:
     parser.add_argument("--target", type=float, help="count the runs that cost no more; the search is not told")
     parser.add_argument("--keep", type=Path, help="write the cheapest design here")
     arguments = parser.parse_args()
-    problem, results, seconds = pipega.load_problem(arguments.problem, hide_diameters=True), [], []
+    problem, results, seconds = load_problem(arguments.problem, hide_diameters=True), [], []
     compile_kernels_of(["memetic"], problem)
     set_threads(1)
     for seed in range(arguments.seeds):
