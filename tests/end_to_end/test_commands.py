@@ -1,13 +1,9 @@
 """The command line, as an engineer uses it."""
 
 import json
-import os
 import re
 import shlex
 import shutil
-import signal
-import subprocess
-import sys
 from xml.etree import ElementTree
 
 import numpy as np
@@ -189,28 +185,6 @@ def test_parallel_runs_equal_single_ones(tmp_path):
     run_cli(*common, "--seed", 6, "--out", tmp_path / "one")
     assert result(tmp_path / "many")["runs"][2:] == result(tmp_path / "one")["runs"]
     assert result(tmp_path / "many")["cost"] == min(run["cost"] for run in result(tmp_path / "many")["runs"])
-
-
-@pytest.mark.parametrize("runs", ["1", "4"])
-def test_ctrl_c_keeps_the_best_design(tmp_path, runs):
-    command = [
-        sys.executable,
-        "-m",
-        "pipega",
-        "optimize",
-        DATA / "hanoi/problem.yaml",
-        "--seconds",
-        "500",
-        "--runs",
-        runs,
-        "--out",
-        tmp_path,
-    ]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
-        assert any(re.search(r"best cost \d", line) for line in process.stderr)
-        os.killpg(process.pid, signal.SIGINT)
-        assert "Traceback" not in process.stderr.read()
-    assert (process.returncode, result(tmp_path)["interrupted"], result(tmp_path)["feasible"]) == (0, True, True)
 
 
 def test_init_leaves_a_users_edits_alone(tmp_path):

@@ -37,8 +37,8 @@ from pipega.spec.designs import read_design
 from pipega.spec.existing import as_existing, rounded_to_list
 from pipega.spec.variants import ungrouped
 from pipega.verification.check import Verification
-from pipega.verification.diagnosis import diagnose, log_diagnosis
-from pipega.verification.selection import best_confirmed
+from pipega.verification.diagnosis import Finding, diagnose, log_diagnosis
+from pipega.verification.selection import best_confirmed, best_found
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -46,6 +46,10 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _UNGROUPED_SHARE = 0.5  # of the budget, for the search that shows what one size a group costs
+_EXTRAS_S = 5.0  # after a search with a budget of seconds
+_DIAGNOSIS_S = 4.0  # before it
+_OPEN_EXTRAS_S, _OPEN_EXTRAS_A_SEARCH = 60.0, 2.0  # after any other: this, and this many times the search's time
+_VERIFYING_GRACE_S = 0.5
 
 
 @dataclass(frozen=True)
@@ -80,7 +84,7 @@ def optimize(
     `algorithm` is a name, `file.py:function`, or a function of (problem, rng).
     With no budget, the algorithm stops by itself. `start` is the choices of a design to begin from.
     """
-    return Result(search(problem, Settings(algorithm, seed, runs, evaluations, seconds), start))
+    return Result(verified(search(problem, Settings(algorithm, seed, runs, evaluations, seconds), start)))
 
 
 def evaluate(
@@ -90,10 +94,10 @@ def evaluate(
 
     `design` is a table like design.csv (a path or a DataFrame), {pipe: diameter}, or one row of choices.
     """
-    return Result(check(problem, design))
+    return Result(verified(given_design(problem, design)))
 
 
-def check(problem: Problem | CompiledProblem, design: object) -> Outcome:
+def given_design(problem: Problem | CompiledProblem, design: object) -> Outcome:
     model, inputs, given = compiled(problem), inputs_of(problem), plain(design, "design")
     if isinstance(given, dict):
         given = MemoryFile(
@@ -126,40 +130,73 @@ def _checked_choices(problem: CompiledProblem, given: object) -> np.ndarray:
 def search(
     problem: Problem | CompiledProblem, settings: Settings, start: ArrayLike | None = None, workers: int = 1
 ) -> Outcome:
+    """The best design by the search's own account. It is yet to be `verified`."""
     model, inputs = compiled(problem), inputs_of(problem)
     if settings.prove_seconds:
         check_boundable(model)
-    log_diagnosis(findings := diagnose(model))
+    findings = diagnosis(model, settings.seconds)
     start = rounded_to_list(model) if settings.start_from_file else _accepted_design(model) if start is None else start
     budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
-    # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
-    if (
-        settings.algorithm in (None, default_algorithm(model.objective))
-        or model.waive
-        or is_out_of_reach(model, findings)
-    ):
-        waived, runs = search_with_waivers(model, findings, run, budget, start)
-    else:
-        waived, runs = model, run(model, budget, start)
+    with progress.stage("searching"):
+        # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
+        if (
+            settings.algorithm in (None, default_algorithm(model.objective))
+            or model.waive
+            or is_out_of_reach(model, findings)
+        ):
+            waived, runs = search_with_waivers(model, findings, run, budget, start)
+        else:
+            waived, runs = model, run(model, budget, start)
     if isinstance(settings.algorithm, str) and is_reference(settings.algorithm):
         inputs = inputs.and_also(Reference.parse(settings.algorithm).files())
-    verification, proof = best_confirmed(waived, runs), None
-    if model.waive == "unreachable":
-        model = waived
-    elif waived is not model:
-        meets_the_rest, verification = verification.own.feasible, Verification(model, verification.design)
-        verification.proposed = waived if meets_the_rest and not verification.own.feasible else None
-    if settings.prove_seconds and not progress.stop_asked():
-        proof = bound_cost(model, settings.prove_seconds, verification.design, report_proof)
-        if proof.choices is not None and (proved := Verification(model, proof.choices)).own.feasible:
-            verification = proved
-    verification.findings = findings
     name = name_of(_algorithm(model, settings))
     recorded = vars(settings) | {"algorithm": settings.algorithm and name, "hide_diameters": model.hides_diameters}
-    return Outcome(verification, inputs, name, runs, recorded, proof, progress.stop_asked())
+    open_s = _OPEN_EXTRAS_S + _OPEN_EXTRAS_A_SEARCH * max(run.seconds for run in runs)
+    (found := Verification(waived, best_found(waived, runs))).findings = findings
+    return Outcome(
+        found, inputs, name, runs, recorded,
+        interrupted=progress.stop_asked(),
+        as_asked=None if waived is model or model.waive == "unreachable" else model,
+        extras=progress.Extras(_EXTRAS_S if settings.seconds else open_s),
+    )  # fmt: skip
 
 
-def with_ungrouped_cost(outcome: Outcome, settings: Settings) -> Outcome:
+def diagnosis(problem: CompiledProblem, seconds: float | None) -> list[Finding]:
+    extras = progress.Extras(_DIAGNOSIS_S) if seconds else progress.Extras()
+    log_diagnosis(findings := extras.if_it_fits("what no pipe can cure", lambda: diagnose(problem)) or [])
+    return findings
+
+
+def verified(outcome: Outcome) -> Outcome:
+    """If EPANET rejects the best design of a search, the next best takes its place."""
+    with progress.stage("verifying", grace_s=_VERIFYING_GRACE_S):
+        found = outcome.verification
+        best = best_confirmed(found.problem, outcome.runs, found) if outcome.runs else found
+        if outcome.as_asked:
+            meets_the_rest, best = best.own.feasible, Verification(outcome.as_asked, best.design)
+            best.proposed = found.problem if meets_the_rest and not best.own.feasible else None
+        best.findings = found.findings
+        best.record()  # which asks for every part of it
+        outcome = replace(outcome, verification=best, as_asked=None)
+        outcome.feasible  # noqa: B018
+    return outcome
+
+
+def with_proof(settings: Settings, outcome: Outcome) -> Outcome:
+    if not settings.prove_seconds or progress.stop_asked():
+        return outcome
+    problem, design = outcome.verification.problem, outcome.verification.design
+    proof = bound_cost(problem, settings.prove_seconds, design, report_proof)
+    outcome = replace(outcome, proof=proof, interrupted=progress.stop_asked())
+    if proof.choices is None or np.array_equal(proof.choices, design):
+        return outcome
+    with progress.stage("verifying", grace_s=_VERIFYING_GRACE_S):
+        (cheaper := Verification(problem, proof.choices)).findings = outcome.verification.findings
+        cheaper.record()
+    return replace(outcome, verification=cheaper) if cheaper.own.feasible else outcome
+
+
+def with_ungrouped_cost(settings: Settings, outcome: Outcome) -> Outcome:
     """Search again with each pipe free, to show what one size for each group costs."""
     verification, problem = outcome.verification, outcome.verification.problem
     if len(problem.system.interventions) == len(problem.pipes) or not outcome.feasible or progress.stop_asked():
@@ -169,13 +206,17 @@ def with_ungrouped_cost(outcome: Outcome, settings: Settings) -> Outcome:
         settings,
         runs=1,
         evaluations=settings.evaluations and max(1, int(_UNGROUPED_SHARE * settings.evaluations)),
-        seconds=settings.seconds and _UNGROUPED_SHARE * settings.seconds,
+        # An extra has half of what is left, and this one must verify its design too.
+        seconds=settings.seconds and min(_UNGROUPED_SHARE * settings.seconds, outcome.extras.seconds_left / 3),
     )
-    free, start = ungrouped(problem), verification.design[[work.decision for work in problem.system.interventions]]
-    best = best_confirmed(free, _runs(shorter, 1, free, shorter.budget, start))
-    return replace(
-        outcome, ungrouped_cost=min(best.total_cost if best.own.feasible else np.inf, verification.total_cost)
-    )
+
+    def least_cost() -> float:
+        free, start = ungrouped(problem), verification.design[[each.decision for each in problem.system.interventions]]
+        best = best_confirmed(free, _runs(shorter, 1, free, shorter.budget, start))
+        progress.checkpoint()  # a search that was stopped shows nothing
+        return min(best.total_cost if best.own.feasible else np.inf, verification.total_cost)
+
+    return replace(outcome, ungrouped_cost=outcome.extras.if_it_fits("the cost of grouping", least_cost))
 
 
 def _algorithm(problem: CompiledProblem, settings: Settings) -> Method:
@@ -216,7 +257,7 @@ def reporter(what: str, budget: Budget, runs: int = 1, workers: int = 1) -> Watc
         shares = [evaluations / (budget.evaluations * runs)] if budget.evaluations else []
         shares += [(time.monotonic() - started) / (budget.seconds * -(-runs // workers))] if budget.seconds else []
         return progress.report(
-            f"{evaluations:,} evaluations, {what} {progress.amount(best)}", max(shares, default=None)
+            f"{evaluations:,} evaluations, {what} {progress.amount(best)}", max(shares, default=None), evaluations > 0
         )
 
     return report

@@ -14,8 +14,7 @@ from pipega.api.conversion import plain, with_files
 from pipega.api.keys import Decision, Ids, Keys, Limits, Loading, Table
 from pipega.errors import InputError
 from pipega.io.documents import Document, read_document
-from pipega.io.folders import Inputs
-from pipega.io.output import check_destination, write_together
+from pipega.io.output import Inputs, check_destination, write_together
 from pipega.io.sources import MemoryFile, Source
 from pipega.spec.building import compile_document
 from pipega.spec.compiled import CompiledProblem, Scores

@@ -1,13 +1,12 @@
 """Bounding the least cost from below."""
 
 from dataclasses import replace
-from pathlib import Path
 
 from pipega import progress
-from pipega.api.problem import Problem, compiled, inputs_of
+from pipega.api.problem import Problem, compiled
 from pipega.bounds.proof import DEFAULT_SECONDS, Proof, bound_cost
 from pipega.io.output import json_bytes
-from pipega.report.files import PROOF, check_folder, write_folder
+from pipega.report.files import Folder
 from pipega.report.handover import design_rows, table_bytes
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.check import Verification
@@ -23,14 +22,13 @@ def prove(problem: Problem, *, seconds: float = DEFAULT_SECONDS) -> Proof:
 
 def report_proof(nodes: int, lower_bound: float, cost: float) -> bool:
     bound, best = progress.amount(lower_bound), progress.amount(cost)
-    return progress.report(f"{nodes:,} branch-and-bound nodes, lower bound {bound}, best cost {best}")
+    return progress.report(f"{nodes:,} branch-and-bound nodes, lower bound {bound}, best cost {best}", has_design=True)
 
 
-def write_proof(problem: CompiledProblem, seconds: float | None, out: Path) -> tuple[Proof, Verification | None]:
-    check_folder(out, PROOF, inputs := inputs_of(problem))
+def write_proof(problem: CompiledProblem, seconds: float | None, folder: Folder) -> tuple[Proof, Verification | None]:
     proof = bound_cost(problem, seconds or DEFAULT_SECONDS, watcher=report_proof)
     verification = None if proof.choices is None else Verification(problem, proof.choices)
-    files, record = {}, {"hazen_williams": vars(problem.system.hazen_williams), "inputs": inputs.hashes}
+    files, record = {}, {"hazen_williams": vars(problem.system.hazen_williams), "inputs": folder.inputs.hashes}
     if verification:
         proof, record = (
             replace(proof, proved=proof.proved and verification.own.feasible),
@@ -38,5 +36,5 @@ def write_proof(problem: CompiledProblem, seconds: float | None, out: Path) -> t
         )
         files = {"proof_design.csv": table_bytes(design_rows(problem, verification.design))}
         files["proof_design.inp"] = verification.inp
-    write_folder(out, PROOF, files | {"proof.json": json_bytes(proof.record() | record)}, inputs)
+    folder.write(files | {"proof.json": json_bytes(proof.record() | record)})
     return proof, verification

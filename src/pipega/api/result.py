@@ -9,7 +9,7 @@ import numpy as np
 
 from pipega.api.simulation import Simulation, simulate
 from pipega.io.output import check_destination, write_bytes
-from pipega.report.files import write_design
+from pipega.report.files import DESIGN, Folder, design_files
 from pipega.report.outcome import Outcome
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
@@ -88,7 +88,7 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the folder that the commands write, in place of any earlier run's files."""
-        write_design(Path(folder), self._outcome)
+        Folder(Path(folder), DESIGN, self._outcome.inputs).replace_run(design_files(self._outcome))
 
     def __repr__(self) -> str:
         return f"<Result: {' '.join([*figure_of_merit(self._outcome), self._outcome.verification.headline()])}>"

@@ -7,6 +7,7 @@ reach; those that no design so far has met; and those that the closest design st
 import logging
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
@@ -53,8 +54,15 @@ def search_with_waivers(
         reach.add_plain_designs()
         problem = waived_to_reached(problem, reach.best_at(proved), reach.existing)
     runs = search(problem, left(), start, _PATIENCE * (budget.seconds or np.inf))
-    if any(run.feasible for run in runs):
-        return problem, runs
+    with suppress(progress.Stopped):
+        if not (any(run.feasible for run in runs) or progress.stop_asked()):
+            return _with_more_waivers(problem, runs, reach, search, left)
+    return problem, runs
+
+
+def _with_more_waivers(
+    problem: CompiledProblem, runs: list[Run], reach: "_Reach", search: Search, left: Callable[..., Budget]
+) -> tuple[CompiledProblem, list[Run]]:
     closest = _closest(problem, [run.closest for run in runs])
     if not problem.evaluate(closest).solved[0]:  # no waiver helps where EPANET cannot run the network
         return problem, runs
@@ -64,8 +72,8 @@ def search_with_waivers(
     reach.add(closest)
     problem = waived_to_reached(problem, reach.best, reach.existing)
     closest = _closest(problem, reach.designs)
-    if not (_is_feasible(problem, closest) or progress.stop_asked()):
-        evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (budget.evaluations or np.inf))
+    if not _is_feasible(problem, closest):
+        evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (left().evaluations or np.inf))
         retried = search(problem, replace(left(_RETRY_SHARE), evaluations=1 + int(evaluations)), closest, np.inf)
         closest = _closest(problem, [closest, *(run.design for run in retried)])
     problem = waived_to_reached(problem, slacks_of(problem, closest), reach.existing)

@@ -50,9 +50,11 @@ class BranchAndBound:
 
     def step(self, seconds: float) -> None:
         """Close or divide the node with the lowest bound."""
-        bound, _, node = heapq.heappop(self._open)
+        bound, _, node = self._open[0]
+        children = self._examine(bound, node, time.monotonic() + seconds)
+        heapq.heappop(self._open)  # only now, so that the bound holds if the step is stopped
         self.nodes += 1
-        for child_bound, child in self._examine(bound, node, time.monotonic() + seconds):
+        for child_bound, child in children:
             if child_bound < self.best.cutoff:
                 heapq.heappush(self._open, (child_bound, -next(self._order), child))
 

@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from pipega import progress
 from pipega.bounds.branching import BranchAndBound
 from pipega.bounds.incumbent import TOLERANCE
 from pipega.errors import InputError
@@ -75,7 +77,8 @@ def bound_cost(
         if watch(tree.nodes, tree.lower_bound, best.cost):
             break
         began = time.monotonic()
-        tree.step(min(left, step_s))
+        with suppress(progress.Stopped), progress.stage("proving"):
+            tree.step(min(left, step_s))
         if time.monotonic() - began >= step_s:  # or a hard node would be begun afresh for ever
             step_s *= 2
     is_disputed = best.disputed_cost < best.cutoff

@@ -35,7 +35,7 @@ def _about(
 ) -> None:
     """Least-cost pipe sizes and pressure-cutting valve closures, confirmed by EPANET.
 
-    Exit status: 0 done, 1 no feasible design, 2 bad input.
+    Exit status: 0 done, 1 no feasible design, 2 bad input, 130 stopped before a design was verified.
     """
 
 

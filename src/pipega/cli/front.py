@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import BadParameter, Exit, Option
+from typer import BadParameter, Option
 
-from pipega.cli.options import NO_FEASIBLE_DESIGN, Out, ProblemPath, Sizing, Threads, positive
+from pipega.cli.monitor import Reply, monitored
+from pipega.cli.options import Out, ProblemPath, Sizing, Threads, positive
 
 
 def _measure(name: str | None) -> str | None:
@@ -36,6 +37,7 @@ class Asked:
     ] = None
 
 
+@monitored
 def front(
     problem: ProblemPath,
     out: Out,
@@ -50,7 +52,7 @@ def front(
         ),
     ] = None,
     threads: Threads = None,
-) -> None:
+) -> Reply:
     """Set cost against resilience. With no budget, the search stops by itself; Ctrl-C keeps the front so far."""
     from pipega.cli import work
     from pipega.cli.opening import open_problem
@@ -58,5 +60,4 @@ def front(
     opened = open_problem(problem, inline, "size", threads, bool(asked.hide_diameters))
     given = {key: value for key, value in vars(asked).items() if value is not None}
     options = {key: "table" if isinstance(v, Path) else v for key, v in vars(inline).items() if v is not None}
-    if not work.front(opened, given, options, pick, out):
-        raise Exit(NO_FEASIBLE_DESIGN)
+    return work.front(opened, given, options, pick, out)

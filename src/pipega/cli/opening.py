@@ -5,6 +5,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from pipega import progress
 from pipega.api.problem import described
 from pipega.cli.options import Inline, Sizing
 from pipega.errors import InputError, Place
@@ -45,6 +46,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
+@progress.stage("reading the problem")
 def open_problem(
     path: Path, inline: Inline, action: str | None, threads: int | None = None, hide_diameters: bool = False
 ) -> CompiledProblem:

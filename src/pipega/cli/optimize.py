@@ -2,12 +2,14 @@
 
 from typing import Annotated
 
-from typer import Exit, Option
+from typer import Option
 
-from pipega.cli.options import GENETIC, NO_FEASIBLE_DESIGN, Effort, Out, ProblemPath, Sizing, Threads, positive
+from pipega.cli.monitor import Reply, monitored
+from pipega.cli.options import GENETIC, Effort, Out, ProblemPath, Sizing, Threads, positive
 from pipega.errors import InputError
 
 
+@monitored
 def optimize(
     problem: ProblemPath,
     out: Out,
@@ -22,7 +24,7 @@ def optimize(
         float | None, Option(callback=positive, metavar="SECONDS", help="Then bound the cost from below.")
     ] = None,
     threads: Threads = None,
-) -> None:
+) -> Reply:
     """Find the cheapest pipe sizes. With no budget, the search stops by itself; Ctrl-C keeps the best so far."""
     from pipega.cli import work
     from pipega.cli.opening import open_problem, steady_by_default
@@ -32,7 +34,6 @@ def optimize(
     if prove is not None:
         inline = steady_by_default(problem, inline)
     opened = open_problem(problem, inline, "size", threads, hide_diameters)
-    if not work.search(
+    return work.search(
         opened, out, algorithm=algorithm, **vars(effort), start_from_file=start_from_file, prove_seconds=prove
-    ):
-        raise Exit(NO_FEASIBLE_DESIGN)
+    )

@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 from typer import Argument, BadParameter, Option
 
-NO_FEASIBLE_DESIGN, BAD_INPUT = 1, 2
+NO_FEASIBLE_DESIGN, BAD_INPUT, STOPPED = 1, 2, 130
 GENETIC = "simple_ga, improved_ga, abdel_gawad or pseudo_genetic; or your own, as file.py:function"
 
 

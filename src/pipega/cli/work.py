@@ -1,4 +1,4 @@
-"""What each command does once its options are read: call the API, and print what came of it."""
+"""What each command does once its options are read: call the API, and say what came of it."""
 
 import json
 import logging
@@ -8,16 +8,19 @@ import subprocess
 import sys
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from pipega import progress
 from pipega.api import designs, fronts, proofs
+from pipega.api.handover import hand_over
 from pipega.api.problem import inputs_of
-from pipega.cli.monitor import monitored
+from pipega.cli.monitor import Reply
+from pipega.cli.options import BAD_INPUT, NO_FEASIBLE_DESIGN, STOPPED
 from pipega.numerics.threads import thread_count
-from pipega.progress import amount
 from pipega.report import summary
-from pipega.report.files import DESIGN, check_folder, page_name, write_design
+from pipega.report.files import DESIGN, FRONT, PICK, PROOF, Folder, page_name
 from pipega.report.outcome import Outcome
 from pipega.report.record import evaluation_record
 from pipega.spec.compiled import CompiledProblem
@@ -27,38 +30,41 @@ from pipega.verification.selection import best_confirmed
 log = logging.getLogger(__name__)
 
 
-def evaluate(problem: CompiledProblem, design: Path | None, as_json: bool, out: Path | None) -> None:
-    outcome = designs.check(problem, design)
-    if out:
-        write_design(out, outcome)
+def evaluate(problem: CompiledProblem, design: Path | None, as_json: bool, out: Path | None) -> Reply:
+    outcome = designs.given_design(problem, design)
+    folder = Folder(out, DESIGN, outcome.inputs) if out else None
+    outcome = hand_over(outcome, folder) if folder else designs.verified(outcome)
+    if outcome.unverified:
+        return _reply(outcome, folder)
     own, network = outcome.verification.own, problem.system.network
     if not own.solved:
         log.warning("Unsolved: %s.", own.failures()[0])
     elif negative := int((own.least_head_m < network.elevation_m)[own.system.supplied].sum()):
         log.warning("The pressure is negative at %d of %d junctions.", negative, network.junction_count)
     if as_json:
-        print(json.dumps(evaluation_record(outcome), indent=2, allow_nan=False))
-    else:
-        _say(summary.of_evaluation(outcome), out and out / page_name(outcome))
+        return Reply(_status(0, folder), [json.dumps(evaluation_record(outcome), indent=2, allow_nan=False)])
+    return _reply(outcome, folder, summary.of_evaluation(outcome))
 
 
-def search(problem: CompiledProblem, out: Path, **given: Any) -> bool:
-    """Says whether the design is feasible, as `front` and `prove` do."""
-    check_folder(out, DESIGN, inputs_of(problem))
-    settings = designs.Settings(**given)
-    with monitored():
-        outcome = designs.search(problem, settings, workers=min(thread_count(), settings.runs))
-        outcome = replace(outcome, accepting=_accepting(out)) if outcome.verification.proposed else outcome
-        write_design(out, outcome := designs.with_ungrouped_cost(outcome, settings))
+def search(problem: CompiledProblem, out: Path, **given: Any) -> Reply:
+    folder, settings = Folder(out, DESIGN, inputs_of(problem)), designs.Settings(**given)
+    outcome = designs.search(problem, settings, workers=min(thread_count(), settings.runs))
     evaluations, seconds = sum(run.evaluations for run in outcome.runs), sum(run.seconds for run in outcome.runs)
     log.info("%s evaluations in %.1f s of search.", f"{evaluations:,}", seconds)
-    if not outcome.feasible:
-        _explain(outcome, "No feasible design was found.")
-    _say(
-        summary.of_design(outcome) if outcome.feasible or outcome.verification.proposed else [],
-        out / page_name(outcome),
+    if outcome.interrupted:
+        log.warning("Interrupted. Keeping the best design so far.")
+    further = (partial(step, settings) for step in (designs.with_proof, designs.with_ungrouped_cost))
+    outcome = hand_over(outcome, folder, partial(_with_accepting, folder), *further)
+    if outcome.unverified or outcome.feasible:
+        return _reply(outcome, folder, summary.of_design(outcome))
+    _explain(outcome, "No feasible design was found.")
+    return _reply(
+        outcome, folder, summary.of_design(outcome) if outcome.verification.proposed else [], NO_FEASIBLE_DESIGN
     )
-    return outcome.feasible
+
+
+def _with_accepting(folder: Folder, outcome: Outcome) -> Outcome:
+    return replace(outcome, accepting=_accepting(folder.path)) if outcome.verification.proposed else outcome
 
 
 def _accepting(out: Path) -> str:
@@ -76,45 +82,54 @@ def _accepting(out: Path) -> str:
 
 def front(
     problem: CompiledProblem, given: dict[str, Any], options: dict[str, Any], pick: str | None, out: Path
-) -> bool:
+) -> Reply:
+    folder, lines = Folder(out, FRONT + PICK, inputs_of(problem)), []
     if not (pick and (out / "front.json").exists()):
-        with monitored():
-            found, run = fronts.write_front(problem, given, options, out)
+        found, run = fronts.write_front(problem, given, options, folder)
         if not len(found):
             if (closest := best_confirmed(problem, [run.cheap_end])).own.feasible:
                 log.error("No front was found: resilience has no meaning where the sources have no power to spare.")
             else:
                 _explain(Outcome(closest), "No feasible design was found, so nothing was written.")
-            return False
-        _say(summary.of_front(found), out / "report.html")
-    if pick:
-        outcome = fronts.write_pick(problem, given, options, pick, out)
-        _say(summary.of_design(outcome), out / page_name(outcome))
-    return True
+            return Reply(NO_FEASIBLE_DESIGN)
+        lines = [*summary.of_front(found), f"See {folder.path / 'report.html'}"]
+    if not pick:
+        return Reply(_status(0, folder), lines)
+    folder.names = PICK
+    outcome = hand_over(fronts.picked(problem, given, options, pick, folder.path), folder)
+    reply = _reply(outcome, folder, summary.of_design(outcome))
+    return reply._replace(lines=[*lines, *reply.lines])
 
 
-def prove(problem: CompiledProblem, seconds: float | None, out: Path) -> bool:
-    with monitored():
-        proof, verification = proofs.write_proof(problem, seconds, out)
+def prove(problem: CompiledProblem, seconds: float | None, out: Path) -> Reply:
+    proof, verification = proofs.write_proof(problem, seconds, folder := Folder(out, PROOF, inputs_of(problem)))
     if proof.lower_bound is None:
         log.error("No feasible design exists: every choice of these sizes breaks a limit.")
     elif proof.cost is None:
-        log.error("No feasible design was found. If there is one, it costs %s at least.", amount(proof.lower_bound))
+        bound = progress.amount(proof.lower_bound)
+        log.error("No feasible design was found. If there is one, it costs %s at least.", bound)
     if proof.disputed_cost is not None:
         log.warning(
             "pipega's solver and EPANET do not agree whether a design that costs %s is feasible, so it is not ruled"
             " out.",
-            amount(proof.disputed_cost),
+            progress.amount(proof.disputed_cost),
         )
     if proof.trusted_boxes:
         log.info("For %s of the nodes, the bound is HiGHS's and could not be checked.", f"{proof.trusted_boxes:,}")
-    _say(summary.of_proof(proof, verification) if verification else [])
-    return verification is not None and verification.own.feasible
+    status = _status(0 if verification and verification.own.feasible else NO_FEASIBLE_DESIGN, folder)
+    return Reply(status, list(summary.of_proof(proof, verification)) if verification else [])
 
 
-def _say(lines: Iterable[str], page: Path | None = None) -> None:
-    for line in [*lines, f"See {page}"] if page else lines:
-        print(line)
+def _status(status: int, folder: Folder | None) -> int:
+    """A script must not read the folder that it named if the run is in another."""
+    return BAD_INPUT if folder and folder.has_moved else status
+
+
+def _reply(outcome: Outcome, folder: Folder | None, lines: Iterable[str] = (), status: int = 0) -> Reply:
+    if outcome.unverified:
+        lines, status = [*summary.figure_of_merit(outcome, brief=True), outcome.why_unverified], STOPPED
+    lines = [*lines, *outcome.left_out()]
+    return Reply(_status(status, folder), lines + ([f"See {folder.path / page_name(outcome)}"] if folder else []))
 
 
 def _explain(outcome: Outcome, headline: str) -> None:

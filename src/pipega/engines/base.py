@@ -7,6 +7,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.adjoint import Lineariser
 from pipega.engines.nodal import Layout
 from pipega.metrics.resilience import Kind, lowest_index
@@ -75,6 +76,7 @@ class Engine(ABC):
         """One design in every scenario, a little at a time."""
         most = 1 + VALUES_AT_ONCE // len(self.system.network.links)
         for group in by_loading(self.system, scenarios or self.system.scenarios, most):
+            progress.checkpoint()
             yield self.results(design, group)
 
     def measure_resilience(self, choices: np.ndarray, kind: Kind) -> tuple[np.ndarray, np.ndarray]:

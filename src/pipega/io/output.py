@@ -7,7 +7,10 @@ import io
 import json
 import os
 import re
+import threading
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -16,30 +19,71 @@ from pipega.errors import Place
 from pipega.io.sources import Source
 
 FORMAT = 1  # of every stored JSON result
+WRITING = threading.Lock()  # held while a set of files is incomplete, so that the process is not ended then
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """What a run read: as it was then, and where no output may go."""
+
+    hashes: dict[str, str]
+    paths: list[Path]
+
+    @classmethod
+    def of(cls, sources: Sequence[Source]) -> "Inputs":
+        return cls(file_hashes(sources), [source.absolute() for source in sources if isinstance(source, Path)])
+
+    def and_also(self, sources: Sequence[Source]) -> "Inputs":
+        more = Inputs.of(sources)
+        return Inputs(self.hashes | more.hashes, self.paths + more.paths)
+
+    def include(self, path: Path) -> bool:
+        return _is_among(path, self.paths)
+
+
+def _is_among(path: Path, others: Sequence[Path]) -> bool:
+    return path.exists() and any(path.samefile(other) for other in others if other.exists())
 
 
 def write_bytes(path: Path, data: bytes) -> None:
     write_together({path: data})
 
 
-def write_together(files: dict[Path, bytes]) -> None:
-    """Write every file beside its place first, so that a full disk leaves the old set whole."""
-    drafts = {path: path.with_name(f".{path.name}.{os.getpid()}.part") for path in files}
-    try:
-        for path, draft in drafts.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with draft.open("wb") as stream:
-                stream.write(files[path])
-                stream.flush()
-                os.fsync(stream.fileno())
-        for path, draft in drafts.items():
-            draft.replace(path)
-    except OSError as error:  # a failed write names no file, or only the draft
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        for draft in drafts.values():
-            if draft.exists():
-                draft.unlink()
+def write_together(files: dict[Path, bytes], removed: Sequence[Path] = ()) -> None:
+    """All or nothing: after a full disk, or a file that another program holds open, the old set is whole.
+
+    The new files are written beside their places. Then the old are moved aside, and the new moved in.
+    """
+    drafts = {path: _beside(path, "part") for path in files}
+    is_single = len(files) + len(removed) == 1  # which one move replaces
+    asides = {path: _beside(path, "old") for path in (*files, *removed) if path.is_file() and not is_single}
+    moves = [(path, path, aside) for path, aside in asides.items()] + [(p, draft, p) for p, draft in drafts.items()]
+    made = []
+    with WRITING:
+        try:
+            for path, draft in drafts.items():
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with draft.open("wb") as stream:
+                    stream.write(files[path])
+                    stream.flush()
+                    os.fsync(stream.fileno())
+            for path, source, target in moves:  # noqa: B007  (the error names it)
+                source.replace(target)
+                made.append((source, target))
+        except BaseException as error:
+            for source, target in reversed(made):
+                target.replace(source)
+            if isinstance(error, OSError):  # a failed write names no file, or only the draft
+                raise type(error)(error.errno, error.strerror, str(path)) from None
+            raise
+        finally:
+            for leftover in (asides if len(made) == len(moves) else drafts).values():
+                with suppress(OSError):
+                    leftover.unlink()
+
+
+def _beside(path: Path, suffix: str) -> Path:
+    return path.with_name(f".{path.name}.{os.getpid()}.{suffix}")
 
 
 def json_bytes(content: dict[str, Any], indent: int | None = 2) -> bytes:
@@ -97,7 +141,7 @@ def check_destination(folder: Path, names: Iterable[str], inputs: Sequence[Path]
     for path in (folder / name for name in names):
         if path.is_dir():
             raise Place(path).error("is a folder, so the output cannot be written there")
-        if path.exists() and any(path.samefile(source) for source in inputs if source.exists()):
+        if _is_among(path, inputs):
             raise Place(path).error("is an input of this run, and would be overwritten; choose another --out")
     nearest = next(parent for parent in (folder.absolute(), *folder.absolute().parents) if parent.exists())
     if not nearest.is_dir():

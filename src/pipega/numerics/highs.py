@@ -8,6 +8,8 @@ from typing import Any, cast
 import highspy
 import numpy as np
 
+from pipega import progress
+
 log = logging.getLogger(__name__)
 
 # On the small integer programmes that pipega sets, these parts of HiGHS cost more than they find.
@@ -58,6 +60,8 @@ class Program:
     def make_integer(self, columns: np.ndarray) -> None:
         kinds = np.ones(len(columns), dtype=np.uint8)
         _check(self._highs.changeColsIntegrality(len(columns), columns.astype(np.int32), kinds), "these integers")
+        if progress.is_watched():
+            self._highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(progress.stop_asked()))
 
     def bound(self, columns: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
         _check(self._highs.changeColsBounds(len(columns), columns.astype(np.int32), lower, upper), "these bounds")
@@ -67,6 +71,7 @@ class Program:
         if seconds is not None:  # its clock adds up over runs
             self.set(time_limit=self._highs.getRunTime() + max(seconds, 0.01))
         self._failed = not self._run_here()
+        progress.checkpoint()
         if self._failed:
             # A thread has one HiGHS scheduler, and ours is refused where the caller has started another.
             with ThreadPoolExecutor(1) as elsewhere:

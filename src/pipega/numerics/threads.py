@@ -4,6 +4,7 @@ import os
 import threading
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from functools import cache
 from typing import Any, TypeVar
 
@@ -66,7 +67,7 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> li
     helpers = []
     try:
         for _ in range(min(threads, len(todo)) - 1):
-            helpers.append(_pool().submit(work))
+            helpers.append(_pool().submit(copy_context().run, work))
         work()
     finally:
         waiting.clear()

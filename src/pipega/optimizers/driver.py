@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipega import progress
 from pipega.errors import InputError
 from pipega.optimizers.evaluator import Budget, Watcher
 from pipega.optimizers.parallel import run_in_parallel, run_in_turn
@@ -43,11 +44,14 @@ def search(
     if start is not None:
         problem.evaluate(start)  # checks its shape and range
         start = np.array(start, dtype=np.int64).reshape(len(problem.pipes))
-    if budget.seconds or min(workers, runs) > 1:
-        # Off the clock, and once for all workers. A user's function needs only kernels that all of ours use.
+    if budget.seconds or min(workers, runs) > 1 or progress.is_watched():
+        # Off the clock, once for all workers, and while Ctrl-C can lose nothing.
+        # A user's function needs only kernels that all of ours use.
         compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"], problem)
     one_run = partial(run_search, problem, algorithm, settings, budget=budget, start=start)
     seeds = range(seed, seed + runs)
-    if min(workers, runs) > 1:
-        return run_in_parallel(one_run, seeds, watcher, min(workers, runs))
-    return run_in_turn(one_run, seeds, watcher)
+    workers = min(workers, runs)
+    found = run_in_parallel(one_run, seeds, watcher, workers) if workers > 1 else run_in_turn(one_run, seeds, watcher)
+    if not found:
+        raise progress.Stopped("searching, before the first design")
+    return found

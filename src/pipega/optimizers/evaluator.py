@@ -88,6 +88,10 @@ class Evaluator:
         """The designs in a section of the archive, best first."""
         return self._archived[section, np.isfinite(self._keys[section])]
 
+    def archived_keys(self, section: int) -> np.ndarray:
+        """What they are ranked by."""
+        return self._keys[section, np.isfinite(self._keys[section])]
+
     def totals(self, designs: np.ndarray) -> np.ndarray:
         """Evaluate, and give each design's objective plus penalty."""
         return self.evaluate(designs)[1]

@@ -13,6 +13,7 @@ from pipega.optimizers.custom.reference import Reference, is_reference
 from pipega.optimizers.custom.running import OwnAlgorithm
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, Watcher
 from pipega.optimizers.registry import ALGORITHMS, no_such_algorithm, preset_settings
+from pipega.progress import Stopped
 from pipega.spec.compiled import CompiledProblem
 
 Method = str | Callable[..., Any]  # the name of one of ours, `file.py:function`, or a user's function
@@ -26,8 +27,10 @@ class Run:
     seconds: float
     improvements: list[tuple[int, float]]  # (evaluation, best feasible objective in the reported unit)
     feasible_designs: np.ndarray  # the best distinct ones, best first
+    feasible_objectives: np.ndarray
     near_misses: np.ndarray  # infeasible designs with the lowest penalised totals
     closest: np.ndarray  # the design that violates the limits least
+    least_violation_m: float
     curve: dict[str, list[float]]
 
     @property
@@ -82,8 +85,12 @@ def run_search(
     problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
     run: Any = ALGORITHMS[algorithm].function("run") if is_built_in(algorithm) else OwnAlgorithm(algorithm)
     evaluator = Evaluator(problem, budget, watcher)
-    with suppress(BudgetSpent):
-        run(evaluator, settings, np.random.default_rng(seed), start)
+    try:
+        with suppress(BudgetSpent):
+            run(evaluator, settings, np.random.default_rng(seed), start)
+    except Stopped:
+        if not len(evaluator.archived(archive.CLOSEST)):
+            raise
     return Run(
         seed=seed,
         evaluations=evaluator.evaluations,
@@ -91,7 +98,9 @@ def run_search(
         seconds=evaluator.seconds,
         improvements=[(at, objective / problem.objective_unit) for at, objective in evaluator.improvements],
         feasible_designs=evaluator.archived(archive.FEASIBLE),
+        feasible_objectives=evaluator.archived_keys(archive.FEASIBLE),
         near_misses=evaluator.archived(archive.NEAR_MISSES),
         closest=evaluator.archived(archive.CLOSEST)[0],
+        least_violation_m=float(evaluator.archived_keys(archive.CLOSEST)[0]),
         curve=evaluator.curve.columns(),
     )

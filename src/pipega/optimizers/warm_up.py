@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.loss_table import LossTable
 from pipega.metrics.pressure import MIN_PRESSURE
@@ -43,6 +44,7 @@ def _toy(side: int = 2, formula: str = "H-W", has_valves: bool = True) -> Compil
         return load_problem(Path(folder, "toy.yaml"))
 
 
+@progress.stage("compiling")
 def compile_kernels_of(algorithms: Iterable[str], problem: CompiledProblem | None = None) -> None:
     """Compile, or load from the cache, what these algorithms use, and the solver that `problem` needs."""
     toy = _toy()

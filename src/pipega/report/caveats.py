@@ -20,7 +20,7 @@ def caveats(outcome: Outcome) -> list[str]:
         lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
     if outcome.interrupted:
         lines.append("The search was interrupted, so better designs may exist.")
-    return lines + version_differences(network.inp) + throttled_pumps(verification)
+    return lines + version_differences(network.inp) + throttled_pumps(verification, outcome.existing)
 
 
 def eased_limits(verification: Verification) -> list[str]:

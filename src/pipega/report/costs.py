@@ -25,6 +25,8 @@ def _against_the_file(outcome: Outcome) -> list[str]:
         if verification.problem.system.has_defaults:
             return ["No work is needed." if verification.confirmed else "No pipe is changed."]
         return ["These are the file's own pipes. The price of any size that is not listed is interpolated."]
+    if verification.existing and not before:
+        return []
     if not own or not before:
         return ["The file has placeholders for sizes, so there is nothing to compare with."]
     meet = "meet the limits" if before.feasible else "do not meet the limits"
@@ -79,12 +81,12 @@ def _of_the_proof(outcome: Outcome) -> list[str]:
 def comparison_rows(outcome: Outcome) -> Rows:
     """The design's main figures, each beside that of the file's own pipes if there are any."""
     verification, own, before = outcome.verification, outcome.existing, outcome.before
-    ours = _figures(verification, verification.in_epanet)
+    ours = _figures(verification, verification.in_epanet) | _resilience(outcome, verification.in_epanet)
     if not own or not before:
         return [
             {"": name, "this design" if verification.problem.pipes else "this network": v} for name, v in ours.items()
         ]
-    theirs, rows = _figures(own, before), []
+    theirs, rows = _figures(own, before) | _resilience(outcome, before), []
     for name, value in ours.items():
         other = theirs.get(name)
         change = round(value - other, 3) + 0.0 if isinstance(value, float) and isinstance(other, float) else None
@@ -114,11 +116,14 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
     figures[f"Meets the limits{as_set}"] = assessment.feasible
     if verification.day:
         figures[f"Holds through {period}"] = verification.holds_through_period
-    return figures | _resilience(assessment)
+    return figures
 
 
-def _resilience(assessment: Assessment) -> dict[str, float]:
+def _resilience(outcome: Outcome, assessment: Assessment) -> dict[str, float]:
     if assessment.engine.evaluation_s() > _RESILIENCE_UP_TO_S:
         return {}
-    found = resilience_of(assessment.engine.each_group(assessment.design))
+    found = (
+        outcome.extras.if_it_fits("resilience", lambda: resilience_of(assessment.engine.each_group(assessment.design)))
+        or {}
+    )
     return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

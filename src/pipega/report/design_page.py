@@ -48,7 +48,7 @@ def design_page(outcome: Outcome) -> bytes:
         maps=_maps(outcome),
         works=_works(outcome) if system.has_defaults and problem.objective.is_cost else None,
         periods=period_sections(verification, outcome.existing),
-        run_on=run_on_section(verification, outcome.existing),
+        run_on=run_on_section(verification, outcome.existing) if outcome.has_run_on else None,
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
         critical=critical_rows(assessment),
         critical_in_day=critical_rows(verification.day) if verification.day else [],
@@ -107,8 +107,9 @@ def _maps(outcome: Outcome) -> dict[str, str]:
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}
         drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=positions)
-    if outcome.fires:
-        shading = by_hydrant(drawing, outcome.fires, problem.system.network.units.flow)
+    flow = problem.system.network.units.flow
+    if fires := [row for row in outcome.fires if row[f"available_flow_{flow}"] is not None]:
+        shading = by_hydrant(drawing, fires, flow)
         maps["hydrants"] = draw_map(with_grey_pipes(drawing), shading, positions)
     return maps | {"design": draw_map(drawing, positions=positions)}
 

@@ -53,7 +53,10 @@ def _links(outcome: Outcome, nodes: list[dict[str, Any]], links: list[dict[str, 
 def _nodes(outcome: Outcome, nodes: list[dict[str, Any]]) -> list[dict[str, Any]]:
     units = outcome.verification.problem.system.network.units
     available = f"available_flow_{units.flow}"
-    hydrants = {row["node"]: row for row in sorted(outcome.fires, key=lambda row: -row[available])}
+    hydrants = {
+        row["node"]: row
+        for row in sorted(outcome.fires, key=lambda row: (row[available] is not None, -(row[available] or 0)))
+    }
     features = []
     for index, node in enumerate(nodes):
         properties = {"id": node["id"], "kind": node.get("kind", "junction")}

@@ -139,7 +139,9 @@ def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) 
 
 
 def _times_over(row: dict[str, Any], flow: str) -> float:
-    return row[f"available_flow_{flow}"] / (row[f"fire_flow_{flow}"] or 1e-12)
+    """One that there was no time for has more margin than any that there was."""
+    available = row[f"available_flow_{flow}"]
+    return np.inf if available is None else available / (row[f"fire_flow_{flow}"] or 1e-12)
 
 
 def weakest_first(fires: list[dict[str, Any]], flow: str) -> list[dict[str, Any]]:

@@ -2,27 +2,29 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from pipega.bounds.proof import Proof
-from pipega.io.folders import Inputs
+from pipega.io.output import Inputs
 from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
+from pipega.progress import Extras
 from pipega.report.handover import Rows, alternative_rows, design_rows
 from pipega.report.tables import junction_rows, quantity_rows
-from pipega.spec.compiled import Scores
+from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification
 from pipega.verification.diagnosis import advice
 from pipega.verification.drawing import Drawing, design_drawing
-from pipega.verification.hydrants import fire_rows
+from pipega.verification.hydrants import available_flows_m3s, fire_rows
 from pipega.verification.needs import needs
 from pipega.verification.selection import feasible_designs
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
+_NOT_WORKED_OUT = "(not worked out)"
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +39,9 @@ class Outcome:
     ungrouped_cost: float | None = None  # of the best design found with each pipe free to differ from its group
     accepting: str = ""  # the command that accepts the proposed waivers
     on_front: dict[str, Any] = field(default_factory=dict)  # its `design_number` and `resilience`, if it was picked
+    as_asked: CompiledProblem | None = None  # until it is verified: the problem less the waivers that the search added
+    unverified: str = ""  # why, if the verification did not finish; nothing may then be asked of it
+    extras: Extras = field(default_factory=Extras)
 
     def __getstate__(self) -> dict[str, Any]:
         """Without what was worked out, which holds engines."""
@@ -45,7 +50,25 @@ class Outcome:
     @cached_property
     def feasible(self) -> bool:
         """In the verification, and for a design that a search found, in the search's own engine too."""
-        return self.verification.own.feasible and (not self.algorithm or bool(self._scores.feasible[0]))
+        design = self.verification.design
+        is_known = not self.algorithm or any(run.feasible and np.array_equal(run.design, design) for run in self.runs)
+        return self.verification.own.feasible and (is_known or bool(self._scores.feasible[0]))
+
+    @property
+    def why_unverified(self) -> str:
+        text = f"NOT verified: EPANET's check of the design did not finish, as {self.unverified}."
+        misses = self.as_asked or (self.runs and not any(run.feasible for run in self.runs))
+        return text + " The search found no design that meets every limit." * bool(misses)
+
+    def work_out_extras(self) -> None:
+        """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
+        for name in ("advice", "before", "alternatives", "has_run_on", "fires", "schedule"):
+            getattr(self, name)
+
+    def left_out(self) -> list[str]:
+        """A sentence, if any extra was cut short."""
+        titles = self.extras.cut_short
+        return [f"For lack of time, these are incomplete or left out: {'; '.join(titles)}."] * bool(titles)
 
     @property
     def excess_pressure(self) -> float:
@@ -57,7 +80,8 @@ class Outcome:
 
     @cached_property
     def resilience(self) -> dict[Kind, float | None]:
-        return resilience_of(self.verification.problem.solver.each_group(self.verification.design))
+        results = self.verification.problem.solver.each_group(self.verification.design)
+        return self.extras.if_it_fits("resilience", lambda: resilience_of(results)) or {}
 
     @property
     def run_rows(self) -> Rows:
@@ -71,8 +95,15 @@ class Outcome:
     @cached_property
     def schedule(self) -> Rows:
         problem, design = self.verification.proposed or self.verification.problem, self.verification.design
-        is_sound = self.verification.own.feasible or self.verification.proposed
-        return design_rows(problem, design, needs(problem, design) if is_sound else {})
+        if not (self.verification.own.feasible or self.verification.proposed):
+            return design_rows(problem, design, {})
+        unknown = {
+            each.decision: _NOT_WORKED_OUT
+            for each in problem.system.interventions
+            if each.is_work(design) and problem.system.decisions[each.decision].options.default is not None
+        }
+        found = self.extras.as_many_as_fit("the limits that need each work", needs(problem, design))
+        return design_rows(problem, design, unknown | dict(found))
 
     @property
     def waivers(self) -> Rows:
@@ -80,7 +111,9 @@ class Outcome:
 
     @cached_property
     def fires(self) -> Rows:
-        return fire_rows(self.verification.in_epanet)
+        assessment = self.verification.in_epanet
+        flows_m3s = self.extras.as_many_as_fit("the available fire flows", available_flows_m3s(assessment))
+        return fire_rows(assessment, dict(flows_m3s))
 
     @cached_property
     def alternatives(self) -> Rows:
@@ -88,11 +121,13 @@ class Outcome:
         if not runs:
             return []
         near_misses = np.concatenate([run.near_misses for run in runs])
-        return alternative_rows(self.verification, feasible_designs(problem, runs), near_misses)
+        work = partial(alternative_rows, self.verification, feasible_designs(problem, runs), near_misses)
+        return self.extras.if_it_fits("the alternatives", work) or []
 
     @cached_property
     def advice(self) -> list[str]:
-        return [] if self.verification.own.feasible else advice(self.verification.own)
+        own = self.verification.own
+        return [] if own.feasible else self.extras.if_it_fits("the advice", lambda: advice(own)) or []
 
     @cached_property
     def is_existing(self) -> bool:
@@ -100,20 +135,31 @@ class Outcome:
             (own := self.verification.existing) and own.inp == self.verification.inp
         )
 
-    @cached_property
+    @property
     def existing(self) -> Verification | None:
-        """Of the existing network, if it has real sizes and the design is another."""
-        return None if self.is_existing else self.verification.existing
+        """Of the existing network, if it has real sizes, the design is another, and there was time to run it."""
+        return self.verification.existing if self.before else None
 
     @cached_property
     def before(self) -> Assessment | None:
         """How the existing network stands in every scenario."""
-        if not (own := self.existing):
+        if self.is_existing or not (own := self.verification.existing):
             return None
         problem = self.verification.problem
-        if not problem.solver.is_reference and problem.reference.evaluation_s() > _EXISTING_IN_EPANET_UP_TO_S:
-            return Assessment(own.problem, own.design, own.problem.solver)
-        return own.own
+
+        def assess() -> Assessment:
+            own.over_time  # noqa: B018  (the report compares that too)
+            if not problem.solver.is_reference and problem.reference.evaluation_s() > _EXISTING_IN_EPANET_UP_TO_S:
+                return Assessment(own.problem, own.design, own.problem.solver)
+            return own.own
+
+        return self.extras.if_it_fits("the comparison with the existing network", assess)
+
+    @cached_property
+    def has_run_on(self) -> bool:
+        """Whether there was time to run the period on, in the design and in the existing network."""
+        both = [each for each in (self.verification, self.existing) if each]
+        return bool(self.extras.if_it_fits("the longer run", lambda: [each.run_on for each in both]))
 
     @cached_property
     def drawing(self) -> Drawing:

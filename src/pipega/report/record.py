@@ -12,41 +12,53 @@ Record = dict[str, Any]
 _OF_A_PROOF = ("lower_bound", "gap", "proved", "trusted_boxes", "disputed_cost")
 
 
-def result_record(outcome: Outcome) -> Record:
-    record = _of_search(outcome) if outcome.algorithm else evaluation_record(outcome)
-    record |= _of_design(outcome) | outcome.on_front if outcome.on_front else {}
+def result_record(outcome: Outcome, brief: bool = False) -> Record:
+    """If `brief`, with no simulation beyond the verification, if there was one."""
+    record = _of_design(outcome, brief) if brief or outcome.algorithm or outcome.on_front else {}
+    record |= _unverified(outcome) if outcome.unverified else _verified(outcome)
+    if outcome.algorithm:
+        record |= _of_search(outcome) | ({} if brief else {"advice": outcome.advice})
+    elif not brief:
+        record |= evaluation_record(outcome)
     record |= {"settings": outcome.settings} if outcome.settings else {}
-    return record | {"inputs": outcome.inputs.hashes, "eased_limits": eased_limits(outcome.verification)}
+    return record | outcome.on_front | {"inputs": outcome.inputs.hashes, "left_out": outcome.extras.cut_short}
 
 
-def _of_verification(outcome: Outcome) -> Record:
-    return {"feasible": outcome.feasible, "engine": outcome.verification.problem.engine} | outcome.verification.record()
-
-
-def _of_design(outcome: Outcome) -> Record:
+def _of_design(outcome: Outcome, brief: bool) -> Record:
     verification, problem, design = outcome.verification, outcome.verification.problem, outcome.verification.design
-    if not problem.objective.is_cost:
-        return {
-            "excess_pressure": outcome.excess_pressure,
-            "excess_pressure_before": float(problem.evaluate(np.ones_like(design)).excess_pressure[0]),
-            "closed": problem.system.closed_pipes(design),
-            "unit": problem.system.network.units.length,
+    record: Record
+    if problem.objective.is_cost:
+        record = {
+            "cost": verification.cost,
+            "design": problem.diameters(design),
+            "diameter_unit": problem.diameter_unit,
         }
-    record = {"cost": verification.cost, "design": problem.diameters(design), "diameter_unit": problem.diameter_unit}
-    if problem.system.has_defaults:
-        record["actions"] = {row["pipe"]: row["action"] for row in design_rows(problem, design)}
-    return record
+        if problem.system.has_defaults:
+            record["actions"] = {row["pipe"]: row["action"] for row in design_rows(problem, design)}
+    else:
+        record = {"closed": problem.system.closed_pipes(design), "unit": problem.system.network.units.length}
+        if not brief:
+            record["excess_pressure"] = outcome.excess_pressure
+            record["excess_pressure_before"] = problem.objective_of(np.ones_like(design))
+    return record | {"engine": problem.engine}
+
+
+def _unverified(outcome: Outcome) -> Record:
+    return dict.fromkeys(("feasible", "epanet_feasible", "holds_through_period")) | {"checked": outcome.why_unverified}
+
+
+def _verified(outcome: Outcome) -> Record:
+    verification = outcome.verification
+    record = {"feasible": outcome.feasible, "failures": verification.in_epanet.failures()} | verification.record()
+    return record | {"eased_limits": eased_limits(verification)}
 
 
 def _of_search(outcome: Outcome) -> Record:
     system = outcome.verification.problem.system
-    record = _of_design(outcome) | _of_verification(outcome)
-    record |= {
+    record: Record = {
         "algorithm": outcome.algorithm,
         "runs": outcome.run_rows,
         "interrupted": outcome.interrupted,
-        "failures": outcome.verification.in_epanet.failures(),
-        "advice": outcome.advice,
         "repairs": system.network.inp.repairs,
         "hazen_williams": vars(system.hazen_williams) if system.network.formula == "H-W" else None,
     }
@@ -58,7 +70,7 @@ def _of_search(outcome: Outcome) -> Record:
 def evaluation_record(outcome: Outcome) -> Record:
     verification, problem = outcome.verification, outcome.verification.problem
     network, heads = problem.system.network, (verification.start_head_m / problem.length_m).tolist()
-    record = {"cost": verification.cost} | _of_verification(outcome)
+    record = {"cost": verification.cost, "feasible": outcome.feasible, "engine": problem.engine} | verification.record()
     record |= {
         "heads": {
             name: head if np.isfinite(head) else None for name, head in zip(network.junction_ids, heads, strict=True)
@@ -66,8 +78,8 @@ def evaluation_record(outcome: Outcome) -> Record:
         "unit": network.units.length,
         "solved": verification.own.solved,
         "excess_pressure": outcome.excess_pressure,
-        "network_resilience": outcome.resilience["network"],
-        "todini_index": outcome.resilience["todini"],
+        "network_resilience": outcome.resilience.get("network"),
+        "todini_index": outcome.resilience.get("todini"),
         "violations": [margin.record() for margin in verification.own.violations()],
         "failures": verification.own.failures(),
     }

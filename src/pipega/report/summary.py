@@ -19,7 +19,8 @@ Lines = Iterator[str]
 _MOST_LINES = 5
 
 
-def figure_of_merit(outcome: Outcome) -> Lines:
+def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
+    """If `brief`, with no further simulation."""
     verification, problem, proof = outcome.verification, outcome.verification.problem, outcome.proof
     if outcome.on_front:
         yield "Design {design_number}: cost {cost:,.2f}, resilience {resilience:.4f}.".format(
@@ -27,7 +28,8 @@ def figure_of_merit(outcome: Outcome) -> Lines:
         )
     elif not problem.objective.is_cost:
         closed, unit = len(problem.system.closed_pipes(verification.design)), problem.system.network.units.length
-        yield f"Excess pressure {outcome.excess_pressure:,.2f} {unit} with {closed} valves closed."
+        excess = "" if brief else f"Excess pressure {outcome.excess_pressure:,.2f} {unit} with "
+        yield f"{excess}{closed} valves closed."
     elif problem.pipes:
         bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
         yield f"Cost {verification.cost:,.2f}.{bound}"
@@ -40,9 +42,9 @@ def figure_of_merit(outcome: Outcome) -> Lines:
 
 def of_design(outcome: Outcome) -> Lines:
     yield from figure_of_merit(outcome)
-    yield from _pumping(outcome.verification, outcome.verification.existing)
+    yield from _pumping(outcome.verification, outcome.existing)
     yield outcome.verification.headline()
-    yield from _coverage(outcome.verification)
+    yield from _coverage(outcome.verification, outcome.existing)
     if outcome.accepting:
         yield f"To accept the waivers, read or edit waivers.csv, and run:\n  {outcome.accepting}"
 
@@ -68,7 +70,7 @@ def of_evaluation(outcome: Outcome) -> Lines:
     if problem.day and verification.day:
         holds = "holds" if verification.holds_through_period else "does NOT hold"
         yield f"Through {hours(problem.day.period_s)}: {holds}"
-    yield from _coverage(verification)
+    yield from _coverage(verification, outcome.existing)
 
 
 def of_front(front: Front) -> Lines:
@@ -91,7 +93,7 @@ def of_proof(proof: Proof, verification: Verification) -> Lines:
     if verification.has_own_constants:
         yield "This holds under the problem's own Hazen-Williams constants, which EPANET cannot use."
     yield verification.headline()
-    yield from _coverage(verification)
+    yield from _coverage(verification, None)
 
 
 def _pumping(verification: Verification, existing: Verification | None) -> Lines:
@@ -112,23 +114,24 @@ def _hydrants(outcome: Outcome) -> Lines:
     units = outcome.verification.problem.system.network.units
     available, asked = f"available_flow_{units.flow}", f"fire_flow_{units.flow}"
     more = "; --out or --json gives all" * (len(rows) > _MOST_LINES)
+    known = [row for row in rows if row[available] is not None]
     meeting = sum(row["holds"] for row in rows)
     yield f"Hydrants: {meeting:,} of {len(rows):,} give their fire flow within the limits{more}"
-    for row in sorted(rows, key=lambda row: row[available] / row[asked])[:_MOST_LINES]:
+    for row in sorted(known, key=lambda row: row[available] / row[asked])[:_MOST_LINES]:
         yield (
             f"  {row['node']}: residual pressure {row[f'residual_pressure_{units.length}']:.2f} {units.length},"
             f" limited by {row['critical_node']}, {row[available]:.4g} {units.flow.upper()} available"
         )
 
 
-def _coverage(verification: Verification) -> Lines:
+def _coverage(verification: Verification, existing: Verification | None) -> Lines:
     """What went wrong in the extended-period simulation, EPANET's warnings, and what was checked."""
     if verification.day:
         yield from (f"  {line}" for line in verification.day.failures(most=1)[:_MOST_LINES])
         if verification.holds_through_period is False:
             yield "To design for the whole day, give a loading a period, or use --period with an .inp file."
     yield from (f"  EPANET warns: {line}" for line in verification.warnings[:_MOST_LINES])
-    yield from (f"  Note: {line}" for line in throttled_pumps(verification))
+    yield from (f"  Note: {line}" for line in throttled_pumps(verification, existing))
     if waived := eased_limits(verification):
         yield "Waived:"
         yield from (f"  {line}" for line in waived[:_MOST_LINES])

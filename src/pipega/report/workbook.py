@@ -12,6 +12,7 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
+from pipega import progress
 from pipega.report.caveats import caveats, eased_limits
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
@@ -52,7 +53,7 @@ def _verification_lines(outcome: Outcome) -> list[str]:
     lines = [verification.headline(), verification.checked(), *verification.in_epanet.failures()]
     lines += verification.day.failures() if verification.day else []
     lines += [f"EPANET warns: {line}" for line in verification.warnings]
-    return lines + caveats(outcome) + eased_limits(verification)
+    return lines + caveats(outcome) + outcome.left_out() + eased_limits(verification)
 
 
 def _fill(sheet: Any, rows: Rows) -> None:
@@ -66,6 +67,7 @@ def _fill(sheet: Any, rows: Rows) -> None:
         cell.font = Font(name="Calibri", size=11, bold=True)
     sheet.append(header)
     for row in rows:
+        progress.checkpoint()
         sheet.append([_value(sheet, value) for value in row.values()])
 
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.base import Engine
 from pipega.metrics.pressure import MIN_PRESSURE, PRESSURE
 from pipega.metrics.worst import LeastSlacks, least_slacks
@@ -59,12 +60,14 @@ class Assessment:
         self.system, self._seen = self.engine.system, 0
         self.warnings = Warnings(self.system)
         self.least_head_m = np.full(self.system.network.junction_count, np.inf)  # in any scenario
+        progress.report(f"0 of {(total := len(self.system.scenarios)):,} scenarios", 0)
         for results in self.engine.each_group(self.design):
             if not self._seen:
                 self.first_head_m = results.junction_head_m[0].copy()
             self._add(results, results.slacks)
             least_slacks([results], self.least_slacks)
             self._seen += len(results.scenarios)
+            progress.report(f"{self._seen:,} of {total:,} scenarios", self._seen / total)
 
     def _add(self, results: SimulationResults, slacks: Slacks) -> None:
         scenarios, loading = results.scenarios, results.scenarios[0].loading

@@ -36,7 +36,7 @@ class Verification:
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Engines hold memory of their own, so a copy works its parts out anew."""
-        return Verification, (self.problem, self.design)
+        return Verification, (self.problem, self.design), {"findings": self.findings, "proposed": self.proposed}
 
     @cached_property
     def inp(self) -> bytes:

@@ -1,11 +1,13 @@
 """A front of cost against resilience, with only the designs that EPANET confirms."""
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pipega import progress
 from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.metrics.resilience import Kind
 from pipega.optimizers.pareto.pareto import knee, thinned, undominated
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 MOST_DESIGNS, _FEWEST_DESIGNS = 2000, 10
+_GRACE_S = 0.6
 _MOST_VALUES = 2_000_000  # designs times elements, which the page must hold
 _OPENING_LINK_S = 3e-5  # to write a design's file, and for EPANET to read it
 
@@ -116,12 +119,22 @@ def _check(problem: CompiledProblem, design: np.ndarray) -> Checked | None:
     return Checked(worst.slack, verification.confirmed, verification.headline())
 
 
+def _checks(problem: CompiledProblem, designs: list[np.ndarray]) -> list[Checked | None]:
+    """After a stop, those that are left count as rejected. So the ends come first, and the rest in no order."""
+    count = len(designs)
+    checks = [_check(problem, design) if k in (0, count - 1) else None for k, design in enumerate(designs)]
+    with suppress(progress.Stopped), progress.stage("verifying the front", grace_s=_GRACE_S):
+        for place in np.random.default_rng(0).permutation(range(1, count - 1)).tolist():
+            checks[place] = _check(problem, designs[place])
+    return checks
+
+
 def confirmed_front(problem: CompiledProblem, run: FrontRun, effort_s: float = CHECKING_S) -> Front:
     """A design that EPANET rejects is dropped. If it is the cheapest, the optimiser's next best takes its place."""
     archive = run.archive
     kept = thinned(archive.cost, archive.resilience, most_designs(problem, effort_s))
     found = [(archive.designs[place], archive.cost[place], archive.resilience[place]) for place in kept]
-    checks = [_check(problem, design) for design, *_ in found]
+    checks = _checks(problem, [design for design, *_ in found])
     for spare in zip(*run.runners_up, strict=True) if checks and not checks[0] else ():
         found.append(spare)
         checks.append(_check(problem, spare[0]))

@@ -1,9 +1,11 @@
 """What each hydrant can give: its residual pressure, the junction that limits it, and its available flow."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pipega import progress
 from pipega.metrics.pipes import MIN_VELOCITY, PRESSURE_RATING
 from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model import measures as m
@@ -12,6 +14,7 @@ from pipega.verification.assessment import Assessment
 
 _ACCURACY = 0.002
 _MOST_ROUNDS = 40
+_FEWEST_AT_ONCE = 4  # and then a quarter of those done, so that a stop loses little
 _MOST_M3S = 1000.0
 _EASED_BY_DRAWING = (MAX_PRESSURE, MIN_VELOCITY, PRESSURE_RATING)
 _POWER = 1.85  # margins fall about as this power of the flow
@@ -26,9 +29,16 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
     return np.concatenate(margins)
 
 
-def available_flows_m3s(assessment: Assessment) -> np.ndarray:
-    """The most that each of `judged.fires` can draw within the limits, by false position on all at once."""
-    scenarios = [fire.scenario for fire in assessment.fires]
+def available_flows_m3s(assessment: Assessment) -> Iterator[tuple[Scenario, float]]:
+    """The most that each hydrant can draw within the limits. Those with the least margin come first."""
+    fires, done = sorted(assessment.fires, key=lambda fire: (fire.holds, fire.margin_m)), 0
+    while scenarios := [fire.scenario for fire in fires[done : done + max(_FEWEST_AT_ONCE, done // 4)]]:
+        progress.report(f"{done:,} of {len(fires):,}", done / len(fires))
+        yield from zip(scenarios, _by_false_position(assessment, scenarios).tolist(), strict=True)
+        done += len(scenarios)
+
+
+def _by_false_position(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
     dry = {
         s.loading: s._replace(fire_m3s=0.0)
         for s in scenarios
@@ -68,20 +78,24 @@ def _root(first: np.ndarray, at_first: np.ndarray, second: np.ndarray, at_second
     return (first**_POWER + (second**_POWER - first**_POWER) * at_first / (at_first - at_second)) ** (1 / _POWER)
 
 
-def fire_rows(assessment: Assessment) -> list[dict[str, Any]]:
+def fire_rows(assessment: Assessment, available_m3s: dict[Scenario, float]) -> list[dict[str, Any]]:
     """A row for each hydrant of each fire loading, in the network's units."""
     if not assessment.fires:
         return []
     network, units = assessment.system.network, assessment.system.network.units
+
+    def in_units(flow_m3s: float | None) -> float | None:
+        return None if flow_m3s is None else float(f"{flow_m3s / units.flow_m3s:.5g}")
+
     return [
         {
             "node": network.junction_ids[fire.scenario.hydrant or 0],
             f"residual_pressure_{units.length}": round(float(fire.residual_m) / units.length_m, 3),
             "critical_node": network.junction_ids[fire.critical],
-            f"available_flow_{units.flow}": float(f"{available_m3s / units.flow_m3s:.5g}"),
-            f"fire_flow_{units.flow}": float(f"{fire.scenario.fire_m3s / units.flow_m3s:.5g}"),
+            f"available_flow_{units.flow}": in_units(available_m3s.get(fire.scenario)),
+            f"fire_flow_{units.flow}": in_units(fire.scenario.fire_m3s),
             "holds": fire.holds,
             "loading": assessment.system.loadings[fire.scenario.loading].name,
         }
-        for fire, available_m3s in zip(assessment.fires, available_flows_m3s(assessment).tolist(), strict=True)
+        for fire in assessment.fires
     ]

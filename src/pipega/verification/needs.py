@@ -1,23 +1,26 @@
 """Which limit needs each piece of work in a renewal."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
+from pipega import progress
 from pipega.metrics.tanks import TANK_LEVEL
 from pipega.model import measures as m
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.margins import element_name, moment_name
 
 
-def needs(problem: CompiledProblem, design: np.ndarray) -> dict[int, str]:
-    """By decision that is not to keep a pipe: the limit that suffers most if that work alone is dropped."""
-    found = {}
-    for decision in sorted({k.decision for k in problem.system.interventions if k.is_work(design)}):
-        if (default := problem.system.decisions[decision].options.default) is None:
-            continue
-        without = design.copy()
-        without[decision] = default
-        found[decision] = _worst_harm(problem, without)
-    return found
+def needs(problem: CompiledProblem, design: np.ndarray) -> Iterator[tuple[int, str]]:
+    """Each decision that is not to keep a pipe, costliest first, and the limit that suffers most if it is dropped."""
+    system = problem.system
+    chosen = sorted({each.decision for each in system.interventions if each.is_work(design)})
+    for done, decision in enumerate(sorted(chosen, key=lambda k: -system.cost_table[k, design[k]])):
+        if (default := system.decisions[decision].options.default) is not None:
+            progress.report(f"{done:,} of {len(chosen):,}", done / len(chosen))
+            without = design.copy()
+            without[decision] = default
+            yield decision, _worst_harm(problem, without)
 
 
 def _worst_harm(problem: CompiledProblem, without: np.ndarray) -> str:

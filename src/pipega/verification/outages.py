@@ -1,15 +1,18 @@
 """How many single bursts each of several designs survives, since an index of resilience is only a proxy."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.choosing import choose_engine
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.spec.compiled import CompiledProblem
 
 FEWEST_TRIED = 30
+_GRACE_S = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,16 +44,24 @@ def survival(problem: CompiledProblem, designs: np.ndarray, effort_s: float) -> 
     """Where all bursts would take more effort than this, the same random sample is tried in every design."""
     network, on_loops = problem.system.network, np.array(pipes_on_loops(problem), dtype=np.int64)
     affordable = max(FEWEST_TRIED, int(effort_s / (len(designs) * outage_s(problem))))
-    tried = np.sort(np.random.default_rng(0).permutation(on_loops)[:affordable])
+    sample = np.random.default_rng(0).permutation(on_loops)[:affordable].tolist()
     is_open = np.array([problem.system.pipes_of(design).is_open & network.is_pipe for design in designs])
     survived = np.zeros(len(designs))
-    system = replace(problem.system, outages=tuple(tried.tolist()))
+    system = replace(problem.system, outages=tuple(sorted(sample)))
     engine = choose_engine(system)[0]
     assert engine
-    for pipe in tried.tolist():
+
+    def burst(pipe: int) -> int:
         if len(rows := np.flatnonzero(is_open[:, pipe])):
             scenarios = tuple(Scenario(index, pipe) for index in _loadings(problem))
             survived[rows] += engine.measure(designs[rows], scenarios)[m.MAX_DEFICIT] == 0
+        return pipe
+
+    tried = [burst(pipe) for pipe in sample[:1]]  # even after a stop
+    with suppress(progress.Stopped), progress.stage("trying bursts", grace_s=_GRACE_S):
+        for pipe in sample[1:]:
+            progress.checkpoint()
+            tried.append(burst(pipe))
     survived *= is_open[:, on_loops].sum(axis=1) / np.maximum(is_open[:, tried].sum(axis=1), 1)
     share = survived / np.maximum(is_open.sum(axis=1), 1)
     return Survival(share, int((problem.system.can_open & network.is_pipe).sum()), len(on_loops), len(tried))

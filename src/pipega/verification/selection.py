@@ -1,31 +1,42 @@
 """Choosing, among the designs that a search found, the best that EPANET confirms."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from pipega.model import measures as m
 from pipega.optimizers.runs import Run
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.check import Verification
 
 
-def feasible_designs(problem: CompiledProblem, runs: list[Run]) -> np.ndarray:
+def feasible_designs(problem: CompiledProblem, runs: Sequence[Run]) -> np.ndarray:
     """The distinct feasible designs of all runs, best first."""
-    designs = np.concatenate([run.feasible_designs for run in runs])
-    designs = np.array(sorted({tuple(design) for design in designs.tolist()}), dtype=np.int64).reshape(
-        -1, len(problem.pipes)
+    found = sorted(
+        (objective, tuple(design))
+        for run in runs
+        for objective, design in zip(run.feasible_objectives.tolist(), run.feasible_designs.tolist(), strict=True)
     )
-    objectives = (
-        problem.measure(designs)[problem.objective.row]
-        if problem.objective.row != m.COST
-        else problem.system.costs(designs)
-    )
-    return designs[np.argsort(objectives, kind="stable")]
+    designs = np.array(list(dict.fromkeys(design for _, design in found)), dtype=np.int64)
+    return designs.reshape(-1, len(problem.pipes))
 
 
-def best_confirmed(problem: CompiledProblem, runs: list[Run]) -> Verification:
+def best_found(problem: CompiledProblem, runs: Sequence[Run]) -> np.ndarray:
+    """By the search's own account, with no further simulation."""
+    feasible = feasible_designs(problem, runs)
+    return feasible[0] if len(feasible) else _closest(runs)
+
+
+def best_confirmed(problem: CompiledProblem, runs: Sequence[Run], begun: Verification | None = None) -> Verification:
     """Feasible in EPANET, unless the problem sets constants that EPANET cannot use."""
+
+    def of(design: np.ndarray) -> Verification:
+        return begun if begun and np.array_equal(begun.design, design) else Verification(problem, design)
+
     for design in feasible_designs(problem, runs):
-        if (verification := Verification(problem, design)).own.feasible:
+        if (verification := of(design)).own.feasible:
             return verification
-    closest = np.array([run.closest for run in runs])
-    return Verification(problem, closest[problem.measure(closest)[m.TOTAL_VIOLATION].argmin()])
+    return of(_closest(runs))
+
+
+def _closest(runs: Sequence[Run]) -> np.ndarray:
+    return min(runs, key=lambda run: run.least_violation_m).closest

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
 from pipega.engines.epanet.model import Model
@@ -148,6 +149,7 @@ class EpanetEngine(Engine):
         model = self._model(group[0].loading)
         recorder, codes, draws = Recorder(model, len(group)), [], []
         for scenario in group:
+            progress.checkpoint()
             model.set_pipes(pipes, scenario.outage)
             draws.append(model.set_moment(scenario) != 0)
             as_written = self._thorough and scenario.outage is None and scenario.hydrant is None

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pipega import progress
 from pipega.engines.epanet.model import Model
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
@@ -124,6 +125,7 @@ def run_period(
     times: list[int] = []
     codes: list[int] = []
     while True:
+        progress.checkpoint()
         code = LIBRARY.EN_runH(handle, pointer)
         codes.append(TOO_MANY_STEPS if len(codes) > most_steps else code)
         times.append(seconds.value)

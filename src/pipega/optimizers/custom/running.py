@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pipega import progress
 from pipega.errors import InputError
 from pipega.optimizers.custom.reference import Reference
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
@@ -41,7 +42,7 @@ class _Counter:
         with self._lock:
             self._empty_batches = 0 if len(designs) else self._empty_batches + 1
             if not self.has_ended and self.evaluator.evaluations_left > 0 and self._empty_batches < _MOST_EMPTY_BATCHES:
-                with suppress(BudgetSpent):
+                with suppress(BudgetSpent, progress.Stopped):
                     if len(designs):
                         return self.evaluator.evaluate(designs)[0]
                     self.evaluator.checkpoint()
@@ -127,6 +128,7 @@ class OwnAlgorithm:
                 raise
         finally:
             counter.end()
+        progress.checkpoint()
         if evaluator.evaluations == (start is not None) and evaluator.evaluations_left:
             raise InputError(f"the algorithm {self._name} evaluated no design; it must call problem.evaluate")
 

@@ -8,15 +8,10 @@ from pipega.verification.check import Verification
 _THROTTLED = 0.2
 
 
-def throttled_pumps(verification: Verification) -> list[str]:
+def throttled_pumps(verification: Verification, existing: Verification | None) -> list[str]:
     """No limit forbids it, but a design that saves by choking a pump has in effect taken it out of service."""
     network, run = verification.problem.system.network, verification.over_time
-    if (
-        not run
-        or not network.operation.pumps
-        or not verification.existing
-        or not (own_run := verification.existing.over_time)
-    ):
+    if not (run and network.operation.pumps and existing and (own_run := existing.over_time)):
         return []
     new, old = (next(iter(each.periods.values())) for each in (run, own_run))
     if not (new.solved and old.solved):
