@@ -55,10 +55,8 @@ def main() -> None:
                     process.terminate()
                 status, seconds = process.wait(), time.perf_counter() - began - (stop_s or 0)
                 written = len(list(folder.glob("out/*")))
-                print(
-                    f"== {case}: status {status}, {written} files, {seconds:.1f} s after {'SIGTERM' if stop_s else 'the start'}",
-                    flush=True,
-                )
+                since = "SIGTERM" if stop_s else "the start"
+                print(f"== {case}: status {status}, {written} files, {seconds:.1f} s after {since}", flush=True)
 
 
 if __name__ == "__main__":

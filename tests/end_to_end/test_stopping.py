@@ -27,7 +27,8 @@ def contents(folder):
 
 
 def started(*arguments, first="pass"):
-    command = [sys.executable, "-c", f"{first}; from pipega.cli import main; main()", *map(str, arguments)]
+    script = f"{first}; from pipega.cli import main, monitor; monitor._LONGEST_GAP_S = 0; main()"
+    command = [sys.executable, "-c", script, *map(str, arguments)]
     return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
 
 

@@ -19,7 +19,7 @@ from pipega.progress import Progress, Stopped, watched
 
 log = logging.getLogger(__name__)
 
-_FIRST_LINE_S, _LONGEST_GAP_S, _TICK_S = 2.0, 30.0, 0.1
+_FIRST_LINE_S, _LONGEST_GAP_S, _TICK_S = 2.0, 15.0, 0.1
 _PATIENCE_S = 0.3  # for work that has nothing to lose to end by itself
 
 
