@@ -1,6 +1,7 @@
 from typing import Any
 
-from pipega.experiments.studies.search import compile_kernels, run_batch
+from pipega.experiments.studies.kernels import compile_kernels
+from pipega.experiments.studies.search import run_batch
 
 __all__ = ["compile_kernels"]
 

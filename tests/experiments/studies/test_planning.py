@@ -204,8 +204,8 @@ def test_an_edited_file_renames_the_results_that_read_it_and_fails_a_job_planned
     before = plan("new", study)
     (task,) = before.batches.values()
     check_unchanged(task)
-    with pytest.raises(pipega.InputError, match="pipega's source was edited"):
-        check_unchanged(task | {"code": []})
+    with pytest.raises(pipega.InputError, match=r"errors\.py: was edited"):
+        check_unchanged(task | {"code": {"errors.py": "another hash"}})
     write(tmp_path, name, (tmp_path / name).read_text() + "\n")
     after = plan("new", study)
     assert after.batches.keys() != before.batches.keys()

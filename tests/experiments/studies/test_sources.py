@@ -31,6 +31,7 @@ def test_a_search_depends_on_the_solver_and_on_its_own_algorithm_alone():
     assert {solver, genetic, memetic} & set(stage_files("search", "simple_ga")) == {solver, genetic}
     assert {solver, genetic, memetic} & set(stage_files("search", "mine.py:search")) == {solver}
     assert solver in stage_files("prepare")
+    assert set(stage_files("prepare")) < set(stage_files("search", "mine.py:search"))  # which names the kernels' file
 
 
 def test_only_rendering_depends_on_the_plots():

@@ -1,27 +1,17 @@
 """Stage 2: run configurations on blocks of seeds. Nothing here knows a target or a published design."""
 
 import logging
-from pathlib import Path
 from typing import Any
 
 from pipega.experiments.studies.algorithms import IN_STUDIES, checked_in_study
 from pipega.experiments.studies.blocks import write_blocks
 from pipega.experiments.studies.prepare import facts_of
-from pipega.io.output import write_json
 from pipega.optimizers.evaluator import Budget
-from pipega.optimizers.registry import ALGORITHMS
 from pipega.optimizers.runs import Run, run_search
-from pipega.optimizers.warm_up import compile_kernels_of
 from pipega.spec.building import load_problem
 from pipega.spec.compiled import CompiledProblem
 
 log = logging.getLogger(__name__)
-
-
-def compile_kernels(output: str) -> None:
-    """Fill the cache once, or the jobs that start together would each compile."""
-    compile_kernels_of(ALGORITHMS)
-    write_json(Path(output), {"compiled": list(ALGORITHMS)})
 
 
 def run_batch(jobs: list[dict[str, Any]], problem_files: dict[str, str], output: str) -> None:

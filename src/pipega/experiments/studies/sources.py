@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from pipega.errors import InputError, Place
+from pipega.errors import Place
 from pipega.experiments.studies.algorithms import IN_STUDIES
 from pipega.io.imports import PACKAGE, files_of, with_imports
 from pipega.io.output import file_hashes
@@ -28,19 +28,19 @@ def stage_files(stage: str, *algorithms: str) -> list[Path]:
 
 
 @cache
-def source_hash(stage: str, *algorithms: str) -> str:
-    digest = hashlib.sha256()
-    for path in stage_files(stage, *algorithms):
-        digest.update(path.relative_to(PACKAGE).as_posix().encode() + path.read_bytes())
-    return digest.hexdigest()[:16]
+def _file_hash(name: str) -> str:
+    return hashlib.sha256((PACKAGE / name).read_bytes()).hexdigest()[:16]
 
 
-def code_hashes(algorithms: set[str]) -> list[str]:
-    """Of the solver, and of searches by these algorithms or, with none, of a proof."""
-    return [
-        source_hash("prepare"),
-        source_hash("search", *sorted(algorithms)) if algorithms else source_hash("optimum"),
-    ]
+@cache
+def code_hashes(stage: str, *algorithms: str) -> dict[str, str]:
+    """Of each of `stage_files`, by its path in the package."""
+    names = (path.relative_to(PACKAGE).as_posix() for path in stage_files(stage, *algorithms))
+    return {name: _file_hash(name) for name in names}
+
+
+def source_hash(stage: str) -> str:
+    return task_hash(code_hashes(stage))
 
 
 def task_hash(task: dict[str, Any]) -> str:
@@ -50,8 +50,7 @@ def task_hash(task: dict[str, Any]) -> str:
 
 def check_unchanged(task: dict[str, Any]) -> None:
     """An edit since planning would leave a result under the hash of something else."""
-    for file, digest in file_hashes(map(Path, task["inputs"])).items():
-        if digest != task["inputs"][file]:
-            raise Place(Path(file)).error("was edited during the run; start the workflow again")
-    if code_hashes({block["algorithm"] for block in task.get("blocks", ())}) != task["code"]:
-        raise InputError("pipega's source was edited during the run; start the workflow again")
+    edited = [file for file, digest in file_hashes(map(Path, task["inputs"])).items() if digest != task["inputs"][file]]
+    edited += [str(PACKAGE / name) for name, digest in task["code"].items() if digest != _file_hash(name)]
+    if edited:
+        raise Place(Path(edited[0])).error("was edited during the run; start the workflow again")

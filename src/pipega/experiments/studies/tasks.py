@@ -23,7 +23,7 @@ def batches_of(
             "blocks": blocks,
             "problems": {block["problem"]: next(iter(hashes[block["problem"]])) for block in blocks},
             "inputs": {file: digest for files in read for file, digest in files.items()},
-            "code": code_hashes({block["algorithm"] for block in blocks}),
+            "code": code_hashes("search", *sorted({block["algorithm"] for block in blocks})),
         }
         batches[f"{names[0]}.{task_hash(task)}"] = task
     return batches
@@ -48,7 +48,7 @@ def proofs_of(problems: dict[str, dict[str, Any]], hashes: Hashes) -> dict[str, 
             "file": entry["file"],
             "seconds": entry["proof_seconds"],
             "inputs": hashes[name],
-            "code": code_hashes(set()),
+            "code": code_hashes("prepare") | code_hashes("optimum"),
         }
         for name, entry in problems.items()
         if entry["target"] == "proved"
