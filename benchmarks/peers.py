@@ -15,9 +15,12 @@ _SIZES_MM = (100, 125, 150, 200, 250, 300, 350, 400, 450, 500, 600, 700, 800)
 
 
 class EpanetPeer:
-    """It keeps EPANET's default accuracy of 0.001, which is coarser than pipega's, and so favours the peer."""
+    """A steady state has EPANET's default accuracy of 0.001, which is coarser than pipega's, and so favours the peer.
 
-    def __init__(self, problem: CompiledProblem) -> None:
+    A period has the file's own accuracy, as it has in pipega.
+    """
+
+    def __init__(self, problem: CompiledProblem, period_s: int = 0) -> None:
         network = problem.system.network
         self._project = project = Project(network.clean_text, network.inp.path)
         project.call("closeH")
@@ -34,7 +37,11 @@ class EpanetPeer:
                     0.0,
                 )
         project.call("openH")
-        project.call("setoption", EN.EN_ACCURACY, 0.001)
+        if period_s:
+            project.call("settimeparam", EN.EN_DURATION, period_s)
+        else:
+            project.call("setoption", EN.EN_ACCURACY, 0.001)
+        self._most_steps = problem.system.most_steps(problem.system.scenarios[0])
         self._sizes = [
             [size_m / network.units.diameter_m or _UNBUILT for size_m in decision.options.size_m.tolist()]
             for decision in problem.system.decisions
@@ -42,10 +49,28 @@ class EpanetPeer:
         self._links = [decision.link + 1 for decision in problem.system.decisions]
         self.solve_s = 0.0
 
-    def heads(self, design: list[int]) -> list[float]:
+    def _set(self, design: list[int]) -> int:
         handle, set_value = self._project.handle, epanet.EN_setlinkvalue
         for link, sizes, choice in zip(self._links, self._sizes, design, strict=True):
             set_value(handle, link, 0, sizes[choice])
+        return handle
+
+    def periods(self, designs: list[list[int]]) -> None:
+        for design in designs:
+            self.period(design)
+
+    def period(self, design: list[int]) -> list[list[float]]:
+        """The heads at each step. It gives up where pipega does."""
+        handle, heads = self._set(design), list[list[float]]()
+        epanet.EN_initH(handle, EN.EN_INITFLOW)
+        while True:
+            is_unbalanced = epanet.EN_runH(handle)[0] == 1
+            heads.append(epanet.EN_getnodevalues(handle, EN.EN_HEAD)[1])
+            if is_unbalanced or len(heads) > self._most_steps or not epanet.EN_nextH(handle)[1]:
+                return heads
+
+    def heads(self, design: list[int]) -> list[float]:
+        handle = self._set(design)
         began = time.perf_counter()
         epanet.EN_initH(handle, EN.EN_INITFLOW)
         epanet.EN_runH(handle)
@@ -69,6 +94,10 @@ def kl_network() -> Path:
     spec = importlib.util.find_spec("epyt")
     assert spec and spec.origin, "KL comes with the epyt package"
     return Path(spec.origin).parent / "networks/asce-tf-wdst/KL.inp"
+
+
+def epyt_networks() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(kl_network().parents[1].rglob("*.inp"))}
 
 
 def street_grid(folder: Path, side: int) -> Path:

@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 from commands import optimize, press_run, price_list
-from peers import kl_network
+from peers import epyt_networks
 
 from pipega import InputError
 from pipega.network.reading import read_network
@@ -36,7 +36,7 @@ def main() -> None:
     parser.add_argument("--all", action="store_true")
     parser.add_argument("--keep", type=Path, help="a folder for the outputs")
     arguments = parser.parse_args(own.split())
-    paths = {path.stem: path for path in sorted(kl_network().parents[1].rglob("*.inp"))}
+    paths = epyt_networks()
     names = [name for name, path in paths.items() if is_operated(path)] if arguments.all else arguments.networks
     print(
         "| Network | Limit, m | Cost | Feasible | Seconds | CPU s | In EPANET: least pressure | Dry tanks, own |",

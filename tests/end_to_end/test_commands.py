@@ -88,7 +88,7 @@ def test_a_pumped_network_gets_a_design_that_stock_epanet_confirms(tmp_path):
         tmp_path,
     ]
     outcome = run_cli("optimize", EPYT / "asce-tf-wdst/Net1.inp", *arguments)
-    assert (outcome.status, result(tmp_path)["engine"]) == (0, "epanet")
+    assert (outcome.status, result(tmp_path)["engine"]) == (0, "native")
     assert "because of pump '9'" in outcome.err
     assert 100 <= min(stock(tmp_path / "design.inp", quantity=11).values()) < 105
     alternatives = rows(tmp_path / "alternatives.csv")

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from support import DATA, EPYT, VILLAGE, make_problem, random_designs, random_network, stock, write
 
+from pipega.engines.extended.engine import ExtendedEngine
 from pipega.engines.native import dispatch, sparsity
 from pipega.engines.native.kernels.batch import evaluate_batch
 from pipega.engines.native.linear_theory import LinearTheory
@@ -258,9 +259,12 @@ def test_a_design_that_does_not_converge_is_infeasible_and_spares_its_neighbours
     assert np.isfinite([scores.max_deficit, scores.excess_pressure]).all()
 
 
-def test_a_network_too_dense_for_loops_goes_to_epanet(tmp_path, monkeypatch):
+def test_a_network_too_dense_for_loops_goes_to_the_nodal_method_and_then_to_epanet(tmp_path, monkeypatch):
     monkeypatch.setattr(sparsity, "MAX_FACTOR_ENTRIES", 10)
-    assert make_problem(tmp_path, random_network(np.random.default_rng(1), 20, 30)).engine == "epanet"
+    network = random_network(np.random.default_rng(1), 20, 30)
+    assert isinstance(make_problem(tmp_path, network).solver, ExtendedEngine)
+    monkeypatch.setattr("pipega.engines.extended.reduction._MOST_FILLS", 10)
+    assert make_problem(tmp_path, network).engine == "epanet"
 
 
 def test_the_state_at_time_0_is_epanets(tmp_path):

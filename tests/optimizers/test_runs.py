@@ -50,7 +50,7 @@ def test_every_algorithm_sizes_a_pumped_network_with_no_tuning(tmp_path, algorit
     limits = {"min_pressure": "20 m", "junctions": "with_demand"}
     problem = make_problem(tmp_path, PUMPED, TEN_SIZES, limits=limits)
     result = pipega.optimize(problem, algorithm=algorithm, evaluations=1500)
-    assert (result.engine, result.feasible) == ("epanet", True)
+    assert (result.engine, result.feasible) == ("native", True)
     assert result.cost < 0.5 * problem.evaluate([9] * 4).cost[0]
 
 

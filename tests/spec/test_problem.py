@@ -59,7 +59,7 @@ def test_limits_can_spare_junctions_with_no_demand(tmp_path):
 
 
 @pytest.mark.parametrize("choices", [[[0, 0, 0]], [[0, 0, 0, 4]], [[0, -1, 0, 0]], [[0.5] * 4], [[2**32, 0, 0, 0]]])
-@pytest.mark.parametrize("network", [VILLAGE, PUMPED], ids=["native", "epanet"])
+@pytest.mark.parametrize("network", [VILLAGE, PUMPED], ids=["gravity", "pumped"])
 def test_bad_choices_are_refused(tmp_path, network, choices):
     with pytest.raises(ValueError, match="choice"):
         make_problem(tmp_path, network).evaluate(choices)
@@ -85,13 +85,12 @@ def test_any_integer_array_will_do_and_a_problem_can_be_pickled(tmp_path):
         ("[TANKS]\n T 90 0 0 5 10\n[PIPES]\n PT T B 90 80 120", "tank 'T'"),
     ],
 )
-def test_what_the_native_solver_lacks_goes_to_epanet_and_is_named(tmp_path, caplog, extra, cause):
-    caplog.set_level("INFO", "pipega")
+def test_what_is_more_than_pipes_between_fixed_heads_is_named_and_solved(tmp_path, extra, cause):
     problem = make_problem(
         tmp_path, VILLAGE.replace("[OPTIONS]", f"{extra}\n[OPTIONS]"), decisions=[{"pipes": ["P1", "P2"]}]
     )
-    assert problem.engine == "epanet"
-    assert cause in caplog.text
+    assert problem.engine == ("epanet" if "PDA" in extra else "native")
+    assert cause in " ".join(problem.system.needs.values())
     heads = problem.simulate(np.array([[2, 1]]))[1].head_m[0, 0]
     expected = stock(write(tmp_path, "design.inp", design_inp(problem, np.array([2, 1]))))
     assert heads == pytest.approx(list(expected.values()), abs=1e-3)

@@ -19,12 +19,14 @@ RELINING = "diameter_mm,cost_per_m,roughness\n100,9,135\n"
 KINDS = ["plain", "reline", "rating", "group", "headloss", "new pipes", "factor", "mix", "smaller"]
 
 
-@pytest.mark.parametrize("engine", ["native", "epanet"])
+@pytest.mark.parametrize("engine", ["gravity", "extended"])
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, kind, engine):
     has = {kind} if kind != "mix" else set(KINDS)
     town = looped_town(np.random.default_rng(KINDS.index(kind)), (100,))
-    town = replace(town, pipes=(town.pipes[0]._replace(status="CV" if engine == "epanet" else "Open"), *town.pipes[1:]))
+    town = replace(
+        town, pipes=(town.pipes[0]._replace(status="CV" if engine == "extended" else "Open"), *town.pipes[1:])
+    )
     rating_m, factor = 47 if "rating" in has else 900, 1.7 if "factor" in has else 1
     steepest, fastest = 9 if "headloss" in has else np.inf, 0.9 if "new pipes" in has else np.inf
 
@@ -67,7 +69,7 @@ def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, kind, engine)
     assert pipega.optimize(problem).cost == pytest.approx(expected)
     monkeypatch.setattr("pipega.optimizers.local_search.greedy.exhaust", lambda *_: False)
     found = pipega.optimize(problem, evaluations=3000)
-    assert (found.engine, found.feasible, found.cost) == (engine, True, pytest.approx(expected))
+    assert (found.engine, found.feasible, found.cost) == ("native", True, pytest.approx(expected))
 
 
 def test_a_renewal_is_handed_over_and_read_back(tmp_path):

@@ -1,7 +1,7 @@
 """What every engine offers. Choices are C-contiguous int64, by [design, decision]."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import ClassVar
 
@@ -57,15 +57,21 @@ class Engine(ABC):
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         """The measures alone, for any number of designs and scenarios."""
+        return self._in_parts(choices, scenarios, lambda *part: self.simulate(*part)[0])
+
+    def _in_parts(
+        self,
+        choices: np.ndarray,
+        scenarios: Sequence[Scenario] | None,
+        measure: Callable[[np.ndarray, Sequence[Scenario]], np.ndarray],
+    ) -> np.ndarray:
         system, scenarios = self.system, scenarios or self.system.scenarios
         system.check_range(choices)
         most = 1 + VALUES_AT_ONCE // len(system.network.links)
         groups = [scenarios[first : first + most] for first in range(0, len(scenarios), most)]
         size = max(1, most // len(scenarios))
         parts = [
-            combined([self.simulate(part, group)[0] for group in groups])
-            if len(groups) > 1
-            else self.simulate(part, scenarios)[0]
+            combined([measure(part, group) for group in groups]) if len(groups) > 1 else measure(part, scenarios)
             for part in (choices[first : first + size] for first in range(0, len(choices), size))
         ]
         return np.hstack([np.empty((m.MEASURE_COUNT, 0)), *parts])

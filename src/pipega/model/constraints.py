@@ -166,11 +166,16 @@ class Constraint:
 
     def slack(self, results: Any, scenarios: Sequence[Scenario], elements: np.ndarray | None = None) -> np.ndarray:
         """By [..., moment, element], negative where it is broken. `results` may be of these `elements` alone."""
+        return self.slack_at(self.limit.metric.values(results), results, scenarios, elements)
+
+    def slack_at(
+        self, values: np.ndarray, results: Any, scenarios: Sequence[Scenario], elements: np.ndarray | None = None
+    ) -> np.ndarray:
+        """The same for these values of the metric. Of `results`, only the `pipes` are read."""
         limit = self.limit
         bound = np.array([self.bound_in(each) for each in scenarios]) if self.varies_by_scenario else self.bound
         bound = bound if elements is None else bound[..., elements]
         bound = bound + limit.base(results) if limit.base else bound
-        values = limit.metric.values(results)
         slack = values - bound if limit.sign > 0 else bound - values
         if limit.metric.element != "junction":  # which always has a value
             slack = np.fmin(slack, np.inf)

@@ -12,9 +12,12 @@ from pipega.model.constraints import Limit
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.system import System
+from pipega.network.codes import ACTIVE, CANNOT_HOLD, CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE, OPEN, SHUT_FOR_NOW
 
-# The states of a link, as EPANET numbers them.
-CANNOT_LIFT, SHUT_FOR_NOW, CLOSED, OPEN, ACTIVE, OFF_CURVE, CANNOT_PASS, CANNOT_HOLD = range(8)
+__all__ = ["ACTIVE", "CANNOT_HOLD", "CANNOT_LIFT", "CANNOT_PASS", "CLOSED", "OFF_CURVE", "OPEN", "SHUT_FOR_NOW"]
+__all__ += ["NO_HEAD_M", "PipeResults", "SimulationResults", "Slacks", "State"]
+
+NO_HEAD_M = -1e30  # in place of the heads of a solve that diverged
 
 Slacks = dict[Limit, np.ndarray]  # how far each element is within its bound; negative where that is broken
 

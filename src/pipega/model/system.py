@@ -88,9 +88,13 @@ class System:
         loading = self.loadings[scenario.loading]
         return max(loading.existing_steps, 1 + loading.period_s // self.network.operation.step_s)
 
+    def most_steps(self, scenario: Scenario) -> int:
+        """Past this, a search gives up on a design. Controls that chatter make steps of a second."""
+        return 5 * self.steps(scenario) + 500
+
     @cached_property
     def has_ratings(self) -> bool:
-        return bool(np.isfinite(self._table.rows.rating_m).any())
+        return bool(np.isfinite(self.option_table.rows.rating_m).any())
 
     @cached_property
     def option_counts(self) -> np.ndarray:
@@ -114,10 +118,10 @@ class System:
     @cached_property
     def existing(self) -> Pipes:
         """The links of the existing network."""
-        return self._table.rows.at(slice(len(self.network.links)))
+        return self.option_table.rows.at(slice(len(self.network.links)))
 
     @cached_property
-    def _table(self) -> OptionTable:
+    def option_table(self) -> OptionTable:
         links = self.network.links
         as_written = Pipes(
             diameter_m=np.array([link.diameter_m for link in links]),
@@ -134,19 +138,19 @@ class System:
 
     def options(self, link: int) -> Pipes:
         """The attributes of any link by choice: one alone if it is not decided."""
-        rows, _, start, decision = self._table
+        rows, _, start, decision = self.option_table
         count = self.option_counts[decision[link]] if decision[link] >= 0 else 1
         return rows.at(slice(start[link], start[link] + count))
 
     def pipes_of(self, choices: np.ndarray) -> Pipes:
         """The attributes of every link under one design, or under each of several."""
-        rows, _, start, decision = self._table
+        rows, _, start, decision = self.option_table
         padded = np.concatenate([choices, np.zeros((*choices.shape[:-1], 1), dtype=np.int64)], axis=-1)
         return rows.at(start + padded[..., decision])
 
     def option_of(self, links: np.ndarray, choices: np.ndarray) -> Pipes:
         """The attributes of each of these links under the choice beside it."""
-        rows, _, start, decision = self._table
+        rows, _, start, decision = self.option_table
         return rows.at(start[links] + np.where(decision[links] < 0, 0, choices))
 
     def closed_pipes(self, design: np.ndarray) -> list[str]:
@@ -185,7 +189,7 @@ class System:
     @cached_property
     def can_open(self) -> np.ndarray:
         """By link: whether it carries water in some design."""
-        rows, link, _, decision = self._table
+        rows, link, _, decision = self.option_table
         is_option = (np.arange(len(link)) >= len(decision)) | (decision[link] < 0)
         return np.bincount(link, rows.is_open & is_option) > 0
 
@@ -198,14 +202,14 @@ class System:
             for link in one_way:
                 start, end = network.grounded_ends[link]
                 neighbours[end].remove((start, link))
-            neighbours[ground] += [(junction, -1) for junction in self._inflows if junction in found]
+            neighbours[ground] += [(junction, -1) for junction in self.inflows if junction in found]
             found = breadth_first(neighbours, ground)
         reached = np.zeros(ground + 1, dtype=bool)
         reached[list(found)] = True
         return reached[:ground]
 
     @cached_property
-    def _inflows(self) -> list[int]:
+    def inflows(self) -> list[int]:
         operation = self.network.operation
         inflows = [np.flatnonzero(loading.demand_m3s < 0) for loading in self.loadings]
         return np.unique(np.concatenate([operation.demand_junction[operation.demand_base_m3s < 0], *inflows])).tolist()

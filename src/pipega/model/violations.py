@@ -11,7 +11,7 @@ from pipega.model.results import SimulationResults, Slacks, State
 from pipega.model.system import System
 
 VALUES_AT_ONCE = 500_000  # designs times scenarios times links, in one piece of work
-_WORST_M = 1e6  # a zone that is cut off for a while "solves" with absurd heads
+WORST_M = 1e6  # a zone that is cut off for a while "solves" with absurd heads
 
 
 def by_loading(system: System, scenarios: Sequence[Scenario], most: int = 1 << 60) -> Iterator[Sequence[Scenario]]:
@@ -27,7 +27,7 @@ def state_of(results: SimulationResults) -> State:
     head_m, flow_m3s, velocity_ms = results.junction_head_m, results.flow_m3s, results.velocity_ms
     if results.time_s is None:
         return State(head_m, flow_m3s, velocity_ms, results.status, slacks, np.zeros(len(head_m)))
-    least = {limit: np.maximum(slack.min(axis=0), -_WORST_M)[None, None] for limit, slack in slacks.items()}
+    least = {limit: np.maximum(slack.min(axis=0), -WORST_M)[None, None] for limit, slack in slacks.items()}
     billed_kwh = np.array([results.billed_kwh if results.scenarios[0] == results.system.first_period else 0.0])
     return State(head_m[None, :1], flow_m3s[None, :1], velocity_ms[None, :1], results.status[None], least, billed_kwh)
 

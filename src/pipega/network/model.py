@@ -95,6 +95,10 @@ class Network:
         return np.array([link.is_pipe for link in self.links])
 
     @cached_property
+    def is_operated(self) -> np.ndarray:
+        return np.array([bool(link.operators) for link in self.links])
+
+    @cached_property
     def length_m(self) -> np.ndarray:
         return np.array([link.length_m for link in self.links])
 

@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import CFS_M3S, DAY_S, FOOT_M, KW_PER_HP, Units
-
-_FOOT_CFS_PER_HP = 8.814
+from pipega.network.units import CFS_M3S, DAY_S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP, Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +17,7 @@ class Tank:
     min_head_m: float
     max_head_m: float
     can_overflow: bool
+    has_curve: bool
     switch_heads_m: np.ndarray  # at which it is full or empty, or a control acts
 
     def area_m2(self, head_m: np.ndarray) -> np.ndarray:
@@ -123,12 +122,7 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
     ).reshape(-1, 3)
     controls = [call("getcontrol", index + 1) for index in range(call("getcount", EN.EN_CONTROLCOUNT))]
     sources = range(junctions + 1, project.node_count + 1)
-    clock_start_s, has_rules = call("gettimeparam", EN.EN_STARTTIME), bool(call("getcount", EN.EN_RULECOUNT))
-    timers = [
-        Timer(number, link - 1, int((time_s - clock_start_s) % DAY_S if daily else time_s), daily)
-        for number, (kind, link, _, _, time_s) in enumerate(controls, 1)
-        if ((daily := kind == EN.EN_TIMEOFDAY) or kind == EN.EN_TIMER) and project.control_is_enabled(number)
-    ]
+    has_rules = bool(call("getcount", EN.EN_RULECOUNT))
     return Operation(
         *(call("gettimeparam", key) for key in (EN.EN_DURATION, EN.EN_HYDSTEP, EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART)),  # type: ignore[misc]
         report_step_s=call("gettimeparam", EN.EN_REPORTSTEP),
@@ -149,11 +143,22 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
         ],
         has_controls=bool(controls) or has_rules,
         has_rules=has_rules,
-        timers=timers,
+        timers=read_timers(project),
     )
 
 
-def _curve(project: Project, index: int) -> np.ndarray:
+def read_timers(project: Project) -> list[Timer]:
+    """Those that are enabled."""
+    controls = (project.call("getcontrol", index + 1) for index in range(project.call("getcount", EN.EN_CONTROLCOUNT)))
+    clock_start_s = project.call("gettimeparam", EN.EN_STARTTIME)
+    return [
+        Timer(number, link - 1, int((time_s - clock_start_s) % DAY_S if daily else time_s), daily)
+        for number, (kind, link, _, _, time_s) in enumerate(controls, 1)
+        if ((daily := kind == EN.EN_TIMEOFDAY) or kind == EN.EN_TIMER) and project.control_is_enabled(number)
+    ]
+
+
+def read_curve(project: Project, index: int) -> np.ndarray:
     points = range(1, project.call("getcurvelen", index) + 1)
     return np.array([project.call("getcurvevalue", index, point) for point in points]).T
 
@@ -163,7 +168,7 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
     bottom, initial, lowest, highest, diameter = (project.call("getnodevalue", node, k) * units.length_m for k in keys)
     level, volume = np.array([0.0, highest + 1]), np.array([0.0, highest + 1]) * np.pi / 4 * diameter**2
     if curve := int(project.call("getnodevalue", node, EN.EN_VOLCURVE)):
-        points = _curve(project, curve) * [[units.length_m], [units.length_m**3]]
+        points = read_curve(project, curve) * [[units.length_m], [units.length_m**3]]
         level, volume = points if points.shape[1] > 1 else (level, volume)
     return Tank(
         node=node - 1,
@@ -173,6 +178,7 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
         min_head_m=bottom + lowest,
         max_head_m=bottom + highest,
         can_overflow=bool(project.call("getnodevalue", node, EN.EN_CANOVERFLOW)),
+        has_curve=bool(curve),
         switch_heads_m=bottom + np.array([lowest, highest, *(value * units.length_m for value in switch_levels)]),
     )
 
@@ -182,14 +188,21 @@ def _pump(project: Project, units: Units, link: int) -> Pump:
     tariff = int(project.call("getlinkvalue", link, EN.EN_PUMP_EPAT) or project.call("getoption", EN.EN_GLOBALPATTERN))
     if project.call("getpumptype", link) == EN.EN_CONST_HP:
         power = project.call("getlinkvalue", link, EN.EN_PUMP_POWER)
-        power_m4s = power / (1.0 if units.customary else KW_PER_HP) * _FOOT_CFS_PER_HP * FOOT_M * CFS_M3S
+        power_m4s = power / (1.0 if units.customary else KW_PER_HP) * FOOT_CFS_PER_HP * FOOT_M * CFS_M3S
         return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, tariff, power_m4s)
-    flow, head = _curve(project, project.call("getheadcurveindex", link))
-    if len(flow) == 1:  # EPANET's rule for a single point
-        flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]
-    if len(flow) == 3 and flow[0] == 0:  # and the power law that it fits through three
-        exponent = np.log((head[0] - head[2]) / (head[0] - head[1])) / np.log(flow[2] / flow[1])
+    flow, head = read_curve(project, project.call("getheadcurveindex", link))
+    if law := fitted_power_law(flow, head):
+        shutoff_head, _, max_flow, exponent = law
         share = np.linspace(0, 1, 401)
-        flow = share * flow[1] * (head[0] / (head[0] - head[1])) ** (1 / exponent)
-        head = head[0] * (1 - share**exponent)
+        flow, head = share * max_flow, shutoff_head * (1 - share**exponent)
     return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern, tariff)
+
+
+def fitted_power_law(flow: np.ndarray, head: np.ndarray) -> tuple[float, float, float, float] | None:
+    """If EPANET fits a power law to a pump's curve: its shutoff head, design flow, largest flow and exponent."""
+    if len(flow) == 1:
+        flow, head = flow * [0, 1, 2], head * [1.33334, 1, 0]
+    if len(flow) != 3 or flow[0] != 0:
+        return None
+    exponent = np.log((head[0] - head[2]) / (head[0] - head[1])) / np.log(flow[2] / flow[1])
+    return head[0], flow[1], flow[1] * (head[0] / (head[0] - head[1])) ** (1 / exponent), exponent

@@ -33,6 +33,8 @@ for _name, _arguments in {
     "getlinkvalue": (_INT, _INT, _POINTER),
     "getstatistic": (_INT, _POINTER),
     "getcontrolenabled": (_INT, _POINTER),
+    "getruleenabled": (_INT, _POINTER),
+    "getthenaction": (_INT, _INT, _POINTER, _POINTER, _POINTER),
     "getlinkindex": (ctypes.c_char_p, _POINTER),
 }.items():
     getattr(LIBRARY, f"EN_{_name}").argtypes = (_POINTER, *_arguments)
@@ -76,6 +78,17 @@ class Project:
 
     def control_is_enabled(self, index: int) -> bool:
         return bool(self._get("getcontrolenabled", index, np.empty(1, dtype=np.intc))[0])
+
+    def rule_is_enabled(self, index: int) -> bool:
+        return bool(self._get("getruleenabled", index, np.empty(1, dtype=np.intc))[0])
+
+    def then_action(self, rule: int, number: int) -> tuple[int, int, float]:
+        """Its link, status and setting. The Python binding cuts the setting to a whole number."""
+        link, status, setting = ctypes.c_int(), ctypes.c_int(), ctypes.c_double()
+        pointers = ctypes.byref(link), ctypes.byref(status), ctypes.byref(setting)
+        code = LIBRARY.EN_getthenaction(self.handle, rule, number, *pointers)
+        _check(code, "getthenaction", (rule, number))
+        return link.value, status.value, setting.value
 
     def run(self) -> bool:
         """Solve time 0 from fresh flows, so that earlier solves leave no trace. False if the matrix was singular."""

@@ -8,7 +8,7 @@ from pipega.io.numbers import parse_number
 FOOT_M = 0.3048
 INCH_M = 0.0254
 CFS_M3S = FOOT_M**3
-KW_PER_HP = 0.7457
+KW_PER_HP, FOOT_CFS_PER_HP = 0.7457, 8.814
 
 # In the order of EPANET's flow unit codes; the first five imply US customary units.
 _PER_CFS = {

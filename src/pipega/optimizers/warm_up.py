@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from pipega import progress
+from pipega.engines.extended.engine import ExtendedEngine
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.loss_table import LossTable
 from pipega.metrics.pressure import MIN_PRESSURE
@@ -48,7 +49,7 @@ def _toy(side: int = 2, formula: str = "H-W", has_valves: bool = True) -> Compil
 def compile_kernels_of(algorithms: Iterable[str], problem: CompiledProblem | None = None) -> None:
     """Compile, or load from the cache, what these algorithms use, and the solver that `problem` needs."""
     toy = _toy()
-    if problem is not None and isinstance(problem.solver, NativeEngine):
+    if problem is not None:
         problem.solver.compile()
     for name in algorithms:
         if name == "memetic" and problem is not None and is_gradient_based(problem):
@@ -79,9 +80,14 @@ def _compile_solver(formula: str, has_valves: bool) -> None:
     table.loss_m(np.ones(len(table.columns["resistance"])))
 
 
+def _compile_extended() -> None:
+    ExtendedEngine(_toy().system).compile()
+
+
 def compile_everything() -> None:
     with ProcessPoolExecutor(min(5, thread_count()), multiprocessing.get_context("spawn")) as pool:
-        jobs = [pool.submit(_compile_solver, *variant) for variant in product(("H-W", "D-W"), (True, False))]
+        jobs = [pool.submit(_compile_extended)]
+        jobs += [pool.submit(_compile_solver, *variant) for variant in product(("H-W", "D-W"), (True, False))]
         jobs.append(pool.submit(_compile_gradient, _toy()))
         for job in [*jobs, pool.submit(compile_kernels_of, list(ALGORITHMS))]:
             job.result()

@@ -20,9 +20,10 @@ from pipega.model import measures as m
 from pipega.model.capabilities import Capability
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
-from pipega.model.results import OPEN, SimulationResults, State
+from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
 from pipega.model.violations import by_loading, in_metres, joined, state_of
+from pipega.network.codes import OPEN
 from pipega.network.toolkit import EN
 from pipega.numerics.threads import in_threads, thread_count
 
@@ -121,8 +122,7 @@ class EpanetEngine(Engine):
     def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
         model = self._model(scenario.loading)
-        # Controls that chatter make steps of a second. A search gives up on such a design long before a check does.
-        most_steps = 5 * self.system.steps(scenario) + 500
+        most_steps = self.system.most_steps(scenario)
         if self._thorough:
             most_steps = max(most_steps, _MOST_STEP_LINKS // (len(pipes.is_open) + 200))
         first = run_period(model, scenario, pipes, most_steps)

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.system import System
+from pipega.network.operation import read_timers
 from pipega.network.patching import alias, with_every_duplicate
 from pipega.network.toolkit import EN, Project
 
@@ -22,7 +24,6 @@ class Model:
     def __init__(self, system: System, own: Loading | None, written: tuple[bytes, Pipes] | None = None) -> None:
         """`written` is a file to open in place of the clean copy, with the design that it already holds."""
         self.system, network = system, system.network
-        self._is_operated = np.array([bool(link.operators) for link in network.links])
         if written:
             self.project = project = Project(written[0], network.inp.path.with_name("design.inp"))
             names = [link.id.encode(network.inp.text.encoding) for link in network.links]
@@ -32,7 +33,7 @@ class Model:
         else:
             self.project = project = Project(with_every_duplicate(network), network.inp.path)
             names = [alias(link).encode() for link in network.links]
-            starts_open = np.array([link.starts_open for link in network.links]) | self._is_operated
+            starts_open = np.array([link.starts_open for link in network.links]) | network.is_operated
             unset = np.where([link.is_duplicate for link in network.links], np.nan, system.existing.diameter_m)
             self._held = system.existing._replace(
                 diameter_m=unset, is_open=starts_open, is_built=np.ones_like(starts_open)
@@ -43,6 +44,7 @@ class Model:
             for key in (EN.EN_TRIALS, EN.EN_ACCURACY, EN.EN_UNBALANCED, EN.EN_HEADERROR)
         }
         self._options = dict(self.own_options)
+        self._timers = read_timers(project)  # parallel pipes have theirs too, which shifts the numbers of the rest
         self._leaks = np.array(
             [project.link_values(key)[self.index - 1] for key in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)]
         )
@@ -73,7 +75,7 @@ class Model:
     def _in_service(self, pipes: Pipes) -> np.ndarray:
         """A link that a control has closed for now is left to its controls."""
         is_real = pipes.is_built & (pipes.diameter_m >= PLACEHOLDER_DIAMETER_M)
-        return pipes.is_open | (self._is_operated & is_real)
+        return pipes.is_open | (self.system.network.is_operated & is_real)
 
     def set_pipes(self, pipes: Pipes, outage: int | None) -> None:
         network, project, held = self.system.network, self.project, self._held
@@ -160,7 +162,7 @@ class Model:
 
     def _set_timers(self, at_s: int) -> None:
         """A steady state is solved at time 0, so the controls in force at its moment are moved there, and no other."""
-        project, operation = self.project, self.system.network.operation
+        project, operation = self.project, replace(self.system.network.operation, timers=self._timers)
         in_force = operation.timers_in_force(at_s)
         for timer in operation.timers:
             _, link, setting, _, _ = project.call("getcontrol", timer.number)

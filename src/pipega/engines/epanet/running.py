@@ -10,13 +10,13 @@ from pipega.engines.epanet.model import Model
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
-from pipega.model.results import CLOSED, SimulationResults
+from pipega.model.results import NO_HEAD_M, SimulationResults
+from pipega.network.codes import CLOSED
 from pipega.network.toolkit import EN, FIRST_ERROR_CODE, LIBRARY
 
 UNBALANCED, TOO_MANY_STEPS = 1, 99  # the first is EPANET's code
 _TRIALS = 200
 _HEAD_ERROR = 0.003  # in the file's length unit; EPANET can call a solve converged with far larger errors
-_NO_HEAD = -1e30
 
 
 class Recorder:
@@ -59,7 +59,7 @@ class Recorder:
         if not np.isfinite(rows.sum()):
             broken = ~np.isfinite(rows).all(axis=1)
             statuses[broken if len(status) == len(rows) else 0] = m.UNCONVERGED
-            rows[broken], rows[broken, :demand] = 0.0, _NO_HEAD
+            rows[broken], rows[broken, :demand] = 0.0, NO_HEAD_M
         rows[:, state] = CLOSED
         outflow = (rows[:, demand : 2 * demand] + rows[:, 2 * demand : flow]) if self._has_outflow else None
         return SimulationResults(

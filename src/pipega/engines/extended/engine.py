@@ -1,0 +1,145 @@
+"""The native engine for networks with pumps, valves or tanks, and for periods."""
+
+import threading
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
+from pipega.engines.base import Engine
+from pipega.engines.extended.extremes import KEPT, OF_PIPE_FLOWS, Extremes
+from pipega.engines.extended.kernels.layout import LANES
+from pipega.engines.extended.recorded import period_results, steady_results
+from pipega.engines.extended.simulator import Batch, Simulator
+from pipega.engines.nodal import Layout
+from pipega.metrics.totals import measures_of
+from pipega.model.capabilities import Capability
+from pipega.model.loadings import Scenario
+from pipega.model.options import Pipes
+from pipega.model.results import SimulationResults, State
+from pipega.model.system import System
+from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, state_of
+from pipega.numerics.threads import in_threads, thread_count
+
+_LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
+_LARGE_NETWORK_LINKS = 2000  # past this, the factorisation makes each link slower
+_LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
+_TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
+_TASKS_A_THREAD = 4  # since some blocks take far longer than others
+
+
+class ExtendedEngine(Engine):
+    """Any number of threads may call it at once."""
+
+    name, is_repeatable = "native", True
+    capabilities = frozenset({Capability.OPERATION, Capability.PERIODS})
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        needed = {(limit.metric, limit.sign) for limit in system.limits}
+        self._keeps_all = needed <= KEPT.keys()
+        self._simulator = Simulator(system, watches_pipes=not needed.isdisjoint(OF_PIPE_FLOWS))
+        links = len(system.network.links)
+        self._state_s = _LINK_S * (links + 30) * (1 + links / _LARGE_NETWORK_LINKS)
+        self._own = threading.local()  # searches that share the engine each count their own effort
+
+    def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
+        steps = [self.system.steps(scenario) for scenario in scenarios or self.system.scenarios]
+        return self._state_s * (len(steps) + _LATER_STEP * (sum(steps) - len(steps)))
+
+    @property
+    def extra_s(self) -> float:
+        """On calls, on idle lanes, and on further steps, as when a design makes controls chatter."""
+        return float(getattr(self._own, "extra_s", 0.0))
+
+    def _count(self, group: Sequence[Scenario], steps: np.ndarray) -> None:
+        """A block takes as many steps as its longest run."""
+        longest = np.maximum.reduceat(steps, np.arange(0, len(steps), LANES))
+        spent_s = _CALL_S + LANES * self._state_s * float((1 + _LATER_STEP * (longest - 1)).sum())
+        self._own.extra_s = self.extra_s + max(0.0, spent_s - len(steps) * self.evaluation_s(group[:1]))
+
+    def compile(self) -> None:
+        self._simulator.compile()
+
+    def lineariser(self, layout: Layout) -> Lineariser:
+        def linearise(pipes: Pipes, group: Sequence[Scenario]) -> tuple[Adjoint, float]:
+            results = self.solve(pipes, group)
+            return Adjoint(layout, results), LINEARISING_S * 2 + LINK_STEP_S * results.flow_m3s.size
+
+        return linearise
+
+    def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
+        return self._results(design, self.system.pipes_of(design), scenarios)
+
+    def solve(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        """Any state of the links, in one group of `by_loading`."""
+        return self._results(pipes, pipes, group)
+
+    def _results(self, design: np.ndarray | Pipes, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        batch = self._simulator.run(design if isinstance(design, Pipes) else design[None], group, keeps_steps=True)
+        self._count(group, batch.summary.steps)
+        if self.system.loadings[group[0].loading].period_s:
+            return period_results(batch, 0, pipes)
+        return steady_results(batch, pipes)
+
+    def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
+        self.system.check_range(choices)
+        state = self._state(choices, scenarios or self.system.scenarios, keeps_steps=True)
+        return measures_of(self.system, choices, state), state
+
+    def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
+        if not self._keeps_all:
+            return super().measure(choices, scenarios)
+        return self._in_parts(choices, scenarios, self._measure_extremes)
+
+    def _measure_extremes(self, choices: np.ndarray, scenarios: Sequence[Scenario]) -> np.ndarray:
+        return measures_of(self.system, choices, self._state(choices, scenarios, keeps_steps=False))
+
+    def _state(self, choices: np.ndarray, scenarios: Sequence[Scenario], keeps_steps: bool) -> State:
+        def solve(task: tuple[np.ndarray, Sequence[Scenario]]) -> tuple[np.ndarray, State]:
+            batch = self._simulator.run(*task, keeps_steps)
+            return batch.summary.steps, (self._full_state if keeps_steps else self._extreme_state)(batch, task[0])
+
+        states = []
+        for _, members in groupby(scenarios, lambda scenario: scenario.loading):
+            group = tuple(members)
+            axis, tasks = self._tasks(choices, group, keeps_steps)
+            steps, parts = zip(*in_threads(solve, tasks), strict=True)
+            self._count(group, np.concatenate(steps))
+            states.append(joined(parts, axis))
+        return joined(states, 1)
+
+    def _tasks(
+        self, choices: np.ndarray, group: Sequence[Scenario], keeps_steps: bool
+    ) -> tuple[int, list[tuple[np.ndarray, Sequence[Scenario]]]]:
+        """The work in whole blocks, for threads and to fit in memory; and the axis along which it is cut."""
+        count, each = max(len(choices), len(group)), min(len(choices), len(group))
+        parts = min(len(choices) * self.evaluation_s(group) / _TASK_FROM_S, _TASKS_A_THREAD * thread_count())
+        size = count / parts if parts > 1 and thread_count() > 1 else count
+        if keeps_steps:
+            size = min(size, VALUES_AT_ONCE / (each * self.system.steps(group[0]) * len(self.system.network.links)))
+        size = LANES * int(np.ceil(size / LANES))
+        if len(choices) >= len(group):
+            return 0, [(choices[first : first + size], group) for first in range(0, count, size)]
+        return 1, [(choices, group[first : first + size]) for first in range(0, count, size)]
+
+    def _full_state(self, batch: Batch, choices: np.ndarray) -> State:
+        pipes, count = self.system.pipes_of(choices), len(batch.scenarios)
+        if not self.system.loadings[batch.scenarios[0].loading].period_s:
+            return state_of(steady_results(batch, pipes))
+        runs = [state_of(period_results(batch, run, pipes.at(run // count))) for run in range(len(batch.status))]
+        return joined((joined(runs[first : first + count], 1) for first in range(0, len(runs), count)), 0)
+
+    def _extreme_state(self, batch: Batch, choices: np.ndarray) -> State:
+        """It has slacks, and no heads or flows."""
+        system, group, shape = self.system, batch.scenarios, (len(choices), len(batch.scenarios))
+        extremes, loading = Extremes(system, batch.tables, choices, batch.summary), system.loadings[group[0].loading]
+        slacks = {limit: extremes.slack(constraint, group) for limit, constraint in loading.constraints.items()}
+        if loading.period_s:
+            slacks = {limit: np.maximum(slack, -WORST_M) for limit, slack in slacks.items()}
+        billed_kwh, nothing = np.zeros(len(choices)), np.empty((*shape, 0))
+        if system.first_period in group:
+            by_device = batch.summary.devices["billed_kwh"][group.index(system.first_period) :: len(group)]
+            billed_kwh = system.network.specific_gravity * by_device.sum(axis=1)
+        return State(nothing, nothing, nothing, batch.status.reshape(shape), slacks, billed_kwh)

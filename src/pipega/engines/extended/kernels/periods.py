@@ -1,0 +1,98 @@
+"""Runs through a period, a block at a time. Each lane has its own clock; a steady state is a period of no length."""
+
+import numpy as np
+
+from pipega.engines.extended.kernels.controls import apply_controls, change_setting, until_next_control
+from pipega.engines.extended.kernels.layout import LANES, Designs, Model, Steps, Summary, Work
+from pipega.engines.extended.kernels.pipes import route_demands, set_demands
+from pipega.engines.extended.kernels.reporting import note_devices, note_extremes, record_step, record_summary
+from pipega.engines.extended.kernels.rules import apply_rules
+from pipega.engines.extended.kernels.starting import start_block
+from pipega.engines.extended.kernels.tanks import move_tanks, note_step, sum_inflows, until_full_or_empty
+from pipega.engines.extended.kernels.trials import solve_step
+from pipega.numerics.jit import inlined, parallel_kernel
+
+
+@inlined
+def _follow_patterns(model: Model, work: Work, lane: int) -> None:
+    starts, period = (
+        model.demands.pattern_start,
+        (work.lanes[lane].time_s + model.clock.pattern_start_s) // model.clock.pattern_step_s,
+    )
+    for pattern in range(len(starts) - 1):
+        work.factor[pattern, lane] = model.demands.factor[
+            starts[pattern] + period % (starts[pattern + 1] - starts[pattern])
+        ]
+    for source in work.sources[lane]:
+        if source.pattern:
+            work.head[source.node, lane] = source.head * work.factor[source.pattern, lane]
+    for pump in work.devices[lane]:
+        if pump.pattern:
+            change_setting(work, lane, pump, work.factor[pump.pattern, lane])
+
+
+@inlined
+def _planned_step_s(model: Model, work: Work, lane: int) -> int:
+    """EPANET leaves the patterns' start out of the time at which they move on."""
+    clock, time_s = model.clock, work.lanes[lane].time_s
+    pattern_end_s = ((time_s + clock.pattern_start_s) // clock.pattern_step_s + 1) * clock.pattern_step_s
+    step_s = min(clock.step_s, pattern_end_s - time_s, clock.report_step_s - time_s % clock.report_step_s)
+    return until_next_control(model, work, lane, until_full_or_empty(work, lane, step_s))
+
+
+@inlined
+def _advance(model: Model, work: Work, lane: int) -> None:
+    """To the end of the step, or to the first test at which a rule acts."""
+    own, every_s = work.lanes[lane], model.clock.rule_step_s
+    began_s, end_s = own.time_s, own.time_s + _planned_step_s(model, work, lane)
+    while own.time_s < end_s:
+        seconds = min(end_s - own.time_s, every_s - own.time_s % every_s) if len(model.premises) else end_s - began_s
+        own.time_s += seconds
+        move_tanks(model.curves, work, lane, seconds)
+        if apply_rules(model, work, lane, own.time_s, seconds):
+            break
+    for source in work.sources[lane]:
+        note_step(model.curves, source, own.time_s - began_s)
+    hours = (min(own.time_s, model.clock.duration_s) - began_s) / 3600.0  # the last step can overrun
+    for device in work.devices[lane]:
+        device.billed_kwh += device.power_kw * hours * work.factor[device.tariff, lane]
+
+
+@inlined
+def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Steps) -> None:
+    own = work.lanes[lane]
+    sum_inflows(work, lane)
+    note_devices(model.curves, work, lane)
+    if own.steps < steps.time_s.shape[1]:
+        record_step(model.graph, work, lane, steps)
+    own.is_solved &= own.steps <= model.clock.most_steps
+    own.is_running, own.steps = own.is_solved and own.time_s < model.clock.duration_s, own.steps + 1
+    if own.is_running:
+        _advance(model, work, lane)
+    else:
+        record_summary(model.graph, work, lane, summary)
+
+
+@parallel_kernel
+def run_periods(model: Model, work: Work, designs: Designs, summary: Summary, steps: Steps, runs: np.ndarray) -> None:
+    """A run that is not solved ends at that step."""
+    for block in range(0, len(runs), LANES):
+        start_block(model, work, designs, runs, block)
+        any_is_running = True
+        while any_is_running:
+            for lane in range(LANES):
+                if work.lanes[lane].is_running:
+                    _follow_patterns(model, work, lane)
+                    apply_controls(model, work, lane)
+            set_demands(model.demands, work)
+            for lane in range(LANES):
+                run = runs[work.lanes[lane].run]
+                work.demand[run.hydrant, lane] += run.fire_m3s
+            route_demands(model.graph, work)
+            solve_step(model, work)
+            note_extremes(work)
+            any_is_running = False
+            for lane in range(LANES):
+                if work.lanes[lane].is_running:
+                    _end_step(model, work, lane, summary, steps)
+                    any_is_running |= work.lanes[lane].is_running

@@ -1,0 +1,99 @@
+"""What is kept of a run: extremes and totals as it goes, and its steps if there is room for them."""
+
+from typing import Any
+
+import numpy as np
+
+from pipega.engines.extended.kernels.curves import interpolate
+from pipega.engines.extended.kernels.devices import is_pump
+from pipega.engines.extended.kernels.layout import Graph, Kind, Steps, Summary, Work
+from pipega.engines.native.kernels.lanes import larger, load, magnitude, store, where
+from pipega.network.codes import CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE
+from pipega.network.units import CFS_M3S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP
+from pipega.numerics.jit import inlined
+
+KW_PER_HEAD_FLOW = KW_PER_HP / (FOOT_CFS_PER_HP * FOOT_M * CFS_M3S)
+
+
+@inlined
+def _widen(least: np.ndarray, greatest: np.ndarray, row: int, low: Any, high: Any) -> None:
+    store(least, row, where(low < load(least, row), low, load(least, row)))
+    store(greatest, row, larger(high, load(greatest, row)))
+
+
+@inlined
+def note_extremes(work: Work) -> None:
+    for node in range(len(work.least_head)):
+        _widen(work.least_head, work.greatest_head, node, load(work.head, node), load(work.head, node))
+    for pipe in range(len(work.least_flow)):
+        is_shut, size = load(work.resistance, pipe) < 0.0, magnitude(load(work.pipe_flow, pipe))
+        _widen(work.least_flow, work.greatest_flow, pipe, where(is_shut, np.inf, size), where(is_shut, -np.inf, size))
+        loss = where(is_shut, -np.inf, magnitude(load(work.loss, pipe)))
+        store(work.greatest_loss, pipe, larger(loss, load(work.greatest_loss, pipe)))
+
+
+@inlined
+def _reported_state(device: Any, flow: float) -> int:
+    if is_pump(device) and device.state > CLOSED:
+        return CANNOT_LIFT if flow < 0.0 else OFF_CURVE if flow > device.setting * device.max_flow else device.state
+    return device.state
+
+
+@inlined
+def _power_kw(curves: np.ndarray, pump: Any, flow: float, lift: float) -> float:
+    """For water of specific gravity 1."""
+    percent, first, end = pump.efficiency, pump.efficiency_curve, pump.efficiency_curve_end
+    if first < end:
+        percent = interpolate(curves[0], curves[1], first, end, abs(flow) / pump.setting)
+        percent = 100.0 - (100.0 - percent) * pump.setting**-0.1
+    return KW_PER_HEAD_FLOW * abs(flow * lift) * 100.0 / min(max(percent, 1.0), 100.0)
+
+
+@inlined
+def note_devices(curves: np.ndarray, work: Work, lane: int) -> None:
+    for device in work.devices[lane]:
+        if device.kind <= Kind.CHECK_VALVE:
+            continue
+        flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
+        state = _reported_state(device, flow)
+        device.has_failed |= state == CANNOT_LIFT or state >= CANNOT_PASS
+        device.least_flow, device.greatest_flow = min(device.least_flow, flow), max(device.greatest_flow, flow)
+        device.power_kw = 0.0
+        if is_pump(device) and device.state > CLOSED:
+            lift = work.head[device.end, lane] - work.head[device.start, lane]
+            device.power_kw = _power_kw(curves, device, flow, lift)
+            if flow >= 0.0:
+                device.most_of_curve = max(device.most_of_curve, flow / (max(device.setting, 1e-6) * device.max_flow))
+
+
+@inlined
+def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
+    run, step = work.lanes[lane].run, work.lanes[lane].steps
+    steps.time_s[run, step] = work.lanes[lane].time_s
+    heads, flows = steps.head_m[run, step], steps.pipe_flow_m3s[run, step]
+    for node in range(len(heads)):
+        heads[node] = work.head[graph.node_row[node], lane]
+    for pipe in range(len(graph.pipe_link)):
+        flows[graph.pipe_link[pipe]] = graph.pipe_sign[pipe] * work.pipe_flow[pipe, lane]
+    for index, device in enumerate(work.devices[lane]):
+        flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
+        steps.device_flow_m3s[run, step, index], steps.state[run, step, index] = flow, _reported_state(device, flow)
+        steps.setting[run, step, index], steps.power_kw[run, step, index] = device.setting, device.power_kw
+
+
+@inlined
+def record_summary(graph: Graph, work: Work, lane: int, summary: Summary) -> None:
+    run = work.lanes[lane].run
+    summary.is_solved[run], summary.steps[run] = work.lanes[lane].is_solved, work.lanes[lane].steps
+    for node in range(summary.least_head_m.shape[1]):
+        summary.least_head_m[run, node] = work.least_head[graph.node_row[node], lane]
+        summary.greatest_head_m[run, node] = work.greatest_head[graph.node_row[node], lane]
+    for pipe in range(len(work.least_flow)):
+        link = graph.pipe_link[pipe]
+        summary.least_flow_m3s[run, link] = work.least_flow[pipe, lane]
+        summary.greatest_flow_m3s[run, link] = work.greatest_flow[pipe, lane]
+        summary.greatest_loss_m[run, link] = work.greatest_loss[pipe, lane]
+    for index in range(work.devices.shape[1]):
+        summary.devices[run, index] = work.devices[lane, index]
+    for index in range(work.sources.shape[1]):
+        summary.sources[run, index] = work.sources[lane, index]

@@ -1,0 +1,61 @@
+"""The arrays that the kernels work in and write to."""
+
+import numpy as np
+
+from pipega.engines.extended.kernels import layout
+from pipega.engines.extended.kernels.layout import LANES
+from pipega.engines.extended.tables import Tables
+from pipega.engines.native.kernels.lanes import empty_rows
+
+
+def workspace(tables: Tables, watches_pipes: bool) -> layout.Work:
+    graph, network = tables.graph, tables.network
+    pipes, nodes = len(graph.pipe_link), len(graph.node_row)
+    counts = {
+        "resistance minor_loss offset pipe_flow loss slope": pipes,
+        "reynolds_per_flow relative_roughness": pipes * (network.formula == "D-W"),
+        "least_flow greatest_flow greatest_loss": pipes * watches_pipes,
+        "flow base conductance": len(graph.edge_from),
+        "demand head least_head greatest_head": nodes,
+        "entry": len(graph.row) + 1,
+        "grounding inflow": graph.junctions + nodes - network.junction_count,
+        "factor": len(network.operation.patterns),
+        "trial": layout.TRIAL_ROWS,
+    }
+    return layout.Work(
+        **{name: empty_rows(count, LANES) for names, count in counts.items() for name in names.split()},
+        is_plain=np.zeros(pipes, bool),
+        rule_holds=np.zeros(len(tables.equipment.rules), bool),
+        lanes=np.zeros(LANES, layout.LANE),
+        devices=np.zeros((LANES, len(tables.devices)), layout.DEVICE),
+        sources=np.zeros((LANES, len(tables.sources)), layout.SOURCE),
+        controls=np.zeros((LANES, len(tables.controls)), layout.CONTROL),
+    )
+
+
+def empty_summary(tables: Tables, runs: int, watches_pipes: bool) -> layout.Summary:
+    by_node, by_link = (runs, len(tables.network.nodes)), (runs, len(tables.network.links) * watches_pipes)
+    return layout.Summary(
+        is_solved=np.empty(runs, bool),
+        steps=np.empty(runs, np.int64),
+        least_head_m=np.empty(by_node),
+        greatest_head_m=np.empty(by_node),
+        least_flow_m3s=np.zeros(by_link),
+        greatest_flow_m3s=np.zeros(by_link),
+        greatest_loss_m=np.zeros(by_link),
+        devices=np.empty((runs, len(tables.devices)), layout.DEVICE),
+        sources=np.empty((runs, len(tables.sources)), layout.SOURCE),
+    )
+
+
+def empty_steps(tables: Tables, runs: int, steps: int) -> layout.Steps:
+    by_device = (runs, steps, len(tables.devices))
+    return layout.Steps(
+        time_s=np.empty((runs, steps)),
+        head_m=np.empty((runs, steps, len(tables.network.nodes))),
+        pipe_flow_m3s=np.empty((runs, steps, len(tables.network.links))),
+        device_flow_m3s=np.empty(by_device),
+        state=np.empty(by_device, np.int8),
+        setting=np.empty(by_device),
+        power_kw=np.empty(by_device),
+    )

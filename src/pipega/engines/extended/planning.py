@@ -1,0 +1,137 @@
+"""A system's loadings and its links' options, as the kernels take them."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipega.engines.extended.kernels import layout
+from pipega.engines.extended.reduction import indices
+from pipega.engines.extended.tables import START_VELOCITY_MS, Tables
+from pipega.engines.friction import area_m2, flow_exponent, minor_resistance, pipe_resistance
+from pipega.engines.native.kernels.friction import power_series
+from pipega.model.loadings import Loading, Scenario
+from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
+from pipega.model.system import System
+from pipega.network.codes import Options, Trigger
+from pipega.numerics.records import Record
+
+_NEARLY_FULL = 1e-6  # in the file's unit of length
+_STEADY_ACCURACIES = (1e-6, 1e-5, 1e-4, 1e-3)  # rounding keeps some networks from the finer ones
+_STEADY_TRIALS, _STEADY_HEAD_ERROR_M = 200, 0.001
+
+
+class Plan(NamedTuple):
+    """One loading. A run that one model does not solve goes on to the next."""
+
+    models: list[Record]
+    sources: np.ndarray
+    controls: np.ndarray
+
+
+def plan_of(system: System, tables: Tables, index: int) -> Plan:
+    """A period has the file's own options, as when Run is pressed. A steady state is solved closely."""
+    loading, tried = system.loadings[index], [own := tables.equipment.options]
+    if not loading.period_s:
+        close = own._replace(trials=max(own.trials, _STEADY_TRIALS), extra_trials=0, head_error_m=_STEADY_HEAD_ERROR_M)
+        tried = [close._replace(accuracy=accuracy) for accuracy in _STEADY_ACCURACIES]
+    model = model_of(system, tables, loading, own, system.most_steps(Scenario(index)))
+    models = [Record(model._replace(options=options)) for options in tried]
+    return Plan(models, sources_of(tables, loading)[None], controls_of(tables, loading)[None])
+
+
+def runs_of(tables: Tables, designs: int, scenarios: Sequence[Scenario]) -> np.ndarray:
+    runs = np.empty((designs, len(scenarios)), layout.RUN)
+    runs["design"] = np.arange(designs)[:, None]
+    runs["outage"] = [-1 if each.outage is None else each.outage for each in scenarios]
+    runs["hydrant"] = tables.graph.node_row[[each.hydrant or 0 for each in scenarios]]
+    runs["fire_m3s"] = [each.fire_m3s for each in scenarios]
+    return runs.ravel()
+
+
+def model_of(system: System, tables: Tables, loading: Loading, options: Options, most_steps: int) -> layout.Model:
+    operation, equipment, darcy = system.network.operation, tables.equipment, system.network.formula == "D-W"
+    exponent = float(flow_exponent(system))
+    power = -0.9 if darcy else exponent - 1
+    clock = layout.Clock(
+        duration_s=loading.period_s,
+        step_s=operation.step_s,
+        pattern_step_s=operation.pattern_step_s,
+        pattern_start_s=operation.pattern_start_s + loading.at_s * (not loading.period_s),
+        report_step_s=operation.report_step_s,
+        rule_step_s=max(equipment.rule_step_s, 1),
+        clock_start_s=equipment.clock_start_s,
+        most_steps=most_steps,
+    )
+    law, demands = layout.Law(darcy, True, True, exponent, power, power_series(power)), _demands(tables, loading)
+    return layout.Model(
+        law, tables.graph, clock, options, demands, tables.curves, tables.outlet_head_m, tables.premises, tables.actions
+    )
+
+
+def _demands(tables: Tables, loading: Loading) -> layout.Demands:
+    operation = tables.network.operation
+    constant = loading.set_demand_m3s if loading.period_s else dict(enumerate(loading.demand_m3s.tolist()))
+    follows = ~np.isin(operation.demand_junction, list(constant))
+    junction = np.append(operation.demand_junction[follows], np.array(list(constant), dtype=np.int64))
+    pattern = np.append(operation.demand_pattern[follows], np.zeros(len(constant), np.int64))
+    base_m3s = np.append(operation.demand_base_m3s[follows] * loading.multiplier, list(constant.values()))
+    node = tables.graph.node_row[junction]
+    order = np.flatnonzero(base_m3s)[np.argsort(node[base_m3s != 0], kind="stable")]
+    return layout.Demands(
+        pattern_start=np.cumsum([0, *map(len, operation.patterns)]),
+        factor=np.concatenate(operation.patterns).astype(float),
+        node_start=np.searchsorted(node[order], np.arange(len(tables.graph.node_row) + 1)),
+        pattern=indices(pattern[order]),
+        base_m3s=base_m3s[order],
+    )
+
+
+def sources_of(tables: Tables, loading: Loading) -> np.ndarray:
+    """At rest, the tanks are full."""
+    sources = tables.sources.copy()
+    if loading.at_rest:
+        top_m = sources["max_head"] - _NEARLY_FULL * tables.network.units.length_m
+        sources["head"] = np.where(sources["area"] > 0, np.maximum(sources["head"], top_m), sources["head"])
+    return sources
+
+
+def controls_of(tables: Tables, loading: Loading) -> np.ndarray:
+    """A steady state is solved at time 0, so the timed controls in force at its moment are moved there."""
+    controls, operation = tables.controls.copy(), tables.network.operation
+    if loading.at_s and not loading.period_s:
+        in_force = operation.timers_in_force(loading.at_s)
+        own = np.flatnonzero([not tables.network.links[c.link].is_duplicate for c in tables.equipment.controls])
+        number = np.searchsorted(own, np.arange(len(controls)), side="right")  # a duplicate's follows its original's
+        is_timed = controls["node"] < 0
+        controls["trigger"][is_timed], controls["time_s"][is_timed] = Trigger.TIME, 0
+        controls["is_enabled"][is_timed] = np.isin(number[is_timed], list(in_force))
+    return controls
+
+
+def devices_of(tables: Tables, is_built: np.ndarray) -> np.ndarray:
+    """By [design, device], where a pipe that is not built does not leak."""
+    devices = np.tile(tables.devices, (len(is_built), 1))
+    device, link, share = map(np.array, zip(*tables.leak_shares, strict=True))
+    coefficient = np.zeros(devices.shape[::-1])
+    np.add.at(coefficient, device, (share * is_built[:, link]).T)
+    devices["coefficient"][:, device] = coefficient[device].T
+    return devices
+
+
+def options_of(system: System, links: np.ndarray, pipes: Pipes) -> np.ndarray:
+    """The entry for each of these links in the state beside it. That of a pump or a valve means nothing."""
+    network, options = system.network, np.zeros(len(links), layout.OPTION)
+    diameter_m, roughness = np.maximum(pipes.diameter_m, 1e-9), np.where(network.is_pipe[links], pipes.roughness, 1.0)
+    options["resistance"] = pipe_resistance(system, network.length_m[links], diameter_m, roughness)
+    if network.formula == "D-W":
+        options["reynolds_per_flow"] = 4 / (np.pi * diameter_m * network.viscosity_m2s)
+        options["relative_roughness"] = roughness / (3.7 * diameter_m)
+        options["resistance"] /= options["reynolds_per_flow"]
+    options["minor_loss"] = minor_resistance(network.minor_loss[links], diameter_m)
+    options["start_flow"] = START_VELOCITY_MS * area_m2(diameter_m)
+    options["is_open"] = pipes.is_open
+    # A link that a control has closed for now is left to its controls.
+    is_real = pipes.is_built & (pipes.diameter_m >= PLACEHOLDER_DIAMETER_M)
+    options["is_in_service"] = pipes.is_open | (network.is_operated[links] & is_real)
+    return options

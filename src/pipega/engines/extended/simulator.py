@@ -1,0 +1,113 @@
+"""Running designs through the kernels, one loading at a time."""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pipega.engines.extended import memory, planning
+from pipega.engines.extended.kernels import layout
+from pipega.engines.extended.kernels.periods import run_periods
+from pipega.engines.extended.supply import Supply
+from pipega.engines.extended.tables import Tables
+from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.options import Pipes
+from pipega.model.system import System
+from pipega.network.codes import CLOSED
+from pipega.numerics.records import Record
+
+_ROOM_FOR_STEPS = 2  # times those that a period is expected to take; with more, it is run again
+
+
+class Batch(NamedTuple):
+    """Runs are design by design, and then scenario by scenario."""
+
+    system: System
+    tables: Tables
+    scenarios: Sequence[Scenario]
+    status: np.ndarray
+    summary: layout.Summary
+    steps: layout.Steps
+
+
+def open_links(pipes: Pipes, scenarios: Sequence[Scenario]) -> np.ndarray:
+    """By [..., scenario, link]."""
+    outage = np.array([-1 if each.outage is None else each.outage for each in scenarios])
+    return pipes.is_open[..., None, :] & (np.arange(pipes.is_open.shape[-1]) != outage[:, None])
+
+
+class Simulator:
+    def __init__(self, system: System, watches_pipes: bool) -> None:
+        """`watches_pipes` is whether to keep the extremes of their flows and losses."""
+        self.system, self.tables, self._watches_pipes = system, Tables(system.network), watches_pipes
+        self._options = planning.options_of(system, system.option_table.link, system.option_table.rows)
+        self._plans: dict[int, planning.Plan] = {}
+        self._supply, self._own = Supply(system), threading.local()
+
+    def compile(self) -> None:
+        self.run(np.zeros((1, len(self.system.decisions)), np.int64), self.system.scenarios[:1], False)
+
+    def run(self, designs: np.ndarray | Pipes, group: Sequence[Scenario], keeps_steps: bool) -> Batch:
+        """Choices by [design, decision], or the links of one design, in scenarios of one loading."""
+        system, index = self.system, group[0].loading
+        plan = self._plans.get(index) or self._plans.setdefault(index, planning.plan_of(system, self.tables, index))
+        given = self._designs(designs, plan)
+        runs = planning.runs_of(self.tables, len(given.choices), group)
+        room = keeps_steps * (_ROOM_FOR_STEPS * system.steps(group[0]) - 1)
+        summary, steps = self.solve(plan.models[0], given, runs, room)
+        if keeps_steps and summary.steps.max() > room:
+            summary, steps = self.solve(plan.models[0], given, runs, summary.steps.max())
+        for model in plan.models[1:]:
+            if len(failed := np.flatnonzero(~summary.is_solved)):
+                again = self.solve(model, given, runs[failed], room)
+                for whole, part in zip((*summary, *steps), (*again[0], *again[1]), strict=True):
+                    whole[failed] = part
+        status = np.where(self._is_cut_off(designs, group, summary), m.CUT_OFF, ~summary.is_solved * m.UNCONVERGED)
+        return Batch(system, self.tables, group, status, summary, steps)
+
+    def solve(
+        self, model: Record, designs: layout.Designs, runs: np.ndarray, room: int
+    ) -> tuple[layout.Summary, layout.Steps]:
+        """With room for so many steps of each run."""
+        summary = memory.empty_summary(self.tables, len(runs), self._watches_pipes)
+        steps = memory.empty_steps(self.tables, len(runs), room)
+        if not hasattr(self._own, "work"):
+            self._own.work = Record(memory.workspace(self.tables, self._watches_pipes))
+        run_periods(model, self._own.work, Record(designs), Record(summary), Record(steps), runs)
+        return summary, steps
+
+    def _designs(self, designs: np.ndarray | Pipes, plan: planning.Plan) -> layout.Designs:
+        devices = self.tables.devices[None]
+        if self.tables.leak_shares:
+            devices = planning.devices_of(self.tables, np.atleast_2d(self._pipes(designs).is_built))
+        if isinstance(designs, Pipes):
+            links = np.arange(len(designs.is_open))
+            options = planning.options_of(self.system, links, designs), links, np.full(len(links), -1)
+            return layout.Designs(np.empty((1, 0), np.int64), *options, devices, plan.sources, plan.controls)
+        options = self._options, self.system.option_table.start, self.system.option_table.decision
+        return layout.Designs(np.require(designs, np.int64, ["C", "W"]), *options, devices, plan.sources, plan.controls)
+
+    def _pipes(self, designs: np.ndarray | Pipes) -> Pipes:
+        return designs if isinstance(designs, Pipes) else self.system.pipes_of(designs)
+
+    def _is_cut_off(
+        self, designs: np.ndarray | Pipes, group: Sequence[Scenario], summary: layout.Summary
+    ) -> np.ndarray:
+        """In a steady state, a device that shuts may isolate a junction as long as nothing is drawn there."""
+        loading, links = self.system.loadings[group[0].loading], self.tables.devices["link"]
+        is_shut, is_cut_off = summary.devices["state"] <= CLOSED, np.zeros(len(summary.steps), dtype=bool)
+        can_fail = self._supply.can_fail or isinstance(designs, Pipes)
+        if can_strand := not loading.period_s and is_shut.any():
+            draws = np.tile(loading.demand_m3s != 0, (len(group), 1))
+            for row, scenario in enumerate(group):
+                draws[row, scenario.hydrant or 0] |= scenario.hydrant is not None
+        if can_fail or can_strand:
+            is_open = open_links(self._pipes(designs), group).reshape(len(is_cut_off), -1)
+        if can_fail:
+            is_cut_off |= self._supply.cuts_off(is_open)
+        if can_strand:
+            is_open[:, links[links >= 0]] &= ~is_shut[:, links >= 0]
+            is_cut_off |= (draws & ~self._supply.joined(is_open).reshape(-1, *draws.shape)).any(axis=2).ravel()
+        return is_cut_off
