@@ -10,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from pipega import progress
-from pipega.engines.extended.engine import ExtendedEngine
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.loss_table import LossTable
 from pipega.metrics.pressure import MIN_PRESSURE
@@ -81,6 +80,8 @@ def _compile_solver(formula: str, has_valves: bool) -> None:
 
 
 def _compile_extended() -> None:
+    from pipega.engines.extended.engine import ExtendedEngine
+
     ExtendedEngine(_toy().system).compile()
 
 
