@@ -34,6 +34,7 @@ _LEAST_HOT_SWEEPS = 10  # with fewer, a population started hot cannot settle
 _KICK_SHARES = (0.25, 4.0)  # the least and most effort on kicks, for each unit on exploring
 _WANDER = 0.0005  # how far above the best a kicked design may be, and still be kicked on from
 _EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
+_NEAR_RADIUS = 16  # changes in a step of `improve`
 _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
 # With no budget, stop after this many rounds with no worthwhile gain; or once it has been idle for some times as long
 # as its last gain took, and for the least evaluations or, behind gradients, the least effort on each decision.
@@ -74,6 +75,18 @@ def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generat
     greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
 
 
+def improve(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray) -> None:
+    """Local search alone, from a good design whose limits have since been eased."""
+    screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
+    cost = evaluator.evaluate(start[None])[0][evaluator.problem.objective.row, 0]
+    screen.narrow(start)
+    if evaluator.problem.system.has_defaults:
+        greedy.trim(screen, ranked, np.inf)
+    search = _Search(screen, ranked, generator, is_open=False)
+    design = next(iter(evaluator.archived(archive.FEASIBLE)), start)
+    Descent(screen, search.model, generator, cost, is_gradient_based(evaluator.problem)).descend(design, _NEAR_RADIUS)
+
+
 class _Search:
     def __init__(self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, is_open: bool) -> None:
         self._screen, self._ranked, self._generator, self._evaluator = screen, ranked, generator, screen.evaluator
@@ -92,7 +105,7 @@ class _Search:
 
         return GradientRestarts(self._screen, self._ranked, self._generator)
 
-    def _model(self, design: np.ndarray) -> Neighbourhood | None:
+    def model(self, design: np.ndarray) -> Neighbourhood | None:
         if self._screen.effort_s > _OVERRUN * self._most_s:
             raise BudgetSpent
         if not self._is_gradient_based or can_difference(self._changes, self._screen.evaluation_s):
@@ -151,7 +164,7 @@ class _Search:
             first = int(evaluator.totals(designs).argmin())
             self._generosity, design = generosities[first], designs[first]
         typical_cost = evaluator.evaluate(design[None])[0][self._problem.objective.row, 0]
-        self._descent = Descent(self._screen, self._model, self._generator, typical_cost, self._is_gradient_based)
+        self._descent = Descent(self._screen, self.model, self._generator, typical_cost, self._is_gradient_based)
         if self._is_gradient_based:
             self.best = self._current = self._descent.settle(design)
         else:
