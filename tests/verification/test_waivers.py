@@ -118,3 +118,32 @@ def test_a_bad_row_gets_its_file_line_and_cause(tmp_path, row, cause):
 def test_a_table_is_read_as_people_write_it(tmp_path, text):
     problem = pipega.load_problem(files(tmp_path, hill_town(45))).replace(waive=write(tmp_path, "mine.csv", text))
     assert pipega.evaluate(problem, [2] * 4).waivers["allowed"].tolist() == pytest.approx([9.18], abs=0.01)
+
+
+def test_a_rule_that_drives_the_cost_is_priced_and_told(tmp_path):
+    """The crest has no demand, so no minimum; yet the main before it must keep it from negative pressure."""
+    pipes = (Pipe("main", "R", "crest", 3000, 200), Pipe("down", "crest", "A", 100, 200))
+    town = replace(FLAT, junctions={"crest": (58, 0), "A": (5, 6)}, pipes=pipes)
+    limits = {"min_pressure": "20 m", "junctions": "with_demand"}
+    path = problem_file(tmp_path, town.text().replace("crest 58 0", "crest 57 0"), price_list(PRICES), limits=limits)
+    outcome = run_cli("optimize", path, "--out", tmp_path / "out")
+
+    def least_cost(floor_m):
+        def holds(variant):
+            return (run_text(tmp_path, variant.text()).pressure[0, :2] >= [floor_m - 1, 20]).all()
+
+        return cheapest(town, [sized(pipe, PRICES) for pipe in pipes], holds)
+
+    price = result(tmp_path / "out")["limit_prices"][0]
+    assert (price["limit"], price["where"], price["set_by_user"]) == ("negative_pressure", "junction crest", False)
+    assert price["saving"] == pytest.approx(least_cost(0) - least_cost(-np.inf), rel=0.01)
+    assert "a rule that you did not set: negative_pressure at junction crest" in outcome.out
+
+
+@pytest.mark.parametrize(
+    ("limits", "binding"), [({}, "min pressure at junction "), ({"max_velocity": "0.9 m/s"}, "max velocity at pipe P1")]
+)
+def test_a_hydrant_is_limited_by_what_really_binds(tmp_path, limits, binding):
+    fire = {"name": "fire", "fire_flow": "1 L/s", "hydrants": ["A"], "limits": limits}
+    run_cli("evaluate", problem_file(tmp_path, loadings=[fire]), "--out", tmp_path / "out")
+    assert rows(tmp_path / "out/fire.csv")[0]["limited_by"].startswith(binding)

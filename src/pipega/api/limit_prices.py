@@ -18,16 +18,28 @@ from pipega.optimizers.archive import FEASIBLE
 from pipega.optimizers.auto import improve
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
 from pipega.optimizers.ranked_options import RankedOptions
+from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
+from pipega.verification.harm import worst_harm
 from pipega.verification.margins import element_name
-from pipega.verification.needs import worst_harm
 
 _PIPES_TRIED = 16
 _MOST_ELEMENTS, _MOST_LIMITS = 2, 2  # lifted at one element, and eased everywhere
+COLUMNS = ("limit", "where", "relaxed", "saving", "set_by_user")
 _WORTH_TRYING = 0.1  # of the savings that were tried: what one limit must hold up
 _WORTH_TELLING = 0.005  # of the cost
 _STEP_M = 1.0  # by which a limit is eased everywhere, in metres of head or their like
 _EFFORT_S, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 1.5, 100, 3000  # of each local search
+
+
+def with_limit_prices(outcome: Outcome) -> Outcome:
+    verification = outcome.verification
+    problem = verification.proposed or verification.problem
+    is_sound = outcome.feasible or verification.proposed
+    if not (is_sound and problem.objective.is_cost and problem.pipes) or progress.stop_asked():
+        return outcome
+    prices = outcome.extras.as_many_as_fit("the prices of limits", limit_prices(problem, verification.design))
+    return replace(outcome, limit_prices=sorted(prices, key=lambda row: -row["saving"]))
 
 
 def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[str, Any]]:
@@ -42,9 +54,9 @@ def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[
     eased = [limit for limit, saving in by_limit.most_common(_MOST_LIMITS) if saving > least]
     for limit, element in [*lifted, *((limit, None) for limit in eased if _is_asked(problem, limit, None))]:
         cheaper = _improved(_relaxed(problem, limit, element), design)
-        saving = cost - problem.objective_of(cheaper)
-        if saving > _WORTH_TELLING * cost and not problem.evaluate(cheaper).feasible[0]:
-            yield _row(problem, limit, element, saving)
+        saved = cost - problem.objective_of(cheaper)
+        if saved > _WORTH_TELLING * cost and not problem.evaluate(cheaper).feasible[0]:
+            yield _row(problem, limit, element, saved)
 
 
 def _held_up(problem: CompiledProblem, design: np.ndarray) -> Counter[tuple[Limit, int]]:
@@ -55,9 +67,9 @@ def _held_up(problem: CompiledProblem, design: np.ndarray) -> Counter[tuple[Limi
     back = np.where(ranked.default >= 0, ranked.default, cheaper.argmax(axis=1))
     savings, held_up = now - ranked.costs[every, back], Counter[tuple[Limit, int]]()
     for decision in np.argsort(-savings, kind="stable")[: min(_PIPES_TRIED, (savings > 0).sum())].tolist():
-        harm = worst_harm(problem, np.where(every == decision, back, design))
+        harm = worst_harm(problem.solver.each_group(np.where(every == decision, back, design)))
         if harm and harm.limit:
-            held_up[harm.limit, harm.element] += savings[decision]
+            held_up[harm.limit, harm.element] += round(savings[decision])
     return held_up
 
 

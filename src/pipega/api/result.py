@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pipega.api import limit_prices
 from pipega.api.simulation import Simulation, simulate
 from pipega.io.output import check_destination, write_bytes
 from pipega.report.files import DESIGN, Folder, design_files
@@ -57,6 +58,15 @@ class Result:
         """The rows of waivers.csv. `problem.replace(waive=result.waivers)` accepts them."""
         return _frame(self._outcome.waivers, COLUMNS)
 
+    @cached_property
+    def _priced(self) -> Outcome:
+        return limit_prices.with_limit_prices(self._outcome)
+
+    @property
+    def limit_prices(self) -> "DataFrame":
+        """The limits that drive most of the cost, and about what relaxing each saves. It takes a few short searches."""
+        return _frame(self._priced.limit_prices, limit_prices.COLUMNS)
+
     def simulation(self, loading: str | None = None, *, hydrant: str | int | None = None) -> Simulation:
         """EPANET's results for a loading, by default the first. In a fire, the worst hydrant is the default."""
         return simulate(self._outcome.verification.in_epanet, loading, hydrant)
@@ -88,7 +98,7 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the folder that the commands write, in place of any earlier run's files."""
-        Folder(Path(folder), DESIGN, self._outcome.inputs).replace_run(design_files(self._outcome))
+        Folder(Path(folder), DESIGN, self._outcome.inputs).replace_run(design_files(self._priced if self.runs else self._outcome))
 
     def __repr__(self) -> str:
         return f"<Result: {' '.join([*figure_of_merit(self._outcome), self._outcome.verification.headline()])}>"

@@ -15,6 +15,7 @@ from typing import Any
 from pipega import progress
 from pipega.api import designs, fronts, proofs
 from pipega.api.handover import hand_over
+from pipega.api.limit_prices import with_limit_prices
 from pipega.api.problem import inputs_of
 from pipega.cli.monitor import Reply
 from pipega.cli.options import BAD_INPUT, NO_FEASIBLE_DESIGN, STOPPED
@@ -54,7 +55,7 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> Reply:
     if outcome.interrupted:
         log.warning("Interrupted. Keeping the best design so far.")
     further = (partial(step, settings) for step in (designs.with_proof, designs.with_ungrouped_cost))
-    outcome = hand_over(outcome, folder, partial(_with_accepting, folder), *further)
+    outcome = hand_over(outcome, folder, partial(_with_accepting, folder), *further, with_limit_prices)
     if outcome.unverified or outcome.feasible:
         return _reply(outcome, folder, summary.of_design(outcome))
     _explain(outcome, "No feasible design was found.")

@@ -63,6 +63,9 @@ def _nodes(outcome: Outcome, nodes: list[dict[str, Any]]) -> list[dict[str, Any]
         if not node["source"]:
             properties |= {key: value for key, value in outcome.junctions[index].items() if key != "junction"}
         if fire := hydrants.get(node["id"]):
-            properties |= {key: fire[key] for key in (f"residual_pressure_{units.length}", "critical_node", available)}
+            properties |= {
+                key: fire[key]
+                for key in (f"residual_pressure_{units.length}", "critical_node", available, "limited_by")
+            }
         features.append(_feature("Point", node["at"], properties))
     return features

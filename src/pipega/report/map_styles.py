@@ -131,7 +131,7 @@ def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) 
             tips[index] = (
                 f"{number(row[f'available_flow_{flow}'])} {flow.upper()} available; at"
                 f" {number(row[f'fire_flow_{flow}'])}, residual pressure {number(row[f'residual_pressure_{unit}'])}"
-                f" {unit}, limited by {row['critical_node']}"
+                f" {unit}, limited by {row['limited_by']}"
             )
     legend = [(RED, "falls short")] * (RED in colours)
     legend += [(_shade(_GREEN_SHADES, share), label) for _, share, label in (*_FLOW_BANDS, (0, 1.0, "over 4 times"))]

@@ -38,6 +38,7 @@ class Outcome:
     interrupted: bool = False
     ungrouped_cost: float | None = None  # of the best design found with each pipe free to differ from its group
     accepting: str = ""  # the command that accepts the proposed waivers
+    limit_prices: Rows = field(default_factory=list)
     on_front: dict[str, Any] = field(default_factory=dict)  # its `design_number` and `resilience`, if it was picked
     as_asked: CompiledProblem | None = None  # until it is verified: the problem less the waivers that the search added
     unverified: str = ""  # why, if the verification did not finish; nothing may then be asked of it

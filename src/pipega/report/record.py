@@ -63,6 +63,7 @@ def _of_search(outcome: Outcome) -> Record:
         "hazen_williams": vars(system.hazen_williams) if system.network.formula == "H-W" else None,
     }
     record |= {"accept_with": outcome.accepting} if outcome.accepting else {}
+    record |= {"limit_prices": outcome.limit_prices}
     record |= {"ungrouped_cost": outcome.ungrouped_cost} if outcome.ungrouped_cost is not None else {}
     return record | {name: getattr(outcome.proof, name) for name in _OF_A_PROOF if outcome.proof}
 

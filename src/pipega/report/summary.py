@@ -45,6 +45,11 @@ def of_design(outcome: Outcome) -> Lines:
     yield from _pumping(outcome.verification, outcome.existing)
     yield outcome.verification.headline()
     yield from _coverage(outcome.verification, outcome.existing)
+    for row in (row for row in outcome.limit_prices if not row["set_by_user"]):
+        yield (
+            f"About {row['saving']:,.0f} of the cost serves a rule that you did not set: {row['limit']} at"
+            f" {row['where']}. A row in a table for --waive lifts it."
+        )
     if outcome.accepting:
         yield f"To accept the waivers, read or edit waivers.csv, and run:\n  {outcome.accepting}"
 
@@ -120,7 +125,7 @@ def _hydrants(outcome: Outcome) -> Lines:
     for row in sorted(known, key=lambda row: row[available] / row[asked])[:_MOST_LINES]:
         yield (
             f"  {row['node']}: residual pressure {row[f'residual_pressure_{units.length}']:.2f} {units.length},"
-            f" limited by {row['critical_node']}, {row[available]:.4g} {units.flow.upper()} available"
+            f" limited by {row['limited_by']}, {row[available]:.4g} {units.flow.upper()} available"
         )
 
 

@@ -1,7 +1,7 @@
-"""What each hydrant can give: its residual pressure, the junction that limits it, and its available flow."""
+"""What each hydrant can give: its residual pressure, its available flow, and what limits that."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.verification.assessment import Assessment
+from pipega.verification.harm import harm_in
 
 _ACCURACY = 0.002
 _MOST_ROUNDS = 40
@@ -18,6 +19,11 @@ _FEWEST_AT_ONCE = 4  # and then a quarter of those done, so that a stop loses li
 _MOST_M3S = 1000.0
 _EASED_BY_DRAWING = (MAX_PRESSURE, MIN_VELOCITY, PRESSURE_RATING)
 _POWER = 1.85  # margins fall about as this power of the flow
+
+
+class Available(NamedTuple):
+    flow_m3s: float
+    limited_by: str  # the limit and the element
 
 
 def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
@@ -29,16 +35,26 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
     return np.concatenate(margins)
 
 
-def available_flows_m3s(assessment: Assessment) -> Iterator[tuple[Scenario, float]]:
+def available_flows_m3s(assessment: Assessment) -> Iterator[tuple[Scenario, Available]]:
     """The most that each hydrant can draw within the limits. Those with the least margin come first."""
     fires, done = sorted(assessment.fires, key=lambda fire: (fire.holds, fire.margin_m)), 0
     while scenarios := [fire.scenario for fire in fires[done : done + max(_FEWEST_AT_ONCE, done // 4)]]:
         progress.report(f"{done:,} of {len(fires):,}", done / len(fires))
-        yield from zip(scenarios, _by_false_position(assessment, scenarios).tolist(), strict=True)
+        within, beyond = _by_false_position(assessment, scenarios)
+        yield from zip(scenarios, map(Available, within.tolist(), _binding(assessment, scenarios, beyond)), strict=True)
         done += len(scenarios)
 
 
-def _by_false_position(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
+def _binding(assessment: Assessment, scenarios: list[Scenario], beyond_m3s: np.ndarray) -> Iterator[str]:
+    """The limit that each breaks at a flow just beyond what is available."""
+    trials = [each._replace(fire_m3s=min(flow, _MOST_M3S)) for each, flow in zip(scenarios, beyond_m3s, strict=True)]
+    for results in assessment.problem.solver.each_group(assessment.design, trials):
+        for row in range(len(results.scenarios)):
+            yield harm.what if (harm := harm_in(results, row, but=_EASED_BY_DRAWING)) else ""
+
+
+def _by_false_position(assessment: Assessment, scenarios: list[Scenario]) -> tuple[np.ndarray, np.ndarray]:
+    """Flows just within the limits, and just beyond them."""
     dry = {
         s.loading: s._replace(fire_m3s=0.0)
         for s in scenarios
@@ -71,14 +87,14 @@ def _by_false_position(assessment: Assessment, scenarios: list[Scenario]) -> np.
             trial = np.where(np.isinf(high), beyond, np.where(is_sound, between, (low + high) / 2))
         is_open = (high - low > _ACCURACY * low) & (high > 1e-4 * asked) & (low < _MOST_M3S)
         unsettled = unsettled[is_open[unsettled]]
-    return low
+    return low, np.where(at_low < 0, 0.0, high)
 
 
 def _root(first: np.ndarray, at_first: np.ndarray, second: np.ndarray, at_second: np.ndarray) -> np.ndarray:
     return (first**_POWER + (second**_POWER - first**_POWER) * at_first / (at_first - at_second)) ** (1 / _POWER)
 
 
-def fire_rows(assessment: Assessment, available_m3s: dict[Scenario, float]) -> list[dict[str, Any]]:
+def fire_rows(assessment: Assessment, available: dict[Scenario, Available]) -> list[dict[str, Any]]:
     """A row for each hydrant of each fire loading, in the network's units."""
     if not assessment.fires:
         return []
@@ -92,10 +108,13 @@ def fire_rows(assessment: Assessment, available_m3s: dict[Scenario, float]) -> l
             "node": network.junction_ids[fire.scenario.hydrant or 0],
             f"residual_pressure_{units.length}": round(float(fire.residual_m) / units.length_m, 3),
             "critical_node": network.junction_ids[fire.critical],
-            f"available_flow_{units.flow}": in_units(available_m3s.get(fire.scenario)),
+            f"available_flow_{units.flow}": in_units(
+                found.flow_m3s if (found := available.get(fire.scenario)) else None
+            ),
             f"fire_flow_{units.flow}": in_units(fire.scenario.fire_m3s),
             "holds": fire.holds,
             "loading": assessment.system.loadings[fire.scenario.loading].name,
+            "limited_by": found.limited_by if found else "",
         }
         for fire in assessment.fires
     ]

@@ -120,14 +120,14 @@ def with_causes(used: list[UsedWaiver], findings: Sequence[Finding]) -> list[Use
 
 
 def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
-    """One for each limit, loading and cause."""
+    """One for each limit, loading and reason. The table adds what a diagnosis found."""
     groups = defaultdict(list)
     for each in used:
         row, limit = each.row(), each.constraint.limit
         name = element_name(each.system.network, limit, each.waiver.element)
         allowed = "outright" if row["allowed"] is None else f"to {row['allowed']:,.2f} {row['unit']}"
         when = each.system.loadings[each.loading].name + ", with a burst" * (each.waiver.outage is not None)
-        groups[limit.title.capitalize(), when, each.waiver.cause].append(f"{name} {allowed}")
+        groups[limit.title.capitalize(), when, each.waiver.cause.rpartition(": ")[2]].append(f"{name} {allowed}")
     lines = [
         f"{title} ({when}; {cause}): {some(dict.fromkeys(names), _MOST_NAMED)}."
         for (title, when, cause), names in groups.items()
