@@ -98,7 +98,9 @@ class Result:
 
     def write(self, folder: str | os.PathLike[str]) -> None:
         """Write the folder that the commands write, in place of any earlier run's files."""
-        Folder(Path(folder), DESIGN, self._outcome.inputs).replace_run(design_files(self._priced if self.runs else self._outcome))
+        Folder(Path(folder), DESIGN, self._outcome.inputs).replace_run(
+            design_files(self._priced if self.runs else self._outcome)
+        )
 
     def __repr__(self) -> str:
         return f"<Result: {' '.join([*figure_of_merit(self._outcome), self._outcome.verification.headline()])}>"
