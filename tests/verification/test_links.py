@@ -56,6 +56,7 @@ def test_the_optimum_is_that_of_enumeration_in_stock_epanet(tmp_path, seed):
         {"pipes": ["p4"], "action": "duplicate"},
     ]
     keys = {"limits": {"min_pressure": f"{least_m} m"}, "loadings": [{"name": "day", "period": "file"}]}
+    keys["verify"] = "as_written"
     problem = make_problem(
         tmp_path, town.text(), price_list(PRICES), decisions=decisions, bursts=bursts or None, **keys
     )
@@ -143,7 +144,7 @@ def test_a_pump_off_its_curve_is_not_confirmed(tmp_path):
 def test_a_flow_control_valve_must_deliver_if_it_can_and_is_named_if_not(tmp_path, setting, confirmed):
     extra = "[JUNCTIONS]\n Y 5 0\n Z 5 0\n[RESERVOIRS]\n S 50\n[PIPES]\n X A Y 300 100 120\n W Z S 10 100 120"
     extra += f"\n[VALVES]\n V Y Z 100 FCV {setting}"
-    path = problem_file(tmp_path, with_extra(extra), decisions=[{"pipes": ["X"]}])
+    path = problem_file(tmp_path, with_extra(extra), decisions=[{"pipes": ["X"]}], verify="as_written")
     outcome = run_cli("optimize", path, "--out", tmp_path)
     assert (outcome.status, "EPANET confirms" in outcome.out) == (0, confirmed)
     assert result(tmp_path)["design"] == {"X": 80 if confirmed else 50}

@@ -23,9 +23,8 @@ ENERGY = {"price_per_kwh": 1.5, "years": 20, "discount_rate": "4 %"}
 
 
 def village(folder, network=None, **keys):
-    return problem_file(
-        folder, network or tank_village(), price_list(PRICES), **{"limits": LIMITS, "loadings": DAY} | keys
-    )
+    keys = {"limits": LIMITS, "loadings": DAY, "verify": "as_written"} | keys
+    return problem_file(folder, network or tank_village(), price_list(PRICES), **keys)
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +63,7 @@ def test_a_bare_file_follows_its_duration_and_the_design_holds_in_stock_epanet(t
         write(tmp_path, "prices.csv", price_list(PRICES | {300: 99, 450: 170})),
     )
     options = ["--catalogue", prices, "--min-pressure", "30 m", "--evaluations", 600, "--out", tmp_path]
-    outcome = run_cli("optimize", network, *options)
+    outcome = run_cli("optimize", network, *options, "--verify", "as-written")
     found, day, own = result(tmp_path), run(tmp_path / "design.inp"), run(network)
     assert "EPANET confirms the design, with 1 waiver.\n" in outcome.out
     assert "Checked: every step of 24 h." in outcome.out
@@ -201,7 +200,7 @@ def test_a_run_that_epanet_halts_is_infeasible(tmp_path):
 
 def test_a_junction_above_its_tank_is_named_with_the_cure(tmp_path):
     network = VILLAGE.replace("[RESERVOIRS]\n R   71.5", "[TANKS]\n R 36 3 0 5 60")
-    outcome = run_cli("optimize", problem_file(tmp_path, network, loadings=DAY), "--out", tmp_path)
+    outcome = run_cli("optimize", problem_file(tmp_path, network, loadings=DAY, verify="as_written"), "--out", tmp_path)
     assert outcome.status == 1
     assert "junction B (day, at 24:00)" in outcome.err
     assert "Junction B needs a head of 43.5 m, but tank R" in outcome.err

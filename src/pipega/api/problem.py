@@ -44,6 +44,7 @@ class Problem(Keys):
     energy: Mapping[str, float | str] | None = None
     waive: "Literal['existing', 'unreachable'] | Table | None" = None
     waiver_tolerance: str = "0.5 m"
+    verify: Literal["strict", "as_written"] = "strict"
 
     if not TYPE_CHECKING:  # which takes the keywords from the annotations
 

@@ -9,6 +9,7 @@ from pipega.io.output import json_bytes
 from pipega.report.files import Folder
 from pipega.report.handover import design_rows, table_bytes
 from pipega.spec.compiled import CompiledProblem
+from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification
 
 
@@ -28,11 +29,12 @@ def report_proof(nodes: int, lower_bound: float, cost: float) -> bool:
 def write_proof(problem: CompiledProblem, seconds: float | None, folder: Folder) -> tuple[Proof, Verification | None]:
     proof = bound_cost(problem, seconds or DEFAULT_SECONDS, watcher=report_proof)
     verification = None if proof.choices is None else Verification(problem, proof.choices)
-    files, record = {}, {"hazen_williams": vars(problem.system.hazen_williams), "inputs": folder.inputs.hashes}
+    files = {}
+    record: dict[str, object] = {"hazen_williams": vars(problem.system.hazen_williams), "inputs": folder.inputs.hashes}
     if verification:
         proof, record = (
             replace(proof, proved=proof.proved and verification.own.feasible),
-            verification.record() | record,
+            verification.record() | {"cautions": cautions(verification, None)} | record,
         )
         files = {"proof_design.csv": table_bytes(design_rows(problem, verification.design))}
         files["proof_design.inp"] = verification.inp

@@ -44,6 +44,11 @@ class Result:
         return self._outcome.excess_pressure
 
     @property
+    def cautions(self) -> list[str]:
+        """What one who signs the design must know beside whether it is feasible."""
+        return self._outcome.cautions()
+
+    @property
     def decisions(self) -> "DataFrame":
         """The rows of design.csv."""
         return _frame(self._outcome.schedule)
@@ -111,7 +116,13 @@ class Result:
 
         picture = data_uri(draw_map(self._outcome.drawing).encode(), "image/svg+xml")
         merit = figure_of_merit(self._outcome)
-        return fill("notebook.html", verification=self._outcome.verification, merit=merit, picture=picture)
+        return fill(
+            "notebook.html",
+            verification=self._outcome.verification,
+            cautions=self.cautions,
+            merit=merit,
+            picture=picture,
+        )
 
 
 def _frame(rows: list[dict[str, Any]], columns_if_empty: tuple[str, ...] = ()) -> "DataFrame":

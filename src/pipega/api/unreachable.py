@@ -95,12 +95,12 @@ def _proved(problem: CompiledProblem, findings: list[Finding]) -> dict[tuple[int
 
 
 def _closest(problem: CompiledProblem, designs: list[np.ndarray]) -> np.ndarray:
-    measures = problem.measure(np.array(designs))
+    measures = problem.measure(np.array(designs), problem.system.all_scenarios)
     return designs[np.lexsort((measures[problem.objective.row], measures[m.TOTAL_VIOLATION]))[0]]
 
 
 def _is_feasible(problem: CompiledProblem, design: np.ndarray) -> bool:
-    return bool(problem.evaluate(design).feasible[0])
+    return not problem.measure(design[None], problem.system.all_scenarios)[m.TOTAL_VIOLATION, 0]
 
 
 class _Reach:
@@ -125,7 +125,11 @@ class _Reach:
         designs = plain_designs(self.problem)
         measures = self.problem.measure(designs)
         order = [k for k in np.argsort(measures[m.TOTAL_VIOLATION], kind="stable") if measures[m.STATUS, k] == m.SOLVED]
-        for index in order[: max(_FEWEST_COMPARED, int(_COMPARED_S / self.problem.solver.evaluation_s()))]:
+        for index in order[
+            : max(
+                _FEWEST_COMPARED, int(_COMPARED_S / self.problem.solver.evaluation_s(self.problem.system.all_scenarios))
+            )
+        ]:
             self.add(designs[index])
 
     def best_at(self, elements: dict[tuple[int, str], list[int]]) -> LeastSlacks:

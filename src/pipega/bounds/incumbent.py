@@ -30,7 +30,7 @@ class Incumbent:
         """Simulate designs, and keep the cheapest feasible one if it is the best yet."""
         if not len(designs):
             return
-        measures = self._problem.measure(np.ascontiguousarray(designs))
+        measures = self._problem.measure(np.ascontiguousarray(designs), self._problem.system.all_scenarios)
         costs, feasible = measures[m.COST], measures[m.TOTAL_VIOLATION] == 0
         hopeful = np.flatnonzero((feasible | (measures[m.STATUS] == m.UNCONVERGED)) & (costs < self.cost))
         for checked, index in enumerate(hopeful[np.argsort(costs[hopeful], kind="stable")]):
@@ -50,9 +50,11 @@ class Incumbent:
         """
         problem, designs = self._problem, np.ascontiguousarray(design[None])
         has_own_constants = problem.system.hazen_williams != HazenWilliams()
-        measures = (problem.simulate if has_own_constants else problem.confirm)(designs)[0][:, 0]
+        measures = (problem.simulate if has_own_constants else problem.confirm)(designs, problem.system.all_scenarios)[
+            0
+        ][:, 0]
         if not has_own_constants and measures[m.TOTAL_VIOLATION] == 0:  # the file handed over has the last word
             system = problem.reference.system
             on_file = EpanetEngine(system, True, (design_inp(problem, design), system.pipes_of(design)))
-            measures = on_file.simulate(designs)[0][:, 0]
+            measures = on_file.simulate(designs, system.all_scenarios)[0][:, 0]
         return None if measures[m.STATUS] == m.UNCONVERGED else bool(measures[m.TOTAL_VIOLATION] == 0)

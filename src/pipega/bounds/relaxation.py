@@ -19,8 +19,10 @@ from pipega.engines.native.loss_table import LossTable
 from pipega.engines.native.planning import grounded
 from pipega.errors import Place
 from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
+from pipega.model.capabilities import Capability
 from pipega.model.system import System
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.variants import as_written
 
 _SLACK_SHARE = 1e-5
 _MAX_ENTRIES = 5_000_000
@@ -37,12 +39,16 @@ class BranchNode:
 
 
 def check_boundable(problem: CompiledProblem) -> NativeEngine:
+    """The bound is for the loadings as written, and so holds with further ones too."""
+    if not any(link.operators for link in problem.system.network.links):  # which further loadings may take as open
+        problem = as_written(problem)
     system, place = problem.system, Place(problem.files[0])
     if not problem.objective.is_cost or not problem.pipes:
         raise place.error("only the cost of sizing pipes can be bounded")
     if not isinstance(problem.solver, NativeEngine):
         cause = next(iter(system.needs.values()), "its densely overlapping loops")
-        raise place.error(f"the bound holds for pipes and fixed heads alone, and cannot allow for {cause}")
+        hint = "; try --verify as-written" * (next(iter(system.needs), None) == Capability.REACHED_STATES)
+        raise place.error(f"the bound holds for pipes and fixed heads alone, and cannot allow for {cause}{hint}")
     conduits = len(problem.solver.conduits)
     per_conduit = max(conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max()))
     if conduits * per_conduit > _MAX_ENTRIES:
@@ -64,7 +70,8 @@ class Relaxation:
     of the conduits that it sets. Arrays over entries are [scenario, entry], conduit after conduit."""
 
     def __init__(self, problem: CompiledProblem) -> None:
-        engine, system = check_boundable(problem), problem.system
+        engine = check_boundable(problem)
+        system = engine.system
         conduits, scenarios = engine.conduits, len(system.scenarios)
         undecided = count(len(system.decisions))
         deciders = np.array([next(undecided) if c.decision is None else c.decision for c in conduits])

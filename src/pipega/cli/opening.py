@@ -26,7 +26,7 @@ _LIMITS = (
     "min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss", "nodes", "tanks", "junctions",
     "max_closed",
 )  # fmt: skip
-_WITH_EITHER = ("waive", "waiver_tolerance")  # these may also be given beside a problem file, and override its keys
+_WITH_EITHER = ("waive", "waiver_tolerance", "verify")  # also beside a problem file, whose keys they override
 # The key of a problem file that each option stands for.
 _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
     **{name: (name,) for name in _WITH_EITHER},
@@ -38,6 +38,7 @@ _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS}
     "period": ("loadings", "0"),
     "fire_flow": ("loadings", "1"),
     "fire_pressure": ("loadings", "1", "limits"),
+    "fire_velocity": ("loadings", "1", "limits", "max_velocity"),
     "hydrants": ("loadings", "1", "hydrants"),
 }
 
@@ -105,16 +106,19 @@ def steady_by_default(path: Path, inline: Sizing) -> Sizing:
 
 def _fire(given: dict[str, str]) -> list[dict[str, Any]]:
     if not given.keys() & {"fire_flow", "hydrants"}:
-        if "fire_pressure" in given:
-            raise InputError("--fire-pressure needs --fire-flow")
+        for name in sorted(given.keys() & {"fire_pressure", "fire_velocity"}):
+            raise InputError(f"{_flag(name)} needs --fire-flow")
         return []
     hydrants = given.get("hydrants", "all")
+    limits: dict[str, str | None] = {"min_pressure": given["fire_pressure"]} if "fire_pressure" in given else {}
+    if velocity := given.get("fire_velocity"):
+        limits["max_velocity"] = None if velocity.strip().lower() == "none" else velocity
     return [
         {
             "name": "fire",
             "at": "peak",
             "fire_flow": given.get("fire_flow"),
             "hydrants": hydrants if hydrants.lower() == "all" or is_table(hydrants) else _ids(hydrants),
-            "limits": {"min_pressure": given["fire_pressure"]} if "fire_pressure" in given else {},
+            "limits": limits,
         }
     ]

@@ -47,6 +47,7 @@ class Inline:
     tanks: Annotated[Path | None, inline("A table of the levels that tanks must keep.")] = None
     fire_flow: Annotated[str | None, inline('Such as "25 L/s": drawn at each hydrant in turn, at peak demand.')] = None
     fire_pressure: Annotated[str | None, inline("The least pressure during a fire. Default: --min-pressure.")] = None
+    fire_velocity: Annotated[str | None, inline("The most in a fire, or none. Default: --max-velocity.")] = None
     hydrants: Annotated[str | None, inline("all (the default), ids with commas between, or a table.")] = None
     waive: Annotated[
         str | None, Option(help="Limits to relax: existing, unreachable, or a table like waivers.csv.")
@@ -54,6 +55,10 @@ class Inline:
     waiver_tolerance: Annotated[str | None, Option(help='How much worse a waived limit may get. Default: "0.5 m".')] = (
         None
     )
+    verify: Annotated[
+        str | None,
+        Option(help="strict (the default) adds longer and finer runs, and fires at any hour; or as-written."),
+    ] = None
 
 
 @dataclass(frozen=True)

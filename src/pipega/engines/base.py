@@ -79,9 +79,9 @@ class Engine(ABC):
     def each_group(
         self, design: np.ndarray, scenarios: Sequence[Scenario] | None = None
     ) -> Iterator[SimulationResults]:
-        """One design in every scenario, a little at a time."""
+        """One design, by default in all scenarios, further ones too, a little at a time."""
         most = 1 + VALUES_AT_ONCE // len(self.system.network.links)
-        for group in by_loading(self.system, scenarios or self.system.scenarios, most):
+        for group in by_loading(self.system, scenarios or self.system.all_scenarios, most):
             progress.checkpoint()
             yield self.results(design, group)
 
@@ -90,7 +90,7 @@ class Engine(ABC):
         measures, resilience = np.empty((m.MEASURE_COUNT, len(choices))), np.full(len(choices), np.inf)
         for row, design in enumerate(choices):
             parts = []
-            for results in self.each_group(design):
+            for results in self.each_group(design, self.system.scenarios):
                 resilience[row] = min(resilience[row], lowest_index(results, kind))
                 parts.append(measures_of(self.system, design[None], state_of(_as_a_batch(results))))
             measures[:, row] = combined(parts)[:, 0]

@@ -17,8 +17,9 @@ def _low_m(results: SimulationResults) -> np.ndarray:
 
 
 def _end_m(results: SimulationResults) -> np.ndarray:
+    """At the period's end, which EPANET's last step may overrun."""
     head_m = np.full_like(results.tank_head_m, np.nan)
-    head_m[-1] = results.tank_head_m[-1]
+    head_m[-1] = [np.interp(results.loading.period_s, results.when_s, column) for column in results.tank_head_m.T]
     return head_m
 
 

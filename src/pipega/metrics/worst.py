@@ -35,7 +35,7 @@ def least_slacks(groups: Iterable[SimulationResults], found: LeastSlacks | None 
     for results in (run for group in groups for run in (group, *group.other_runs)):
         scenarios, loading = results.scenarios, results.loading
         if results.time_s is None:
-            time_s, solved = np.full(len(scenarios), float(loading.at_s)), results.status == m.SOLVED
+            time_s, solved = np.nan_to_num(results.when_s, nan=loading.at_s), results.status == m.SOLVED
         else:
             time_s = results.time_s
             solved = np.arange(len(time_s)) < len(time_s) - (not results.solved)

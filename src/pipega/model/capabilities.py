@@ -5,6 +5,8 @@ from enum import Enum, auto
 
 class Capability(Enum):
     PERIODS = auto()
+    OWN_CLOCK = auto()  # a period at another step than the file's, or from a later moment of its patterns
+    REACHED_STATES = auto()  # steady states that start from where a period has brought tanks, pumps and valves
     OPERATION = auto()  # pumps, valves, emitters and leaks; and controls, tanks or reservoirs that act on a moment
     PRESSURE_DRIVEN_DEMAND = auto()
     ISLANDS = auto()  # junctions that no pipe joins to a source

@@ -11,7 +11,7 @@ from pipega.model.decisions import Option
 from pipega.model.scenarios import Scenario
 from pipega.network.model import Network
 
-Element = Literal["junction", "tank", "pipe", "pump", "link"]
+Element = Literal["junction", "tank", "reservoir", "pipe", "pump", "link"]
 # Parts of a derivative: each is what is varied, numbered as in `nodal.Weights`, and the rate against it.
 Slopes = list[tuple[np.ndarray, np.ndarray]]
 
@@ -39,16 +39,18 @@ class Metric:
 
     @property
     def is_of_nodes(self) -> bool:
-        return self.element in ("junction", "tank")
+        return self.element in ("junction", "tank", "reservoir")
 
     def indices(self, network: Network) -> np.ndarray:
         """The node or link of each element."""
+        if self.element == "reservoir":
+            return network.reservoir_nodes
         if self.element in ("tank", "pump"):
             return network.tank_nodes if self.element == "tank" else network.pump_links
         return np.arange(network.junction_count if self.is_of_nodes else len(network.links))
 
     def element_id(self, network: Network, element: int) -> str:
-        index = self.indices(network)[element] if self.element in ("tank", "pump") else element
+        index = self.indices(network)[element] if self.element in ("tank", "reservoir", "pump") else element
         return network.node_ids[index] if self.is_of_nodes else network.links[index].id
 
     def unit(self, network: Network) -> str:

@@ -48,7 +48,8 @@ class SimulationResults:
     outflow_m3s: np.ndarray | None = None  # by junction: through emitters and leaks, if there are any
     time_s: np.ndarray | None = None  # of a period, by step
     warning: np.ndarray | None = None  # EPANET's code for each moment, or 0
-    other_runs: tuple["SimulationResults", ...] = ()  # of the same period, at another accuracy
+    moment_s: np.ndarray | None = None  # by steady scenario that follows a period: the moment that it starts from
+    other_runs: tuple["SimulationResults", ...] = ()  # of the same scenarios, at another accuracy or moment
 
     @property
     def loading(self) -> Loading:
@@ -91,6 +92,18 @@ class SimulationResults:
         """How long each step of a period lasts. The last is a moment."""
         assert self.time_s is not None
         return np.append(np.diff(self.time_s), 0.0)
+
+    @property
+    def within_s(self) -> np.ndarray:
+        """How much of each step is within the period. The last can end after it."""
+        assert self.time_s is not None
+        return np.clip(self.loading.period_s - self.time_s, 0, self.step_s)
+
+    @property
+    def when_s(self) -> np.ndarray:
+        """By moment: its time in a period, and NaN for a steady state that has none."""
+        times_s = self.moment_s if self.time_s is None else self.time_s
+        return np.full(len(self.scenarios), np.nan) if times_s is None else times_s
 
     @cached_property
     def tank_head_m(self) -> np.ndarray:
@@ -135,9 +148,7 @@ class SimulationResults:
 
     def _summed_kwh(self, factors: np.ndarray | float) -> float:
         assert self.power_kw is not None
-        assert self.time_s is not None
-        within_s = np.clip(self.loading.period_s - self.time_s, 0, self.step_s)  # the last step can end after it
-        return float(((self.power_kw * factors).sum(axis=1) * within_s).sum()) / 3600
+        return float(((self.power_kw * factors).sum(axis=1) * self.within_s).sum()) / 3600
 
     @property
     def solved(self) -> bool:

@@ -35,6 +35,7 @@ class System:
     energy_price: float = 0.0  # the present value of one kWh used in each run of the first period
     objective: Objective = COST
     caps: dict[str, Cap] = field(default_factory=dict)  # by the key that sets or lifts each
+    unchecked: tuple[str, ...] = ()  # what strict verification must leave out, and why, in sentences
 
     @cached_property
     def decisions(self) -> list[Decision]:
@@ -70,7 +71,17 @@ class System:
 
     @cached_property
     def scenarios(self) -> Sequence[Scenario]:
+        """Those of the loadings as written, which are what an evaluation scores."""
+        return tuple(s for s in self.all_scenarios if not self.loadings[s.loading].is_further)
+
+    @cached_property
+    def all_scenarios(self) -> Sequence[Scenario]:
+        """And after them those of the further loadings. A verification covers them all."""
         return tuple(s for index, loading in enumerate(self.loadings) for s in loading.scenarios(index, self.outages))
+
+    @cached_property
+    def written(self) -> list[Loading]:
+        return [loading for loading in self.loadings if not loading.is_further]
 
     def scenario_name(self, scenario: Scenario) -> str:
         name = self.loadings[scenario.loading].name
@@ -86,7 +97,7 @@ class System:
     def steps(self, scenario: Scenario) -> int:
         """About how many states a scenario has."""
         loading = self.loadings[scenario.loading]
-        return max(loading.existing_steps, 1 + loading.period_s // self.network.operation.step_s)
+        return max(loading.existing_steps, 1 + loading.period_s // (loading.step_s or self.network.operation.step_s))
 
     def most_steps(self, scenario: Scenario) -> int:
         """Past this, a search gives up on a design. Controls that chatter make steps of a second."""
@@ -247,6 +258,10 @@ class System:
         for loading in self.loadings:
             if loading.period_s:
                 needs.setdefault(Capability.PERIODS, f"the period of loading '{loading.name}'")
+                if loading.step_s or loading.at_s:
+                    needs.setdefault(Capability.OWN_CLOCK, f"the clock of loading '{loading.name}'")
+            elif loading.follows:
+                needs.setdefault(Capability.REACHED_STATES, f"the period behind loading '{loading.name}'")
             elif (operation.multipliers(loading.at_s) != operation.multipliers(0))[operation.source_pattern].any():
                 needs.setdefault(Capability.OPERATION, f"the reservoir heads of loading '{loading.name}'")
             elif loading.at_rest and operation.tanks:

@@ -119,6 +119,10 @@ class Network:
         return np.array([tank.node for tank in self.operation.tanks], dtype=np.int64)
 
     @cached_property
+    def reservoir_nodes(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(self.junction_count, len(self.nodes)), self.tank_nodes)
+
+    @cached_property
     def pump_links(self) -> np.ndarray:
         return np.array([pump.link for pump in self.operation.pumps], dtype=np.int64)
 

@@ -1,11 +1,15 @@
 """How a network behaves in time: its clock, patterns, tanks and pumps, in SI units."""
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from pipega.network.toolkit import EN, Project
 from pipega.network.units import CFS_M3S, DAY_S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP, Units
+
+_MOST_PATTERN_STEPS = 20_000  # that are searched, where patterns of different lengths take longer to come round
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,17 +75,45 @@ class Operation:
     @property
     def varies(self) -> bool:
         """Whether any moment can differ from time 0."""
-        used = {*self.demand_pattern.tolist(), *self.source_pattern.tolist(), *(pump.pattern for pump in self.pumps)}
-        return bool(self.tanks) or self.has_controls or any(np.ptp(self.patterns[index]) for index in used)
+        return self.has_memory or bool(self._lengths)
+
+    @property
+    def has_memory(self) -> bool:
+        """Whether a moment depends on those before it."""
+        return bool(self.tanks) or self.has_controls
+
+    @property
+    def speed_patterns(self) -> list[int]:
+        return [pump.pattern for pump in self.pumps]
+
+    @cached_property
+    def _lengths(self) -> list[int]:
+        """Of the patterns that are used, and vary."""
+        used = {*self.demand_pattern.tolist(), *self.source_pattern.tolist(), *self.speed_patterns}
+        return [len(self.patterns[index]) for index in used if np.ptp(self.patterns[index])]
+
+    @property
+    def longest_pattern_s(self) -> int:
+        return max(self._lengths, default=0) * self.pattern_step_s
+
+    @property
+    def cycle_s(self) -> int:
+        """After which the patterns, and controls by the clock, all come round together."""
+        daily = [DAY_S] * any(timer.daily for timer in self.timers)
+        return math.lcm(*(length * self.pattern_step_s for length in self._lengths), *daily)
 
     def timers_in_force(self, time_s: int) -> set[int]:
-        """For each link, the number of the timed control that acted last. Of two at once, EPANET obeys the later."""
+        """For each link, the number of the timed control that acted last. Of two at once, EPANET obeys the later.
+
+        A pump's speed pattern undoes any at the next step.
+        """
+        patterned = {pump.link for pump in self.pumps if pump.pattern}
         acted = sorted(
             (time_s - (time_s - timer.first_s) % DAY_S if timer.daily else timer.first_s, timer.number, timer.link)
             for timer in self.timers
             if timer.first_s <= time_s
         )
-        return set({link: number for _, number, link in acted}.values())
+        return set({link: number for at_s, number, link in acted if link not in patterned or at_s == time_s}.values())
 
     def is_switched_by(self, time_s: int) -> bool:
         """Whether a timed control has changed anything since time 0."""
@@ -96,14 +128,21 @@ class Operation:
         return np.bincount(self.demand_junction, drawn, junctions).astype(float)
 
     def pattern_times_s(self, duration_s: int) -> list[int]:
-        """Time 0, and each time up to this at which the patterns move on, until the longest has come round."""
+        """Time 0, and each time up to this at which the patterns move on, until they have all come round."""
+        count = max(*map(len, self.patterns), min(math.lcm(*self._lengths), _MOST_PATTERN_STEPS))
         first = self.pattern_step_s - self.pattern_start_s % self.pattern_step_s
-        return [0, *range(first, duration_s + 1, self.pattern_step_s)[: max(map(len, self.patterns))]]
+        return [0, *range(first, min(duration_s + 1, first + count * self.pattern_step_s), self.pattern_step_s)]
+
+    @cached_property
+    def _demand_by_pattern_m3s(self) -> np.ndarray:
+        return np.bincount(self.demand_pattern, np.maximum(self.demand_base_m3s, 0), len(self.patterns))
+
+    def total_demand_m3s(self, time_s: int) -> float:
+        return float(self._demand_by_pattern_m3s @ self.multipliers(time_s))
 
     def peak_time_s(self, duration_s: int) -> int:
         """The first moment of the largest total demand."""
-        totals = np.bincount(self.demand_pattern, np.maximum(self.demand_base_m3s, 0), len(self.patterns))
-        return max(self.pattern_times_s(duration_s), key=lambda time_s: float(totals @ self.multipliers(time_s)))
+        return max(self.pattern_times_s(duration_s), key=self.total_demand_m3s)
 
 
 def read_operation(project: Project, units: Units, junctions: int) -> Operation:

@@ -4,14 +4,14 @@ It works in rounds of growing length, so that a short run and a long one both sp
 """
 
 from contextlib import suppress
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import count
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pipega.errors import Place
-from pipega.optimizers import archive
+from pipega.optimizers import archive, tightening
 from pipega.optimizers.annealing.flow_sizing import sized_to_flows
 from pipega.optimizers.annealing.population import HOT, POPULATION, WARM, Annealer
 from pipega.optimizers.effort import MILP_STEP_S, can_difference, is_gradient_based, open_effort_s
@@ -21,7 +21,7 @@ from pipega.optimizers.local_search.descent import Candidate, Descent
 from pipega.optimizers.local_search.linearise import Neighbourhood, linearise
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.registry import NoSettings
-from pipega.optimizers.screening import Screen
+from pipega.optimizers.screening import Screen, slow_loadings
 from pipega.spec.compiled import CompiledProblem
 
 if TYPE_CHECKING:
@@ -41,6 +41,7 @@ _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
 _IDLE_ROUNDS, _WORTHWHILE, _PATIENCE = 12, 1e-4, 3.0
 _LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH, _LEAST_EFFORT_EACH_S = 200_000, 5000, 0.3
 _OVERRUN = 2.0  # times that effort, at which even the first round is cut short
+_SMALL_REPAIR, _REPAIR_S = 0.03, 8.0  # the share of the cost that steps alone may add; and the effort on gradients
 
 
 def check(problem: CompiledProblem, settings: NoSettings) -> None:
@@ -49,6 +50,22 @@ def check(problem: CompiledProblem, settings: NoSettings) -> None:
 
 
 def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
+    if slow_loadings(evaluator.problem):
+        tightening.run(evaluator, partial(_search, generator), partial(_repair, generator), start)
+    else:
+        _search(generator, evaluator, start)
+
+
+def _repair(generator: np.random.Generator, evaluator: Evaluator, design: np.ndarray | None) -> None:
+    assert design is not None
+    screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
+    evaluator.evaluate(design[None])
+    screen.widen(design)
+    _Search(screen, ranked, generator, evaluator.budget.is_open).repair(design)
+    greedy.trim(screen, ranked, _REPAIR_S / 10)
+
+
+def _search(generator: np.random.Generator, evaluator: Evaluator, start: np.ndarray | None) -> None:
     problem, screen, ranked = evaluator.problem, Screen(evaluator), RankedOptions(evaluator.problem)
     system = problem.system
     if start is not None:
@@ -142,6 +159,14 @@ class _Search:
             idle = 0 if self.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
             length_s = min(length_s * _GROWTH, _LONGEST_ROUND * screen.evaluation_s)
             evaluator.checkpoint()
+
+    def repair(self, design: np.ndarray) -> None:
+        """By steps from a design that just misses its limits; and by gradients if those fail or cost much."""
+        cost = self._evaluator.evaluate(design[None])[0][self._problem.objective.row, 0]
+        descent = Descent(self._screen, self.model, self._generator, cost, self._is_gradient_based)
+        descent.settle(design)
+        if self._evaluator.best_objective > (1 + _SMALL_REPAIR) * cost:
+            descent.settle(self._gradient.first(design, self._screen.effort_s + _REPAIR_S))
 
     def _be_patient(self) -> None:
         """After a gain, put off the end of a search that has no budget."""

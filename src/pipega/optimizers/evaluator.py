@@ -40,7 +40,7 @@ class BudgetSpent(Exception):
 
 class Evaluator:
     def __init__(self, problem: CompiledProblem, budget: Budget, watcher: Watcher | None = None) -> None:
-        self.problem, self.budget, self._watcher = problem, budget, watcher
+        self.problem, self.budget, self.watcher = problem, budget, watcher
         self.measure: Callable[[np.ndarray], np.ndarray] = problem.measure  # or a quicker way to the same values
         self.evaluations = self.unsolved = 0
         self.improvements: list[tuple[int, float]] = []  # (evaluation, best feasible objective)
@@ -124,6 +124,17 @@ class Evaluator:
         self._record(designs, measures, began)
         return measures, state
 
+    def adopt(self, design: np.ndarray) -> None:
+        """Record a design whose evaluation has been counted, even if time is up."""
+        measures = self.measure(design[None])
+        self._record(design[None], measures, -math.inf, counted=1)
+
+    def take_over(self, other: "Evaluator") -> None:
+        """Take another's archive on its word, unless this one has a feasible design or that one has nothing."""
+        if self.best_objective == np.inf and len(other.archived(archive.CLOSEST)):
+            self._archived[:], self._keys[:] = other._archived, other._keys
+            self.improvements = [(self.evaluations, objective) for _, objective in other.improvements[-1:]]
+
     def spend(self, count: int = 1) -> None:
         """Count work that gives no design to record, such as a simulation at sizes that are not on sale."""
         if self.evaluations_left <= 0:
@@ -136,16 +147,17 @@ class Evaluator:
         now = time.monotonic()
         if self.evaluations and self.budget.seconds and now - self._started >= self.budget.seconds:
             raise BudgetSpent
-        if self._watcher and self.evaluations and now - self._watched >= _WATCH_EVERY_S:
+        if self.watcher and self.evaluations and now - self._watched >= _WATCH_EVERY_S:
             self._watched = now
-            if self._watcher(self.evaluations, self.best_objective / self.problem.objective_unit):
+            if self.watcher(self.evaluations, self.best_objective / self.problem.objective_unit):
                 raise BudgetSpent
         return now
 
-    def _record(self, designs: np.ndarray, measures: np.ndarray, began: float) -> np.ndarray:
+    def _record(self, designs: np.ndarray, measures: np.ndarray, began: float, counted: int = 0) -> np.ndarray:
         totals, leaders = np.empty(len(designs)), np.empty(len(designs), np.int64)
         if self.vet:
             self.vet(designs, measures)
+        self.evaluations -= counted
         led, unsolved = archive.admit(
             self._archived, self._keys, designs, measures, self._rows, self._factor, totals, leaders
         )

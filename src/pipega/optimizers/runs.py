@@ -13,6 +13,7 @@ from pipega.optimizers.custom.reference import Reference, is_reference
 from pipega.optimizers.custom.running import OwnAlgorithm
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, Watcher
 from pipega.optimizers.registry import ALGORITHMS, no_such_algorithm, preset_settings
+from pipega.optimizers.screening import Screen
 from pipega.progress import Stopped
 from pipega.spec.compiled import CompiledProblem
 
@@ -85,6 +86,8 @@ def run_search(
     problem.measure(np.zeros((0, len(problem.pipes)), dtype=np.int64))  # so that compiling is not on the clock
     run: Any = ALGORITHMS[algorithm].function("run") if is_built_in(algorithm) else OwnAlgorithm(algorithm)
     evaluator = Evaluator(problem, budget, watcher)
+    if algorithm != "memetic" and len(problem.system.written) < len(problem.system.loadings):
+        Screen(evaluator)  # which from now on vets its designs; the default algorithm has its own
     try:
         with suppress(BudgetSpent):
             run(evaluator, settings, np.random.default_rng(seed), start)

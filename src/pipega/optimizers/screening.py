@@ -1,19 +1,36 @@
 """Searching on the few scenarios that bind. A design that seems the best yet is checked in all of them, and those
-that it fails are added."""
+that it fails are added. The further loadings of strict verification are screened in the same way."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from pipega.metrics.totals import combined
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
-from pipega.model.results import SimulationResults
+from pipega.model.results import SimulationResults, State
 from pipega.model.violations import in_metres
-from pipega.optimizers.evaluator import Evaluator
+from pipega.optimizers.evaluator import BudgetSpent, Evaluator
+from pipega.spec.compiled import CompiledProblem
 
 _FEW = 8  # scenarios, which are not worth screening
 _LEAST_ADDED = 8
 _NEARLY_M = 0.25
+_SLOW_S, _SLOW_RATIO = 0.02, 8.0  # a further period that takes longer, and so many times as long as the written one
+
+
+def slow_loadings(problem: CompiledProblem) -> set[int]:
+    """Those that a design is checked in last, and that are never searched on."""
+
+    def effort_s(index: int) -> float:
+        return problem.reference.evaluation_s([Scenario(index)])
+
+    return {
+        index
+        for index, loading in enumerate(problem.system.loadings)
+        if loading.derived_from is not None and loading.period_s
+        if effort_s(index) > max(_SLOW_S, _SLOW_RATIO * effort_s(loading.derived_from))
+    }
 
 
 class Screen:
@@ -21,16 +38,23 @@ class Screen:
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, self._problem = evaluator, evaluator.problem
-        self._every = every = evaluator.problem.system.scenarios
-        self._plain = {s for s in every if s.outage is None and s.hydrant is None} or {every[0]}
+        system, slow = self._problem.system, slow_loadings(self._problem)
+        self._every = every = tuple(s for s in system.all_scenarios if s.loading not in slow)
+        written = system.scenarios
+        self._plain = {s for s in written if len(written) <= _FEW or (s.outage is None and s.hydrant is None)}
+        self._plain = self._plain or {written[0]}
+        self.slow = tuple(s for s in system.all_scenarios if s.loading in slow)
+        self.slow_check_s = self._problem.reference.evaluation_s(self.slow) if slow else 0.0
+        self.slow_effort_s, self.most_slow_effort_s = 0.0, np.inf
+        self._rejected: dict[bytes, tuple[np.ndarray, State]] = {}  # by a slow loading
         self._full_s, self._effort_s, self._counted = (
-            self._problem.solver.evaluation_s(),
+            self._problem.solver.evaluation_s(every),
             -self._problem.solver.extra_s,
             0,
         )
         self.active: Sequence[Scenario] = every
         self.evaluation_s = self._full_s
-        self.screens = len(every) > _FEW and len(self._plain) < len(every)
+        self.screens = len(self._plain) < len(every)
         # With pumps or tanks the reference is stricter than any search, so it must see a design that is to be the best.
         self._reference = None if self._problem.system.is_steady_gravity else self._problem.reference
         if self.screens or self._reference:
@@ -75,13 +99,31 @@ class Screen:
                 judged = self._problem.with_cap(design, self._reference.measure(design, self.active))
                 found = judged if judged[m.TOTAL_VIOLATION, 0] else found
                 self.charge(2 * self.evaluation_s)
+            if self.slow and not found[m.TOTAL_VIOLATION, 0]:
+                found = self._with_slow(design, found)
             measures[:, index] = found[:, 0]
             best = best if found[m.TOTAL_VIOLATION, 0] else objective[index]
+
+    def _with_slow(self, design: np.ndarray, found: np.ndarray) -> np.ndarray:
+        if (key := design.tobytes()) not in self._rejected:
+            if self.slow_effort_s > self.most_slow_effort_s:
+                raise BudgetSpent
+            self.slow_effort_s += self.slow_check_s
+            self.charge(self.slow_check_s)
+            measures, state = self._problem.confirm(design, self.slow)
+            if not measures[m.TOTAL_VIOLATION, 0]:
+                return found
+            self._rejected[key] = measures, state
+        return combined([found, self._rejected[key][0]])
+
+    def slow_failure(self, design: np.ndarray) -> State | None:
+        """Its state in the slow scenarios, if it was those that ruled it out."""
+        return self._rejected.get(design.tobytes(), (None, None))[1]
 
     def _survey(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """By scenario: its least margin, and a number for the limit that has it."""
         least, which = [], []
-        for results in self._problem.solver.each_group(design):
+        for results in self._problem.solver.each_group(design, self._every):
             slack = in_metres(results.slacks)
             slack = slack if results.time_s is None else slack.min(axis=0, keepdims=True)
             least.append(np.where(results.status == m.SOLVED, slack.min(axis=1), -np.inf))

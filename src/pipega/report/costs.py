@@ -122,8 +122,6 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
 def _resilience(outcome: Outcome, assessment: Assessment) -> dict[str, float]:
     if assessment.engine.evaluation_s() > _RESILIENCE_UP_TO_S:
         return {}
-    found = (
-        outcome.extras.if_it_fits("resilience", lambda: resilience_of(assessment.engine.each_group(assessment.design)))
-        or {}
-    )
+    results = assessment.engine.each_group(assessment.design, assessment.system.scenarios)
+    found = outcome.extras.if_it_fits("resilience", lambda: resilience_of(results)) or {}
     return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

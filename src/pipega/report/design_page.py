@@ -9,7 +9,6 @@ import numpy as np
 from pipega.metrics.resilience import TITLES
 from pipega.model.constraints import Constraint
 from pipega.optimizers.runs import Run
-from pipega.report.caveats import caveats, eased_limits
 from pipega.report.charts import DESIGN, OWN, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
 from pipega.report.layout import node_positions
@@ -43,12 +42,12 @@ def design_page(outcome: Outcome) -> bytes:
         cost_sentences=cost_sentences(outcome),
         comparison=(comparison := comparison_rows(outcome)),
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
-        caveats=caveats(outcome),
-        eased=eased_limits(verification),
+        caveats=outcome.cautions(),
+        eased=verification.eased_limits(),
         maps=_maps(outcome),
         works=_works(outcome) if system.has_defaults and problem.objective.is_cost else None,
         periods=period_sections(verification, outcome.existing),
-        run_on=run_on_section(verification, outcome.existing) if outcome.has_run_on else None,
+        run_on=run_on_section(verification, outcome.existing),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
         critical=critical_rows(assessment),
         critical_in_day=critical_rows(verification.day) if verification.day else [],

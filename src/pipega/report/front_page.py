@@ -12,7 +12,6 @@ from pipega.network.units import DIAMETER_M
 from pipega.report.layout import node_positions
 from pipega.report.pages import fill
 from pipega.spec.compiled import CompiledProblem
-from pipega.verification.check import Verification
 from pipega.verification.drawing import drawing_of
 from pipega.verification.front import Front
 from pipega.verification.outages import Survival, survival
@@ -63,7 +62,7 @@ def _page(front: Front, outages: Survival, interrupted: bool) -> str:
         measure=TITLES[front.measure],
         cost_label="Cost, with pumping" if problem.system.energy_price else "Cost",
         all_confirmed=all(check.confirmed for check in front.checks),
-        checked=Verification(problem, front.choices[0]).checked(),
+        checked=front.cheapest.checked(),
         outages=outages,
         interrupted=interrupted,
         inputs=[path.name for path in problem.files],

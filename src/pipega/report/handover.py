@@ -63,7 +63,8 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
     for other in feasible[:_ALTERNATIVES]:
         picks.setdefault(other.tobytes(), ("near best", other))
     most = _ALTERNATIVES if len(problem.system.network.links) <= _ALTERNATIVES_UP_TO_LINKS else 1
-    affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / problem.reference.evaluation_s(), 1, most))
+    each_s = problem.reference.evaluation_s(problem.system.all_scenarios)
+    affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / each_s, 1, most))
     kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
     rows = []
     objective = problem.objective.name

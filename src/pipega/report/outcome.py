@@ -16,6 +16,7 @@ from pipega.report.handover import Rows, alternative_rows, design_rows
 from pipega.report.tables import junction_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.verification.assessment import Assessment
+from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification
 from pipega.verification.diagnosis import advice
 from pipega.verification.drawing import Drawing, design_drawing
@@ -63,13 +64,22 @@ class Outcome:
 
     def work_out_extras(self) -> None:
         """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
-        for name in ("advice", "before", "alternatives", "has_run_on", "fires", "schedule"):
+        for name in ("advice", "before", "alternatives", "fires", "schedule"):
             getattr(self, name)
 
     def left_out(self) -> list[str]:
         """A sentence, if any extra was cut short."""
         titles = self.extras.cut_short
         return [f"For lack of time, these are incomplete or left out: {'; '.join(titles)}."] * bool(titles)
+
+    def cautions(self, brief: bool = False) -> list[str]:
+        """Every output gives these, beside the verification's headline. If `brief`, with no run of another network."""
+        lines = []
+        if not self.feasible and self.verification.own.feasible:
+            lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
+        if self.interrupted:
+            lines.append("The search was interrupted, so better designs may exist.")
+        return lines + cautions(self.verification, None if brief else self.existing)
 
     @property
     def excess_pressure(self) -> float:
@@ -81,7 +91,8 @@ class Outcome:
 
     @cached_property
     def resilience(self) -> dict[Kind, float | None]:
-        results = self.verification.problem.solver.each_group(self.verification.design)
+        problem = self.verification.problem
+        results = problem.solver.each_group(self.verification.design, problem.system.scenarios)
         return self.extras.if_it_fits("resilience", lambda: resilience_of(results)) or {}
 
     @property
@@ -155,12 +166,6 @@ class Outcome:
             return own.own
 
         return self.extras.if_it_fits("the comparison with the existing network", assess)
-
-    @cached_property
-    def has_run_on(self) -> bool:
-        """Whether there was time to run the period on, in the design and in the existing network."""
-        both = [each for each in (self.verification, self.existing) if each]
-        return bool(self.extras.if_it_fits("the longer run", lambda: [each.run_on for each in both]))
 
     @cached_property
     def drawing(self) -> Drawing:

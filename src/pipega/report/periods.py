@@ -12,9 +12,8 @@ from pipega.model.loadings import HOUR_S, clock
 from pipega.model.results import SimulationResults
 from pipega.report.charts import DESIGN, GUIDE, LIMIT, OWN, Level, Line, Spot, line_chart
 from pipega.report.handover import Rows
-from pipega.report.pages import counted, number
-from pipega.verification.assessment import Assessment
-from pipega.verification.check import REPEATS, Verification, hours
+from pipega.report.pages import number
+from pipega.verification.check import Verification, hours
 
 _MOST_PERIODS, _MOST_TANK_CHARTS = 6, 48
 
@@ -34,7 +33,7 @@ def period_sections(verification: Verification, existing: Verification | None) -
         return []
     own_runs = existing.over_time.periods if existing and existing.over_time else {}
     sections = []
-    for index, results in list(run.periods.items())[:_MOST_PERIODS]:
+    for index, results in [each for each in run.periods.items() if not each[1].loading.is_further][:_MOST_PERIODS]:
         own, name, length = own_runs.get(index), results.loading.name, hours(results.loading.period_s)
         sections.append(
             {"title": length if name == length else f"{length} ({name})", "has_own": own is not None}
@@ -45,41 +44,12 @@ def period_sections(verification: Verification, existing: Verification | None) -
 
 
 def run_on_section(verification: Verification, existing: Verification | None) -> dict[str, Any] | None:
-    if not verification.over_time:
+    """The first period's longer run, if strict verification made one."""
+    if not (longer := verification.longer_run):
         return None
-    if not (run := verification.run_on):
-        return {"summary": f"{REPEATS} periods in a row would be too long, so they were not run.", "failures": []}
-    results, breaks = run.periods[0], _breaks(run)
-    own = existing.run_on if existing else None
-    ends_low = sum(margin.limit == TANK_REFILL for margin in run.violations())
-    summary = f"Run {REPEATS} times in a row, for {hours(results.loading.period_s)}, "
-    if breaks:
-        summary += "the design does NOT keep to its limits."
-    elif ends_low:
-        summary += (
-            f"the design keeps its pressures and no tank falls too low, but it ends with {counted(ends_low, 'tank')}"
-            " lower than one period must."
-        )
-    else:
-        summary += "the design still meets every limit."
-    if own and not run.feasible:
-        fate = (
-            "break a limit too" if _breaks(own) else "meet every limit" if own.feasible else "only end with a tank low"
-        )
-        summary += f" In that run the file's own pipes {fate}."
-    own_results = own.periods[0] if own else None
-    return {
-        "summary": summary,
-        "breaks": breaks,
-        "failures": run.failures(most=3),
-        "story": _story(results),
-        "has_own": own is not None,
-    } | _charts(results, own_results)
-
-
-def _breaks(run: Assessment) -> bool:
-    """Whether it does worse than end with a tank low, which may be only where its pump's cycle stands then."""
-    return not run.solved or any(margin.limit != TANK_REFILL for margin in run.violations())
+    own = existing.longer_run if existing else None
+    title = hours(longer.loading.period_s)
+    return {"title": title, "story": _story(longer), "has_own": own is not None} | _charts(longer, own)
 
 
 def _trusted(results: SimulationResults) -> slice:
@@ -200,7 +170,7 @@ def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int
         "",
         "",
         levels=[Level(full, GUIDE), Level(lowest, LIMIT)],
-        spots=[Spot(lines[-1].x[-1], max(end, lowest), LIMIT)],
+        spots=[Spot(lines[-1].x[-1], max(end, lowest), LIMIT)] * (TANK_REFILL in results.loading.constraints),
         size=(340, 170) if count > 2 else (460, 200),
         title=f"Tank {network.node_ids[network.tank_nodes[tank]]}",
     )

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from pipega.report.caveats import eased_limits
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
+from pipega.verification.cautions import untested_hydrants
 
 Record = dict[str, Any]
 _OF_A_PROOF = ("lower_bound", "gap", "proved", "trusted_boxes", "disputed_cost")
@@ -15,7 +15,7 @@ _OF_A_PROOF = ("lower_bound", "gap", "proved", "trusted_boxes", "disputed_cost")
 def result_record(outcome: Outcome, brief: bool = False) -> Record:
     """If `brief`, with no simulation beyond the verification, if there was one."""
     record = _of_design(outcome, brief) if brief or outcome.algorithm or outcome.on_front else {}
-    record |= _unverified(outcome) if outcome.unverified else _verified(outcome)
+    record |= _unverified(outcome) if outcome.unverified else _verified(outcome, brief)
     if outcome.algorithm:
         record |= _of_search(outcome) | ({} if brief else {"advice": outcome.advice})
     elif not brief:
@@ -47,10 +47,11 @@ def _unverified(outcome: Outcome) -> Record:
     return dict.fromkeys(("feasible", "epanet_feasible", "holds_through_period")) | {"checked": outcome.why_unverified}
 
 
-def _verified(outcome: Outcome) -> Record:
+def _verified(outcome: Outcome, brief: bool = False) -> Record:
     verification = outcome.verification
     record = {"feasible": outcome.feasible, "failures": verification.in_epanet.failures()} | verification.record()
-    return record | {"eased_limits": eased_limits(verification)}
+    record |= {"cautions": outcome.cautions(brief), "untested_hydrants": untested_hydrants(verification.problem.system)}
+    return record | {"eased_limits": verification.eased_limits()}
 
 
 def _of_search(outcome: Outcome) -> Record:
@@ -71,7 +72,7 @@ def _of_search(outcome: Outcome) -> Record:
 def evaluation_record(outcome: Outcome) -> Record:
     verification, problem = outcome.verification, outcome.verification.problem
     network, heads = problem.system.network, (verification.start_head_m / problem.length_m).tolist()
-    record = {"cost": verification.cost, "feasible": outcome.feasible, "engine": problem.engine} | verification.record()
+    record = {"cost": verification.cost, "engine": problem.engine} | _verified(outcome)
     record |= {
         "heads": {
             name: head if np.isfinite(head) else None for name, head in zip(network.junction_ids, heads, strict=True)

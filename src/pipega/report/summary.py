@@ -8,11 +8,10 @@ import numpy as np
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
 from pipega.progress import amount
-from pipega.report.caveats import eased_limits
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
+from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification, hours
-from pipega.verification.diagnosis import throttled_pumps
 from pipega.verification.front import Front
 
 Lines = Iterator[str]
@@ -44,7 +43,7 @@ def of_design(outcome: Outcome) -> Lines:
     yield from figure_of_merit(outcome)
     yield from _pumping(outcome.verification, outcome.existing)
     yield outcome.verification.headline()
-    yield from _coverage(outcome.verification, outcome.existing)
+    yield from _coverage(outcome.verification, outcome.cautions())
     for row in (row for row in outcome.limit_prices if not row["set_by_user"]):
         yield (
             f"About {row['saving']:,.0f} of the cost serves a rule that you did not set: {row['limit']} at"
@@ -75,7 +74,8 @@ def of_evaluation(outcome: Outcome) -> Lines:
     if problem.day and verification.day:
         holds = "holds" if verification.holds_through_period else "does NOT hold"
         yield f"Through {hours(problem.day.period_s)}: {holds}"
-    yield from _coverage(verification, outcome.existing)
+    yield verification.headline()
+    yield from _coverage(verification, outcome.cautions())
 
 
 def of_front(front: Front) -> Lines:
@@ -85,7 +85,8 @@ def of_front(front: Front) -> Lines:
         cost, resilience = front.total_cost[place], front.resilience[place]
         yield f"  {name}: design {place + 1}, cost {cost:,.2f}, {measure} {resilience:.4f}"
     yield from front.standing()
-    yield Verification(front.problem, front.choices[0]).checked()
+    yield from (f"  Caution: {line}" for line in front.cautions)
+    yield front.cheapest.checked()
 
 
 def of_proof(proof: Proof, verification: Verification) -> Lines:
@@ -98,7 +99,7 @@ def of_proof(proof: Proof, verification: Verification) -> Lines:
     if verification.has_own_constants:
         yield "This holds under the problem's own Hazen-Williams constants, which EPANET cannot use."
     yield verification.headline()
-    yield from _coverage(verification, None)
+    yield from _coverage(verification, cautions(verification, None))
 
 
 def _pumping(verification: Verification, existing: Verification | None) -> Lines:
@@ -129,15 +130,15 @@ def _hydrants(outcome: Outcome) -> Lines:
         )
 
 
-def _coverage(verification: Verification, existing: Verification | None) -> Lines:
+def _coverage(verification: Verification, notes: list[str]) -> Lines:
     """What went wrong in the extended-period simulation, EPANET's warnings, and what was checked."""
     if verification.day:
         yield from (f"  {line}" for line in verification.day.failures(most=1)[:_MOST_LINES])
         if verification.holds_through_period is False:
             yield "To design for the whole day, give a loading a period, or use --period with an .inp file."
     yield from (f"  EPANET warns: {line}" for line in verification.warnings[:_MOST_LINES])
-    yield from (f"  Note: {line}" for line in throttled_pumps(verification, existing))
-    if waived := eased_limits(verification):
+    yield from (f"  Caution: {line}" for line in notes)
+    if waived := verification.eased_limits():
         yield "Waived:"
         yield from (f"  {line}" for line in waived[:_MOST_LINES])
     yield verification.checked()

@@ -43,9 +43,9 @@ def junction_rows(assessment: Assessment, before: Assessment | None) -> Rows:
         f"elevation_{unit}": (network.elevation_m / network.units.length_m).tolist(),
         f"lowest_pressure_{unit}": (lowest := lowest_pressures(assessment)),
     }
-    if (worst := assessment.least(HEAD)) and (len(system.scenarios) > 1 or system.first_period):
+    if (worst := assessment.least(HEAD)) and (len(system.all_scenarios) > 1 or system.first_period):
         columns["when"] = [
-            "" if pressure is None else moment_name(system, system.scenarios[scenario], time_s)
+            "" if pressure is None else moment_name(system, system.all_scenarios[scenario], time_s)
             for pressure, scenario, time_s in zip(lowest, worst.scenario.tolist(), worst.time_s.tolist(), strict=True)
         ]
     if set(margins := least_margins(assessment)) != {None}:

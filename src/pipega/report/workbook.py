@@ -13,7 +13,6 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from pipega import progress
-from pipega.report.caveats import caveats, eased_limits
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 
@@ -53,7 +52,7 @@ def _verification_lines(outcome: Outcome) -> list[str]:
     lines = [verification.headline(), verification.checked(), *verification.in_epanet.failures()]
     lines += verification.day.failures() if verification.day else []
     lines += [f"EPANET warns: {line}" for line in verification.warnings]
-    return lines + caveats(outcome) + outcome.left_out() + eased_limits(verification)
+    return lines + outcome.cautions() + outcome.left_out() + verification.eased_limits()
 
 
 def _fill(sheet: Any, rows: Rows) -> None:

@@ -25,6 +25,7 @@ from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too
 from pipega.spec.outages import build_outages
 from pipega.spec.rules import at_rest, with_rules
 from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
+from pipega.spec.strict import with_further_loadings
 from pipega.spec.waiver_table import waived_by_table
 from pipega.spec.waivers import with_standing_waivers
 from pipega.spec.waiving import waived_to_existing
@@ -67,7 +68,9 @@ def build_problem(
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
     timings = [timing(spec, entry, network) for entry in spec.loadings]
     has_period = any(period_s for period_s, _ in timings)
-    if has_period or any(network.operation.is_switched_by(at_s) for _, at_s in timings):
+    is_reached = spec.verify == "strict" and not spec.hazen_williams and network.operation.has_memory
+    is_reached &= any(entry.is_any_time or at_s for entry, (_, at_s) in zip(spec.loadings, timings, strict=True))
+    if has_period or is_reached or any(network.operation.is_switched_by(at_s) for _, at_s in timings):
         network = network.over_time()
     if has_period:
         for record in network.inp.falling_curves[:1]:
@@ -87,9 +90,7 @@ def build_problem(
     _check_limited(spec, document, loadings)
     energy_price = _energy_price(spec, document, network)
     system = replace(
-        system,
-        loadings=loadings,
-        outages=outages,
+        _with_further(spec, spec.entries, builder, replace(system, outages=outages), loadings),
         energy_price=energy_price,
         objective=TOTAL_COST if energy_price else spec.objective,
         caps={key: cap for entry in spec.decisions for key, cap in entry.caps(spec.limits).items()},
@@ -104,6 +105,7 @@ def build_problem(
         hides_diameters=hide_diameters,
         waive=folder / spec.waive if isinstance(spec.waive, Source) else spec.waive,
         waiver_tolerance_m=pressure_head_m(spec.waiver_tolerance, network.specific_gravity),
+        verify=spec.verify,
     )
     if problem.waive == "existing":
         problem = waived_to_existing(problem)
@@ -113,6 +115,17 @@ def build_problem(
     return problem
 
 
+def _with_further(
+    spec: ProblemFile, entries: list[LoadingEntry], builder: LoadingBuilder, system: System, ruled: list[Loading]
+) -> System:
+    """`ruled` are its loadings with their rules. Strict verification adds its own after them."""
+    if spec.verify == "as_written":
+        return replace(system, loadings=ruled)
+    day = Loading("", system.network.demand_m3s, system.network.demand_m3s > 0, {})
+    further = with_further_loadings(system, builder.rebuilds(entries), day)
+    return replace(further, loadings=ruled + further.loadings[len(entries) :])
+
+
 def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system: System) -> Day | None:
     network = system.network
     asked = next((entry for entry in spec.loadings if asked_period_s(entry, network)), None)
@@ -120,9 +133,12 @@ def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system:
         return None
     period_s = asked_period_s(asked, network) if asked else network.operation.duration_s or DAY_S
     if cause := why_too_long(period_s, network) or (network.inp.falling_curves and "a volume curve falls with depth"):
-        return Day(period_s, None, str(cause))
+        return Day(period_s, [], str(cause))
     entry = asked or LoadingEntry.model_validate({"name": f"{period_s / HOUR_S:g} h", "period": f"{period_s} s"})
-    return Day(period_s, builder.loading(entry, document.place, always_run=True))
+    loading = builder.loading(entry, document.place, always_run=True)
+    system = System(network.over_time(), system.interventions, [loading])
+    system = _with_further(spec, [entry], builder, system, [with_rules(loading, system)])
+    return Day(period_s, system.loadings, unchecked=system.unchecked)
 
 
 def _energy_price(spec: ProblemFile, document: Document, network: Network) -> float:

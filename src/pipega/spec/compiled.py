@@ -66,9 +66,9 @@ class Day:
     """The period that a result is also run through, when the search follows none."""
 
     period_s: int
-    loading: Loading | None
-
-    why_not: str = ""  # if it cannot be run
+    loadings: list[Loading]  # it, and any further ones; none if it cannot be run
+    why_not: str = ""
+    unchecked: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -85,6 +85,7 @@ class CompiledProblem:
     hides_diameters: bool = False
     waive: str | Source | None = None  # as the problem gave it. All but `unreachable` are in the system already
     waiver_tolerance_m: float = 0.5
+    verify: str = "as_written"
 
     @cached_property
     def pipes(self) -> list[str]:

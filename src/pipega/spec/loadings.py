@@ -52,15 +52,18 @@ class LoadingBuilder:
 
     def every_loading(self) -> list[Loading]:
         loadings: dict[str, Loading] = {}
-        for index, entry in enumerate(self._spec.loadings or [LoadingEntry(name="time 0")]):
+        for index, entry in enumerate(self._spec.entries):
             at = partial(self._document.place, "loadings", index)
             if entry.name in loadings:
                 raise at().error(f"two loadings are named '{entry.name}'")
             loadings[entry.name] = self.loading(entry, at)
         return list(loadings.values())
 
-    def loading(self, entry: LoadingEntry, at: Locate, always_run: bool = False) -> Loading:
-        """With `always_run`, even a period over which nothing varies is run."""
+    def loading(
+        self, entry: LoadingEntry, at: Locate, always_run: bool = False, moved_to_s: int | None = None
+    ) -> Loading:
+        """With `always_run`, even a period over which nothing varies is run. One that is moved to another moment has
+        its limits wherever there is demand at any time."""
         network, operation, count = self._network, self._network.operation, self._network.junction_count
         limits = self._limits(entry)
         period_s, at_s = timing(self._spec, entry, network)
@@ -69,6 +72,7 @@ class LoadingBuilder:
         period_s = asked_period_s(entry, network) if always_run else period_s
         if at_s > 3650 * DAY_S:
             raise at("at").error("the moment is more than the limit of ten years in")
+        at_s, span_s = (at_s, period_s) if moved_to_s is None else (moved_to_s, operation.longest_pattern_s)
         common, own = self._table(read_nodes, limits.nodes), self._table(read_nodes, entry.nodes)
         levels = self._table(read_tanks, limits.tanks)
         set_demand = {j: value * entry.demand_multiplier for j, value in common.get("demand_m3s", {}).items()}
@@ -79,7 +83,7 @@ class LoadingBuilder:
             return _overridden(patterned * entry.demand_multiplier, set_demand)
 
         draws = demand_at(at_s) > 0
-        for time_s in operation.pattern_times_s(period_s)[1:]:
+        for time_s in operation.pattern_times_s(span_s)[1:]:
             draws |= demand_at(time_s) > 0
         limited = draws if limits.junctions == "with_demand" else np.ones(count, dtype=bool)
         lowest, highest = (
@@ -115,7 +119,12 @@ class LoadingBuilder:
             multiplier=entry.demand_multiplier,
             set_demand_m3s=set_demand,
             fires_m3s=fires,
+            is_any_time=entry.is_any_time,
         )
+
+    def rebuilds(self, entries: list[LoadingEntry]) -> list[Callable[[int], Loading]]:
+        """For each, a function that gives its loading from another moment."""
+        return [partial(self.loading, entry, self._document.place, False) for entry in entries]
 
     def _limits(self, entry: LoadingEntry) -> LoadingLimits:
         return self._spec.limits.model_copy(update={k: getattr(entry.limits, k) for k in entry.limits.model_fields_set})

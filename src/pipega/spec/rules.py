@@ -9,18 +9,21 @@ from pipega.metrics.pipes import PRESSURE_RATING
 from pipega.metrics.pressure import FULL_DEMAND, MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
 from pipega.metrics.pumps import LINK_FAULT, PUMP_CURVE
 from pipega.metrics.tanks import TANK_LEVEL, TANK_OVERFLOW, TANK_REFILL
+from pipega.metrics.valves import STILL_M3S, VALVE_DIRECTION, can_add_head
 from pipega.model.constraints import Constraint, Limit
 from pipega.model.loadings import Loading
 from pipega.model.system import System
 from pipega.network.model import Network
 
 DRY_MARGIN_M = 0.01  # above a tank's minimum level, where EPANET shuts its outlets
+STEP_ERROR_M = 0.05  # how much lower a tank may end at a fine step; a full one falls about so far between steps
 
 
 def at_rest(network: Network) -> Loading:
     """Nothing is drawn and tanks are full, so pressures are at their highest, and only the pipes' ratings apply."""
     zero = np.zeros(network.junction_count)
-    return Loading("at rest", zero, zero > 0, {MIN_PRESSURE: Constraint(MIN_PRESSURE, zero - np.inf)}, at_rest=True)
+    no_minimum = {MIN_PRESSURE: Constraint(MIN_PRESSURE, zero - np.inf)}
+    return Loading("at rest", zero, zero > 0, no_minimum, at_rest=True, has_outages=False)
 
 
 def with_rules(loading: Loading, system: System) -> Loading:
@@ -53,12 +56,23 @@ def _rules(loading: Loading, system: System, levels: dict[Limit, Constraint]) ->
     if loading.period_s and (tanks := network.operation.tanks):
         start_m = np.array([tank.initial_head_m for tank in tanks])
         lowest_m = np.minimum([tank.min_head_m + DRY_MARGIN_M for tank in tanks], start_m)
-        for limit, usual_m in ((TANK_LEVEL, lowest_m), (TANK_REFILL, start_m)):
+        # Where a tank stands at the end of a longer run is only where its pump's cycle has come to.
+        refills = loading.derived_from is None or system.loadings[loading.derived_from].period_s == loading.period_s
+        for limit, usual_m in [(TANK_LEVEL, lowest_m)] + [(TANK_REFILL, start_m)] * (refills and not loading.at_s):
             given_m = levels[limit].required if limit in levels else np.full(len(tanks), -np.inf)
-            yield Constraint(limit, np.where(np.isfinite(given_m), given_m, usual_m), is_asked=np.isfinite(given_m))
+            required_m = np.where(np.isfinite(given_m), given_m, usual_m)
+            required_m -= STEP_ERROR_M if loading.step_s and limit == TANK_REFILL else 0.0
+            yield Constraint(limit, required_m, is_asked=np.isfinite(given_m))
         if any(tank.can_overflow for tank in tanks):
             yield _rule(TANK_OVERFLOW, network, 0.0)
     if network.operation.pumps:
         yield _rule(PUMP_CURVE, network, 1.0)
     if not network.is_pipe.all():
         yield _rule(LINK_FAULT, network, 0.0)
+    if loading.is_further:
+        yield from valve_rule(network)
+
+
+def valve_rule(network: Network) -> Iterator[Constraint]:
+    if (valves := can_add_head(network)).any():
+        yield Constraint(VALVE_DIRECTION, np.where(valves, -STILL_M3S, -np.inf), is_asked=False)

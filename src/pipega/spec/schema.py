@@ -21,6 +21,10 @@ from pipega.spec.fields import FileName, Pressure, as_period, as_rate, as_second
 MAX_LOADINGS = 1000
 
 
+def _underscored(word: object) -> object:
+    return word.replace("-", "_") if isinstance(word, str) else word
+
+
 class LoadingLimits(Schema):
     min_pressure: Pressure | None = None
     max_pressure: Pressure | None = None
@@ -57,6 +61,10 @@ class LoadingEntry(Schema):
     @property
     def is_fire(self) -> bool:
         return bool(self.fire_flow or self.hydrants)
+
+    @property
+    def is_any_time(self) -> bool:
+        return self.is_fire and (self.at == "peak" or "at" not in self.model_fields_set)
 
     @model_validator(mode="after")
     def _check_kind(self) -> "LoadingEntry":
@@ -103,6 +111,11 @@ class ProblemFile(Schema):
     energy: Energy | None = None
     waive: Annotated[str | Source | None, PlainValidator(as_waive)] = None
     waiver_tolerance: Annotated[Quantity, measured(PRESSURE_M)] = Quantity(0.5, "m")
+    verify: Annotated[Literal["strict", "as_written"], BeforeValidator(_underscored), Keyword] = "strict"
+
+    @property
+    def entries(self) -> list[LoadingEntry]:
+        return self.loadings or [LoadingEntry(name="time 0")]
 
     @property
     def objective(self) -> Objective:

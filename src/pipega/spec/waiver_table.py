@@ -24,15 +24,17 @@ log = logging.getLogger(__name__)
 
 COLUMNS = ("limit", "element", "loading", "required", "allowed", "existing", "achieved", "unit", "time_h", "cause")
 _READ = ("limit", "element", "loading", "allowed", "unit", "cause")
+_Rows = dict[Case, dict[int, tuple[float, str]]]  # by element: what is allowed, and why
 
 
 def waived_by_table(problem: CompiledProblem, path: Source) -> CompiledProblem:
     """A row takes the place of any waiver that the problem has there already."""
     system, rows = problem.system, _rows(problem.system, path)
     existing, loadings = existing_slacks(problem) if rows else {}, list(system.loadings)
-    for case, by_element in rows.items():
-        constraint = loadings[case.loading].constraints[case.limit]
+    for case in _with_further(system, rows):
+        by_element, constraint = rows.get(case, {}), loadings[case.loading].constraints[case.limit]
         others = (k for k in constraint.waivers if k.outage != case.outage or k.element not in by_element)
+        by_element = _of_the_written(system, rows, case) | by_element
         waivers = [
             Waiver(element, allowed, cause, case.outage, value_in(existing, case, constraint, element))
             for element, (allowed, cause) in by_element.items()
@@ -43,8 +45,23 @@ def waived_by_table(problem: CompiledProblem, path: Source) -> CompiledProblem:
     return replace(problem, system=replace(system, loadings=loadings))
 
 
-def _rows(system: System, path: Source) -> dict[Case, dict[int, tuple[float, str]]]:
-    """By element: what is allowed, and why."""
+def _with_further(system: System, rows: _Rows) -> list[Case]:
+    further = (
+        case._replace(loading=index)
+        for case in rows
+        for index, loading in enumerate(system.loadings)
+        if loading.derived_from == case.loading and case.limit in loading.constraints
+    )
+    return list(dict.fromkeys([*rows, *further]))
+
+
+def _of_the_written(system: System, rows: _Rows, case: Case) -> dict[int, tuple[float, str]]:
+    """A row for a written loading holds in its further ones too, unless they have their own."""
+    written = system.loadings[case.loading].derived_from
+    return {} if written is None else rows.get(case._replace(loading=written), {})
+
+
+def _rows(system: System, path: Source) -> _Rows:
     table = read_table(path, _READ, unused=COLUMNS, may_be_empty=True)
     for column in ("limit", "element", "allowed"):
         table.needs([column])
@@ -55,7 +72,7 @@ def _rows(system: System, path: Source) -> dict[Case, dict[int, tuple[float, str
         _folded(system.scenario_name(scenario)): scenario
         for scenario in (Scenario(k, outage) for k in range(len(system.loadings)) for outage in (None, *system.outages))
     }
-    found: dict[Case, dict[int, tuple[float, str]]] = defaultdict(dict)
+    found: _Rows = defaultdict(dict)
     for row in table.rows:
         limit = _limit(system, row)
         element = ids[limit].find(row.text("element"), row.place)
@@ -99,6 +116,10 @@ def _cases(system: System, named: dict[str, Scenario], limit: Limit, element: in
             hint = suggestion(name, named) or f"; it has {some(loading.name for loading in system.loadings)}"
             raise row.place.error(f"this problem has no loading '{name}'{hint}")
         scenarios, within = [named[_folded(name)]], f" in loading '{name}'"
+        if limit not in system.loadings[index := scenarios[0].loading].constraints:  # as for a transfer
+            scenarios = [
+                scenarios[0]._replace(loading=k) for k, each in enumerate(system.loadings) if each.derived_from == index
+            ]
     constraints = (system.loadings[scenario.loading].constraints.get(limit) for scenario in scenarios)
     cases = [
         Case(scenario.loading, scenario.outage, limit)

@@ -3,14 +3,16 @@ it is not asked to cure what they already suffer in the existing network."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from pipega.engines.epanet.engine import EpanetEngine
-from pipega.metrics.pressure import NEGATIVE_PRESSURE, NO_WATER_M
+from pipega.metrics.pressure import MIN_PRESSURE, NEGATIVE_PRESSURE, NO_WATER_M
 from pipega.metrics.pumps import LINK_FAULT
 from pipega.metrics.tanks import TANK_LEVEL, TANK_OVERFLOW, TANK_REFILL
 from pipega.metrics.worst import Case, LeastSlacks, least_slacks
+from pipega.model import measures as m
 from pipega.model.constraints import Constraint, Waiver
 from pipega.model.loadings import Scenario
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
@@ -55,7 +57,8 @@ def with_standing_waivers(system: System) -> System:
     for index, loading in enumerate(loadings):
         is_operated = loading.period_s or not system.network.is_pipe.all()
         if not loading.at_rest and (is_operated or _spared(system, index).any()):
-            scenarios += [Scenario(index, outage) for outage in (None, *(system.outages if is_operated else ()))]
+            outages = system.outages if is_operated and loading.has_outages else ()
+            scenarios += [Scenario(index, outage) for outage in (None, *outages)]
     least: LeastSlacks = {}
     unsolved: set[tuple[int, int | None]] = set()
     for scenario in scenarios:
@@ -74,7 +77,54 @@ def with_standing_waivers(system: System) -> System:
             return np.where(misses, _ROUNDING_M - slack, 0.0)
         return np.where(misses & (case.limit in (TANK_OVERFLOW, LINK_FAULT)), np.inf, 0.0)
 
-    return with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
+    system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
+    return _as_existing_in_further_runs(system, engine, least, unsolved) if is_real and system.interventions else system
+
+
+def _as_existing_in_further_runs(
+    system: System, engine: EpanetEngine, least: LeastSlacks, unsolved: set[tuple[int, int | None]]
+) -> System:
+    """A limit that the existing network meets as written, but misses in a longer or finer run, is waived in that run.
+
+    Sizes in a file may be no more than a guess. So, unless they are a sound network's and may be kept, what the
+    largest pipes would cure is not waived.
+    """
+
+    def misses(case: Case, slacks: LeastSlacks) -> np.ndarray:
+        constraint = system.loadings[case.loading].constraints[case.limit]
+        return slacks[case].slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight
+
+    @cache
+    def of_largest(scenario: Scenario) -> LeastSlacks:
+        return least_slacks(runs_of(engine, system.pipes_of(largest_design(system)), scenario))
+
+    written = [case for case in least if not system.loadings[case.loading].is_further]
+    is_kept = system.has_defaults and not any(misses(case, least).any() for case in written)
+
+    def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+        loading = system.loadings[case.loading]
+        as_written = case._replace(loading=loading.derived_from or 0)
+        if not (loading.is_further and loading.period_s and as_written in least):
+            return np.zeros(len(slack))
+        waived = misses(case, least) & ~misses(as_written, least)
+        if waived.any() and not is_kept:
+            waived &= misses(case, of_largest(Scenario(case.loading, case.outage)))
+        past = np.where(waived, _ROUNDING_M / case.limit.weight - slack, 0.0)
+        if case.limit in (MIN_PRESSURE, NEGATIVE_PRESSURE):  # a negative pressure means nothing in EPANET
+            past[waived & (constraint.required - past < system.network.elevation_m)] = np.inf
+        return past
+
+    system = with_waivers(system, least, leeway, AS_EXISTING, least)
+    halted = [
+        loading
+        for index, loading in enumerate(system.loadings)
+        if loading.period_s and loading.is_further
+        if (index, None) in unsolved and (loading.derived_from, None) not in unsolved
+    ]
+    notes = (f"'{each.name}' was NOT checked, since EPANET cannot solve the existing network in it." for each in halted)
+    return replace(
+        system, loadings=[k for k in system.loadings if k not in halted], unchecked=(*system.unchecked, *notes)
+    )
 
 
 def _spared(system: System, loading: int) -> np.ndarray:

@@ -29,7 +29,7 @@ class Worst:
 
     slack: np.ndarray
     value: np.ndarray
-    scenario: np.ndarray  # a place in `System.scenarios`
+    scenario: np.ndarray  # a place in `System.all_scenarios`
     time_s: np.ndarray  # NaN in a steady state
 
 
@@ -51,7 +51,7 @@ class Assessment:
     worst: dict[tuple[int, Limit], Worst] = field(default_factory=dict)  # by loading and limit
     least_slacks: LeastSlacks = field(default_factory=dict)  # before any waiver
     lowest_head_m: dict[int, np.ndarray] = field(default_factory=dict)  # by loading, with no outage
-    periods: dict[int, SimulationResults] = field(default_factory=dict)  # likewise
+    periods: dict[int, SimulationResults] = field(default_factory=dict)  # likewise; at the file's step
     fires: list[Fire] = field(default_factory=list)
     failing: list[Scenario] = field(default_factory=list)
     unsolved: list[str] = field(default_factory=list)
@@ -60,7 +60,8 @@ class Assessment:
         self.system, self._seen = self.engine.system, 0
         self.warnings = Warnings(self.system)
         self.least_head_m = np.full(self.system.network.junction_count, np.inf)  # in any scenario
-        progress.report(f"0 of {(total := len(self.system.scenarios)):,} scenarios", 0)
+        progress.report(f"0 of {(total := len(self.system.all_scenarios)):,} scenarios", 0)
+        self.highest_head_m = -self.least_head_m
         for results in self.engine.each_group(self.design):
             if not self._seen:
                 self.first_head_m = results.junction_head_m[0].copy()
@@ -83,11 +84,12 @@ class Assessment:
         heads = results.junction_head_m
         self._keep_worst(results, HEAD, heads)
         self.least_head_m = np.minimum(self.least_head_m, heads.min(axis=0))
+        self.highest_head_m = np.maximum(self.highest_head_m, heads.max(axis=0))
         whole = [row for row, scenario in enumerate(scenarios) if scenario.outage is None]
         if whole:
             lowest = (heads if is_period else heads[whole]).min(axis=0)
             self.lowest_head_m[loading] = np.minimum(self.lowest_head_m.get(loading, lowest), lowest)
-            if is_period:
+            if is_period and not results.loading.step_s:
                 self.periods[loading] = results
         for row in whole:
             if (hydrant := scenarios[row].hydrant) is not None:
@@ -109,7 +111,7 @@ class Assessment:
             slack[rows, elements],
             limit.metric.values(results)[rows, elements].astype(float),
             self._seen + rows * (results.time_s is None),
-            np.full(len(rows), np.nan) if results.time_s is None else results.time_s[rows],
+            results.when_s[rows],
         )
         kept = self.worst.setdefault((results.scenarios[0].loading, limit), found)
         worse = found.slack < kept.slack
@@ -151,14 +153,16 @@ class Assessment:
         network, found = self.system.network, []
         for element in np.argsort(worst.slack, kind="stable")[:count].tolist():
             if np.isfinite(worst.slack[element]):
-                when = moment_name(self.system, self.system.scenarios[worst.scenario[element]], worst.time_s[element])
+                when = moment_name(
+                    self.system, self.system.all_scenarios[worst.scenario[element]], worst.time_s[element]
+                )
                 found.append(margin_of(network, limit, when, element, worst.value[element], worst.slack[element]))
         return found
 
     def when_lowest(self, junction: int) -> str:
         worst = self.least(HEAD)
         assert worst
-        return moment_name(self.system, self.system.scenarios[worst.scenario[junction]], worst.time_s[junction])
+        return moment_name(self.system, self.system.all_scenarios[worst.scenario[junction]], worst.time_s[junction])
 
     def violations(self) -> list[Margin]:
         """Each broken limit at each element, worst first within each limit."""

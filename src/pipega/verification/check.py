@@ -8,21 +8,19 @@ from typing import Any
 import numpy as np
 
 from pipega.engines.epanet.engine import EpanetEngine
-from pipega.model.loadings import HOUR_S, Loading, clock
+from pipega.metrics.pressure import MAX_PRESSURE
+from pipega.model.constraints import Constraint
+from pipega.model.loadings import HOUR_S, Loading, clock, hours
+from pipega.model.results import SimulationResults
 from pipega.network.toolkit import EPANET_VERSION
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
-from pipega.spec.variants import repeated, through_the_day
+from pipega.spec.rules import at_rest
+from pipega.spec.variants import through_the_day
 from pipega.verification.assessment import Assessment
 from pipega.verification.findings import Finding
-from pipega.verification.waivers import UsedWaiver, used_waivers, with_causes
-
-REPEATS = 3
-
-
-def hours(time_s: float) -> str:
-    return f"{time_s / HOUR_S:.4g} h"
+from pipega.verification.waivers import UsedWaiver, used_waivers, waiver_sentences, with_causes
 
 
 class Verification:
@@ -43,6 +41,7 @@ class Verification:
         return design_inp(self.problem, self.design)
 
     def _assess(self, problem: CompiledProblem) -> Assessment:
+        """EPANET on `inp`, under the loadings of this problem or of a variant of it."""
         system = problem.reference.system
         return Assessment(problem, self.design, EpanetEngine(system, True, (self.inp, system.pipes_of(self.design))))
 
@@ -74,13 +73,25 @@ class Verification:
     def holds_through_period(self) -> bool | None:
         if not (run := self.over_time):
             return None
-        return not any(run.system.loadings[scenario.loading].period_s for scenario in run.failing)
+        failing = (run.system.loadings[scenario.loading] for scenario in run.failing)
+        return not any(loading.period_s and not loading.is_further for loading in failing)
 
     @cached_property
-    def run_on(self) -> Assessment | None:
-        """The first period, `REPEATS` times in a row."""
-        longer = self.over_time and repeated(self.over_time.problem, REPEATS)
-        return self._assess(longer) if longer else None
+    def at_rest(self) -> Assessment | None:
+        """With no demand and any tanks full, against the maximum pressures alone, if there are any."""
+        system = self.problem.system
+        if MAX_PRESSURE not in system.limits:
+            return None
+        highest_m = np.min([system.bound(MAX_PRESSURE, loading) for loading in system.written], axis=0)
+        rest = at_rest(system.network).with_constraints([Constraint(MAX_PRESSURE, highest_m)])
+        return self._assess(replace(self.problem, system=replace(system, loadings=[rest], caps={})))
+
+    @property
+    def longer_run(self) -> SimulationResults | None:
+        """The first period, run on as strict verification does, at the file's step."""
+        runs = list(self.over_time.periods.values()) if self.over_time else []
+        further = (run for run in runs if run.loading.derived_from == runs[0].scenarios[0].loading)
+        return next((run for run in further if run.loading.period_s > runs[0].loading.period_s), None)
 
     @cached_property
     def existing(self) -> "Verification | None":
@@ -125,12 +136,16 @@ class Verification:
     @property
     def confirmed(self) -> bool:
         """It meets every limit, for as long as it was run, and EPANET has no objection."""
-        return self.in_epanet.feasible and self.holds_through_period is not False and not self.warnings
+        return self.in_epanet.feasible and (not self.day or self.day.feasible) and not self.warnings
 
     @cached_property
     def waivers(self) -> list[UsedWaiver]:
         """Those that the design relies on."""
         return with_causes(used_waivers(self.own, self.proposed.system if self.proposed else None), self.findings)
+
+    def eased_limits(self) -> list[str]:
+        """The waivers in sentences, and any that the run through the day relies on."""
+        return waiver_sentences(self.waivers + (used_waivers(self.day) if self.day else []))
 
     def with_waivers(self) -> str:
         count = len(self.waivers)
@@ -144,8 +159,9 @@ class Verification:
         if not self.in_epanet.feasible:
             with_its_own = ", with its own constants," * self.has_own_constants
             return f"EPANET{with_its_own} finds the design infeasible."
-        if self.problem.day and self.holds_through_period is False:
-            period = hours(self.problem.day.period_s)
+        if self.day and not self.day.feasible:
+            failed = self.day.system.loadings[self.day.failing[0].loading] if self.day.failing else None
+            period = f"'{failed.name}'" if failed and failed.is_further else hours(self.day.system.loadings[0].period_s)
             return (
                 f"The design meets the limits as they were set{self.with_waivers()}, but it does NOT hold through"
                 f" {period} in EPANET."
@@ -155,14 +171,24 @@ class Verification:
     def checked(self) -> str:
         """What it covers, and what it does not."""
         system, day = self.problem.system, self.problem.day
-        parts = [_described(loading) for loading in system.loadings[:6]]
-        parts += [f"{len(system.loadings) - 6:,} more loadings"] * (len(system.loadings) > 6)
+        parts = [_described(loading) for loading in system.written[:6]]
+        parts += [f"{len(system.written) - 6:,} more loadings"] * (len(system.written) > 6)
         text = "Checked: " + "; ".join(parts)
         if system.outages:
             text += f"; each with {len(system.outages):,} burst{'s' * (len(system.outages) > 1)} in turn"
-        if day and day.loading:
+        if day and day.loadings:
             text += f"; then every step of {hours(day.period_s)}, with the file's own demands"
-        if system.network.operation.has_rules and any(loading.at_s for loading in system.loadings):
+        if further := [each for each in (*system.loadings, *(day.loadings if day else ())) if each.is_further]:
+            names = [
+                each.name + f" (at up to {each.most_moments} moments)" * bool(each.most_moments) for each in further
+            ]
+            text += ". Also, strictly: " + "; ".join(names[:6] + [f"{len(names) - 6:,} more"] * (len(names) > 6))
+        if self.problem.verify == "as_written" and system.network.operation.varies:
+            text += ". Only these were run, as they are written"
+        followed = {each.derived_from for each in further if each.follows}
+        if system.network.operation.has_rules and any(
+            k.at_s and i not in followed for i, k in enumerate(system.written)
+        ):
             text += ". [RULES] do NOT act in a steady state, so what they switch is as at time 0"
         text += f". It was NOT run through the day, since {day.why_not}" if day and day.why_not else ""
         return f"{text}. EPANET's version is {EPANET_VERSION}."
@@ -179,6 +205,9 @@ class Verification:
             "total_cost": self.total_cost,
             "epanet_version": EPANET_VERSION,
             "epanet_warnings": self.warnings,
+            "verdict": self.headline(),
+            "confirmed": self.confirmed,
+            "verify": self.problem.verify,
             "checked": self.checked(),
             "waivers": len(self.waivers),
         }

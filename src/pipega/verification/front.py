@@ -3,6 +3,7 @@
 from collections import Counter
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from pipega.optimizers.pareto.pareto import knee, thinned, undominated
 from pipega.optimizers.pareto.rounds import CHECKING_S, FrontRun
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
+from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification
 from pipega.verification.outages import FEWEST_TRIED, outage_s, pipes_on_loops
 
@@ -71,6 +73,15 @@ class Front:
         columns = {"design": np.arange(1, len(self) + 1), "cost": self.cost, "resilience": self.resilience}
         return columns | ({"total_cost": self.total_cost} if self.problem.system.energy_price else {})
 
+    @cached_property
+    def cheapest(self) -> Verification:
+        return Verification(self.problem, self.choices[0])
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Those of the cheapest design. A design that is picked gets its own."""
+        return cautions(self.cheapest, None) if len(self) else []
+
     def record(self) -> dict[str, Any]:
         """What front.json says of it."""
         return {
@@ -81,6 +92,8 @@ class Front:
             "cost": self.cost.tolist(),
             "resilience": self.resilience.tolist(),
             "confirmed": [check.confirmed for check in self.checks],
+            "verify": self.problem.verify,
+            "cautions": self.cautions,
             "choices": self.choices.tolist(),
         }
 
@@ -99,9 +112,10 @@ def _is_plain(problem: CompiledProblem) -> bool:
 
 def most_designs(problem: CompiledProblem, effort_s: float) -> int:
     """As many as can be checked with this effort."""
-    network, each_s = problem.system.network, 3 * problem.reference.evaluation_s()
+    network, each_s = problem.system.network, 3 * problem.reference.evaluation_s(problem.system.all_scenarios)
     if not _is_plain(problem):
-        steps = problem.day.period_s // network.operation.step_s if problem.day else 0
+        runs = problem.day.loadings if problem.day else []
+        steps = sum(run.period_s // (run.step_s or network.operation.step_s) for run in runs)
         each_s += len(network.links) * (_OPENING_LINK_S + 3e-6 * steps) + 2e-3
     each_s += min(FEWEST_TRIED, len(pipes_on_loops(problem))) * outage_s(problem)
     affordable = min(effort_s / each_s, _MOST_VALUES / (len(network.links) + len(network.nodes)))

@@ -3,8 +3,6 @@
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-import numpy as np
-
 from pipega.metrics.tanks import TANK_LEVEL
 from pipega.model import measures as m
 from pipega.model.constraints import Limit
@@ -31,7 +29,7 @@ def harm_in(results: SimulationResults, row: int | None = None, but: Collection[
         moment, element = divmod(int(slack.argmin()), slack.shape[1])
         if (slack_m := slack[moment, element] * limit.weight) < -m.TOLERANCE_M:
             is_steady = results.time_s is None
-            time_s = np.nan if results.time_s is None else results.time_s[moment]
+            time_s = results.when_s[rows if is_steady else slice(None)][moment]
             when = moment_name(system, results.scenarios[rows][moment * is_steady], time_s)
             what = f"{limit.name.replace('_', ' ')} at {element_name(system.network, limit, element)}"
             # A tank that runs dry takes pressures with it, and is the cause.

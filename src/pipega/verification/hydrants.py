@@ -10,7 +10,7 @@ from pipega.metrics.pipes import MIN_VELOCITY, PRESSURE_RATING
 from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
-from pipega.verification.assessment import Assessment
+from pipega.verification.assessment import Assessment, Fire
 from pipega.verification.harm import harm_in
 
 _ACCURACY = 0.002
@@ -37,7 +37,7 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
 
 def available_flows_m3s(assessment: Assessment) -> Iterator[tuple[Scenario, Available]]:
     """The most that each hydrant can draw within the limits. Those with the least margin come first."""
-    fires, done = sorted(assessment.fires, key=lambda fire: (fire.holds, fire.margin_m)), 0
+    fires, done = sorted(_worst_fires(assessment).values(), key=lambda fire: (fire.holds, fire.margin_m)), 0
     while scenarios := [fire.scenario for fire in fires[done : done + max(_FEWEST_AT_ONCE, done // 4)]]:
         progress.report(f"{done:,} of {len(fires):,}", done / len(fires))
         within, beyond = _by_false_position(assessment, scenarios)
@@ -94,6 +94,16 @@ def _root(first: np.ndarray, at_first: np.ndarray, second: np.ndarray, at_second
     return (first**_POWER + (second**_POWER - first**_POWER) * at_first / (at_first - at_second)) ** (1 / _POWER)
 
 
+def _worst_fires(assessment: Assessment) -> dict[tuple[int, int | None], Fire]:
+    """By written loading and hydrant: its fire there, or in a further loading if that is worse."""
+    worst: dict[tuple[int, int | None], Fire] = {}
+    for fire in assessment.fires:
+        written = assessment.system.loadings[fire.scenario.loading].derived_from
+        key = (fire.scenario.loading if written is None else written, fire.scenario.hydrant)
+        worst[key] = min(worst.get(key, fire), fire, key=lambda each: (each.holds, round(each.margin_m, 4)))
+    return worst
+
+
 def fire_rows(assessment: Assessment, available: dict[Scenario, Available]) -> list[dict[str, Any]]:
     """A row for each hydrant of each fire loading, in the network's units."""
     if not assessment.fires:
@@ -113,8 +123,8 @@ def fire_rows(assessment: Assessment, available: dict[Scenario, Available]) -> l
             ),
             f"fire_flow_{units.flow}": in_units(fire.scenario.fire_m3s),
             "holds": fire.holds,
-            "loading": assessment.system.loadings[fire.scenario.loading].name,
+            "loading": assessment.system.loadings[written].name,
             "limited_by": found.limited_by if found else "",
         }
-        for fire in assessment.fires
+        for (written, _), fire in _worst_fires(assessment).items()
     ]

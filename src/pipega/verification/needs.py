@@ -18,5 +18,7 @@ def needs(problem: CompiledProblem, design: np.ndarray) -> Iterator[tuple[int, s
             progress.report(f"{done:,} of {len(chosen):,}", done / len(chosen))
             without = design.copy()
             without[decision] = default
-            harm = worst_harm(problem.solver.each_group(without))
+            harm = worst_harm(problem.solver.each_group(without, system.scenarios))
+            if not harm and (further := system.all_scenarios[len(system.scenarios) :]):
+                harm = worst_harm(problem.solver.each_group(without, further))
             yield decision, f"{harm.what} ({harm.when})" if harm else "saves pumping" * bool(system.energy_price)

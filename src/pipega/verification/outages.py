@@ -10,6 +10,7 @@ from pipega.engines.choosing import choose_engine
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.variants import as_written
 
 FEWEST_TRIED = 30
 _GRACE_S = 0.3
@@ -25,7 +26,7 @@ class Survival:
 
 def _loadings(problem: CompiledProblem) -> list[int]:
     """A burst during a fire is not asked for. If there are only fires, their other demands serve."""
-    drawn = [index for index, loading in enumerate(problem.system.loadings) if not loading.at_rest]
+    drawn = [index for index, loading in enumerate(problem.system.written) if not loading.at_rest]
     return [index for index in drawn if not problem.system.loadings[index].fires_m3s] or drawn
 
 
@@ -42,6 +43,7 @@ def outage_s(problem: CompiledProblem) -> float:
 
 def survival(problem: CompiledProblem, designs: np.ndarray, effort_s: float) -> Survival:
     """Where all bursts would take more effort than this, the same random sample is tried in every design."""
+    problem = as_written(problem)
     network, on_loops = problem.system.network, np.array(pipes_on_loops(problem), dtype=np.int64)
     affordable = max(FEWEST_TRIED, int(effort_s / (len(designs) * outage_s(problem))))
     sample = np.random.default_rng(0).permutation(on_loops)[:affordable].tolist()

@@ -15,7 +15,7 @@ from pipega.spec.compiled import CompiledProblem
 def reanalyse(problem: CompiledProblem, designs: np.ndarray, with_heads: bool = False) -> list[dict[str, Any]]:
     """A record for each design. Heads and margins are in the network's unit, and None if it is unsolved."""
     system, unit = problem.system, problem.length_m
-    at_once = 1 + VALUES_AT_ONCE // (len(system.scenarios) * len(system.network.links))
+    at_once = 1 + VALUES_AT_ONCE // (len(system.all_scenarios) * len(system.network.links))
     records = []
     for first in range(0, len(designs), at_once):
         part = np.ascontiguousarray(designs[first : first + at_once])
@@ -42,7 +42,7 @@ def reanalyse(problem: CompiledProblem, designs: np.ndarray, with_heads: bool = 
 
 def _solved(problem: CompiledProblem, engine: Engine, designs: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The measures, and the least margin of pressure by [design, scenario]."""
-    scenarios, most = problem.system.scenarios, 1 + VALUES_AT_ONCE // len(problem.system.network.links)
+    scenarios, most = problem.system.all_scenarios, 1 + VALUES_AT_ONCE // len(problem.system.network.links)
     measures, margins = [], []
     for first in range(0, len(scenarios), most):
         part, state = engine.simulate(designs, scenarios[first : first + most])

@@ -18,7 +18,7 @@ _MOST_WARNINGS = 50
 
 def when_of(results: SimulationResults, row: int) -> str:
     if results.time_s is None:
-        return moment_name(results.system, results.scenarios[row], np.nan)
+        return moment_name(results.system, results.scenarios[row], results.when_s[row])
     return moment_name(results.system, results.scenarios[0], results.time_s[row])
 
 
@@ -69,7 +69,7 @@ class Warnings:
             self._note(f"Tank {network.node_ids[node]} overflows", results, spills)
 
     def _note(self, what: str, results: SimulationResults, where: np.ndarray) -> None:
-        if where.any():
+        if where.any() and not (results.loading.is_further and what in self._seen):
             first, count = self._seen.get(what) or (when_of(results, int(where.argmax())), 0)
             self._seen[what] = (first, count + int(where.sum()))
 

@@ -12,13 +12,14 @@ import numpy as np
 from pipega import progress
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
-from pipega.engines.epanet.model import Model
+from pipega.engines.epanet.model import Model, Moment
+from pipega.engines.epanet.moments import reached_moments
 from pipega.engines.epanet.running import Recorder, is_fatal, run_period, solve_as_written, solve_closely
 from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
 from pipega.model import measures as m
 from pipega.model.capabilities import Capability
-from pipega.model.loadings import Scenario
+from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
@@ -36,7 +37,8 @@ _THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time wait
 _LINK_S, _CALL_S = 1e-6, 1e-4  # to solve one link in one state; and for each scenario
 _LARGE_NETWORK_LINKS = 10_000  # past this, the factorisation makes each link slower
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
-_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning")
+_USUAL_MOMENTS = 10  # that are tried for a fire, where more are allowed
+_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning", "moment_s")
 
 
 class EpanetEngine(Engine):
@@ -53,8 +55,13 @@ class EpanetEngine(Engine):
 
     def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
         system, links, scenarios = self.system, len(self.system.network.links), scenarios or self.system.scenarios
-        states = sum(1 + _LATER_STEP * (system.steps(scenario) - 1) for scenario in scenarios)
-        return _LINK_S * (links + 30) * states * (1 + links / _LARGE_NETWORK_LINKS) + _CALL_S * len(scenarios)
+        solves = [min(system.loadings[scenario.loading].most_moments, _USUAL_MOMENTS) or 1 for scenario in scenarios]
+        states = sum(
+            count + _LATER_STEP * (system.steps(each) - 1) for count, each in zip(solves, scenarios, strict=True)
+        )
+        for followed in filter(None, (system.loadings[index].follows for index in {k.loading for k in scenarios})):
+            states += followed.period_s / system.network.operation.step_s
+        return _LINK_S * (links + 30) * states * (1 + links / _LARGE_NETWORK_LINKS) + _CALL_S * sum(solves)
 
     @property
     def extra_s(self) -> float:
@@ -70,12 +77,15 @@ class EpanetEngine(Engine):
         return linearise
 
     def _model(self, index: int) -> Model:
-        loading, models = self.system.loadings[index], vars(self._own)
-        is_apart = loading.period_s or (loading.at_rest and self.system.network.operation.tanks)
-        key = str(index if is_apart else "steady")
-        if key not in models:
-            models[key] = Model(self.system, loading if is_apart else None, self._written)
-        return models[key]
+        loading = self.system.loadings[index]
+        is_apart = loading.period_s or loading.follows or (loading.at_rest and self.system.network.operation.tanks)
+        return self._model_of(loading if is_apart else None)
+
+    def _model_of(self, own: Loading | None) -> Model:
+        models = vars(self._own).setdefault("models", {})
+        if own not in models:
+            models[own] = Model(self.system, own, self._written)
+        return models[own]
 
     def _each(self, function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
         if len(self.system.network.links) < _THREADS_FROM_LINKS:
@@ -113,11 +123,28 @@ class EpanetEngine(Engine):
         """Any state of the links, in one group of `by_loading`."""
         if self._is_period(group):
             return self._period(pipes, group[0])
+        if self.system.loadings[group[0].loading].follows:
+            return self._at_worst(pipes, group)
+        return self._spread(pipes, group)
+
+    def _at_worst(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        """Each scenario at whichever moment of the period that it follows leaves it the least slack."""
+        loading = self.system.loadings[group[0].loading]
+        if not (moments := reached_moments(self._model_of(loading.follows), loading, pipes)):
+            results = self._spread(pipes, group)
+            results.status[:] = m.UNCONVERGED
+            return results
+        runs = [self._spread(pipes, group, moment) for moment in moments]
+        least = [np.where(run.status == m.SOLVED, in_metres(run.slacks).min(axis=1), -np.inf) for run in runs]
+        worst = np.argmin(least, axis=0), np.arange(len(group))
+        return _merged(runs, lambda arrays: np.stack(arrays)[worst], other_runs=tuple(runs) * self._thorough)
+
+    def _spread(self, pipes: Pipes, group: Sequence[Scenario], moment: Moment | None = None) -> SimulationResults:
         if len(group) < 4 or len(self.system.network.links) < _THREADS_FROM_LINKS:
-            return self._steady(pipes, group)
+            return self._steady(pipes, moment, group)
         size = -(-len(group) // thread_count())
         pieces = [group[first : first + size] for first in range(0, len(group), size)]
-        return _merged(in_threads(partial(self._steady, pipes), pieces), np.concatenate, scenarios=group)
+        return _merged(in_threads(partial(self._steady, pipes, moment), pieces), np.concatenate, scenarios=group)
 
     def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
@@ -129,7 +156,7 @@ class EpanetEngine(Engine):
         with self._counting:
             self._extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
         yield first
-        if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE:
+        if first.solved and model.own_options[EN.EN_ACCURACY] > _FINEST_IN_A_FILE and not first.loading.step_s:
             finer = run_period(model, scenario, pipes, most_steps, _FINEST_IN_A_FILE)
             if finer.solved:
                 yield finer
@@ -145,19 +172,24 @@ class EpanetEngine(Engine):
             return next(filter(_breaks_a_limit, first.other_runs), first)
         return first
 
-    def _steady(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
-        model = self._model(group[0].loading)
+    def _steady(self, pipes: Pipes, moment: Moment | None, group: Sequence[Scenario]) -> SimulationResults:
+        model, loading = self._model(group[0].loading), self.system.loadings[group[0].loading]
+        at_s = moment.time_s if moment else loading.at_s
+        demand_m3s = loading.demand_at(self.system.network, at_s) if moment else loading.demand_m3s
         recorder, codes, draws = Recorder(model, len(group)), [], []
         for scenario in group:
             progress.checkpoint()
             model.set_pipes(pipes, scenario.outage)
-            draws.append(model.set_moment(scenario) != 0)
+            if moment:
+                model.set_state(moment)
+            draws.append(model.set_moment(scenario, at_s, demand_m3s) != 0)
             as_written = self._thorough and scenario.outage is None and scenario.hydrant is None
-            first = solve_as_written(model) if as_written and not self.system.loadings[scenario.loading].at_rest else 0
+            first = solve_as_written(model) if as_written and not loading.at_rest else 0
             code = solve_closely(model, _THOROUGH if self._thorough else _FOR_SEARCH)
             codes.append(first if is_fatal(first) else code)
             recorder.record()
         results = recorder.results(group, pipes, [m.UNCONVERGED if is_fatal(c) else m.SOLVED for c in codes], codes)
+        results.moment_s = np.full(len(group), float(at_s)) if moment else None
         for row, scenario in enumerate(group):
             # A pump or valve that shuts of itself may isolate a junction, as long as nothing is drawn there.
             stranded = draws[row] & ~self._reached(pipes.is_open & (results.link_state[row] >= OPEN), either_way=True)

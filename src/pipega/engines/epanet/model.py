@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,11 +16,20 @@ from pipega.network.patching import alias, with_every_duplicate
 from pipega.network.toolkit import EN, Project
 
 _NO_SETTING = -1e10
-_NEARLY_FULL = 1e-6  # full to EPANET, yet never rounded to above the top
+_INSIDE = 1e-6  # a level that is read from the library may round to outside a tank's range when it is set again
+
+
+class Moment(NamedTuple):
+    """The state that a period has reached."""
+
+    time_s: int
+    tank_head_m: np.ndarray
+    is_open: np.ndarray  # by switched link
+    setting: np.ndarray  # as the library holds it; 0 if there is none
 
 
 class Model:
-    """It serves one period, the state at rest, or all other loadings. It sets only what differs from what it holds."""
+    """It serves a loading of its `own`, or all plain steady ones. It sets only what differs from what it holds."""
 
     def __init__(self, system: System, own: Loading | None, written: tuple[bytes, Pipes] | None = None) -> None:
         """`written` is a file to open in place of the clean copy, with the design that it already holds."""
@@ -49,13 +59,73 @@ class Model:
             [project.link_values(key)[self.index - 1] for key in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)]
         )
         self._demand_m3s, self._is_flat, self._at_s = network.demand_m3s, False, 0
+        self._commands: list[tuple[int, int, float]] = []
         project.call("settimeparam", EN.EN_DURATION, own.period_s if own else 0)
         if own and own.period_s:
             self._set_period_demands(own)
-        for tank in network.operation.tanks if own and own.at_rest else ():
-            top = project.call("getnodevalue", tank.node + 1, EN.EN_MAXLEVEL)
-            if top - project.call("getnodevalue", tank.node + 1, EN.EN_TANKLEVEL) > _NEARLY_FULL:
-                project.call("setnodevalue", tank.node + 1, EN.EN_TANKLEVEL, top - _NEARLY_FULL)
+            project.call("settimeparam", EN.EN_PATTERNSTART, network.operation.pattern_start_s + own.at_s)
+            if own.step_s:
+                project.call("settimeparam", EN.EN_HYDSTEP, own.step_s)
+        if own and own.at_rest:
+            # A pump that lifts straight into a full tank has no solution in EPANET, so that tank is left filling.
+            is_pumped = np.isin(network.tank_nodes, network.ends[1, network.pump_links])
+            self._set_levels(np.array([tank.max_head_m for tank in network.operation.tanks]) - 1e-4 * is_pumped)
+        if own and own.follows:
+            self._set_controls_aside()
+
+    @cached_property
+    def switched(self) -> np.ndarray:
+        """The links whose status or setting can change in a period, other than of themselves."""
+        links = enumerate(self.system.network.links)
+        found = [k for k, link in links if link.kind == "pump" or (link.operators and link.kind != "check valve")]
+        return np.array([link for link in found if self.index[link]], dtype=np.int64)
+
+    def _set_controls_aside(self) -> None:
+        """A moment brings the state that they have left. Those on a junction's pressure still answer to a fire."""
+        project, network = self.project, self.system.network
+        for number in range(1, project.call("getcount", EN.EN_CONTROLCOUNT) + 1):
+            if not 0 < project.call("getcontrol", number)[3] <= network.junction_count:
+                project.call("setcontrolenabled", number, 0)
+        for index in self.index[network.pump_links].tolist():
+            project.call("setlinkvalue", index, EN.EN_LINKPATTERN, 0.0)
+
+    @cached_property
+    def _level_ranges(self) -> list[tuple[float, float]]:
+        """Each tank's range is drawn in a little, so that a level set at either end is exactly full or empty."""
+        call, ranges = self.project.call, []
+        for node in (self.system.network.tank_nodes + 1).tolist():
+            low, high = (call("getnodevalue", node, key) for key in (EN.EN_MINLEVEL, EN.EN_MAXLEVEL))
+            inside = _INSIDE * (high - low > 4 * _INSIDE)
+            ranges.append((low + inside, high - inside))
+            if inside:
+                call("setnodevalue", node, EN.EN_TANKLEVEL, (low + high) / 2)
+                call("setnodevalue", node, EN.EN_MINLEVEL, low + inside)
+                call("setnodevalue", node, EN.EN_MAXLEVEL, high - inside)
+        return ranges
+
+    def _set_levels(self, head_m: np.ndarray) -> None:
+        network = self.system.network
+        levels = (head_m - network.ground_level_m[network.tank_nodes]) / network.units.length_m
+        for node, level, (low, high) in zip(network.tank_nodes, levels.tolist(), self._level_ranges, strict=True):
+            if high - low > _INSIDE:
+                self.project.call("setnodevalue", int(node) + 1, EN.EN_TANKLEVEL, min(max(level, low), high))
+
+    def set_state(self, moment: Moment) -> None:
+        """After `set_pipes`, since a pipe that is out of service stays so."""
+        self._set_levels(moment.tank_head_m)
+        self._commands = []
+        for link, is_open, setting in zip(self.switched.tolist(), moment.is_open, moment.setting.tolist(), strict=True):
+            each = self.system.network.links[link]
+            if setting and each.valve_type != "GPV" and (is_open or each.kind != "pump"):
+                self._commands.append((int(self.index[link]), EN.EN_SETTING, setting))
+            elif self._held.is_open[link]:
+                self._commands.append((int(self.index[link]), EN.EN_STATUS, float(is_open)))
+
+    def start(self) -> None:
+        """From fresh flows, so that earlier solves leave no trace."""
+        self.project.call("initH", EN.EN_INITFLOW)
+        for command in self._commands:
+            self.project.call("setlinkvalue", *command)
 
     def _use_true_power(self, names: list[bytes]) -> None:
         """As the clean copy does, for a pump rated in kW."""
@@ -140,24 +210,24 @@ class Model:
                     )
         return orders  # type: ignore[return-value]
 
-    def set_moment(self, scenario: Scenario) -> np.ndarray:
-        """Set the demands and the patterns' time of a steady scenario, and give the demands."""
+    def set_moment(self, scenario: Scenario, at_s: int, demand_m3s: np.ndarray) -> np.ndarray:
+        """Set the patterns' time and the demands of a steady scenario, and give the demands with any fire."""
         project, network, loading = self.project, self.system.network, self.system.loadings[scenario.loading]
-        demand_m3s = loading.demand_m3s
         if scenario.hydrant is not None:
             demand_m3s = demand_m3s.copy()
             demand_m3s[scenario.hydrant] += scenario.fire_m3s
         changed = np.flatnonzero(demand_m3s != self._demand_m3s)
-        if not self._is_flat and (len(changed) or loading.at_s):
+        if not self._is_flat and (len(changed) or at_s):
             project.call("setoption", EN.EN_DEMANDMULT, 1.0)
             self._clear_demands(range(network.junction_count))
             self._is_flat, changed = True, np.flatnonzero(demand_m3s)
         for junction, demand in zip(changed.tolist(), demand_m3s[changed].tolist(), strict=True):
             project.call("setbasedemand", junction + 1, 1, demand / network.units.flow_m3s)
-        if loading.at_s != self._at_s:
-            project.call("settimeparam", EN.EN_PATTERNSTART, network.operation.pattern_start_s + loading.at_s)
-            self._set_timers(loading.at_s)
-        self._demand_m3s, self._at_s = demand_m3s, loading.at_s
+        if at_s != self._at_s:
+            project.call("settimeparam", EN.EN_PATTERNSTART, network.operation.pattern_start_s + at_s)
+            if not loading.follows:
+                self._set_timers(at_s)
+        self._demand_m3s, self._at_s = demand_m3s, at_s
         return demand_m3s
 
     def _set_timers(self, at_s: int) -> None:

@@ -84,7 +84,7 @@ def solve_as_written(model: Model) -> int:
 
 
 def _solve(model: Model) -> int:
-    model.project.call("initH", EN.EN_INITFLOW)  # from fresh flows, so that earlier solves leave no trace
+    model.start()
     return LIBRARY.EN_runH(model.project.handle, ctypes.byref(ctypes.c_long()))
 
 
@@ -119,7 +119,7 @@ def run_period(
         options = options | {EN.EN_ACCURACY: accuracy, EN.EN_TRIALS: max(_TRIALS, options[EN.EN_TRIALS])}
     model.set_options(options)
     model.set_pipes(pipes, scenario.outage)
-    model.project.call("initH", EN.EN_INITFLOW)
+    model.start()
     steps, handle, seconds = model.system.steps(scenario), model.project.handle, ctypes.c_long()
     recorder, pointer = Recorder(model, steps + steps // 2), ctypes.addressof(seconds)
     times: list[int] = []

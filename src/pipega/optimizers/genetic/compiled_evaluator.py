@@ -41,7 +41,7 @@ def compiled_evaluator(evaluator: Evaluator, batch_size: int) -> Iterator[Compil
     """Where the problem's measures need Python, it can evaluate nothing."""
     problem, engine = evaluator.problem, evaluator.problem.solver
     call: AbstractContextManager[DirectCall] = nullcontext(DirectCall())
-    if isinstance(engine, NativeEngine) and not problem.system.caps:
+    if isinstance(engine, NativeEngine) and not problem.system.caps and not evaluator.vet:
         call = engine.direct_call(batch_size)
     with call as solver:
         size = batch_size if solver.kernel_address else 0

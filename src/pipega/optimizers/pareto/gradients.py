@@ -35,7 +35,7 @@ def gradients_at(edges: Edges, design: np.ndarray, kind: Kind, blend_m: float) -
     def slopes(adjoint: Adjoint, terms: list[Terms]) -> np.ndarray:
         return -edges.summed(adjoint.gradient(terms)) / edges.ranked.exponent
 
-    for results in edges.problem.solver.each_group(design):
+    for results in edges.problem.solver.each_group(design, edges.problem.system.scenarios):
         if not results.solved:
             return None
         powers, uniformity = powers_of(results), weights_of(results, kind)

@@ -43,7 +43,9 @@ def diagnose(problem: CompiledProblem, scenarios: Sequence[Scenario] | None = No
         by_loading[scenario.loading].append(scenario)
     findings: list[Finding] = []
     effort_s = 0.0
-    for index in (index for index, loading in enumerate(system.loadings) if not loading.at_rest):
+    for index, loading in enumerate(system.loadings):
+        if loading.at_rest or (loading.is_further and index not in by_loading):
+            continue
         group = _sample(engine, by_loading[index]) if effort_s < _EFFORT_S else []
         effort_s += engine.evaluation_s(group) if group else 0.0
         findings += _Examination(engine, ceilings, index, group).findings()

@@ -48,7 +48,7 @@ def _tried_again(run: SimulationResults, row: int) -> tuple[np.ndarray, np.ndarr
         run_period(model, scenario, run.pipes, len(run.head_m))
     else:
         model.set_pipes(run.pipes, scenario.outage)
-        model.set_moment(scenario)
+        model.set_moment(scenario, run.loading.at_s, run.loading.demand_m3s)
         project.run()
     seen = []
     for trials in _WATCHED_TRIALS:

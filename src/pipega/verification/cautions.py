@@ -1,0 +1,93 @@
+"""What one who signs a design must know beside the verdict, in sentences. None of it makes a design infeasible."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.model.loadings import hours
+from pipega.model.system import System
+from pipega.network.versions import version_differences
+from pipega.verification.check import Verification
+from pipega.verification.diagnosis import throttled_pumps
+
+_MOST_NAMED = 12
+_FALLING_M = 0.1  # from one third of a longer run to the next
+_FORCED_M, _FORCED_SHARE = 5.0, 0.1  # an inflow is told of if its pressure rises by more than both
+
+
+def cautions(verification: Verification, existing: Verification | None) -> list[str]:
+    """Some compare the design with the `existing` network, if that is given."""
+    problem = verification.problem
+    lines = [*problem.system.unchecked, *(problem.day.unchecked if problem.day else ())]
+    lines += _own_constants(verification)
+    lines += _hydrants(problem.system)
+    if problem.verify == "strict":
+        lines += [*_high_at_rest(verification), *_falling_tanks(verification), *_forced_inflows(verification, existing)]
+    return lines + throttled_pumps(verification, existing) + version_differences(problem.system.network.inp)
+
+
+def untested_hydrants(system: System) -> list[str]:
+    """The junctions at which no fire is tried, if there is any fire."""
+    tested = {junction for loading in system.loadings for junction in loading.fires_m3s}
+    return [name for junction, name in enumerate(system.network.junction_ids) if tested and junction not in tested]
+
+
+def _own_constants(verification: Verification) -> Iterator[str]:
+    if verification.has_own_constants:
+        yield (
+            "The problem sets its own Hazen-Williams constants, under which the design is"
+            f" {'feasible' if verification.own.feasible else 'infeasible'}. EPANET uses its own, and the"
+            " design's pressures here are EPANET's."
+        )
+
+
+def _hydrants(system: System) -> Iterator[str]:
+    if names := untested_hydrants(system):
+        count = (
+            f"{len(names):,} junctions are not tested as hydrants"
+            if names[1:]
+            else "1 junction is not tested as a hydrant"
+        )
+        yield f"{count}: {some(names, _MOST_NAMED)}. To test more, name them with --hydrants, or use --junctions all."
+
+
+def _high_at_rest(verification: Verification) -> Iterator[str]:
+    if high := verification.at_rest and verification.at_rest.violations():
+        yield (
+            f"At rest, with no demand and any tanks full, junction {some([k.element for k in high], _MOST_NAMED)} would"
+            f" be above the maximum pressure. The worst is {high[0].element}, with {high[0].value:,.1f} {high[0].unit}"
+            f" against {high[0].required:,.1f}."
+        )
+
+
+def _falling_tanks(verification: Verification) -> Iterator[str]:
+    run, network = verification.longer_run, verification.problem.system.network
+    if not run or not run.solved or run.time_s is None or not len(network.tank_nodes):
+        return
+    thirds = np.array_split(np.linspace(0, run.time_s[-1], 3000), 3)
+    means_m = np.array(
+        [[np.interp(part, run.time_s, head_m).mean() for head_m in run.tank_head_m.T] for part in thirds]
+    )
+    if len(falling := network.tank_nodes[(np.diff(means_m, axis=0) < -_FALLING_M).all(axis=0)]):
+        names = some([network.node_ids[node] for node in falling], _MOST_NAMED)
+        yield f"Tank {names} is still falling after {hours(run.loading.period_s)}, and may run dry later."
+
+
+def _forced_inflows(verification: Verification, existing: Verification | None) -> Iterator[str]:
+    """EPANET gives a negative demand whatever head it needs, so narrow pipes there cost a design nothing."""
+    system, network = verification.problem.system, verification.problem.system.network
+    if not system.inflows or not existing or not verification.own.solved:
+        return
+    after_m, before_m = (
+        each.own.highest_head_m[system.inflows] - network.elevation_m[system.inflows]
+        for each in (verification, existing)
+    )
+    for place in np.flatnonzero(after_m - before_m > np.maximum(_FORCED_M, _FORCED_SHARE * before_m))[:3]:
+        after, before = (
+            f"{each[place] / network.units.length_m:,.0f} {network.units.length}" for each in (after_m, before_m)
+        )
+        yield (
+            f"The inflow at junction {network.junction_ids[system.inflows[place]]} needs a pressure of {after}, against"
+            f" {before} in the existing network. EPANET gives it that for nothing; set it a maximum (--nodes)."
+        )
