@@ -1,12 +1,14 @@
 """Which of pipega's source files a module depends on, read from its syntax without importing it."""
 
 import ast
+import re
 from collections.abc import Iterator
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
 
 PACKAGE = Path(__file__).parents[1]
+_FIRST_DEFINITION = re.compile(rb"^(?:def |class |@)", re.MULTILINE)  # the linter allows no import after it
 
 
 @cache
@@ -35,15 +37,20 @@ def imported_modules(node: ast.AST, package: str) -> Iterator[str]:
 
 
 @cache
-def _imported_by(path: Path) -> list[Path]:
+def _imported_by(path: Path, at_top: bool) -> list[Path]:
     package = ".".join(path.parent.parts[len(PACKAGE.parts) - 1 :])
-    return [file for module in imported_modules(ast.parse(path.read_bytes()), package) for file in files_of(module)]
+    source = path.read_bytes()
+    tree = ast.parse(_FIRST_DEFINITION.split(source, maxsplit=1)[0] if at_top else source)
+    return [file for module in imported_modules(tree, package) for file in files_of(module)]
 
 
-def with_imports(files: list[Path]) -> list[Path]:
-    """These files, and all that they import, directly or not."""
+def with_imports(files: list[Path], at_top: bool = False) -> list[Path]:
+    """These files, and all that they import, directly or not.
+
+    `at_top` leaves out what functions import, and so need parse only the head of each file.
+    """
     files, seen = list(files), set(files)
     for path in files:
-        files += [file for file in dict.fromkeys(_imported_by(path)) if file not in seen]
-        seen.update(_imported_by(path))
+        files += [file for file in dict.fromkeys(_imported_by(path, at_top)) if file not in seen]
+        seen.update(_imported_by(path, at_top))
     return files

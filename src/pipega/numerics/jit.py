@@ -88,7 +88,7 @@ class SourceHashLocator(UserWideCacheLocator):
 def _cache_folder(source: Path) -> Path:
     # The nodes of a cluster share a home but not a processor, and must not write over each other's code.
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_name()}".encode())
-    for path in with_imports([source]):
+    for path in with_imports([source], at_top=True):
         digest.update(path.read_bytes())
     return Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path("pipega"), digest.hexdigest()[:16])
 
