@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 T = TypeVar("T")
 _EXTRA_GRACE_S = 0.05  # enough for a small problem to lose nothing by Ctrl-C
@@ -37,14 +37,15 @@ class Progress:
         return f"{self.stage}: {self.detail}" if self.detail else self.stage
 
 
-class _Stage(NamedTuple):
+@dataclass
+class Stage:
     started: float
-    seconds: float
+    seconds: float  # that it may take; its owner may change this as it goes
     grace_s: float
 
 
 _progress, _is_watched = Progress(), False
-_stages: ContextVar[tuple[_Stage, ...]] = ContextVar("stages", default=())
+_stages: ContextVar[tuple[Stage, ...]] = ContextVar("stages", default=())
 
 
 @contextmanager
@@ -66,20 +67,22 @@ def stop_asked() -> bool:
 
 
 @contextmanager
-def stage(name: str, seconds: float = math.inf, grace_s: float = 0.0) -> Iterator[None]:
+def stage(name: str, seconds: float = math.inf, grace_s: float = 0.0) -> Iterator[Stage]:
     """Once a stop is asked for, it may go on for `grace_s`: from then, or from its start if that is later."""
-    outer, token = _progress.stage, _stages.set((*_stages.get(), _Stage(time.monotonic(), seconds, grace_s)))
-    _progress.stage, _progress.detail, _progress.share = name, "", None
+    outer, entered = _progress.stage, Stage(time.monotonic(), seconds, grace_s)
+    token = _stages.set((*_stages.get(), entered))
+    _progress.stage, _progress.detail, _progress.share = name or outer, "", None
     try:
-        yield
+        yield entered
     finally:
         _stages.reset(token)
         _progress.stage, _progress.detail, _progress.share = outer, "", None
 
 
 def checkpoint() -> None:
-    for started, seconds, grace_s in _stages.get():
-        if time.monotonic() >= min(started + seconds, max(started, _progress.stop_asked_at) + grace_s):
+    for each in _stages.get():
+        ends = min(each.started + each.seconds, max(each.started, _progress.stop_asked_at) + each.grace_s)
+        if time.monotonic() >= ends:
             raise Stopped(str(_progress))
 
 

@@ -46,7 +46,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _UNGROUPED_SHARE = 0.5  # of the budget, for the search that shows what one size a group costs
-_EXTRAS_S = 5.0  # after a search with a budget of seconds
+_EXTRAS_S, _LEAST_EXTRAS_S = 5.0, 1.5  # after a search with a budget of seconds, less what that overran by
 _DIAGNOSIS_S = 4.0  # before it
 _OPEN_EXTRAS_S, _OPEN_EXTRAS_A_SEARCH = 60.0, 2.0  # after any other: this, and this many times the search's time
 _VERIFYING_GRACE_S = 0.5
@@ -131,7 +131,7 @@ def search(
     problem: Problem | CompiledProblem, settings: Settings, start: ArrayLike | None = None, workers: int = 1
 ) -> Outcome:
     """The best design by the search's own account. It is yet to be `verified`."""
-    model, inputs = compiled(problem), inputs_of(problem)
+    model, inputs, began = compiled(problem), inputs_of(problem), time.monotonic()
     if settings.prove_seconds:
         check_boundable(model)
     findings = diagnosis(model, settings.seconds)
@@ -151,14 +151,20 @@ def search(
         inputs = inputs.and_also(Reference.parse(settings.algorithm).files())
     name = name_of(_algorithm(model, settings))
     recorded = vars(settings) | {"algorithm": settings.algorithm and name, "hide_diameters": model.hides_diameters}
-    open_s = _OPEN_EXTRAS_S + _OPEN_EXTRAS_A_SEARCH * max(run.seconds for run in runs)
     (found := Verification(waived, best_found(waived, runs))).findings = findings
     return Outcome(
         found, inputs, name, runs, recorded,
         interrupted=progress.stop_asked(),
         as_asked=None if waived is model or model.waive == "unreachable" else model,
-        extras=progress.Extras(_EXTRAS_S if settings.seconds else open_s),
+        extras=progress.Extras(_extras_s(settings, workers, time.monotonic() - began)),
     )  # fmt: skip
+
+
+def _extras_s(settings: Settings, workers: int, spent_s: float) -> float:
+    if not settings.seconds:
+        return _OPEN_EXTRAS_S + _OPEN_EXTRAS_A_SEARCH * spent_s
+    overrun_s = spent_s - settings.seconds * -(-settings.runs // workers)
+    return max(_LEAST_EXTRAS_S, _EXTRAS_S - overrun_s)
 
 
 def diagnosis(problem: CompiledProblem, seconds: float | None) -> list[Finding]:

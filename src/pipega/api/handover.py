@@ -1,5 +1,6 @@
 """Handing a design over in steps, after each of which the folder is whole: as found, verified, and with its extras."""
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
@@ -12,6 +13,7 @@ from pipega.report.outcome import Outcome
 _REPORT_GRACE_S = 0.5
 
 
+@progress.stage("writing the design", grace_s=math.inf)
 def hand_over(outcome: Outcome, folder: Folder, *further: Callable[[Outcome], Outcome]) -> Outcome:
     """`further` steps may add to a verified outcome, or change its design."""
     _write_brief(replace(outcome, unverified="it is under way, or the run was killed"), folder)

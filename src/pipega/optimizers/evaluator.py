@@ -51,6 +51,7 @@ class Evaluator:
         self.batch_limit = 16
         # Given designs and their measures before these are recorded, to check and correct any that seem the best yet.
         self.vet: Callable[[np.ndarray, np.ndarray], None] | None = None
+        self.on_improvement: Callable[[], None] = lambda: None
         self.set_penalty(m.WORST_VIOLATIONS, default_penalty(problem))
 
     def set_penalty(self, row: int, factor: float) -> None:
@@ -163,6 +164,7 @@ class Evaluator:
         )
         for index in leaders[:led].tolist() if led else ():
             self.improvements.append((self.evaluations + index + 1, float(measures[self._rows[0], index])))
+            self.on_improvement()
         self.evaluations += len(designs)
         self.unsolved += unsolved
         if len(designs) >= self.batch_limit and time.monotonic() - began < _CALL_EVERY_S / 4:

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -14,9 +15,10 @@ from pipega.optimizers.custom.running import OwnAlgorithm
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, Watcher
 from pipega.optimizers.registry import ALGORITHMS, no_such_algorithm, preset_settings
 from pipega.optimizers.screening import Screen
-from pipega.progress import Stopped
+from pipega.progress import Stopped, stage
 from pipega.spec.compiled import CompiledProblem
 
+_OVERTIME_S = 0.5
 Method = str | Callable[..., Any]  # the name of one of ours, `file.py:function`, or a user's function
 
 
@@ -89,7 +91,9 @@ def run_search(
     if algorithm != "memetic" and len(problem.system.written) < len(problem.system.loadings):
         Screen(evaluator)  # which from now on vets its designs; the default algorithm has its own
     try:
-        with suppress(BudgetSpent):
+        with suppress(BudgetSpent), stage("", grace_s=np.inf) as whole:
+            # One evaluation can take seconds. It is finished past the budget only if nothing feasible is known yet.
+            evaluator.on_improvement = partial(setattr, whole, "seconds", (budget.seconds or np.inf) + _OVERTIME_S)
             run(evaluator, settings, np.random.default_rng(seed), start)
     except Stopped:
         if not len(evaluator.archived(archive.CLOSEST)):
