@@ -116,4 +116,8 @@ class Extras:
         return found
 
     def if_it_fits(self, title: str, work: Callable[[], T]) -> T | None:
-        return next(iter(self.as_many_as_fit(title, (work() for _ in range(1)))), None)
+        def whole() -> Iterator[T]:
+            checkpoint()
+            yield work()
+
+        return next(iter(self.as_many_as_fit(title, whole())), None)

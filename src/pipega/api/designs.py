@@ -46,8 +46,8 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _UNGROUPED_SHARE = 0.5  # of the budget, for the search that shows what one size a group costs
-_EXTRAS_S, _LEAST_EXTRAS_S = 5.0, 1.5  # after a search with a budget of seconds, less what that overran by
-_DIAGNOSIS_S = 4.0  # before it
+_EXTRAS_S, _LEAST_EXTRAS_S = 5.0, 1.0  # after a search with a budget of seconds, less what that overran by
+_DIAGNOSIS_S = 3.0  # before it
 _OPEN_EXTRAS_S, _OPEN_EXTRAS_A_SEARCH = 60.0, 2.0  # after any other: this, and this many times the search's time
 _VERIFYING_GRACE_S = 0.5
 
@@ -137,6 +137,8 @@ def search(
     findings = diagnosis(model, settings.seconds)
     start = rounded_to_list(model) if settings.start_from_file else _accepted_design(model) if start is None else start
     budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
+    if budget.seconds:  # or a first run would spend its patience on compiling
+        driver.compile_for(model, _algorithm(model, settings))
     with progress.stage("searching"):
         # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
         if (

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from pipega import progress
 from pipega.api.designs import verified
-from pipega.report.files import FULL_REPORT, Folder, brief_files, design_files
+from pipega.report.files import Folder, brief_files, design_files
 from pipega.report.outcome import Outcome
 
 _REPORT_GRACE_S = 0.5
@@ -31,8 +31,7 @@ def hand_over(outcome: Outcome, folder: Folder, *further: Callable[[Outcome], Ou
             files = design_files(outcome)
         folder.write(files)
         return outcome
-    outcome.extras.cut_short[:] = [FULL_REPORT]
-    return outcome
+    return replace(outcome, extras=progress.Extras(0.0), is_brief=True)
 
 
 def _write_brief(outcome: Outcome, folder: Folder) -> None:

@@ -30,7 +30,8 @@ _PATIENCE = 0.4  # the share of `seconds` after which a search that has nothing 
 _RETRY_S = 10.0  # the effort on finding a design within the second step's waivers
 _RETRY_SHARE = 0.25  # and the most of what is left of a budget
 _COMPARED_S, _FEWEST_COMPARED = 3.0, 2  # the effort on looking at plain designs, best first
-_LEAST_SECONDS = 1e-3
+_WAIVING_EVALUATIONS = 10  # about as many as it takes to choose waivers, in EPANET
+_LEAST_SECONDS, _OVERTIME_S = 1e-3, 3.0
 
 # From a problem, a budget, a design to start from, and the seconds after which to give up if nothing is feasible.
 Search = Callable[[CompiledProblem, Budget, ArrayLike | None, float], list[Run]]
@@ -53,8 +54,10 @@ def search_with_waivers(
     if any((proved := _proved(problem, findings)).values()):
         reach.add_plain_designs()
         problem = waived_to_reached(problem, reach.best_at(proved), reach.existing)
-    runs = search(problem, left(), start, _PATIENCE * (budget.seconds or np.inf))
-    with suppress(progress.Stopped):
+    seconds = budget.seconds or np.inf
+    has_time_to_waive = (1 - _PATIENCE) * seconds > _WAIVING_EVALUATIONS * problem.reference.evaluation_s()
+    runs = search(problem, left(), start, _PATIENCE * seconds if has_time_to_waive else np.inf)
+    with suppress(progress.Stopped), progress.stage("searching with waivers", (left().seconds or np.inf) + _OVERTIME_S):
         if not (any(run.feasible for run in runs) or progress.stop_asked()):
             return _with_more_waivers(problem, runs, reach, search, left)
     return problem, runs

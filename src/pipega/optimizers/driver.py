@@ -27,6 +27,11 @@ def checked_budget(budget: Budget, seed: int) -> Budget:
     return Budget(budget.evaluations and int(budget.evaluations), budget.seconds)
 
 
+def compile_for(problem: CompiledProblem, algorithm: Method) -> None:
+    """A user's function needs only kernels that all of ours use."""
+    compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"], problem)
+
+
 def search(
     problem: CompiledProblem,
     algorithm: Method,
@@ -46,8 +51,7 @@ def search(
         start = np.array(start, dtype=np.int64).reshape(len(problem.pipes))
     if budget.seconds or min(workers, runs) > 1 or progress.is_watched():
         # Off the clock, once for all workers, and while Ctrl-C can lose nothing.
-        # A user's function needs only kernels that all of ours use.
-        compile_kernels_of([algorithm if is_built_in(algorithm) else "simple_ga"], problem)
+        compile_for(problem, algorithm)
     one_run = partial(run_search, problem, algorithm, settings, budget=budget, start=start)
     seeds = range(seed, seed + runs)
     workers = min(workers, runs)

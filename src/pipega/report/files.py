@@ -8,7 +8,7 @@ from pathlib import Path
 from pipega import progress
 from pipega.io.output import Inputs, check_destination, csv_bytes, json_bytes, write_together
 from pipega.report.handover import design_rows, table_bytes
-from pipega.report.outcome import Outcome
+from pipega.report.outcome import FULL_REPORT, Outcome
 from pipega.report.record import result_record
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
@@ -24,7 +24,6 @@ _OF_A_DESIGN = (
 DESIGN, PICK = (*_OF_A_DESIGN, "report.html"), (*_OF_A_DESIGN, "design.html")
 FRONT = ("front.json", "front.csv", "front_designs.csv", "report.html")
 PROOF = ("proof.json", "proof_design.csv", "proof_design.inp")
-FULL_REPORT = "the full report and its tables"
 
 
 @dataclass

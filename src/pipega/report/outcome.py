@@ -25,6 +25,7 @@ from pipega.verification.needs import needs
 from pipega.verification.selection import feasible_designs
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
+FULL_REPORT = "the full report and its tables"
 _NOT_WORKED_OUT = "(not worked out)"
 
 
@@ -43,6 +44,7 @@ class Outcome:
     on_front: dict[str, Any] = field(default_factory=dict)  # its `design_number` and `resilience`, if it was picked
     as_asked: CompiledProblem | None = None  # until it is verified: the problem less the waivers that the search added
     unverified: str = ""  # why, if the verification did not finish; nothing may then be asked of it
+    is_brief: bool = False  # it was stopped before the full report was written
     extras: Extras = field(default_factory=Extras)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +71,7 @@ class Outcome:
 
     def left_out(self) -> list[str]:
         """A sentence, if any extra was cut short."""
-        titles = self.extras.cut_short
+        titles = [FULL_REPORT] if self.is_brief else self.extras.cut_short
         return [f"For lack of time, these are incomplete or left out: {'; '.join(titles)}."] * bool(titles)
 
     def cautions(self, brief: bool = False) -> list[str]:
@@ -155,11 +157,11 @@ class Outcome:
     @cached_property
     def before(self) -> Assessment | None:
         """How the existing network stands in every scenario."""
-        if self.is_existing or not (own := self.verification.existing):
-            return None
         problem = self.verification.problem
 
-        def assess() -> Assessment:
+        def assess() -> Assessment | None:
+            if self.is_existing or not (own := self.verification.existing):
+                return None
             own.over_time  # noqa: B018  (the report compares that too)
             if not problem.solver.is_reference and problem.reference.evaluation_s() > _EXISTING_IN_EPANET_UP_TO_S:
                 return Assessment(own.problem, own.design, own.problem.solver)
