@@ -94,7 +94,7 @@ def test_extras_with_no_time_are_left_out_and_named(tmp_path, monkeypatch):
     command = run_cli("optimize", DATA / "hill_town/renewal.yaml", "--evaluations", 60, "--out", tmp_path)
     assert command.status == 0 and result(tmp_path)["feasible"]
     left_out = result(tmp_path)["left_out"]
-    assert {"the available fire flows", "the longer run", "the comparison with the existing network"} <= set(left_out)
+    assert {"the available fire flows", "the alternatives", "the comparison with the existing network"} <= set(left_out)
     page = (tmp_path / "report.html").read_text()
     assert all(title in page and title in command.out for title in left_out)
     assert "could each be dropped" not in page and "placeholders" not in page
