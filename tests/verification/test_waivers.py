@@ -137,7 +137,7 @@ def test_a_rule_that_drives_the_cost_is_priced_and_told(tmp_path):
     price = result(tmp_path / "out")["limit_prices"][0]
     assert (price["limit"], price["where"], price["set_by_user"]) == ("negative_pressure", "junction crest", False)
     assert price["saving"] == pytest.approx(least_cost(0) - least_cost(-np.inf), rel=0.01)
-    assert "a rule that you did not set: negative_pressure at junction crest" in outcome.out
+    assert "A rule that you did not set adds to the cost: relaxing negative_pressure at junction crest" in outcome.out
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def _held_up(problem: CompiledProblem, design: np.ndarray) -> Counter[tuple[Limi
     savings, held_up = now - ranked.costs[every, back], Counter[tuple[Limit, int]]()
     for decision in np.argsort(-savings, kind="stable")[: min(_PIPES_TRIED, (savings > 0).sum())].tolist():
         harm = worst_harm(problem.solver.each_group(np.where(every == decision, back, design)))
-        if harm and harm.limit:
+        if harm and harm.limit and not harm.limit.metric.is_fault:
             held_up[harm.limit, harm.element] += round(savings[decision])
     return held_up
 
@@ -82,11 +82,17 @@ def _is_asked(problem: CompiledProblem, limit: Limit, element: int | None) -> bo
     return any(np.broadcast_to(k.is_asked, len(k.required))[where].any() for k in _constraints(problem, limit))
 
 
+def _can_lift(limit: Limit) -> bool:
+    """A tank that need not refill, or a pump off its curve, would be free water and no saving."""
+    return limit.metric.element in ("junction", "pipe")
+
+
 def _relaxed(problem: CompiledProblem, limit: Limit, element: int | None) -> CompiledProblem:
     def relaxed(constraint: Constraint) -> Constraint:
-        if element is not None:
-            return constraint.waived([Waiver(element, limit.no_bound, "")])
         step = limit.sign * _STEP_M / limit.weight
+        if element is not None:
+            allowed = limit.no_bound if _can_lift(limit) else constraint.allowed_at(element, None) - step
+            return constraint.waived([Waiver(element, allowed, "")])
         return replace(
             constraint,
             required=constraint.required - step,
@@ -116,7 +122,7 @@ def _row(problem: CompiledProblem, limit: Limit, element: int | None, saving: fl
     return {
         "limit": limit.name,
         "where": "everywhere" if element is None else element_name(network, limit, element),
-        "relaxed": f"by {step}" if element is None else "outright",
+        "relaxed": "outright" if element is not None and _can_lift(limit) else f"by {step}",
         "saving": float(f"{saving:.3g}"),
         "set_by_user": _is_asked(problem, limit, element),
     }

@@ -46,8 +46,8 @@ def of_design(outcome: Outcome) -> Lines:
     yield from _coverage(outcome.verification, outcome.cautions())
     for row in (row for row in outcome.limit_prices if not row["set_by_user"]):
         yield (
-            f"About {row['saving']:,.0f} of the cost serves a rule that you did not set: {row['limit']} at"
-            f" {row['where']}. A row in a table for --waive lifts it."
+            f"A rule that you did not set adds to the cost: relaxing {row['limit']} at {row['where']} {row['relaxed']}"
+            f" would save about {row['saving']:,.0f}. A row in a table for --waive does that."
         )
     if outcome.accepting:
         yield f"To accept the waivers, read or edit waivers.csv, and run:\n  {outcome.accepting}"

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pipega.engines.choosing import choose_engine
 from pipega.errors import some
 from pipega.io.documents import Document
 from pipega.io.sources import Source
@@ -111,7 +112,8 @@ def build_problem(
         problem = waived_to_existing(problem)
     elif isinstance(problem.waive, Source):
         problem = waived_by_table(problem, problem.waive)
-    problem.solver  # noqa: B018  (so that any refusal comes now, not in the middle of a search)
+    if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
+        log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
     return problem
 
 

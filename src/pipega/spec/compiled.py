@@ -1,6 +1,5 @@
 """A problem that is ready to evaluate, and the scores of a batch of designs."""
 
-import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,8 +19,6 @@ from pipega.model.objectives import Objective
 from pipega.model.results import State
 from pipega.model.system import HazenWilliams, System
 from pipega.network.units import DIAMETER_M
-
-log = logging.getLogger(__name__)
 
 
 class Scores:
@@ -152,8 +149,6 @@ class CompiledProblem:
         engine, cause = choose_engine(self.system)
         if not engine:
             raise Place(self.files[0]).error(f"hazen_williams cannot be set: {cause} needs EPANET, which has its own")
-        if engine.is_reference:
-            log.info("EPANET solves this network, because of %s.", cause)
         return engine
 
     @cached_property

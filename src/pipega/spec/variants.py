@@ -2,9 +2,12 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from pipega.model.system import System
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.waivers import with_standing_waivers
+from pipega.spec.waiving import waived_to_existing
 
 
 def through_the_day(problem: CompiledProblem) -> CompiledProblem | None:
@@ -13,7 +16,19 @@ def through_the_day(problem: CompiledProblem) -> CompiledProblem | None:
         return None
     system = System(problem.system.network.over_time(), problem.system.interventions, problem.day.loadings)
     system = replace(system, unchecked=problem.day.unchecked)
-    return replace(problem, system=with_standing_waivers(system), day=None)
+    day = replace(problem, system=with_standing_waivers(system), day=None)
+    return waived_to_existing(day) if problem.waive == "existing" else _with_waivers_of(problem.system, day)
+
+
+def _with_waivers_of(system: System, day: CompiledProblem) -> CompiledProblem:
+    """What the engineer has waived in any loading is waived through the day too."""
+    asked = [each for loading in system.written for each in loading.constraints.values() if np.any(each.is_asked)]
+    waivers = {limit: [k for each in asked if each.limit == limit for k in each.waivers] for limit in day.system.limits}
+    loadings = [
+        loading.with_constraints(each.waived(waivers[limit]) for limit, each in loading.constraints.items())
+        for loading in day.system.loadings
+    ]
+    return replace(day, system=replace(day.system, loadings=loadings))
 
 
 def as_written(problem: CompiledProblem) -> CompiledProblem:

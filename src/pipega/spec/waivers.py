@@ -19,7 +19,10 @@ from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.results import SimulationResults
 from pipega.model.system import System
 
-AS_EXISTING = "no worse than the existing network"
+AS_EXISTING = "about as in the existing network"
+FAILS_AS_EXISTING = (
+    "the existing network fails it too"  # in its place for an outright waiver, under which all may be worse
+)
 _ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie beside them
 _SUCTION_M = 1.0  # how much lower than in the existing network a junction with no demand may go
 _VACUUM_M = 10.0
@@ -37,8 +40,9 @@ def with_waivers(system: System, least: LeastSlacks, leeway: Leeway, cause: str,
         for element in np.flatnonzero(past > 0).tolist():
             allowed = constraint.required_at(element) - limit.sign * float(past[element])
             if limit.sign * allowed < limit.sign * constraint.allowed_at(element, case.outage):
+                why = FAILS_AS_EXISTING if cause == AS_EXISTING and np.isinf(allowed) else cause
                 waivers.append(
-                    Waiver(element, allowed, cause, case.outage, value_in(existing, case, constraint, element))
+                    Waiver(element, allowed, why, case.outage, value_in(existing, case, constraint, element))
                 )
         if waivers:
             loadings[case.loading] = loadings[case.loading].with_constraints([constraint.waived(waivers)])

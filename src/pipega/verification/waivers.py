@@ -14,7 +14,7 @@ from pipega.model.constraints import Constraint, Waiver
 from pipega.model.loadings import HOUR_S, Scenario
 from pipega.model.system import System
 from pipega.spec.waiver_table import COLUMNS
-from pipega.spec.waivers import AS_EXISTING
+from pipega.spec.waivers import AS_EXISTING, FAILS_AS_EXISTING
 from pipega.spec.waiving import UNREACHABLE
 from pipega.verification.assessment import Assessment
 from pipega.verification.findings import Finding
@@ -112,7 +112,7 @@ def with_causes(used: list[UsedWaiver], findings: Sequence[Finding]) -> list[Use
 
     def explained(each: UsedWaiver) -> UsedWaiver:
         cause = found.get((each.constraint.limit.name, each.waiver.element))
-        if not cause or each.waiver.cause not in (AS_EXISTING, UNREACHABLE):
+        if not cause or each.waiver.cause not in (AS_EXISTING, FAILS_AS_EXISTING, UNREACHABLE):
             return each
         return each._replace(waiver=each.waiver._replace(cause=f"{cause}: {each.waiver.cause}"))
 
@@ -120,16 +120,18 @@ def with_causes(used: list[UsedWaiver], findings: Sequence[Finding]) -> list[Use
 
 
 def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
-    """One for each limit, loading and reason. The table adds what a diagnosis found."""
-    groups = defaultdict(list)
-    for each in used:
-        row, limit = each.row(), each.constraint.limit
-        name = element_name(each.system.network, limit, each.waiver.element)
+    """One for each limit, written loading and reason, with each element at its loosest. The table has the rest."""
+    groups: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
+    for each in sorted(used, key=lambda each: each.constraint.limit.sign * each.waiver.allowed):
+        row, limit, loadings = each.row(), each.constraint.limit, each.system.loadings
+        written = loadings[each.loading if (origin := loadings[each.loading].derived_from) is None else origin]
+        when = written.name + ", with a burst" * (each.waiver.outage is not None)
         allowed = "outright" if row["allowed"] is None else f"to {row['allowed']:,.2f} {row['unit']}"
-        when = each.system.loadings[each.loading].name + ", with a burst" * (each.waiver.outage is not None)
-        groups[limit.title.capitalize(), when, each.waiver.cause.rpartition(": ")[2]].append(f"{name} {allowed}")
+        name = element_name(each.system.network, limit, each.waiver.element)
+        groups[limit.title, when, each.waiver.cause.rpartition(": ")[2]].setdefault(name, f"{name} {allowed}")
+    titles = list(dict.fromkeys(each.constraint.limit.title for each in used))
     lines = [
-        f"{title} ({when}; {cause}): {some(dict.fromkeys(names), _MOST_NAMED)}."
-        for (title, when, cause), names in groups.items()
+        f"{title.capitalize()} ({when}; {reason}): {some(groups[title, when, reason].values(), _MOST_NAMED)}."
+        for title, when, reason in sorted(groups, key=lambda key: titles.index(key[0]))
     ]
     return lines[:_MOST_LINES] + [f"And {len(lines) - _MOST_LINES:,} more."] * (len(lines) > _MOST_LINES)
