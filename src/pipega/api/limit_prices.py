@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from pipega import progress
+from pipega.model import measures as m
 from pipega.model.constraints import Constraint, Limit, Waiver
 from pipega.optimizers.archive import FEASIBLE
 from pipega.optimizers.auto import improve
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
 from pipega.optimizers.ranked_options import RankedOptions
+from pipega.optimizers.tightening import without_slow_loadings
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.harm import worst_harm
@@ -44,6 +46,7 @@ def with_limit_prices(outcome: Outcome) -> Outcome:
 
 def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[str, Any]]:
     """For a feasible design. A saving is that of a design that was found, so a longer search might save more."""
+    problem = without_slow_loadings(problem)
     held_up, cost = _held_up(problem, design), problem.objective_of(design)
     least = _WORTH_TRYING * held_up.total()
     by_limit = Counter[Limit]()
@@ -55,7 +58,8 @@ def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[
     for limit, element in [*lifted, *((limit, None) for limit in eased if _is_asked(problem, limit, None))]:
         cheaper = _improved(_relaxed(problem, limit, element), design)
         saved = cost - problem.objective_of(cheaper)
-        if saved > _WORTH_TELLING * cost and not problem.evaluate(cheaper).feasible[0]:
+        misses = problem.measure(cheaper[None], problem.system.all_scenarios)[m.TOTAL_VIOLATION, 0]
+        if saved > _WORTH_TELLING * cost and misses:
             yield _row(problem, limit, element, saved)
 
 

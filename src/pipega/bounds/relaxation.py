@@ -19,7 +19,6 @@ from pipega.engines.native.loss_table import LossTable
 from pipega.engines.native.planning import grounded
 from pipega.errors import Place
 from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
-from pipega.model.capabilities import Capability
 from pipega.model.system import System
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.variants import as_written
@@ -40,15 +39,13 @@ class BranchNode:
 
 def check_boundable(problem: CompiledProblem) -> NativeEngine:
     """The bound is for the loadings as written, and so holds with further ones too."""
-    if not any(link.operators for link in problem.system.network.links):  # which further loadings may take as open
-        problem = as_written(problem)
+    problem = as_written(problem)
     system, place = problem.system, Place(problem.files[0])
     if not problem.objective.is_cost or not problem.pipes:
         raise place.error("only the cost of sizing pipes can be bounded")
     if not isinstance(problem.solver, NativeEngine):
         cause = next(iter(system.needs.values()), "its densely overlapping loops")
-        hint = "; try --verify as-written" * (next(iter(system.needs), None) == Capability.REACHED_STATES)
-        raise place.error(f"the bound holds for pipes and fixed heads alone, and cannot allow for {cause}{hint}")
+        raise place.error(f"the bound holds for pipes and fixed heads alone, and cannot allow for {cause}")
     conduits = len(problem.solver.conduits)
     per_conduit = max(conduits - system.network.junction_count, len(system.scenarios) * int(system.option_counts.max()))
     if conduits * per_conduit > _MAX_ENTRIES:

@@ -13,6 +13,7 @@ from pipega.network.operation import Operation
 from pipega.network.units import Units
 
 Formula = Literal["H-W", "D-W", "C-M"]
+_NEARLY_FULL_M = 1e-4
 
 
 @dataclass(frozen=True, slots=True)
@@ -126,6 +127,11 @@ class Network:
     def pump_links(self) -> np.ndarray:
         return np.array([pump.link for pump in self.operation.pumps], dtype=np.int64)
 
+    @property
+    def below_full_at_rest_m(self) -> np.ndarray:
+        """By tank. A pump that lifts straight into a full one has no solution in EPANET, so that is left filling."""
+        return _NEARLY_FULL_M * np.isin(self.tank_nodes, self.ends[1, self.pump_links])
+
     @cached_property
     def tank_links(self) -> tuple[np.ndarray, np.ndarray]:
         """The links that meet a tank, and by [link, tank] 1 where one ends there and -1 where it starts."""
@@ -145,7 +151,11 @@ class Network:
 
     def over_time(self) -> "Network":
         """The network for a period, in which a control or a rule may open what is closed at first."""
-        return replace(self, links=[replace(link, is_open=True) if link.operators else link for link in self.links])
+        shut = next(
+            (f"the controls of '{link.id}'" for link in self.links if link.operators and not link.is_open), None
+        )
+        links = [replace(link, is_open=True) if link.operators else link for link in self.links]
+        return replace(self, links=links, beyond_gravity=self.beyond_gravity or shut)
 
     @property
     def roughness_unit(self) -> float:

@@ -32,7 +32,7 @@ Method = Callable[[Evaluator, np.ndarray | None], None]
 
 def run(evaluator: Evaluator, search: Method, repair: Method, start: np.ndarray | None) -> None:
     screen, rounds, ranked = Screen(evaluator), _Rounds(evaluator), RankedOptions(evaluator.problem)
-    stand_in = _without_slow_loadings(evaluator.problem)
+    stand_in = without_slow_loadings(evaluator.problem)
     try:
         design = rounds.best(stand_in, search, start, _FIRST_SHARE)
         for number in range(_ROUNDS):
@@ -81,7 +81,7 @@ class _Rounds:
         return design
 
 
-def _without_slow_loadings(problem: CompiledProblem) -> CompiledProblem:
+def without_slow_loadings(problem: CompiledProblem) -> CompiledProblem:
     slow = slow_loadings(problem)
     loadings = [loading for index, loading in enumerate(problem.system.loadings) if index not in slow]
     return replace(problem, system=replace(problem.system, loadings=loadings))

@@ -67,9 +67,7 @@ class Model:
             if own.step_s:
                 project.call("settimeparam", EN.EN_HYDSTEP, own.step_s)
         if own and own.at_rest:
-            # A pump that lifts straight into a full tank has no solution in EPANET, so that tank is left filling.
-            is_pumped = np.isin(network.tank_nodes, network.ends[1, network.pump_links])
-            self._set_levels(np.array([tank.max_head_m for tank in network.operation.tanks]) - 1e-4 * is_pumped)
+            self._set_levels(np.array([k.max_head_m for k in network.operation.tanks]) - network.below_full_at_rest_m)
         if own and own.follows:
             self._set_controls_aside()
 

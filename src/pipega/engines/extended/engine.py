@@ -15,7 +15,7 @@ from pipega.engines.extended.simulator import Batch, Simulator
 from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
 from pipega.model.capabilities import Capability
-from pipega.model.loadings import Scenario
+from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
@@ -29,16 +29,22 @@ _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
 _TASKS_A_THREAD = 4  # since some blocks take far longer than others
 
 
+def _needs_steps(system: System, loading: Loading) -> bool:
+    """For a metric that the kernels do not keep, or for tanks' levels at an end that the last step may overrun."""
+    overruns = loading.period_s % system.network.operation.report_step_s and system.network.operation.tanks
+    return bool(overruns) or any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
+
+
 class ExtendedEngine(Engine):
     """Any number of threads may call it at once."""
 
     name, is_repeatable = "native", True
-    capabilities = frozenset({Capability.OPERATION, Capability.PERIODS})
+    capabilities = frozenset({Capability.OPERATION, Capability.PERIODS, Capability.OWN_CLOCK})
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
         needed = {(limit.metric, limit.sign) for limit in system.limits}
-        self._keeps_all = needed <= KEPT.keys()
+        self._by_steps = {index for index, loading in enumerate(system.loadings) if _needs_steps(system, loading)}
         self._simulator = Simulator(system, watches_pipes=not needed.isdisjoint(OF_PIPE_FLOWS))
         links = len(system.network.links)
         self._state_s = _LINK_S * (links + 30) * (1 + links / _LARGE_NETWORK_LINKS)
@@ -89,7 +95,7 @@ class ExtendedEngine(Engine):
         return measures_of(self.system, choices, state), state
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
-        if not self._keeps_all:
+        if self._by_steps and any(each.loading in self._by_steps for each in scenarios or self.system.scenarios):
             return super().measure(choices, scenarios)
         return self._in_parts(choices, scenarios, self._measure_extremes)
 

@@ -16,7 +16,6 @@ from pipega.model.system import System
 from pipega.network.codes import Options, Trigger
 from pipega.numerics.records import Record
 
-_NEARLY_FULL = 1e-6  # in the file's unit of length
 _STEADY_ACCURACIES = (1e-6, 1e-5, 1e-4, 1e-3)  # rounding keeps some networks from the finer ones
 _STEADY_TRIALS, _STEADY_HEAD_ERROR_M = 200, 0.001
 
@@ -55,9 +54,9 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
     power = -0.9 if darcy else exponent - 1
     clock = layout.Clock(
         duration_s=loading.period_s,
-        step_s=operation.step_s,
+        step_s=loading.step_s or operation.step_s,
         pattern_step_s=operation.pattern_step_s,
-        pattern_start_s=operation.pattern_start_s + loading.at_s * (not loading.period_s),
+        pattern_start_s=operation.pattern_start_s + loading.at_s,
         report_step_s=operation.report_step_s,
         rule_step_s=max(equipment.rule_step_s, 1),
         clock_start_s=equipment.clock_start_s,
@@ -91,8 +90,9 @@ def sources_of(tables: Tables, loading: Loading) -> np.ndarray:
     """At rest, the tanks are full."""
     sources = tables.sources.copy()
     if loading.at_rest:
-        top_m = sources["max_head"] - _NEARLY_FULL * tables.network.units.length_m
-        sources["head"] = np.where(sources["area"] > 0, np.maximum(sources["head"], top_m), sources["head"])
+        network = tables.network
+        tanks = network.tank_nodes - network.junction_count
+        sources["head"][tanks] = sources["max_head"][tanks] - network.below_full_at_rest_m
     return sources
 
 

@@ -62,7 +62,12 @@ class NativeEngine(Engine):
         self._share = np.append(conduits.shares, 0.0)
         self._last_table: tuple[Sequence[Scenario], np.ndarray] = ((), np.empty(0))
         self.every_scenario = self._table(system.scenarios)
-        self._sums_all = all(_is_summed(each) for loading in system.loadings for each in loading.constraints.values())
+        self._unsummed = {
+            k for k, each in enumerate(system.loadings) if not all(map(_is_summed, each.constraints.values()))
+        }
+
+    def _sums(self, scenarios: Sequence[Scenario] | None = None) -> bool:
+        return not self._unsummed or all(k.loading not in self._unsummed for k in scenarios or self.system.scenarios)
 
     @cached_property
     def conduits(self) -> list[Conduit]:
@@ -100,15 +105,13 @@ class NativeEngine(Engine):
         return table
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
-        if not self._sums_all:
+        if not self._sums(scenarios):
             return super().measure(choices, scenarios)
         return self._evaluate(choices, self._table(scenarios) if scenarios else self.every_scenario)
 
     def direct_call(self, designs: int) -> AbstractContextManager[DirectCall]:
         """What `measure` does, for a kernel to call on batches of up to this size, where that is possible and pays."""
-        return (
-            self._dispatcher.direct_call(designs, self.every_scenario) if self._sums_all else nullcontext(DirectCall())
-        )
+        return self._dispatcher.direct_call(designs, self.every_scenario) if self._sums() else nullcontext(DirectCall())
 
     def measure_resilience(
         self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None
@@ -126,7 +129,7 @@ class NativeEngine(Engine):
         table = self._table(scenarios) if scenarios else self.every_scenario
         rows = self._resilience_dispatchers[kind].evaluate(choices, table)
         index = np.where((rows[m.STATUS] == m.SOLVED) & (rows[RESILIENCE] < np.inf), rows[RESILIENCE], -np.inf)
-        return rows[:RESILIENCE] if self._sums_all else self.measure(choices, scenarios), index
+        return rows[:RESILIENCE] if self._sums(scenarios) else self.measure(choices, scenarios), index
 
     def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
         scenarios = scenarios or self.system.scenarios
@@ -136,7 +139,7 @@ class NativeEngine(Engine):
             part, first = slice(first, first + len(group)), first + len(group)
             states.append(state_of(self._results(choices, group, heads[:, part], flows[:, part], status[:, part])))
         state = joined(states, 1)
-        return summed(layers) if self._sums_all else measures_of(self.system, choices, state), state
+        return summed(layers) if self._sums(scenarios) else measures_of(self.system, choices, state), state
 
     def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
         layers, heads, flows = self._solve(design[None], scenarios)
