@@ -7,7 +7,7 @@ from importlib import import_module
 
 __version__ = "0.1.0"
 __all__ = [
-    "Close", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Renew", "Result",
+    "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Renew", "Result",
     "Simulation", "Size", "__version__", "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip
 

@@ -2,7 +2,7 @@
 
 from pipega.api.designs import evaluate, optimize
 from pipega.api.fronts import front
-from pipega.api.keys import Close, Duplicate, Limits, Loading, Renew, Size
+from pipega.api.keys import Close, Connect, Duplicate, Limits, Loading, Renew, Size
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result
@@ -11,6 +11,6 @@ from pipega.bounds.proof import Proof
 from pipega.verification.front import Front
 
 __all__ = [
-    "Close", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Renew", "Result", "Simulation", "Size",
-    "evaluate", "front", "load_problem", "optimize", "prove",
+    "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Renew", "Result", "Simulation",
+    "Size", "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip

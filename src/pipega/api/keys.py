@@ -89,7 +89,7 @@ class Loading(Keys):
 
 
 class Decision(Keys):
-    pipes: Pipes
+    """One entry of a problem's `decisions`."""
 
 
 class _NewPipes(Decision):
@@ -105,6 +105,7 @@ class Size(_NewPipes):
 
     _schema = decisions.Size
 
+    pipes: Pipes
     optional: bool = False
 
 
@@ -113,17 +114,31 @@ class Duplicate(_NewPipes):
 
     _schema = decisions.Duplicate
 
+    pipes: Pipes
+
 
 class Renew(_NewPipes):
     """Keep each pipe, or take one of the `options`."""
 
     _schema = decisions.Renew
 
+    pipes: Pipes
     options: Iterable[Literal["replace", "duplicate", "reline"]] = ("replace", "duplicate")
     allow_smaller: bool = False
+
+
+class Connect(_NewPipes):
+    """Lay a pipe along each of the `routes`, or none. With the unit of the `coordinates`, lengths may be left out."""
+
+    _schema = decisions.Connect
+
+    routes: Table
+    coordinates: Literal["m", "ft"] | None = None
 
 
 class Close(Decision):
     """Close a valve on each pipe, or leave it open."""
 
     _schema = decisions.Close
+
+    pipes: Pipes

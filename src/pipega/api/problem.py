@@ -45,6 +45,7 @@ class Problem(Keys):
     waive: "Literal['existing', 'unreachable'] | Table | None" = None
     waiver_tolerance: str = "0.5 m"
     verify: Literal["strict", "as_written"] = "strict"
+    committed: "Table | None" = None
 
     if not TYPE_CHECKING:  # which takes the keywords from the annotations
 

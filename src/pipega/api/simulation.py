@@ -57,7 +57,7 @@ def simulate(assessment: Assessment, loading: str | None, hydrant: str | int | N
         "velocity": np.abs(flow_m3s) / np.where(is_pump | (area_m2 == 0), np.inf, area_m2),
         "headloss": loss * is_open,
     }
-    in_file = [index for index, k in enumerate(network.links) if results.pipes.is_built[index] or not k.is_duplicate]
+    in_file = [index for index, k in enumerate(network.links) if results.pipes.is_built[index] or k.is_in_file]
     return Simulation(
         results.loading.name,
         None if scenario.hydrant is None else network.junction_ids[scenario.hydrant],

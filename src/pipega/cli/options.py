@@ -68,6 +68,7 @@ class Sizing(Inline):
     allow_smaller: Annotated[bool | None, inline("Let --renew lay smaller pipes.", "--allow-smaller")] = None
     same_size: Annotated[str | None, inline("runs: one size for each unbranched run of pipes.")] = None
     pipe_limits: Annotated[str | None, inline("Where limits on velocity and head loss apply: all, or new.")] = None
+    committed: Annotated[Path | None, Option(help="A table like design.csv, of works that are already decided.")] = None
 
 
 @dataclass(frozen=True)

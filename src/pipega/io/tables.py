@@ -27,7 +27,10 @@ _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may h
 _GUARD = re.compile(r"^'(?='*[=+\-@])")  # how `write_csv` keeps a spreadsheet from running text as a formula
 _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|nok|dkk|pln|kr|zł|rs"
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
-_TEXT_COLUMNS = ("node", "pipe", "tank", "design", "name", "product", "action", "limit", "element", "loading", "cause")
+_TEXT_COLUMNS = (
+    "node", "start_node", "end_node", "pipe", "tank", "design", "name", "product", "action", "limit", "element",
+    "loading", "cause", "stage",
+)  # fmt: skip
 _SYNONYMS = {
     "price": "cost", "inch": "in", "inches": "in", "metre": "m", "meter": "m", "metres": "m", "meters": "m",
     "foot": "ft", "feet": "ft", "junction": "node", "link": "pipe", "minimum": "min", "maximum": "max",

@@ -67,6 +67,11 @@ class Options:
         return np.array([option.size_m for option in self.listed])
 
     @cached_property
+    def idle(self) -> int | None:
+        """The choice that does no work, if there is one."""
+        return self.default if self.default is not None or self.listed[0].size_m else 0
+
+    @cached_property
     def elements(self) -> list[int]:
         """Those that some option affects."""
         return sorted({effect.element for option in self.listed for effect in option.effects}) or [PIPE]
@@ -80,6 +85,7 @@ class Intervention:
     options: Options
     pipe: int
     parallel: int | None = None  # the link that an option may lay beside it
+    uncommitted: Options | None = None  # what it could have had, if its one option is a work that is already decided
 
     @property
     def links(self) -> list[int]:

@@ -44,7 +44,7 @@ class System:
     @cached_property
     def has_defaults(self) -> bool:
         """Whether some pipes stay as they are unless a design says otherwise, as in a renewal."""
-        return any(decision.options.default is not None for decision in self.decisions)
+        return any((each.uncommitted or each.options).default is not None for each in self.interventions)
 
     @cached_property
     def limits(self) -> list[Limit]:
@@ -138,7 +138,7 @@ class System:
             diameter_m=np.array([link.diameter_m for link in links]),
             roughness=np.array([link.roughness for link in links]),
             is_open=np.array([link.is_open for link in links]),
-            is_built=np.array([not link.is_duplicate for link in links]),
+            is_built=np.array([link.is_in_file for link in links]),
             is_new=np.zeros(len(links), bool),
             rating_m=np.full(len(links), np.inf),
         )

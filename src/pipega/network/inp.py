@@ -11,6 +11,7 @@ from operator import attrgetter
 from pathlib import Path
 
 from pipega.errors import Place, some, suggestion
+from pipega.io.numbers import parse_number
 from pipega.io.sources import Source
 from pipega.io.text import Text, decode, read_bytes
 from pipega.network.syntax.ranges import IdRanges
@@ -91,6 +92,17 @@ class InpFile:
     def written(self, record: Record, position: int) -> str:
         """A token as it stands in the text, quotes and all."""
         return written_tokens(self.text.lines[record.line - 1])[position]
+
+    def points(self, section: str) -> dict[str, list[list[float]]]:
+        """By id, in a section of the map. Rows that cannot be read are passed over, as EPANET does."""
+        points = defaultdict(list)
+        for record in self.records(section):
+            try:
+                x, y = (parse_number(token.replace(",", "."), ".") for token in record.tokens[1:3])
+            except ValueError:
+                continue
+            points[record.tokens[0]].append([x, y])
+        return dict(points)
 
     def statuses(self, link_id: str) -> list[Record]:
         """The [STATUS] records that set a link, in order. One of more than two tokens is a range of ids."""

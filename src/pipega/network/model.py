@@ -14,6 +14,8 @@ from pipega.network.units import Units
 
 Formula = Literal["H-W", "D-W", "C-M"]
 _NEARLY_FULL_M = 1e-4
+_SMOOTH = {"H-W": 140.0, "D-W": 1e-5, "C-M": 0.01}  # the roughness of a route in a network that has no pipe
+_UNCHOSEN_DIAMETER_M = 0.1  # of a route, until a design sets it
 
 
 @dataclass(frozen=True, slots=True)
@@ -33,12 +35,17 @@ class Link:
     record: Record  # of a duplicate: that of the pipe it runs beside
     valve_type: str = ""  # such as PRV
     is_duplicate: bool = False
+    is_route: bool = False  # a candidate between two nodes. Its record is made up, and its `line` is its own index
     # The most that the file or a control sets: a pump's speed, or a pressure valve's head in metres.
     max_setting: float = np.inf  # infinite for other links, and for a valve that may be held open
 
     @property
     def is_pipe(self) -> bool:
         return self.kind in ("pipe", "check valve")
+
+    @property
+    def is_in_file(self) -> bool:
+        return not (self.is_duplicate or self.is_route)
 
 
 @dataclass(frozen=True)
@@ -160,6 +167,17 @@ class Network:
     @property
     def roughness_unit(self) -> float:
         return roughness_unit(self.formula, self.units)
+
+    def with_routes(self, routes: list[tuple[str, int, int, float]]) -> "Network":
+        """The network with a new pipe for each (id, start, end, length in metres), added after the other links."""
+        own = [link.roughness for link in self.links if link.is_pipe and link.is_in_file]
+        roughness, links = float(np.median(own or [_SMOOTH[self.formula]])), list(self.links)
+        for name, start, end, length_m in routes:
+            tokens = [name, self.node_ids[start], self.node_ids[end], f"{length_m / self.units.length_m:.10g}"]
+            size = length_m, _UNCHOSEN_DIAMETER_M, roughness, 0.0
+            record = Record("PIPES", len(links), tokens)
+            links.append(Link(name, "pipe", start, end, *size, True, True, False, (), record, is_route=True))
+        return replace(self, links=links)
 
     def with_duplicates(self, pipes: list[int]) -> "Network":
         """The network with a new pipe beside each of these, added after the other links.

@@ -1,7 +1,7 @@
 """A network's text with a design written into it, and all else left as it was.
 
-A pipe that is not built is closed, has no check valve, and does not leak. A duplicate that is not built is absent.
-One that is built obeys every control and rule of its original. `hydraulics.epanet.model` does the same in memory.
+A pipe that is not built is closed, has no check valve, and does not leak. A route or duplicate that is not built is
+absent. A duplicate obeys every control and rule of its original. `engines.epanet.model` does the same in memory.
 """
 
 from collections import defaultdict
@@ -22,6 +22,8 @@ def patched(network: Network, designed: dict[int, Link], unbuilt: Collection[int
     ranges = [record for record in inp.records("STATUS") if len(record.tokens) > 2]
     for index, new in designed.items():
         old, row = network.links[index], new.record.line - 1
+        if new.is_route:
+            continue
         if new.is_duplicate:
             if index not in unbuilt:
                 ends = [inp.written(new.record, position) for position in (1, 2)]
@@ -43,6 +45,11 @@ def patched(network: Network, designed: dict[int, Link], unbuilt: Collection[int
                     lines[record.line - 1] = with_token(lines[record.line - 1], 1, status)
                 else:  # a range, which other pipes share
                     added[record.line - 1].append(line_of([inp.written(old.record, 0), status]))
+    if routes := [new for index, new in designed.items() if new.is_route and index not in unbuilt]:
+        # In a section of their own, since EPANET must have read a pipe's nodes before it.
+        ends_of = ([inp.written(network.nodes[node], 0) for node in (new.start, new.end)] for new in routes)
+        laid = [_pipe_line(network, new, new.id, ends) for new, ends in zip(routes, ends_of, strict=True)]
+        added[inp.headings.get("END", [len(lines) + 1])[0] - 2] += ["[PIPES]", ";New routes", *laid, ""]
     absent = {network.links[index].id for index in unbuilt}
     for record in inp.records("LEAKAGE"):
         if record.tokens[0] in absent:
@@ -53,11 +60,11 @@ def patched(network: Network, designed: dict[int, Link], unbuilt: Collection[int
 
 def alias(link: Link) -> str:
     """The link's id in `with_every_duplicate`."""
-    return f"{'d' if link.is_duplicate else 'l'}{link.record.line}"
+    return f"{'d' if link.is_duplicate else 'r' if link.is_route else 'l'}{link.record.line}"
 
 
 def with_every_duplicate(network: Network) -> str:
-    """The clean copy, in which each duplicate is there to be sized or closed."""
+    """The clean copy, in which each duplicate and route is there to be sized or closed."""
     following = defaultdict(list)
     for link in network.links:
         for record in (link.record, *link.operators) if link.is_duplicate else ():
@@ -70,7 +77,13 @@ def with_every_duplicate(network: Network) -> str:
                 lines.append(_pipe_line(network, link, alias(link), line.split()[1:3]))
             else:
                 lines.append(_obeyed_by(alias(link), line, section))
-    return "\n".join(lines)
+    routes = [
+        _pipe_line(network, link, alias(link), [f"n{network.nodes[node].line}" for node in (link.start, link.end)])
+        for link in network.links
+        if link.is_route
+    ]
+    end = lines.index("[END]")
+    return "\n".join(lines[:end] + ["[PIPES]", *routes] * bool(routes) + lines[end:])
 
 
 def _size(network: Network, link: Link) -> tuple[str, str]:

@@ -112,7 +112,7 @@ def _map(problem: CompiledProblem, design: np.ndarray) -> dict[str, Any]:
     place_of = {options: place for place, options in enumerate(distinct)}
     links: list[dict[str, Any]] = []
     for index, link in enumerate(network.links):
-        if not link.is_duplicate and index not in problem.system.placeholders:
+        if link.is_in_file and index not in problem.system.placeholders:
             path = on_page([positions[link.start], *bends.get(link.id, []), positions[link.end]])
             links.append({"id": link.id, "kind": "pipe" if link.is_pipe else link.kind, "path": path})
             if work := works.get(index):

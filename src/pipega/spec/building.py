@@ -21,6 +21,7 @@ from pipega.network.reading import read_network
 from pipega.network.units import DAY_S, pressure_head_m
 from pipega.spec.compiled import CompiledProblem, Day
 from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.designs import with_committed
 from pipega.spec.interventions import build_interventions
 from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
@@ -51,6 +52,7 @@ def compile_document(spec: ProblemFile, document: Document, path: Path | None, h
         ("catalogue", spec.catalogue),
         ("relining", spec.relining),
         ("waive", spec.waive),
+        ("committed", spec.committed),
     ):
         if isinstance(name, Path) and not os.path.exists(folder / name):  # noqa: PTH110  (pathlib raises for too long a name)
             raise document.place(key).error(f"there is no file {folder / name}")
@@ -112,6 +114,8 @@ def build_problem(
         problem = waived_to_existing(problem)
     elif isinstance(problem.waive, Source):
         problem = waived_by_table(problem, problem.waive)
+    if spec.committed:
+        problem = with_committed(folder / spec.committed, problem)
     if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
         log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
     return problem

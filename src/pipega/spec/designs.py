@@ -7,7 +7,7 @@ import numpy as np
 from pipega.errors import Place, some
 from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
-from pipega.model.decisions import Intervention
+from pipega.model.decisions import Intervention, Options
 from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
 from pipega.spec.catalogue import DIAMETER_COLUMNS
@@ -16,8 +16,8 @@ from pipega.spec.existing import with_diameters
 from pipega.spec.ids import Ids
 from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
 
-__all__ = ["design_inp", "read_design", "read_named_designs", "with_diameters"]
-_ACTIONS = ("size", "duplicate", "keep", "replace", "reline")
+__all__ = ["design_inp", "read_design", "read_named_designs", "with_committed", "with_diameters"]
+_ACTIONS = ("size", "duplicate", "keep", "replace", "reline", "connect", "omit")
 _REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
 
 
@@ -42,7 +42,8 @@ def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
     table = _read(path, [])
     rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
     column, interventions = _column(table, problem), problem.system.interventions
-    unlisted = [k for index, k in enumerate(interventions) if index not in rows and k.options.default is None]
+    needed = {index: k for index, k in enumerate(interventions) if k.options.default is None and not k.uncommitted}
+    unlisted = [each for index, each in needed.items() if index not in rows]
     if unlisted:
         missing = some(links[each.pipe].id for each in unlisted)
         raise Place(path).error(f"gives no diameter for pipe {missing}; write 0 for an unbuilt one")
@@ -54,6 +55,26 @@ def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
                 f"pipe '{links[each.pipe].id}' must be the same as pipe '{problem.pipes[each.decision]}' (same_size)"
             )
     return np.array(list(choices.values()), dtype=np.int64)
+
+
+def with_committed(path: Source, problem: CompiledProblem) -> CompiledProblem:
+    """Each work in a design table becomes the one option of its decision. A row that does no work commits nothing."""
+    table, interventions = _read(path, []), problem.system.interventions
+    column = _column(table, problem)
+    choices: dict[int, int] = {}
+    for index, row in _ids(problem).rows(table, "pipe").items():
+        each = interventions[index]
+        if each.options[choice := _choice(problem, each, row, column)].is_barred:
+            raise row.place.error(f"pipe '{row.text('pipe')}' would be made smaller, which needs `allow_smaller: true`")
+        if choice != each.options.idle and choices.setdefault(each.decision, choice) != choice:
+            raise row.place.error(f"pipe '{row.text('pipe')}' must be the same as the rest of its group (same_size)")
+
+    def committed(each: Intervention) -> Intervention:
+        only = Options((each.options[choices[each.decision]],), heading=each.options.heading)
+        return replace(each, options=only, uncommitted=each.options)
+
+    fixed = [committed(each) if each.decision in choices else each for each in interventions]
+    return replace(problem, system=replace(problem.system, interventions=fixed))
 
 
 def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.ndarray]:
@@ -105,13 +126,18 @@ def _size_m(row: Row, column: str) -> float:
 
 
 def _choice(problem: CompiledProblem, each: Intervention, row: Row, column: str) -> int:
+    if each.uncommitted:
+        free = replace(each, options=each.uncommitted, uncommitted=None)
+        if free.options[_choice(problem, free, row, column)] != each.options[0]:
+            raise row.place.error(f"pipe '{row.text('pipe')}' is committed to another work")
+        return 0
     if each.options.heading == "status":
         return int(_size_m(row, column) > 0)
     options, pipe, unit = each.options.listed, row.text("pipe"), problem.diameter_unit
     action, product = (
         row.text(key).casefold() if row.cells.get(key, "") != "" else "" for key in ("action", "product")
     )
-    has_default = each.options.default is not None
+    has_default = each.options.default is not None and options[each.options.default].size_m > 0
     actions = dict.fromkeys(option.action for option in options)
     if action not in actions and (has_default or action in _ACTIONS):
         cause = f"cannot have the action '{action}'" if action else "needs an action"

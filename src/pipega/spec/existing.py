@@ -24,11 +24,19 @@ def _bores_m(options: Options) -> np.ndarray:
     return np.array([option.size_m and (option.sets("diameter_m", PIPE) or option.size_m) for option in options.listed])
 
 
+def _uncommitted(problem: CompiledProblem) -> CompiledProblem:
+    """A work that is committed is not yet part of the existing network."""
+    if not any(each.uncommitted for each in problem.system.interventions):
+        return problem
+    free = [replace(k, options=k.uncommitted or k.options, uncommitted=None) for k in problem.system.interventions]
+    return replace(problem, system=replace(problem.system, interventions=free))
+
+
 def unsized(problem: CompiledProblem) -> list[Intervention]:
     """The pipes that must be built, and for which the file has only a placeholder."""
     return [
         each
-        for each in problem.system.interventions
+        for each in _uncommitted(problem).system.interventions
         if each.options.default is None and each.options[0].size_m and not _existing_size_m(problem, each)
     ]
 
@@ -46,7 +54,7 @@ def rounded_to_list(problem: CompiledProblem, upwards: bool = False) -> np.ndarr
 
 def as_existing(problem: CompiledProblem) -> tuple[CompiledProblem, np.ndarray, bool]:
     """A problem and choices that stand for the network as its file has it, and whether its sizes are all listed."""
-    network = problem.system.network
+    problem, network = _uncommitted(problem), problem.system.network
     for each in unsized(problem)[:1]:
         link = network.links[each.pipe]
         raise network.inp.place(link.record).error(f"pipe '{link.id}' has only a placeholder diameter; give a --design")

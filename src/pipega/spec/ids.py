@@ -44,7 +44,7 @@ class Ids:
 
 
 def pipe_ids(network: Network) -> Ids:
-    pipes = {link.id: index for index, link in enumerate(network.links) if link.is_pipe and not link.is_duplicate}
+    pipes = {link.id: index for index, link in enumerate(network.links) if link.is_pipe and link.is_in_file}
     return Ids("pipe", pipes, {link.id: f"a {link.kind}, not a pipe" for link in network.links if not link.is_pipe})
 
 

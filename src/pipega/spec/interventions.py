@@ -26,7 +26,7 @@ MAX_OPTIONS = 2_000_000
 
 
 class Decided(NamedTuple):
-    network: Network  # with every parallel pipe that may be laid
+    network: Network  # with every route and parallel pipe that may be laid
     interventions: list[Intervention]
     diameter_unit: str
 
@@ -35,10 +35,15 @@ def build_interventions(spec: ProblemFile, document: Document, folder: Path, net
     catalogues, relining = _price_lists(spec, document, folder, network)
     interventions: list[Intervention] = []
     doubled: list[int] = []
+    in_file, link_counts = network, [len(network.links)]
+    for entry in spec.decisions:
+        network = entry.with_links(network, folder)
+        link_counts.append(len(network.links))
     for index, entry in enumerate(spec.decisions):
         at, first = partial(document.place, "decisions", index), len(interventions)
         inputs = Inputs(network, catalogues.get(entry.price_list or spec.catalogue), relining, at)
-        pipes = _pipes(entry, network, folder, partial(at, "pipes"), {each.pipe for each in interventions})
+        added = list(range(*link_counts[index : index + 2]))
+        pipes = added or _pipes(entry, in_file, folder, partial(at, "pipes"), {each.pipe for each in interventions})
         options = _options(entry, pipes, inputs)
         for group in entry.groups(pipes, network):
             decision = interventions[-1].decision + 1 if interventions else 0

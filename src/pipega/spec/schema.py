@@ -112,6 +112,7 @@ class ProblemFile(Schema):
     waive: Annotated[str | Source | None, PlainValidator(as_waive)] = None
     waiver_tolerance: Annotated[Quantity, measured(PRESSURE_M)] = Quantity(0.5, "m")
     verify: Annotated[Literal["strict", "as_written"], BeforeValidator(_underscored), Keyword] = "strict"
+    committed: FileName | None = None
 
     @property
     def entries(self) -> list[LoadingEntry]:
@@ -130,15 +131,17 @@ class ProblemFile(Schema):
                 raise ValueError(missing)
         if self.limits.max_closed is not None and self.objective.is_cost:
             raise ValueError("max_closed applies only to decisions whose action is close")
+        if self.committed and not (self.decisions and self.objective.is_cost):
+            raise ValueError("committed applies only to decisions that lay or renew pipes")
         return self
 
     def files(self, folder: Path) -> list[Source]:
-        names = [self.network, self.catalogue, self.limits.nodes, self.limits.tanks, self.relining]
+        names = [self.network, self.catalogue, self.limits.nodes, self.limits.tanks, self.relining, self.committed]
         names += [self.waive] if isinstance(self.waive, Source) else []
         for loading in self.loadings:
             names += [loading.nodes, loading.hydrant_table, loading.limits.nodes, loading.limits.tanks]
         for entry in self.decisions:
-            names += [entry.price_list, entry.pipes.table]
+            names += entry.tables
         return [folder / name for name in dict.fromkeys(names) if name]
 
 

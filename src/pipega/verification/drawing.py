@@ -5,9 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pipega.io.numbers import parse_number
 from pipega.metrics.pressure import MIN_PRESSURE
-from pipega.network.inp import InpFile
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import HEAD, Assessment
@@ -65,7 +63,7 @@ def _marks(assessment: Assessment, of_nodes: bool) -> dict[int, dict[str, list[s
 def _nodes(assessment: Assessment) -> list[dict[str, Any]]:
     network = assessment.system.network
     positions, marks, tanks = (
-        _points(network.inp, "COORDINATES"),
+        network.inp.points("COORDINATES"),
         _marks(assessment, of_nodes=True),
         set(network.tank_nodes.tolist()),
     )
@@ -89,7 +87,7 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
     problem, system, network = assessment.problem, assessment.system, assessment.system.network
     pipes, bends, marks = (
         system.pipes_of(assessment.design),
-        _points(network.inp, "VERTICES"),
+        network.inp.points("VERTICES"),
         _marks(assessment, of_nodes=False),
     )
     sizes_m, roles, plain, links = {}, {}, "existing", []
@@ -117,15 +115,3 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
             drawn["type"] = link.valve_type
         links.append(drawn | marks.get(index, {}))
     return links
-
-
-def _points(inp: InpFile, section: str) -> dict[str, list[list[float]]]:
-    """Rows that cannot be read are passed over, as EPANET does: they bear on nothing but the picture."""
-    points = defaultdict(list)
-    for record in inp.records(section):
-        try:
-            x, y = (parse_number(token.replace(",", "."), ".") for token in record.tokens[1:3])
-        except ValueError:
-            continue
-        points[record.tokens[0]].append([x, y])
-    return dict(points)

@@ -44,7 +44,7 @@ class Model:
             self.project = project = Project(with_every_duplicate(network), network.inp.path)
             names = [alias(link).encode() for link in network.links]
             starts_open = np.array([link.starts_open for link in network.links]) | network.is_operated
-            unset = np.where([link.is_duplicate for link in network.links], np.nan, system.existing.diameter_m)
+            unset = np.where(system.existing.is_built, system.existing.diameter_m, np.nan)
             self._held = system.existing._replace(
                 diameter_m=unset, is_open=starts_open, is_built=np.ones_like(starts_open)
             )

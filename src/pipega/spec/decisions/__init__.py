@@ -3,6 +3,7 @@
 from typing import Any
 
 from pipega.spec.decisions.close import Close
+from pipega.spec.decisions.connect import Connect
 from pipega.spec.decisions.duplicate import Duplicate
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.renew import Renew
@@ -13,6 +14,7 @@ KINDS: dict[str, type[DecisionEntry]] = {
     "size": Size,
     "duplicate": Duplicate,
     "renew": Renew,
+    "connect": Connect,
     "close": Close,
 }
 

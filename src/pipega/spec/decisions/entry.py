@@ -1,6 +1,7 @@
 """What every kind of decision has, and may override."""
 
 from collections.abc import Callable, Hashable
+from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple
 
 from pydantic import BeforeValidator
@@ -38,6 +39,10 @@ class DecisionEntry(Schema):
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:
         raise NotImplementedError
 
+    def with_links(self, network: Network, folder: Path) -> Network:
+        """The network with any links that this entry adds. It then decides those, and not its `pipes`."""
+        return network
+
     def likeness(self, pipe: Link) -> Hashable:
         """All that `options_of` reads of a pipe. It is called once for pipes that are alike."""
         return pipe.diameter_m, pipe.roughness, pipe.is_open, bool(pipe.operators)
@@ -65,6 +70,11 @@ class DecisionEntry(Schema):
     def price_list(self) -> Source | None:
         """Its own."""
         return None
+
+    @property
+    def tables(self) -> list[Source | None]:
+        """All that it reads."""
+        return [self.price_list, self.pipes.table]
 
     def missing_table(self, catalogue: Source | None, relining: Source | None) -> str | None:
         """What to say if it needs one of the problem's tables, and that is not given."""
