@@ -41,7 +41,7 @@ def test_a_period_is_told_as_stock_epanet_runs_it(tmp_path):
     levels = [level for run in (ours, theirs) for level in (run[:, 8].min() - 60, run[-1, 8] - 60)]
     assert shown == pytest.approx(levels, abs=0.006)
     figures = {row[""]: row for row in page.table("figures")}
-    for column, run in (("this design", ours), ("the file's own pipes", theirs)):
+    for column, run in (("this design", ours), ("existing network", theirs)):
         kwh = run[:-1, -2] @ np.diff(run[:, 0]) / 3600
         assert value(figures["Pumping in 24 h (kWh)"][column]) == pytest.approx(kwh, abs=0.06)
         assert value(figures["Present value of pumping"][column]) == pytest.approx(kwh * 365, abs=1)
@@ -52,7 +52,7 @@ def test_the_saving_is_against_interpolated_prices(tmp_path):
     # Prices are 0.4 a millimetre, so the unlisted 100 mm costs 40.
     ours, theirs = 1300 * 60 + 850 * 32 + 300 * 20, 1300 * 60 + 850 * 40 + 300 * 32
     assert f"The pipes cost {ours:,}," in text
-    assert f"saves {theirs - ours:,} ({1 - ours / theirs:.1%}) against the file's own pipes, which meet the" in text
+    assert f"saves {theirs - ours:,} ({1 - ours / theirs:.1%}) against the existing network, which meets the" in text
 
 
 def test_a_design_that_drains_its_tank_is_not_confirmed(tmp_path):
@@ -150,7 +150,7 @@ def test_a_renewal_shows_its_works_and_pressures_before_and_after(tmp_path):
     out = evaluated(tmp_path, design, VILLAGE, decisions=RENEW, limits={"min_pressure": "46 m"})
     page, before, after = Page(out), *(stock(p, quantity=11) for p in (tmp_path / "network.inp", out / "design.inp"))
     assert min(before.values()) < 46 < min(after.values())
-    assert "Without these works, the file's own pipes do not meet the limits." in page.text()
+    assert "Without these works, the existing network does not meet the limits." in page.text()
     works = page.table("works")
     assert [(row["pipe"], row["action"], row["cost"]) for row in works] == [
         ("P1", "duplicate", "38,430"),

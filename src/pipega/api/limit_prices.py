@@ -122,11 +122,11 @@ def _improved(problem: CompiledProblem, design: np.ndarray) -> np.ndarray:
 
 def _row(problem: CompiledProblem, limit: Limit, element: int | None, saving: float) -> dict[str, Any]:
     network, metric = problem.system.network, limit.metric
-    step = f"{_STEP_M / limit.weight / metric.units[metric.unit(network)]:.2g} {metric.unit(network)}"
+    step = metric.told(network, _STEP_M / limit.weight / metric.units[metric.unit(network)])
     return {
         "limit": limit.name,
         "where": "everywhere" if element is None else element_name(network, limit, element),
-        "relaxed": "outright" if element is not None and _can_lift(limit) else f"by {step}",
+        "relaxed": "outright" if element is not None and _can_lift(limit) else f"by {step:.2g}",
         "saving": float(f"{saving:.3g}"),
         "set_by_user": _is_asked(problem, limit, element),
     }

@@ -46,6 +46,7 @@ class Problem(Keys):
     waiver_tolerance: str = "0.5 m"
     verify: Literal["strict", "as_written"] = "strict"
     committed: "Table | None" = None
+    units: Literal["si", "us"] | None = None
 
     if not TYPE_CHECKING:  # which takes the keywords from the annotations
 

@@ -36,7 +36,7 @@ def write_proof(problem: CompiledProblem, seconds: float | None, folder: Folder)
             replace(proof, proved=proof.proved and verification.own.feasible),
             verification.record() | {"cautions": cautions(verification, None)} | record,
         )
-        files = {"proof_design.csv": table_bytes(design_rows(problem, verification.design))}
+        files = {"proof_design.csv": table_bytes(problem, design_rows(problem, verification.design))}
         files["proof_design.inp"] = verification.inp
     folder.write(files | {"proof.json": json_bytes(proof.record() | record)})
     return proof, verification

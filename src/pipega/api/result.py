@@ -36,12 +36,13 @@ class Result:
         self.design: dict[str, float] = problem.diameters(verification.design)
         self.engine: str = problem.engine
         self.algorithm: str | None = outcome.algorithm
-        self.runs: list[dict[str, Any]] = outcome.run_rows
+        self.runs: list[dict[str, Any]] = problem.for_files(outcome.run_rows)
 
     @property
     def excess_pressure(self) -> float:
-        """Head above the minimum, summed over junctions and scenarios, in the network's length unit."""
-        return self._outcome.excess_pressure
+        """Head above the minimum, summed over junctions and scenarios, in the unit of result.json."""
+        record = {"excess_pressure": self._outcome.excess_pressure}
+        return self._outcome.verification.problem.for_files([record])[0]["excess_pressure"]
 
     @property
     def cautions(self) -> list[str]:
@@ -51,17 +52,19 @@ class Result:
     @property
     def decisions(self) -> "DataFrame":
         """The rows of design.csv."""
-        return _frame(self._outcome.schedule)
+        return self._frame(self._outcome.schedule)
 
     @property
     def violations(self) -> "DataFrame":
-        """Each limit that is broken at each element, at its worst, in the network's units."""
-        return _frame([margin.record() for margin in self._outcome.verification.own.violations()], _VIOLATION_COLUMNS)
+        """Each limit that is broken at each element, at its worst."""
+        return self._frame(
+            [margin.record() for margin in self._outcome.verification.own.violations()], _VIOLATION_COLUMNS
+        )
 
     @property
     def waivers(self) -> "DataFrame":
         """The rows of waivers.csv. `problem.replace(waive=result.waivers)` accepts them."""
-        return _frame(self._outcome.waivers, COLUMNS)
+        return self._frame(self._outcome.waivers, COLUMNS)
 
     @cached_property
     def _priced(self) -> Outcome:
@@ -70,7 +73,7 @@ class Result:
     @property
     def limit_prices(self) -> "DataFrame":
         """The limits that drive most of the cost, and about what relaxing each saves. It takes a few short searches."""
-        return _frame(self._priced.limit_prices, limit_prices.COLUMNS)
+        return self._frame(self._priced.limit_prices, limit_prices.COLUMNS)
 
     def simulation(self, loading: str | None = None, *, hydrant: str | int | None = None) -> Simulation:
         """EPANET's results for a loading, by default the first. In a fire, the worst hydrant is the default."""
@@ -124,8 +127,7 @@ class Result:
             picture=picture,
         )
 
+    def _frame(self, rows: list[dict[str, Any]], columns_if_empty: tuple[str, ...] = ()) -> "DataFrame":
+        from pandas import DataFrame
 
-def _frame(rows: list[dict[str, Any]], columns_if_empty: tuple[str, ...] = ()) -> "DataFrame":
-    from pandas import DataFrame
-
-    return DataFrame(rows, columns=None if rows else columns_if_empty)
+        return DataFrame(self._outcome.verification.problem.for_files(rows), columns=None if rows else columns_if_empty)

@@ -26,12 +26,8 @@ _LIMITS = (
     "min_pressure", "max_pressure", "min_velocity", "max_velocity", "max_headloss", "nodes", "tanks", "junctions",
     "max_closed",
 )  # fmt: skip
-_WITH_EITHER = (
-    "waive",
-    "waiver_tolerance",
-    "verify",
-    "committed",
-)  # also beside a problem file, whose keys they override
+# Also beside a problem file, whose keys they override.
+_WITH_EITHER = ("waive", "waiver_tolerance", "verify", "committed", "units")
 # The key of a problem file that each option stands for.
 _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
     **{name: (name,) for name in _WITH_EITHER},

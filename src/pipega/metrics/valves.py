@@ -28,8 +28,8 @@ def _slopes(results: SimulationResults, moment: np.ndarray, link: np.ndarray, we
 
 
 def _as_a_pump(network: Network, link: int, flow_m3s: float, words: str) -> str:
-    flow = f"{-DOWNHILL_FLOW.shown(network, link, flow_m3s):.3g} {DOWNHILL_FLOW.unit(network)}"
-    return f"passes {flow} towards the higher head, as only a pump could"
+    flow = DOWNHILL_FLOW.told(network, -DOWNHILL_FLOW.shown(network, link, flow_m3s))
+    return f"passes {flow:.3g} towards the higher head, as only a pump could"
 
 
 _UNITS = {"L/s": FLOW_M3S["lps"], "gpm": FLOW_M3S["gpm"]}

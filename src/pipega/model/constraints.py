@@ -10,6 +10,7 @@ import numpy as np
 from pipega.model.decisions import Option
 from pipega.model.scenarios import Scenario
 from pipega.network.model import Network
+from pipega.network.units import Quantity
 
 Element = Literal["junction", "tank", "reservoir", "pipe", "pump", "link"]
 # Parts of a derivative: each is what is varied, numbered as in `nodal.Weights`, and the rate against it.
@@ -57,8 +58,12 @@ class Metric:
         return self.shown_in[network.units.customary]
 
     def shown(self, network: Network, element: int, value: float) -> float:
-        """As a reader knows it: from its datum, in the network's unit."""
+        """From its datum, in the network's unit."""
         return float(value - (self.datum(network)[element] if self.datum else 0.0)) / self.units[self.unit(network)]
+
+    def told(self, network: Network, shown: float) -> Quantity:
+        """For a sentence: a value in the network's unit, in the reader's."""
+        return network.display.told(shown, self.unit(network), is_length=self.element == "tank")
 
     def in_si(self, network: Network, element: int, shown: float, unit: str) -> float:
         return float(shown * self.units[unit] + (self.datum(network)[element] if self.datum else 0.0))

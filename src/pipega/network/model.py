@@ -8,6 +8,7 @@ from typing import Literal
 
 import numpy as np
 
+from pipega.network.display import Display
 from pipega.network.inp import InpFile, Record
 from pipega.network.operation import Operation
 from pipega.network.units import Units
@@ -62,6 +63,7 @@ class Network:
     inp: InpFile
     clean_text: str
     units: Units
+    display: Display
     formula: Formula
     viscosity_m2s: float
     specific_gravity: float

@@ -7,6 +7,7 @@ import numpy as np
 from pipega.errors import some
 from pipega.io.sources import Source
 from pipega.network.clean import clean_copy
+from pipega.network.display import Display
 from pipega.network.inp import LINK_SECTIONS, InpFile, Record, read_inp
 from pipega.network.model import Formula, Link, Network, PressureDriven, roughness_unit
 from pipega.network.operation import read_operation
@@ -44,6 +45,7 @@ def read_network(source: Source) -> Network:
         inp=inp,
         clean_text=copy.text,
         units=units,
+        display=Display.of(units, specific_gravity=specific_gravity),
         formula=formula,
         viscosity_m2s=project.call("getoption", EN.EN_SP_VISCOS) * _WATER_VISCOSITY_M2S,
         specific_gravity=specific_gravity,

@@ -69,7 +69,10 @@ class Quantity:
     unit: str
 
     def __str__(self) -> str:
-        return f"{self.value:g} {self.unit}"
+        return f"{self:g}"
+
+    def __format__(self, spec: str) -> str:
+        return f"{self.value:{spec or 'g'}} {self.unit}"
 
 
 def parse_quantity(text: object, units: dict[str, float]) -> Quantity:

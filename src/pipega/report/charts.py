@@ -8,7 +8,7 @@ import numpy as np
 
 from pipega.report.pages import fill
 
-DESIGN, OWN, LIMIT, GUIDE = "#08519c", "#9aa3ab", "#d7191c", "#4b5864"
+DESIGN, EXISTING, LIMIT, GUIDE = "#08519c", "#9aa3ab", "#d7191c", "#4b5864"
 _HOUR_STEPS = (0.25, 0.5, 1, 2, 3, 6, 12, 24, 48, 72, 168, 336, 720)
 
 

@@ -1,4 +1,4 @@
-"""What a design costs, beside the file's own pipes and any lower bound."""
+"""What a design costs, beside the existing network and any lower bound."""
 
 from pipega.bounds.incumbent import TOLERANCE
 from pipega.metrics.resilience import TITLES, resilience_of
@@ -16,29 +16,29 @@ _RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
 def cost_sentences(outcome: Outcome) -> list[str]:
     if not (outcome.verification.problem.objective.is_cost and outcome.verification.problem.pipes):
         return []
-    return _against_the_file(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
+    return _against_the_existing(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
 
 
-def _against_the_file(outcome: Outcome) -> list[str]:
-    verification, own, before = outcome.verification, outcome.existing, outcome.before
+def _against_the_existing(outcome: Outcome) -> list[str]:
+    verification, existing, before = outcome.verification, outcome.existing, outcome.before
     if outcome.is_existing:
         if verification.problem.system.has_defaults:
             return ["No work is needed." if verification.confirmed else "No pipe is changed."]
-        return ["These are the file's own pipes. The price of any size that is not listed is interpolated."]
+        return ["This is the existing network. The price of any size that is not listed is interpolated."]
     if verification.existing and not before:
         return []
-    if not own or not before:
+    if not existing or not before:
         return ["The file has placeholders for sizes, so there is nothing to compare with."]
-    meet = "meet the limits" if before.feasible else "do not meet the limits"
-    if before.feasible and own.holds_through_period is False:
-        meet += " as they were set, but do not hold through the day"
-    if verification.problem.system.has_defaults or not own.cost:
-        return [f"Without these works, the file's own pipes {meet}."]
-    has_energy = verification.problem.system.energy_price and None not in (own.energy_kwh, verification.energy_kwh)
+    meet = "meets the limits" if before.feasible else "does not meet the limits"
+    if before.feasible and existing.holds_through_period is False:
+        meet += " as they were set, but does not hold through the day"
+    if verification.problem.system.has_defaults or not existing.cost:
+        return [f"Without these works, the existing network {meet}."]
+    has_energy = verification.problem.system.energy_price and None not in (existing.energy_kwh, verification.energy_kwh)
     saving, theirs = (
-        (own.total_cost - verification.total_cost, own.total_cost)
+        (existing.total_cost - verification.total_cost, existing.total_cost)
         if has_energy
-        else (own.cost - verification.cost, own.cost)
+        else (existing.cost - verification.cost, existing.cost)
     )
     # To call it a saving would flatter a design that fails.
     verb = (
@@ -46,7 +46,7 @@ def _against_the_file(outcome: Outcome) -> list[str]:
     )
     amount = f"{number(round(abs(saving), 2))} ({abs(saving) / theirs:.1%})"
     subject = "With pumping, the design" if has_energy else "The design"
-    return [f"{subject} {verb.format(amount)} the file's own pipes, which {meet}."]
+    return [f"{subject} {verb.format(amount)} the existing network, which {meet}."]
 
 
 def _of_groups(outcome: Outcome) -> list[str]:
@@ -79,18 +79,18 @@ def _of_the_proof(outcome: Outcome) -> list[str]:
 
 
 def comparison_rows(outcome: Outcome) -> Rows:
-    """The design's main figures, each beside that of the file's own pipes if there are any."""
-    verification, own, before = outcome.verification, outcome.existing, outcome.before
+    """The design's main figures, each beside that of the existing network if it has real sizes."""
+    verification, existing, before = outcome.verification, outcome.existing, outcome.before
     ours = _figures(verification, verification.in_epanet) | _resilience(outcome, verification.in_epanet)
-    if not own or not before:
+    if not existing or not before:
         return [
             {"": name, "this design" if verification.problem.pipes else "this network": v} for name, v in ours.items()
         ]
-    theirs, rows = _figures(own, before) | _resilience(outcome, before), []
+    theirs, rows = _figures(existing, before) | _resilience(outcome, before), []
     for name, value in ours.items():
         other = theirs.get(name)
         change = round(value - other, 3) + 0.0 if isinstance(value, float) and isinstance(other, float) else None
-        rows.append({"": name, "this design": value, "the file's own pipes": other, "difference": change})
+        rows.append({"": name, "this design": value, "existing network": other, "difference": change})
     return rows
 
 
@@ -110,9 +110,10 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
     served = [
         value for value, drawn in zip(lowest_pressures(assessment), draws, strict=True) if drawn and value is not None
     ]
-    lowest = round(min(served), 3) if served and assessment.solved else None
+    lowest = network.display.told(min(served, default=0.0), network.units.length)
     as_set = ", in the loadings set" * bool(verification.day)
-    figures[f"Lowest pressure where there is demand{as_set} ({network.units.length})"] = lowest
+    title = f"Lowest pressure where there is demand{as_set} ({lowest.unit})"
+    figures[title] = round(lowest.value, 3) if served and assessment.solved else None
     figures[f"Meets the limits{as_set}"] = assessment.feasible
     if verification.day:
         figures[f"Holds through {period}"] = verification.holds_through_period

@@ -9,8 +9,9 @@ import numpy as np
 from pipega.metrics.resilience import TITLES
 from pipega.model.constraints import Constraint
 from pipega.optimizers.runs import Run
-from pipega.report.charts import DESIGN, OWN, Line, line_chart
+from pipega.report.charts import DESIGN, EXISTING, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
+from pipega.report.handover import sizes_together
 from pipega.report.layout import node_positions
 from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first, with_grey_pipes
 from pipega.report.maps import draw_map
@@ -36,7 +37,7 @@ def design_page(outcome: Outcome) -> bytes:
         outcome=outcome,
         verification=verification,
         problem=problem,
-        units=system.network.units,
+        display=system.network.display,
         has_limits=any(_is_set(each) for loading in system.loadings for each in loading.constraints.values()),
         valves=_valves(outcome) if not problem.objective.is_cost else None,
         cost_sentences=cost_sentences(outcome),
@@ -49,6 +50,7 @@ def design_page(outcome: Outcome) -> bytes:
         periods=period_sections(verification, outcome.existing),
         run_on=run_on_section(verification, outcome.existing),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
+        schedule=sizes_together(outcome.schedule),
         critical=critical_rows(assessment),
         critical_in_day=critical_rows(verification.day) if verification.day else [],
         critical_by_loading=[row for index in range(listed * (listed > 1)) for row in critical_rows(assessment, index)],
@@ -75,7 +77,8 @@ def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
 def _valves(outcome: Outcome) -> dict[str, Any]:
     problem, design = outcome.verification.problem, outcome.verification.design
     scores = problem.evaluate(np.array([rounded_to_list(problem), design]))
-    before, after = scores.excess_pressure.tolist()
+    network = problem.system.network
+    before, after = (network.display.told(each, network.units.length) for each in scores.excess_pressure.tolist())
     return {
         "closed": problem.system.closed_pipes(design),
         "before": before,
@@ -90,7 +93,7 @@ def _works(outcome: Outcome) -> dict[str, Any]:
     works = [row for each, row in rows if each.is_work(design)]
     renewed = [row for each, row in rows if each.options.default is not None]
     return {
-        "rows": sorted(works, key=lambda row: -row["cost"]),
+        "rows": sorted(sizes_together(works), key=lambda row: -row["cost"]),
         "counts": sorted(Counter(row["action"] for row in works).items()),
         "needless": outcome.verification.own.feasible
         and sum(row["cost"] > 0 and not row["needed_for"] for row in renewed),
@@ -106,8 +109,8 @@ def _maps(outcome: Outcome) -> dict[str, str]:
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}
         drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=positions)
-    flow = problem.system.network.units.flow
-    if fires := [row for row in outcome.fires if row[f"available_flow_{flow}"] is not None]:
+    flow = (display := problem.system.network.display).flow
+    if fires := [row for row in display.rows(outcome.fires) if row[f"available_flow_{flow}"] is not None]:
         shading = by_hydrant(drawing, fires, flow)
         maps["hydrants"] = draw_map(with_grey_pipes(drawing), shading, positions)
     return maps | {"design": draw_map(drawing, positions=positions)}
@@ -119,10 +122,11 @@ def _convergence(problem: CompiledProblem, runs: list[Run]) -> str | None:
         return None
     # The first, oversized designs would flatten everything after them.
     top = np.inf if not problem.objective.is_cost else max(1.5 * (ranked[0].objective or 0), ranked[-1].objective or 0)
-    lines = []
+    network, lines = problem.system.network, []
+    each = network.display.told(1.0, network.units.length)
+    scale, what = (1.0, "cost") if problem.objective.is_cost else (each.value, f"excess pressure ({each.unit})")
     for run in reversed(ranked):
         points = np.array([*run.improvements, (run.evaluations, run.objective)], dtype=float)
         at, value = points[points[:, 1] <= top].T
-        lines.append(Line(np.maximum(at, 1), value, DESIGN if run is ranked[0] else OWN, steps=True))
-    what = f"excess pressure ({problem.system.network.units.length})" if not problem.objective.is_cost else "cost"
+        lines.append(Line(np.maximum(at, 1), value * scale, DESIGN if run is ranked[0] else EXISTING, steps=True))
     return data_uri(line_chart(lines, "Evaluations", f"Least {what} so far", "log").encode(), "image/svg+xml")

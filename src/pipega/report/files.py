@@ -69,13 +69,14 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
     rows = design_rows(verification.problem, verification.design)
-    return files | _waivers(outcome) | ({"design.csv": table_bytes(rows)} if rows else {})
+    return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 
 def _waivers(outcome: Outcome) -> dict[str, bytes]:
     if outcome.unverified or not (outcome.waivers or outcome.verification.problem.waive):
         return {}
-    return {"waivers.csv": csv_bytes(COLUMNS, (row.values() for row in outcome.waivers))}
+    rows = outcome.verification.problem.for_files(outcome.waivers)
+    return {"waivers.csv": csv_bytes(COLUMNS, (row.values() for row in rows))}
 
 
 def design_files(outcome: Outcome) -> dict[str, bytes]:
@@ -86,7 +87,9 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
 
     outcome.work_out_extras()
     tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
-    files = {name: table_bytes(rows) for name, rows in tables.items() if rows} | _waivers(outcome)
+    files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
+        outcome
+    )
     makers = {page_name(outcome): design_page, "design.xlsx": workbook_bytes, "design.geojson": geojson_bytes}
     for name, make in makers.items():
         progress.report(name)

@@ -8,6 +8,7 @@ import numpy as np
 from pipega.io.output import csv_bytes
 from pipega.metrics.resilience import TITLES
 from pipega.model.decisions import PARALLEL, Option
+from pipega.network.display import label
 from pipega.network.units import DIAMETER_M
 from pipega.report.layout import node_positions
 from pipega.report.pages import fill
@@ -20,7 +21,7 @@ _NO_LIMIT = 65535  # among margins, which are sent as 16 bits
 
 
 def front_files(front: Front, interrupted: bool, outages_s: float) -> dict[str, bytes]:
-    """`bursts_s` is the effort allowed for trying bursts."""
+    """`outages_s` is the effort allowed for trying bursts."""
     columns = {name: values.tolist() for name, values in front.columns().items()}
     return {
         "front.csv": csv_bytes(list(columns), zip(*columns.values(), strict=True)),
@@ -75,7 +76,8 @@ def _packed(values: np.ndarray) -> str:
 
 
 def _designs(front: Front, outages: Survival) -> dict[str, Any]:
-    margins = np.maximum([check.margin_m for check in front.checks], 0) / front.problem.length_m
+    display = front.problem.system.network.display
+    margins = np.maximum([check.margin_m for check in front.checks], 0) / display.pressure_m
     step = max(1e-9, margins[np.isfinite(margins)].max() / (_NO_LIMIT - 1))
     headlines = list(dict.fromkeys(check.headline for check in front.checks))
     return {
@@ -90,7 +92,7 @@ def _designs(front: Front, outages: Survival) -> dict[str, Any]:
         "choices": _packed(front.choices),
         "margins": _packed(np.minimum(np.round(margins / step), _NO_LIMIT)),
         "marginStep": step,
-        "headUnit": front.problem.system.network.units.length,
+        "headUnit": label(display.pressure),
         "diameterUnit": front.problem.diameter_unit,
     }
 
@@ -116,13 +118,13 @@ def _map(problem: CompiledProblem, design: np.ndarray) -> dict[str, Any]:
             path = on_page([positions[link.start], *bends.get(link.id, []), positions[link.end]])
             links.append({"id": link.id, "kind": "pipe" if link.is_pipe else link.kind, "path": path})
             if work := works.get(index):
-                links[-1] |= {"decision": work.decision, "menu": place_of[work.options]}
+                links[-1] |= {"decision": work.decision, "options": place_of[work.options]}
     return {
         "nodes": [{"id": name, "at": at} for name, at in zip(network.node_ids, on_page(positions), strict=True)],
         "junctions": network.junction_count,
         "decisions": len(problem.pipes),
         "links": links,
-        "menus": [[_drawn(problem, option) for option in options.listed] for options in distinct],
+        "options": [[_drawn(problem, option) for option in options.listed] for options in distinct],
     }
 
 

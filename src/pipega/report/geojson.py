@@ -14,9 +14,9 @@ def geojson_bytes(outcome: Outcome) -> bytes | None:
     nodes, links = outcome.drawing["nodes"], outcome.drawing["links"]
     if not any(node["at"] for node in nodes):
         return None
-    features = [
-        json.dumps(feature, allow_nan=False) for feature in _links(outcome, nodes, links) + _nodes(outcome, nodes)
-    ]
+    drawn = _links(outcome, nodes, links) + _nodes(outcome, nodes)
+    told = outcome.verification.problem.for_files([feature["properties"] for feature in drawn])
+    features = [json.dumps(k | {"properties": row}, allow_nan=False) for k, row in zip(drawn, told, strict=True)]
     head = f'{{"type": "FeatureCollection", "description": "{_ABOUT}", "features": [\n'
     return (head + ",\n".join(features) + "\n]}\n").encode()
 

@@ -6,9 +6,10 @@ import numpy as np
 
 from pipega.io.output import csv_bytes
 from pipega.model.decisions import Intervention, Option
+from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
-from pipega.verification.alternatives import valve_alternatives
+from pipega.verification.alternatives import SLIGHT_VIOLATION_M, valve_alternatives
 from pipega.verification.check import Verification
 from pipega.verification.drawing import least_margins
 from pipega.verification.reanalysis import reanalyse
@@ -19,7 +20,8 @@ _ALTERNATIVES_EFFORT_S = 0.2  # EPANET judges each in every scenario, so a large
 _ALTERNATIVES_UP_TO_LINKS = 5000  # past this, EPANET is slow even to open the network again
 
 
-def table_bytes(rows: Rows) -> bytes:
+def table_bytes(problem: CompiledProblem, rows: Rows) -> bytes:
+    rows = problem.for_files(rows)
     return csv_bytes(list(rows[0]), (row.values() for row in rows))
 
 
@@ -49,12 +51,21 @@ def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[i
             row["product"] = option.product
         if renews and needed_for is not None:
             row["needed_for"] = needed_for.get(intervention.decision, "")
+        if problem.objective.is_cost:
+            is_real = system.existing.is_built[intervention.pipe] and link.diameter_m >= PLACEHOLDER_DIAMETER_M
+            row[f"existing_diameter_{unit}"] = round(link.diameter_m / DIAMETER_M[unit], 6) if is_real else None
         rows.append(row)
     return rows
 
 
+def sizes_together(rows: Rows) -> Rows:
+    """For readers, the existing diameter goes before the new one. In design.csv, each column keeps its place."""
+    names = sorted(rows[0], key=lambda name: (name != "pipe", not name.startswith("existing_diameter"))) if rows else []
+    return [{name: row[name] for name in names} for row in rows]
+
+
 def alternative_rows(verification: Verification, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
-    """The chosen design first, then distinct designs near it in merit, each judged by EPANET."""
+    """The chosen design first, then distinct designs near it in merit, each feasible in EPANET or nearly so."""
     problem, design = verification.problem, verification.design
     picks = {design.tobytes(): ("best", design)}
     if not problem.objective.is_cost and len(feasible):
@@ -66,11 +77,13 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
     each_s = problem.reference.evaluation_s(problem.system.all_scenarios)
     affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / each_s, 1, most))
     kinds, designs = zip(*list(picks.values())[:affordable], strict=True)
-    rows = []
+    rows: Rows = []
     objective = problem.objective.name
     records = [_record(verification), *reanalyse(problem, np.array(designs[1:]))]
-    for rank, (kind, other, record) in enumerate(zip(kinds, designs, records, strict=True), 1):
-        row = {"rank": rank, objective: round(record["objective"], 4)}
+    for kind, other, record in zip(kinds, designs, records, strict=True):
+        if rows and not _is_usable(problem, kind, record):
+            continue
+        row = {"rank": len(rows) + 1, objective: round(record["objective"], 4)}
         row |= {"feasible": record["feasible"], "epanet_feasible": record["epanet_feasible"]}
         row[f"least_margin_{problem.system.network.units.length}"] = record["epanet_margin"] and round(
             record["epanet_margin"], 4
@@ -91,6 +104,12 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)
     return rows
+
+
+def _is_usable(problem: CompiledProblem, kind: str, record: dict[str, Any]) -> bool:
+    """The search may have taken a design for feasible that strict verification, or a limit with no waiver, rejects."""
+    is_near = record["epanet_margin"] is not None and record["epanet_margin"] * problem.length_m >= -SLIGHT_VIOLATION_M
+    return record["epanet_feasible"] or (is_near and (record["feasible"] or kind == "slight violation"))
 
 
 def _record(verification: Verification) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipega.network.display import label
 from pipega.report.pages import number
 
 GREY, RED, ORANGE, WHITE = "#9aa3ab", "#d7191c", "#ff9500", "#ffffff"
@@ -61,7 +62,7 @@ class LinkStyles:
 
     def legend(self, unit: str) -> list[tuple[Stroke, str]]:
         listed = np.unique(np.linspace(0, len(self._sizes) - 1, min(len(self._sizes), _MOST_SIZES_LISTED)).round())
-        sizes = [(self.of("sized", size), f"{size:g} {unit}") for size in (self._sizes[int(i)] for i in listed)]
+        sizes = [(self.of("sized", size), f"{size:.4g} {unit}") for size in (self._sizes[int(i)] for i in listed)]
         return sizes + [(self.of(role, self._largest / 2), role) for role in self._roles]
 
 
@@ -114,7 +115,9 @@ _FLOW_BANDS = ((1.25, 0.0, "up to 1.25 times"), (2.0, 0.3, "1.25 to 2 times"), (
 def with_grey_pipes(drawing: dict[str, Any]) -> dict[str, Any]:
     """For a map whose point is its junctions."""
     plain = ("sized", *_UNCHANGED, *WORKS)
-    return drawing | {"links": [k | {"role": "pipe"} if k["role"] in plain else k for k in drawing["links"]]}
+    return drawing | {
+        "links": [k | {"role": "pipe", "label": ""} if k["role"] in plain else k for k in drawing["links"]]
+    }
 
 
 def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) -> Shading:
@@ -129,12 +132,12 @@ def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) 
             share = next((share for bound, share, _ in _FLOW_BANDS if ratio <= bound), 1.0)
             colours[index] = _shade(_GREEN_SHADES, share) if row["holds"] else RED
             tips[index] = (
-                f"{number(row[f'available_flow_{flow}'])} {flow.upper()} available; at"
-                f" {number(row[f'fire_flow_{flow}'])}, residual pressure {number(row[f'residual_pressure_{unit}'])}"
+                f"{number(row[f'available_flow_{flow}'])} {label(flow)} available; at"
+                f" {number(row[f'fire_flow_{flow}'])}, residual pressure {number(row[f'residual_pressure_{unit.lower()}'])}"
                 f" {unit}, limited by {row['limited_by']}"
             )
     legend = [(RED, "falls short")] * (RED in colours)
-    legend += [(_shade(_GREEN_SHADES, share), label) for _, share, label in (*_FLOW_BANDS, (0, 1.0, "over 4 times"))]
+    legend += [(_shade(_GREEN_SHADES, share), words) for _, share, words in (*_FLOW_BANDS, (0, 1.0, "over 4 times"))]
     return Shading("Available ÷ fire flow", colours, tips, legend, places[weakest_first(fires, flow)[0]["node"]])
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipega.report.callouts import placed_callouts
 from pipega.report.layout import Positions, node_positions
 from pipega.report.map_styles import RED, WORKS, LinkStyles, Shading, Stroke, broken_limits, by_pressure
 from pipega.report.pages import fill
@@ -65,13 +66,17 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
     labels = _link_labels(links, paths, lines) if labelled else []
     labels += [Label(*at, node["id"], aside=_is_under(at, symbols)) for node, at in named]
     worst = None if labelled or shading.worst is None else Label(*points[shading.worst], nodes[shading.worst]["id"])
+    works = [(line, link["label"]) for link, line in zip(links, lines, strict=True) if link.get("label")]
+    taken = [(k.x, k.y - 12 * (not k.colour), k.text) for k in labels + ([worst] if worst else [])]
+    taken += [(k.x, k.y, "") for k in symbols + dots * labelled]
+    callouts = placed_callouts([(k.x, k.y, text, k.look.colour) for k, text in works], taken, (_WIDTH, height))
     # Works and failures go on top, where nothing hides them.
     lines.sort(key=lambda line: (line.look.colour in (RED, *WORKS.values()), line.look.width))
     dots.sort(key=lambda dot: dot.look == RED)
     link_legend = styles.legend(unit)
     kinds = [kind for kind in ("source", "reservoir", "tank", *_SYMBOLS) if any(s.look == kind for s in symbols)]
     failing = "".join(line.path for line in lines if line.fails)
-    legend_rows = len(link_legend) + len(shading.legend) + len(kinds) + 8
+    legend_rows = len(link_legend) + len(shading.legend) + len(kinds) + 9
     return fill(
         "map.svg",
         width=_WIDTH + _LEGEND,
@@ -86,6 +91,8 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
         symbol_size=round(max(0.7, weight**0.3), 2),
         radius=round(min(float(np.clip(42 / math.sqrt(len(dots) + 1), 2.6, 6.5)), 120 / math.sqrt(len(dots) + 1)), 2),
         labels=labels + [worst] * bool(worst),
+        callouts=callouts,
+        unlabelled=len(works) - len(callouts),
         worst=worst,
         link_legend=link_legend,
         shading=shading,
@@ -150,8 +157,8 @@ def _link_labels(links: list[dict[str, Any]], paths: list[list[Point]], lines: l
         # A twin's label is on its own side. Others go below or to the right, as names stand above and to the left.
         side = -1 if ends not in seen and sum(across) < 0 else 1
         seen.add(ends)
-        text = f"{link['diameter']:g}" if role in ("sized", *WORKS) else link["id"] * (role in ("closed", *_SYMBOLS))
-        if text:
+        text = f"{link['diameter']:.4g}" if role in ("sized", *WORKS) else link["id"] * (role in ("closed", *_SYMBOLS))
+        if text and not link.get("label"):
             far = 1.5 if role in _SYMBOLS else 1.0
             x, y = line.x + side * far * 19 * across[0], line.y + side * far * 12 * across[1]
             labels.append(Label(round(x, 1), round(y, 1), text, "#08519c" if role == "sized" else line.look.colour))

@@ -8,9 +8,11 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipega import __version__
-from pipega.network.units import DIAMETER_M, FLOW_M3S
+from pipega.network.display import label
+from pipega.network.units import DIAMETER_M, FLOW_M3S, HEADLOSS, PRESSURE_M, VELOCITY_MS
 
-_UNIT_SUFFIX = re.compile(f"_({'|'.join([*DIAMETER_M, *FLOW_M3S])})$")
+_UNITS = (*DIAMETER_M, *FLOW_M3S, *PRESSURE_M, *VELOCITY_MS, *HEADLOSS, "h")
+_UNIT_SUFFIX = re.compile(f"(?:(?<!_per)_| \\()({'|'.join(_UNITS)})\\)?$")
 
 
 def number(value: Any) -> str:
@@ -38,11 +40,7 @@ def for_reading(rows: list[dict[str, Any]]) -> tuple[list[str], list[list[Any]]]
     sums = [name for name in names if name.endswith("cost") or name.startswith("length_")]
     whole = {name for name in sums if max(row[name] or 0 for row in rows) >= 10_000}
     cells = [[row[name] and round(row[name]) if name in whole else row[name] for name in names] for row in rows]
-    return [_UNIT_SUFFIX.sub(_bracketed, name) for name in names], cells
-
-
-def _bracketed(suffix: re.Match[str]) -> str:
-    return f" ({suffix[1].upper() if suffix[1] in FLOW_M3S else suffix[1]})"
+    return [_UNIT_SUFFIX.sub(lambda unit: f" ({label(unit[1])})", name) for name in names], cells
 
 
 def data_uri(content: bytes, media_type: str) -> str:

@@ -10,7 +10,8 @@ from pipega.metrics.tanks import TANK_LEVEL, TANK_REFILL
 from pipega.model import measures as m
 from pipega.model.loadings import HOUR_S, clock
 from pipega.model.results import SimulationResults
-from pipega.report.charts import DESIGN, GUIDE, LIMIT, OWN, Level, Line, Spot, line_chart
+from pipega.network.display import label
+from pipega.report.charts import DESIGN, EXISTING, GUIDE, LIMIT, Level, Line, Spot, line_chart
 from pipega.report.handover import Rows
 from pipega.report.pages import number
 from pipega.verification.check import Verification, hours
@@ -19,7 +20,7 @@ _MOST_PERIODS, _MOST_TANK_CHARTS = 6, 48
 
 
 class Pressures(NamedTuple):
-    """By step, in the network's unit: the junction that is worst off."""
+    """By step, in the reader's unit: the junction that is worst off."""
 
     time_s: np.ndarray
     value: np.ndarray  # its pressure; or its margin, where minimums differ
@@ -31,14 +32,14 @@ class Pressures(NamedTuple):
 def period_sections(verification: Verification, existing: Verification | None) -> list[dict[str, Any]]:
     if not (run := verification.over_time):
         return []
-    own_runs = existing.over_time.periods if existing and existing.over_time else {}
+    existing_runs = existing.over_time.periods if existing and existing.over_time else {}
     sections = []
     for index, results in [each for each in run.periods.items() if not each[1].loading.is_further][:_MOST_PERIODS]:
-        own, name, length = own_runs.get(index), results.loading.name, hours(results.loading.period_s)
+        before, name, length = existing_runs.get(index), results.loading.name, hours(results.loading.period_s)
         sections.append(
-            {"title": length if name == length else f"{length} ({name})", "has_own": own is not None}
-            | {"story": _story(results), "tanks": _tank_rows(results, own)}
-            | _charts(results, own)
+            {"title": length if name == length else f"{length} ({name})", "has_existing": before is not None}
+            | {"story": _story(results), "tanks": _tank_rows(results, before)}
+            | _charts(results, before)
         )
     return sections
 
@@ -47,9 +48,9 @@ def run_on_section(verification: Verification, existing: Verification | None) ->
     """The first period's longer run, if strict verification made one."""
     if not (longer := verification.longer_run):
         return None
-    own = existing.longer_run if existing else None
+    before = existing.longer_run if existing else None
     title = hours(longer.loading.period_s)
-    return {"title": title, "story": _story(longer), "has_own": own is not None} | _charts(longer, own)
+    return {"title": title, "story": _story(longer), "has_existing": before is not None} | _charts(longer, before)
 
 
 def _trusted(results: SimulationResults) -> slice:
@@ -76,13 +77,13 @@ def _pressures(results: SimulationResults) -> Pressures | None:
     minimum_m = (loading.min_head_m - network.elevation_m)[limited]
     is_margin = bool(limited.any() and np.ptp(minimum_m) > 1e-6)
     above_m = results.head_m[steps, watched] - (loading.min_head_m if is_margin else network.elevation_m)[watched]
-    limit = 0.0 if is_margin else float(minimum_m[0]) / network.units.length_m if limited.any() else None
-    value = above_m.min(axis=1) / network.units.length_m
+    limit = 0.0 if is_margin else float(minimum_m[0]) / network.display.pressure_m if limited.any() else None
+    value = above_m.min(axis=1) / network.display.pressure_m
     return Pressures(results.time_s[steps], value, watched[above_m.argmin(axis=1)], limit, is_margin)
 
 
 def _story(results: SimulationResults) -> list[str]:
-    network, unit, lines = results.system.network, results.system.network.units.length, []
+    network, unit, lines = results.system.network, label(results.system.network.display.pressure), []
     assert results.time_s is not None
     if not results.solved:
         lines.append(
@@ -95,11 +96,11 @@ def _story(results: SimulationResults) -> list[str]:
     state = f"a margin of {amount} over its minimum" if low.is_margin else f"a pressure of {amount}"
     if low.limit is not None and not low.is_margin:
         state += f", against a minimum of {number(round(low.limit, 3))} {unit}"
-    if low.value[step] * network.units.length_m < NO_WATER_M:
+    if low.value[step] * network.display.pressure_m < NO_WATER_M:
         state = "next to no water"
     junction = network.junction_ids[low.junction[step]]
     lines.append(f"The critical hour is {clock(low.time_s[step])}, when junction {junction} has {state}.")
-    short = (low.value - (low.limit or 0.0)) * network.units.length_m < -m.TOLERANCE_M
+    short = (low.value - (low.limit or 0.0)) * network.display.pressure_m < -m.TOLERANCE_M
     if short.any():
         edges = np.minimum(np.flatnonzero(np.diff(short, prepend=False, append=False)), len(short) - 1)
         spans = [
@@ -110,8 +111,12 @@ def _story(results: SimulationResults) -> list[str]:
     return lines
 
 
-def _charts(results: SimulationResults, own: SimulationResults | None) -> dict[str, Any]:
-    runs = [(run, colour) for run, colour in ((own, OWN), (results, DESIGN)) if run and len(run.head_m[_trusted(run)])]
+def _charts(results: SimulationResults, before: SimulationResults | None) -> dict[str, Any]:
+    runs = [
+        (run, colour)
+        for run, colour in ((before, EXISTING), (results, DESIGN))
+        if run and len(run.head_m[_trusted(run)])
+    ]
     if not len(results.head_m[_trusted(results)]):
         return {"pressure_chart": None, "tank_charts": [], "tanks_left_out": 0}
     slack_m = results.tank_low_m.min(axis=0) - results.system.bound(TANK_LEVEL, results.loading)
@@ -129,17 +134,17 @@ def _pressure_chart(runs: list[tuple[SimulationResults, str]]) -> str | None:
     if not series:
         return None
     low, network = series[-1][0], runs[-1][0].system.network
-    step, unit = int(low.value.argmin()), network.units.length
+    step, unit = int(low.value.argmin()), label(network.display.pressure)
     # Where a tank has run dry, EPANET's heads are absurd, and would flatten all else.
-    floor = -max(20 / network.units.length_m * (1 + low.is_margin), 0.3 * max(k.value.max() for k, _ in series))
-    label = f"{clock(low.time_s[step])}, junction {network.junction_ids[low.junction[step]]}"
-    label += " (below the chart)" * bool(low.value[step] < floor)
+    floor = -max(20 / network.display.pressure_m * (1 + low.is_margin), 0.3 * max(k.value.max() for k, _ in series))
+    where = f"{clock(low.time_s[step])}, junction {network.junction_ids[low.junction[step]]}"
+    where += " (below the chart)" * bool(low.value[step] < floor)
     return line_chart(
         [Line(k.time_s / HOUR_S, k.value, colour, steps=True) for k, colour in series],
         "Hours from the start",
         f"Least margin over the minimum ({unit})" if low.is_margin else f"Lowest pressure ({unit})",
         levels=[] if low.limit is None else [Level(low.limit, LIMIT, "minimum")],
-        spots=[Spot(low.time_s[step] / HOUR_S, low.value[step], DESIGN, label)],
+        spots=[Spot(low.time_s[step] / HOUR_S, low.value[step], DESIGN, where)],
         floor=floor,
     )
 
@@ -147,7 +152,7 @@ def _pressure_chart(runs: list[tuple[SimulationResults, str]]) -> str | None:
 def _levels(results: SimulationResults, head_m: np.ndarray | list[float]) -> np.ndarray:
     """Heads by [..., tank] as depths of water."""
     network = results.system.network
-    return (head_m - network.ground_level_m[network.tank_nodes]) / network.units.length_m
+    return (head_m - network.ground_level_m[network.tank_nodes]) / network.display.length_m
 
 
 def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int) -> str:
@@ -176,7 +181,7 @@ def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int
     )
 
 
-def _tank_rows(results: SimulationResults, own: SimulationResults | None) -> Rows:
+def _tank_rows(results: SimulationResults, before: SimulationResults | None) -> Rows:
     network, heads = results.system.network, results.tank_head_m
     empty_m = [tank.min_head_m for tank in network.operation.tanks]
     columns = {"start": heads[0], "lowest": heads.min(axis=0)}
@@ -186,8 +191,8 @@ def _tank_rows(results: SimulationResults, own: SimulationResults | None) -> Row
         if results.solved
         else {}
     )
-    if own and own.solved:
-        columns |= {"lowest, existing": own.tank_head_m.min(axis=0), "end, existing": own.tank_head_m[-1]}
+    if before and before.solved:
+        columns |= {"lowest, existing": before.tank_head_m.min(axis=0), "end, existing": before.tank_head_m[-1]}
     levels = {name: (_levels(results, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
     return [
         {"tank": network.node_ids[node]} | {name: values[row] for name, values in levels.items()}

@@ -4,8 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from pipega.network.display import SYSTEMS
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
+from pipega.spec.compiled import CompiledProblem
 from pipega.verification.cautions import untested_hydrants
 
 Record = dict[str, Any]
@@ -19,9 +21,19 @@ def result_record(outcome: Outcome, brief: bool = False) -> Record:
     if outcome.algorithm:
         record |= _of_search(outcome) | ({} if brief else {"advice": outcome.advice})
     elif not brief:
-        record |= evaluation_record(outcome)
+        record |= _of_evaluation(outcome)
     record |= {"settings": outcome.settings} if outcome.settings else {}
-    return record | outcome.on_front | {"inputs": outcome.inputs.hashes, "left_out": outcome.extras.cut_short}
+    record |= outcome.on_front | {"inputs": outcome.inputs.hashes, "left_out": outcome.extras.cut_short}
+    return _for_files(outcome.verification.problem, record)
+
+
+def evaluation_record(outcome: Outcome) -> Record:
+    return _for_files(outcome.verification.problem, _of_evaluation(outcome))
+
+
+def _for_files(problem: CompiledProblem, record: Record) -> Record:
+    tables = {key: problem.for_files(record[key]) for key in ("violations", "fire", "runs") if key in record}
+    return problem.for_files([record])[0] | tables
 
 
 def _of_design(outcome: Outcome, brief: bool) -> Record:
@@ -69,9 +81,10 @@ def _of_search(outcome: Outcome) -> Record:
     return record | {name: getattr(outcome.proof, name) for name in _OF_A_PROOF if outcome.proof}
 
 
-def evaluation_record(outcome: Outcome) -> Record:
+def _of_evaluation(outcome: Outcome) -> Record:
     verification, problem = outcome.verification, outcome.verification.problem
-    network, heads = problem.system.network, (verification.start_head_m / problem.length_m).tolist()
+    network = problem.system.network
+    heads = (verification.start_head_m / SYSTEMS.get(problem.units or "", network.units).length_m).tolist()
     record = {"cost": verification.cost, "engine": problem.engine} | _verified(outcome)
     record |= {
         "heads": {

@@ -7,6 +7,7 @@ import numpy as np
 
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
+from pipega.network.units import Quantity
 from pipega.progress import amount
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
@@ -26,8 +27,8 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
             cost=verification.cost, **outcome.on_front
         )
     elif not problem.objective.is_cost:
-        closed, unit = len(problem.system.closed_pipes(verification.design)), problem.system.network.units.length
-        excess = "" if brief else f"Excess pressure {outcome.excess_pressure:,.2f} {unit} with "
+        closed = len(problem.system.closed_pipes(verification.design))
+        excess = "" if brief else f"Excess pressure {_excess(outcome):,.2f} with "
         yield f"{excess}{closed} valves closed."
     elif problem.pipes:
         bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
@@ -37,6 +38,11 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
         yield f"Pipes: {', '.join(f'{count:,} to {action}' for action, count in sorted(actions.items()))}."
     if outcome.ungrouped_cost is not None:
         yield f"One size for each group adds {verification.total_cost - outcome.ungrouped_cost:,.2f}."
+
+
+def _excess(outcome: Outcome) -> Quantity:
+    network = outcome.verification.problem.system.network
+    return network.display.told(outcome.excess_pressure, network.units.length)
 
 
 def of_design(outcome: Outcome) -> Lines:
@@ -55,19 +61,19 @@ def of_design(outcome: Outcome) -> Lines:
 
 def of_evaluation(outcome: Outcome) -> Lines:
     verification, problem, own = outcome.verification, outcome.verification.problem, outcome.verification.own
-    system, network, unit = problem.system, problem.system.network, problem.system.network.units.length
+    system, network = problem.system, problem.system.network
     if not problem.objective.is_cost:
-        yield f"Excess pressure: {outcome.excess_pressure:,.2f} {unit}"
+        yield f"Excess pressure: {_excess(outcome):,.2f}"
     elif problem.pipes:
         yield f"Cost: {verification.cost:,.2f}"
     yield from _pumping(verification, None)
     agrees = "agrees" if verification.in_epanet.feasible == own.feasible else "disagrees"
     yield f"Feasible: {'yes' if own.feasible else 'no'} (EPANET {agrees})"
     if own.solved:
-        pressure = np.where(system.supplied, own.least_head_m - network.elevation_m, np.inf) / problem.length_m
-        junction = int(pressure.argmin())
+        pressure_m = np.where(system.supplied, own.least_head_m - network.elevation_m, np.inf)
+        lowest = network.display.told(pressure_m[junction := int(pressure_m.argmin())], "m")
         when = f" ({own.when_lowest(junction)})" if len(system.scenarios) > 1 or system.first_period else ""
-        yield f"Lowest pressure: {pressure[junction]:.3f} {unit}, at junction {network.junction_ids[junction]}{when}"
+        yield f"Lowest pressure: {lowest:.3f}, at junction {network.junction_ids[junction]}{when}"
     yield from (f"{TITLES[kind]}: {value:.4f}" for kind, value in outcome.resilience.items() if value is not None)
     yield from (f"  {failure}" for failure in own.failures())
     yield from _hydrants(outcome)
@@ -117,7 +123,8 @@ def _pumping(verification: Verification, existing: Verification | None) -> Lines
 def _hydrants(outcome: Outcome) -> Lines:
     if not (rows := outcome.fires):
         return
-    units = outcome.verification.problem.system.network.units
+    network = outcome.verification.problem.system.network
+    units, told = network.units, network.display.told
     available, asked = f"available_flow_{units.flow}", f"fire_flow_{units.flow}"
     more = "; --out or --json gives all" * (len(rows) > _MOST_LINES)
     known = [row for row in rows if row[available] is not None]
@@ -125,8 +132,8 @@ def _hydrants(outcome: Outcome) -> Lines:
     yield f"Hydrants: {meeting:,} of {len(rows):,} give their fire flow within the limits{more}"
     for row in sorted(known, key=lambda row: row[available] / row[asked])[:_MOST_LINES]:
         yield (
-            f"  {row['node']}: residual pressure {row[f'residual_pressure_{units.length}']:.2f} {units.length},"
-            f" limited by {row['limited_by']}, {row[available]:.4g} {units.flow.upper()} available"
+            f"  {row['node']}: residual pressure {told(row[f'residual_pressure_{units.length}'], units.length):.2f},"
+            f" limited by {row['limited_by']}, {told(row[available], units.flow):.4g} available"
         )
 
 
@@ -139,6 +146,6 @@ def _coverage(verification: Verification, notes: list[str]) -> Lines:
     yield from (f"  EPANET warns: {line}" for line in verification.warnings[:_MOST_LINES])
     yield from (f"  Caution: {line}" for line in notes)
     if waived := verification.eased_limits():
-        yield "Waived:"
+        yield verification.waivers_heading()
         yield from (f"  {line}" for line in waived[:_MOST_LINES])
     yield verification.checked()

@@ -1,4 +1,4 @@
-"""design.xlsx: the schedule, a bill of quantities, pressures, hydrants and the verdict."""
+"""design.xlsx: the schedule, a bill of quantities, pressures, hydrants and the verification."""
 
 import io
 import re
@@ -13,7 +13,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from pipega import progress
-from pipega.report.handover import Rows
+from pipega.report.handover import Rows, sizes_together
 from pipega.report.outcome import Outcome
 
 _NO_DATE = (1980, 1, 1, 0, 0, 0)  # the first that a zip file can hold
@@ -24,7 +24,7 @@ _WIDEST, _ROWS_MEASURED = 110, 200
 
 def workbook_bytes(outcome: Outcome) -> bytes:
     sheets = {
-        "Schedule": sorted(outcome.schedule, key=lambda row: row.get("action") == "keep"),
+        "Schedule": sorted(sizes_together(outcome.schedule), key=lambda row: row.get("action") == "keep"),
         "Bill of quantities": outcome.quantities,
         "Junction pressures": outcome.junctions,
         "Hydrants": outcome.fires,
@@ -36,7 +36,7 @@ def workbook_bytes(outcome: Outcome) -> bytes:
     book.properties.created = book.properties.modified = datetime(*_NO_DATE)
     for title, rows in sheets.items():
         if rows:
-            _fill(book.create_sheet(title), rows)
+            _fill(book.create_sheet(title), outcome.verification.problem.for_files(rows))
     # `Workbook.save` would stamp the time on the book and on each of its parts.
     stamped, plain = io.BytesIO(), io.BytesIO()
     ExcelWriter(book, ZipFile(stamped, "w")).save()
@@ -52,7 +52,8 @@ def _verification_lines(outcome: Outcome) -> list[str]:
     lines = [verification.headline(), verification.checked(), *verification.in_epanet.failures()]
     lines += verification.day.failures() if verification.day else []
     lines += [f"EPANET warns: {line}" for line in verification.warnings]
-    return lines + outcome.cautions() + outcome.left_out() + verification.eased_limits()
+    waived = verification.eased_limits()
+    return lines + outcome.cautions() + outcome.left_out() + [verification.waivers_heading()] * bool(waived) + waived
 
 
 def _fill(sheet: Any, rows: Rows) -> None:

@@ -15,6 +15,7 @@ from pipega.io.sources import Source
 from pipega.model.loadings import HOUR_S, Loading, Scenario
 from pipega.model.objectives import TOTAL_COST
 from pipega.model.system import HazenWilliams, System
+from pipega.network.display import SYSTEMS
 from pipega.network.isolation import blocking_links
 from pipega.network.model import Network
 from pipega.network.reading import read_network
@@ -69,6 +70,7 @@ def build_problem(
 ) -> CompiledProblem:
     if spec.hazen_williams and network.formula != "H-W":
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
+    network = replace(network, display=network.display.as_typed(spec.typed_units, spec.units))
     timings = [timing(spec, entry, network) for entry in spec.loadings]
     has_period = any(period_s for period_s, _ in timings)
     is_reached = spec.verify == "strict" and not spec.hazen_williams and network.operation.has_memory
@@ -101,7 +103,7 @@ def build_problem(
     problem = CompiledProblem(
         system=with_standing_waivers(system),
         subject=_subject(spec),
-        diameter_unit=decided.diameter_unit,
+        diameter_unit=SYSTEMS[spec.units].diameter if spec.units else decided.diameter_unit,
         files=([path] if path else []) + spec.files(folder),
         period_s=max((asked_period_s(entry, network) for entry in spec.loadings), default=0),
         day=None if has_period else _day(spec, document, builder, system),
@@ -109,6 +111,7 @@ def build_problem(
         waive=folder / spec.waive if isinstance(spec.waive, Source) else spec.waive,
         waiver_tolerance_m=pressure_head_m(spec.waiver_tolerance, network.specific_gravity),
         verify=spec.verify,
+        units=spec.units,
     )
     if problem.waive == "existing":
         problem = waived_to_existing(problem)

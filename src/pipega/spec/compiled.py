@@ -18,6 +18,7 @@ from pipega.model.loadings import Loading, Scenario
 from pipega.model.objectives import Objective
 from pipega.model.results import State
 from pipega.model.system import HazenWilliams, System
+from pipega.network.display import Row
 from pipega.network.units import DIAMETER_M
 
 
@@ -83,6 +84,7 @@ class CompiledProblem:
     waive: str | Source | None = None  # as the problem gave it. All but `unreachable` are in the system already
     waiver_tolerance_m: float = 0.5
     verify: str = "as_written"
+    units: str | None = None  # the system that was asked for, for every output
 
     @cached_property
     def pipes(self) -> list[str]:
@@ -130,6 +132,10 @@ class CompiledProblem:
     @cached_property
     def length_m(self) -> float:
         return self.system.network.units.length_m
+
+    def for_files(self, rows: list[Row]) -> list[Row]:
+        """Programs read these, so they stay in the network's units unless others were asked for."""
+        return self.system.network.display.in_system(self.units).rows(rows) if self.units else rows
 
     @property
     def objective(self) -> Objective:

@@ -18,7 +18,8 @@ from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
 
 __all__ = ["design_inp", "read_design", "read_named_designs", "with_committed", "with_diameters"]
 _ACTIONS = ("size", "duplicate", "keep", "replace", "reline", "connect", "omit")
-_REPORTED_COLUMNS = ("length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
+_EXISTING_COLUMNS = [f"existing_diameter_{unit}" for unit in DIAMETER_M]
+_REPORTED_COLUMNS = (*_EXISTING_COLUMNS, "length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
 
 
 def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:

@@ -113,10 +113,17 @@ class ProblemFile(Schema):
     waiver_tolerance: Annotated[Quantity, measured(PRESSURE_M)] = Quantity(0.5, "m")
     verify: Annotated[Literal["strict", "as_written"], BeforeValidator(_underscored), Keyword] = "strict"
     committed: FileName | None = None
+    units: Annotated[Literal["si", "us"] | None, Keyword] = None
 
     @property
     def entries(self) -> list[LoadingEntry]:
         return self.loadings or [LoadingEntry(name="time 0")]
+
+    @property
+    def typed_units(self) -> list[str]:
+        """Those of the limits and the fire flows, in order."""
+        parts = [self.limits, *(part for entry in self.loadings for part in (entry, entry.limits))]
+        return [value.unit for part in parts for _, value in part if isinstance(value, Quantity)]
 
     @property
     def objective(self) -> Objective:

@@ -84,9 +84,7 @@ def _forced_inflows(verification: Verification, existing: Verification | None) -
         for each in (verification, existing)
     )
     for place in np.flatnonzero(after_m - before_m > np.maximum(_FORCED_M, _FORCED_SHARE * before_m))[:3]:
-        after, before = (
-            f"{each[place] / network.units.length_m:,.0f} {network.units.length}" for each in (after_m, before_m)
-        )
+        after, before = (f"{network.display.told(each[place], 'm'):,.0f}" for each in (after_m, before_m))
         yield (
             f"The inflow at junction {network.junction_ids[system.inflows[place]]} needs a pressure of {after}, against"
             f" {before} in the existing network. EPANET gives it that for nothing; set it a maximum (--nodes)."

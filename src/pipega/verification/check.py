@@ -147,6 +147,9 @@ class Verification:
         """The waivers in sentences, and any that the run through the day relies on."""
         return waiver_sentences(self.waivers + (used_waivers(self.day) if self.day else []))
 
+    def waivers_heading(self) -> str:
+        return "Waivers that no one has accepted yet:" if self.proposed else "Waived:"
+
     def with_waivers(self) -> str:
         count = len(self.waivers)
         return f", with {count:,} waiver{'s' * (count > 1)}" * (count > 0)

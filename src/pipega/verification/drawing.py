@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from pipega.metrics.pressure import MIN_PRESSURE
+from pipega.network.display import label
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import HEAD, Assessment
@@ -21,7 +22,7 @@ def design_drawing(assessment: Assessment) -> Drawing:
         "nodes": _nodes(assessment),
         "links": _links(assessment),
         "diameter_unit": assessment.problem.diameter_unit,
-        "head_unit": assessment.system.network.units.length,
+        "head_unit": label(assessment.system.network.display.pressure),
     }
 
 
@@ -67,7 +68,8 @@ def _nodes(assessment: Assessment) -> list[dict[str, Any]]:
         _marks(assessment, of_nodes=True),
         set(network.tank_nodes.tolist()),
     )
-    pressures, margins, nodes = lowest_pressures(assessment), least_margins(assessment), []
+    scale, nodes = network.display.told(1.0, network.units.length).value, []
+    pressures, margins = ([k and k * scale for k in each(assessment)] for each in (lowest_pressures, least_margins))
     for index, name in enumerate(network.node_ids):
         is_source = index >= network.junction_count
         node = {
@@ -91,6 +93,7 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
         _marks(assessment, of_nodes=False),
     )
     sizes_m, roles, plain, links = {}, {}, "existing", []
+    closed, labels = set(system.closed_pipes(assessment.design)), {}
     for each in system.interventions:
         option, default = each.chosen(assessment.design), each.options.default
         index = each.parallel if each.parallel and option.lays_parallel else each.pipe
@@ -99,6 +102,8 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
             plain = _ROLES.get(each.options[default].action, plain)
             if each.is_work(assessment.design):
                 roles[index] = _ROLES.get(option.action, "changed")
+                size = f"{option.size_m / DIAMETER_M[problem.diameter_unit]:.4g} {problem.diameter_unit}"
+                labels[index] = f"{network.links[each.pipe].id}: {size if option.lays_pipe else option.action}"
     for index, link in enumerate(network.links):
         if index in system.placeholders or not pipes.is_built[index]:
             continue
@@ -113,5 +118,7 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
         }
         if link.valve_type:
             drawn["type"] = link.valve_type
+        if index in labels or link.id in closed:
+            drawn["label"] = labels.get(index, link.id)
         links.append(drawn | marks.get(index, {}))
     return links

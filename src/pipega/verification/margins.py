@@ -43,10 +43,9 @@ def margin_of(network: Network, limit: Limit, when: str, element: int, value: fl
     metric, unit = limit.metric, limit.metric.unit(network)
     shown, margin = metric.shown(network, element, value), float(slack / metric.units[unit])
     required = round(shown - limit.sign * margin, 6) + 0.0
-    words = (
-        f"{metric.name} {shown:.6g} {unit} is {abs(margin):.3g} {unit} {'below' if limit.sign > 0 else 'above'}"
-        f" {limit.bound_name} of {required:.6g} {unit}"
-    )
+    has, misses_by, bound = (metric.told(network, each) for each in (shown, abs(margin), required))
+    side = "below" if limit.sign > 0 else "above"
+    words = f"{metric.name} {has:.6g} is {misses_by:.3g} {side} {limit.bound_name} of {bound:.6g}"
     words = limit.explain(network, element, value, words) if limit.explain else words
     words = f"{element_name(network, limit, element)} ({when}): {words}"
     return Margin(when, limit, metric.element_id(network, element), shown, required, margin, unit, words, element)

@@ -126,8 +126,8 @@ def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
         row, limit, loadings = each.row(), each.constraint.limit, each.system.loadings
         written = loadings[each.loading if (origin := loadings[each.loading].derived_from) is None else origin]
         when = written.name + ", with a burst" * (each.waiver.outage is not None)
-        allowed = "outright" if row["allowed"] is None else f"to {row['allowed']:,.2f} {row['unit']}"
-        name = element_name(each.system.network, limit, each.waiver.element)
+        allowed = "outright" if row["allowed"] is None else f"to {limit.metric.told(network, row['allowed']):,.2f}"
+        name = element_name(network := each.system.network, limit, each.waiver.element)
         groups[limit.title, when, each.waiver.cause.rpartition(": ")[2]].setdefault(name, f"{name} {allowed}")
     titles = list(dict.fromkeys(each.constraint.limit.title for each in used))
     lines = [

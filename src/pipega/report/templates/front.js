@@ -77,8 +77,8 @@ function chooseNearest(event) {
 
 // The map. Its scales are the same for every design.
 const map = byId("map"), weight = Math.max(0.25, Math.min(1, 8 / Math.sqrt(data.links.length + 1)));
-const optionOf = (link, place) => data.menus[link.menu][choices[place * data.decisions + link.decision]];
-const decided = data.links.filter(link => link.menu !== undefined), used = new Set();
+const optionOf = (link, place) => data.options[link.options][choices[place * data.decisions + link.decision]];
+const decided = data.links.filter(link => link.options !== undefined), used = new Set();
 for (let place = 0; place <= last; place++) for (const link of decided) used.add(optionOf(link, place).size);
 const sizes = [...used].filter(size => size).sort((a, b) => a - b);
 const topMargin = data.marginStep * (NO_LIMIT - 1);
@@ -155,7 +155,7 @@ function choose(place) {
 
 const stripe = size => `width:22px;height:${sizeStyle(size)["stroke-width"]}px;background:${sizeStyle(size).stroke}`;
 const disc = colour => `width:11px;height:11px;border-radius:50%;border:1px solid ${INK};background:${colour}`;
-const hasOld = used.has(0) || data.links.some(link => link.kind === "pipe" && link.menu === undefined);
+const hasOld = used.has(0) || data.links.some(link => link.kind === "pipe" && link.options === undefined);
 key("sizes", `New pipes (${data.diameterUnit}):`, [
   ...sizes.map(size => [stripe(size), short(size)]), ...(hasOld ? [[stripe(0), "no new pipe"]] : []),
   ...Object.entries(FITTINGS).filter(([kind]) => data.links.some(link => link.kind === kind))
@@ -169,7 +169,7 @@ key("margins", `Pressure margin (${data.headUnit}):`, [
 plot.onpointerdown = chooseNearest;
 plot.onpointermove = event => { if (event.buttons) chooseNearest(event); };
 byId("slider").oninput = event => choose(event.target.value - 1);
-for (const [id, place] of [["cheapest", 0], ["knee", data.knee], ["dearest", last]]) byId(id).onclick = () => choose(place);
+for (const [id, place] of [["cheapest", 0], ["knee", data.knee], ["most-resilient", last]]) byId(id).onclick = () => choose(place);
 byId("logarithmic").disabled = !data.cost[0];
 byId("logarithmic").onchange = () => { drawPlot(); choose(chosen); };
 map.addEventListener("wheel", event => {

@@ -29,7 +29,7 @@ def equipment_fault(
         cure = "Check the curve, and the flow that is asked of it"
     elif limit == LINK_FAULT and network.links[index].kind == "pump":
         cause, what = Cause.WEAK_PUMP, "cannot deliver its head"
-        lift = f"{-run.drop_m[row, index] / network.units.length_m:,.1f} {network.units.length}"
+        lift = f"{network.display.told(-run.drop_m[row, index], 'm', is_length=True):,.1f}"
         cure = f"It would have to lift {lift}. Check its curve and speed, and whether it should be running then"
     elif limit == LINK_FAULT:
         cause, what, cure = Cause.VALVE_FAILS, "cannot hold its setting", "Check that the network can supply as much"

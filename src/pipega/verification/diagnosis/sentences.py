@@ -48,8 +48,8 @@ def shortfall_advice(network: Network, constraint: Constraint, members: dict[int
     required_m = constraint.required_at(first)
     decimals = 3 if abs(required_m - worst.supply_m) < 0.1 else 1
 
-    def shown(length_m: float) -> str:
-        return f"{length_m / network.units.length_m:,.{decimals}f} {network.units.length}"
+    def shown(head_m: float, is_length: bool = True) -> str:
+        return f"{network.display.told(head_m, 'm', is_length):,.{decimals}f}"
 
     seen, cure = (
         words.format(
@@ -67,7 +67,7 @@ def shortfall_advice(network: Network, constraint: Constraint, members: dict[int
     proved = sum(each.best_m < math.inf for each in members.values())
     if proved:
         which = "this" if proved == len(names) else f"{proved:,} of these {len(names):,}"
-        most = shown(worst.best_m - network.elevation_m[first])
+        most = shown(worst.best_m - network.elevation_m[first], is_length=False)
         parts.append(f"No pipe can cure {which}: whatever the sizes, {names[0]} has a pressure of {most} at most")
     elif worst.cause not in (Cause.KEPT_PIPE, Cause.LARGEST_SIZE):
         parts.append(f"The limit is missed {tried}")

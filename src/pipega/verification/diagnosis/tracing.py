@@ -206,7 +206,7 @@ def filling(run: SimulationResults, row: int, tank: int) -> str:
     if gate is not None and stalls(run, row, gate):
         return f"The tank's nearest supply is {link_name(network, gate)}, which is on but idle. {STALLING}"
     if gate is None:
-        head = f"{run.head_m[row, path[-1][1]] / network.units.length_m:,.1f} {network.units.length}"
+        head = f"{network.display.told(run.head_m[row, path[-1][1]], 'm', is_length=True):,.1f}"
         return f"The tank fills by gravity from {source_name(network, path[-1][1])}: check its levels against {head}"
     open_h = run.step_s[run.link_state[:, gate] >= OPEN].sum() / HOUR_S
     is_always = open_h == run.step_s.sum() / HOUR_S
