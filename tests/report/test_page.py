@@ -138,11 +138,11 @@ def test_hydrants_are_listed_weakest_first_and_drawn(tmp_path):
         holding += min(found.values()) >= 30
         assert value(row["residual pressure (m)"]) == pytest.approx(found[row["node"]], abs=0.006)
         assert row["critical node"] == min(found, key=found.get)
-        colour = re.search(rf'fill="(#\w+)"><title>{row["node"]}: {row["available flow (LPS)"]} LPS', page.part("fire"))
+        colour = re.search(rf'fill="(#\w+)"><title>{row["node"]}: {row["available flow (L/s)"]} L/s', page.part("fire"))
         assert (colour[1] == "#d7191c") == (min(found.values()) < 30)
     assert 0 < holding < 3
     assert f"{holding} of 3 hydrants" in page.text("fire")
-    assert (flows := [value(row["available flow (LPS)"]) for row in rows]) == sorted(flows)
+    assert (flows := [value(row["available flow (L/s)"]) for row in rows]) == sorted(flows)
 
 
 def test_a_renewal_shows_its_works_and_pressures_before_and_after(tmp_path):

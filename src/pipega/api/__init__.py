@@ -1,5 +1,6 @@
 """What `import pipega` offers, and what the commands call."""
 
+from pipega.api.comparisons import compare
 from pipega.api.designs import evaluate, optimize
 from pipega.api.fronts import front
 from pipega.api.keys import Close, Connect, Duplicate, Limits, Loading, Renew, Size
@@ -12,5 +13,5 @@ from pipega.verification.front import Front
 
 __all__ = [
     "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Renew", "Result", "Simulation",
-    "Size", "evaluate", "front", "load_problem", "optimize", "prove",
+    "Size", "compare", "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip

@@ -131,3 +131,7 @@ class Result:
         from pandas import DataFrame
 
         return DataFrame(self._outcome.verification.problem.for_files(rows), columns=None if rows else columns_if_empty)
+
+
+def outcome_of(result: Result) -> Outcome:
+    return vars(result)["_outcome"]

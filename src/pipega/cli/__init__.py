@@ -9,6 +9,7 @@ import typer
 from typer import Option
 
 from pipega import __version__
+from pipega.cli.compare import compare
 from pipega.cli.evaluate import evaluate
 from pipega.cli.front import front
 from pipega.cli.init import init
@@ -39,7 +40,7 @@ def _about(
     """
 
 
-for command in (evaluate, optimize, front, valves, prove, init):
+for command in (evaluate, optimize, front, valves, prove, compare, init):
     app.command()(with_groups(command))
 
 

@@ -71,6 +71,7 @@ def _from_file(path: Path, given: dict[str, str], hide_diameters: bool) -> Compi
     if isinstance(data := document.data, dict):
         data = {key: value for key, value in data.items() if key.lower() not in given}
         data |= {name: str(Path(value).absolute()) if is_table(value) else value for name, value in given.items()}
+    document.data = data
     return compile_document(document.validate(ProblemFile, data), document, path, hide_diameters)
 
 
@@ -97,6 +98,8 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
     spec, network = document.validate(ProblemFile, data), read_network(path)
     if period_s := asked_period_s(spec.loadings[0], network):
         spec.loadings[0] = spec.loadings[0].model_copy(update={"name": hours(period_s)})
+        data["loadings"][0]["name"] = hours(period_s)
+    document.data = data
     return build_problem(spec, document, Path(), network, hide_diameters=hide_diameters)
 
 

@@ -12,7 +12,6 @@ from typer import Argument, BadParameter, Option
 
 NO_FEASIBLE_DESIGN, BAD_INPUT, STOPPED = 1, 2, 130
 GENETIC = "simple_ga, improved_ga, abdel_gawad or pseudo_genetic; or your own, as file.py:function"
-UNITS = "si or us, for every output. By default the report is in the units that you typed."
 
 
 def positive(seconds: float | None) -> float | None:
@@ -60,7 +59,9 @@ class Inline:
         str | None,
         Option(help="strict (the default) adds longer and finer runs, and fires at any hour; or as-written."),
     ] = None
-    units: Annotated[str | None, Option(help=UNITS)] = None
+    units: Annotated[
+        str | None, Option(help="si or us, for every output. By default, reports are in the units typed.")
+    ] = None
 
 
 @dataclass(frozen=True)

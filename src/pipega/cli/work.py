@@ -6,7 +6,7 @@ import os
 import shlex
 import subprocess
 import sys
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 def evaluate(problem: CompiledProblem, design: Path | None, as_json: bool, out: Path | None) -> Reply:
     outcome = designs.given_design(problem, design)
     folder = Folder(out, DESIGN, outcome.inputs) if out else None
-    outcome = hand_over(outcome, folder) if folder else designs.verified(outcome)
+    outcome = _hand_over(outcome, folder) if folder else designs.verified(outcome)
     if outcome.unverified:
         return _reply(outcome, folder)
     own, network = outcome.verification.own, problem.system.network
@@ -55,7 +55,7 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> Reply:
     if outcome.interrupted:
         log.warning("Interrupted. Keeping the best design so far.")
     further = (partial(step, settings) for step in (designs.with_proof, designs.with_ungrouped_cost))
-    outcome = hand_over(outcome, folder, partial(_with_accepting, folder), *further, with_limit_prices)
+    outcome = _hand_over(outcome, folder, partial(_with_accepting, folder), *further, with_limit_prices)
     if outcome.unverified or outcome.feasible:
         return _reply(outcome, folder, summary.of_design(outcome))
     _explain(outcome, "No feasible design was found.")
@@ -65,19 +65,25 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> Reply:
 
 
 def _with_accepting(folder: Folder, outcome: Outcome) -> Outcome:
-    return replace(outcome, accepting=_accepting(folder.path)) if outcome.verification.proposed else outcome
+    if not outcome.verification.proposed:
+        return outcome
+    return replace(outcome, accepting=_command(waive=folder.path / "waivers.csv", out=folder.path / "accepted"))
 
 
-def _accepting(out: Path) -> str:
-    """The command that was typed, with the waivers that it has just written."""
-    words, replaced = iter(sys.argv[1:]), ("--out", "--waive")
+def _hand_over(outcome: Outcome, folder: Folder, *further: Callable[[Outcome], Outcome]) -> Outcome:
+    return hand_over(replace(outcome, command=_command(out=Path("repeated"))), folder, *further)
+
+
+def _command(**changed: Path) -> str:
+    """The command that was typed, with other values for these options."""
+    words, replaced = iter(sys.argv[1:]), [f"--{name}" for name in changed]
     kept = []
     for word in words:
         if word in replaced:
             next(words, None)
         elif word.partition("=")[0] not in replaced:
             kept.append(word)
-    kept += ["--waive", str(out / "waivers.csv"), "--out", str(out / "accepted")]
+    kept += [word for name, value in changed.items() for word in (f"--{name}", str(value))]
     return "pipega " + (subprocess.list2cmdline(kept) if os.name == "nt" else shlex.join(kept))
 
 
@@ -97,7 +103,7 @@ def front(
     if not pick:
         return Reply(_status(0, folder), lines)
     folder.names = PICK
-    outcome = hand_over(fronts.picked(problem, given, options, pick, folder.path), folder)
+    outcome = _hand_over(fronts.picked(problem, given, options, pick, folder.path), folder)
     reply = _reply(outcome, folder, summary.of_design(outcome))
     return reply._replace(lines=[*lines, *reply.lines])
 

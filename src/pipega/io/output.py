@@ -19,6 +19,7 @@ from pipega.errors import Place
 from pipega.io.sources import Source
 
 FORMAT = 1  # of every stored JSON result
+GUARD = re.compile(r"^'(?='*[=+\-@])")  # how a CSV file keeps a spreadsheet from running text as a formula
 WRITING = threading.Lock()  # held while a set of files is incomplete, so that the process is not ended then
 
 
@@ -122,6 +123,12 @@ def csv_bytes(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> bytes:
 
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     write_bytes(path, csv_bytes(header, rows))
+
+
+def read_csv(path: Path) -> list[dict[str, str]]:
+    """Of a table that `csv_bytes` made."""
+    with path.open(encoding="utf-8-sig", newline="") as stream:
+        return [{name: GUARD.sub("", cell) for name, cell in row.items()} for row in csv.DictReader(stream)]
 
 
 def _cell(value: Any) -> Any:

@@ -13,6 +13,7 @@ from itertools import count, islice, pairwise
 
 from pipega.errors import Place, suggestion
 from pipega.io.numbers import LARGEST, decimal_mark_of, parse_number
+from pipega.io.output import GUARD
 from pipega.io.sources import Source
 from pipega.io.text import MAX_LINES, MEGABYTE, read_bytes, unfenced_lines
 
@@ -24,7 +25,6 @@ _MAX_COLUMNS = 200
 _HEADER_WITHIN_ROWS = 50
 _HEADING_WORDS = 7  # at most, as in `Price per metre ( EUR )`
 _ALIGNED = "  "  # columns set apart by two spaces or more, so that a cell may hold single ones
-_GUARD = re.compile(r"^'(?='*[=+\-@])")  # how `write_csv` keeps a spreadsheet from running text as a formula
 _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|nok|dkk|pln|kr|zł|rs"
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
 _TEXT_COLUMNS = (
@@ -224,7 +224,7 @@ def _split_text(lines: list[str], path: Source, known: Collection[str]) -> tuple
                 if strict and reader.line_num == len(lines) and cells and cells[-1].endswith("\n"):
                     raise Place(path, reader.line_num).error("the file ends inside a quoted value")
                 if any(cell.strip() for cell in cells):
-                    yield reader.line_num, [_GUARD.sub("", cell.strip()) for cell in cells[:_MAX_COLUMNS]]
+                    yield reader.line_num, [GUARD.sub("", cell.strip()) for cell in cells[:_MAX_COLUMNS]]
         except csv.Error as error:
             raise Place(path, reader.line_num).error(f"cannot be read as CSV ({error})") from None
 

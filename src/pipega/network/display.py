@@ -18,9 +18,12 @@ _KINDS = {"pressure": PRESSURE_M, "flow": FLOW_M3S, "velocity": VELOCITY_MS, "he
 _CUSTOMARY = {"ft", "psi", "ft/s", "ft/kft", "ft/ft", *(unit for unit in FLOW_M3S if Units(unit).customary)}
 
 _WITH_UNIT = re.compile(r"(?s)(.*(?:_| \())([a-z/]+)(\)?)")  # length_m, or `in fire (m)`
-_OF_A_LENGTH, _OF_A_DIAMETER = re.compile("length|elevation|cost_per"), re.compile("(existing_)?diameter|size|changes")
-_HEADS = ("excess_pressure", "shortfall")  # columns that begin so have no unit in their name
-_BESIDE_A_UNIT = ("value", "required", "margin", "allowed", "existing", "achieved")
+_OF_A_LENGTH, _OF_A_DIAMETER = (
+    re.compile("length|elevation|cost_per"),
+    re.compile("(existing_)?diameter|size|bore|changes"),
+)
+_OF_A_HEAD = re.compile("(excess_pressure|lowest_pressure|shortfall)(_before|_after)?")  # with no unit in its name
+_BESIDE_A_UNIT = ("value", "required", "up_to", "margin", "allowed", "existing", "achieved")
 _DIGITS, _FLOW_DIGITS, _DIGITS_READ_BACK = 6, 5, 10
 
 
@@ -93,7 +96,7 @@ class Display:
                 value = label(self._change(value, "tank" in row.get("limit", ""))[1])
             elif name in _BESIDE_A_UNIT and "unit" in row:
                 factor, new = self._change(row["unit"], "tank" in row.get("limit", ""))
-            elif name.startswith(_HEADS):
+            elif _OF_A_HEAD.fullmatch(name):
                 factor, new = self._change(self.network_length, False)
             elif (parts := _WITH_UNIT.fullmatch(name)) and not _OF_A_DIAMETER.match(name):
                 factor, new = self._change(parts[2], bool(_OF_A_LENGTH.match(name)))

@@ -187,6 +187,13 @@ def read_inp(source: Source) -> InpFile:
     return inp
 
 
+def edited_copy(inp: InpFile, content: bytes) -> InpFile:
+    """Of a file that pipega has made from this one, and which so needs no check."""
+    lines = content.decode(inp.text.encoding).split(inp.text.newline)
+    _split(copy := InpFile(inp.path, Text(lines, inp.text.encoding, inp.text.newline), {}))
+    return copy
+
+
 def _note_encoding(inp: InpFile, data: bytes) -> None:
     if b"\0" in data.rstrip(b"\0\x1a"):
         inp.note(1, "EPANET cannot read UTF-16 or UTF-32, so pipega writes the file as UTF-8", is_repair=True)

@@ -1,16 +1,14 @@
 """What a design costs, beside the existing network and any lower bound."""
 
 from pipega.bounds.incumbent import TOLERANCE
-from pipega.metrics.resilience import TITLES, resilience_of
+from pipega.metrics.resilience import TITLES, Kind
 from pipega.model.loadings import Scenario
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.pages import number
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification, hours
-from pipega.verification.drawing import lowest_pressures
-
-_RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
+from pipega.verification.drawing import lowest_served
 
 
 def cost_sentences(outcome: Outcome) -> list[str]:
@@ -81,12 +79,12 @@ def _of_the_proof(outcome: Outcome) -> list[str]:
 def comparison_rows(outcome: Outcome) -> Rows:
     """The design's main figures, each beside that of the existing network if it has real sizes."""
     verification, existing, before = outcome.verification, outcome.existing, outcome.before
-    ours = _figures(verification, verification.in_epanet) | _resilience(outcome, verification.in_epanet)
+    ours = _figures(verification, verification.in_epanet) | _resilience(outcome.resilience_in_epanet)
     if not existing or not before:
         return [
             {"": name, "this design" if verification.problem.pipes else "this network": v} for name, v in ours.items()
         ]
-    theirs, rows = _figures(existing, before) | _resilience(outcome, before), []
+    theirs, rows = _figures(existing, before) | _resilience(outcome.resilience_if_quick(before)), []
     for name, value in ours.items():
         other = theirs.get(name)
         change = round(value - other, 3) + 0.0 if isinstance(value, float) and isinstance(other, float) else None
@@ -106,23 +104,15 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
         ran = verification.energy_kwh is not None
         figures["Present value of pumping"] = verification.energy_cost if ran else None
         figures["Total cost"] = verification.total_cost if ran else None
-    draws = [any(column) for column in zip(*(k.draws.tolist() for k in problem.system.loadings), strict=True)]
-    served = [
-        value for value, drawn in zip(lowest_pressures(assessment), draws, strict=True) if drawn and value is not None
-    ]
-    lowest = network.display.told(min(served, default=0.0), network.units.length)
+    lowest = network.display.told((served := lowest_served(assessment)) or 0.0, network.units.length)
     as_set = ", in the loadings set" * bool(verification.day)
     title = f"Lowest pressure where there is demand{as_set} ({lowest.unit})"
-    figures[title] = round(lowest.value, 3) if served and assessment.solved else None
+    figures[title] = served and round(lowest.value, 3)
     figures[f"Meets the limits{as_set}"] = assessment.feasible
     if verification.day:
         figures[f"Holds through {period}"] = verification.holds_through_period
     return figures
 
 
-def _resilience(outcome: Outcome, assessment: Assessment) -> dict[str, float]:
-    if assessment.engine.evaluation_s() > _RESILIENCE_UP_TO_S:
-        return {}
-    results = assessment.engine.each_group(assessment.design, assessment.system.scenarios)
-    found = outcome.extras.if_it_fits("resilience", lambda: resilience_of(results)) or {}
+def _resilience(found: dict[Kind, float | None]) -> dict[str, float]:
     return {TITLES[kind]: round(value, 3) for kind, value in found.items() if value is not None}

@@ -9,6 +9,7 @@ import numpy as np
 from pipega.metrics.resilience import TITLES
 from pipega.model.constraints import Constraint
 from pipega.optimizers.runs import Run
+from pipega.report.basis import given_rows, limit_rows, loading_rows, price_rows
 from pipega.report.charts import DESIGN, EXISTING, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
 from pipega.report.handover import sizes_together
@@ -18,12 +19,13 @@ from pipega.report.maps import draw_map
 from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
 from pipega.report.periods import period_sections, run_on_section
-from pipega.report.tables import critical_rows
+from pipega.report.tables import critical_rows, file_rows
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.existing import rounded_to_list
 from pipega.verification.drawing import design_drawing
 
 _RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
+_SEARCH_KEYWORDS = ("seed", "runs", "evaluations", "seconds", "algorithm")
 
 
 def design_page(outcome: Outcome) -> bytes:
@@ -60,9 +62,27 @@ def design_page(outcome: Outcome) -> bytes:
         runs=[
             row | {"seconds": round(run.seconds, 2)} for row, run in zip(outcome.run_rows, outcome.runs, strict=True)
         ],
+        basis=_basis(outcome),
         digest=hashlib.sha256(verification.inp).hexdigest(),
     )
     return page.encode()
+
+
+def _basis(outcome: Outcome) -> dict[str, Any]:
+    problem = outcome.verification.problem
+    keywords = "".join(
+        f", {key}={value!r}" for key in _SEARCH_KEYWORDS if (value := outcome.settings.get(key)) is not None
+    )
+    call = f"optimize(problem{keywords})" if outcome.algorithm else "evaluate(problem, design)"
+    return {
+        "loadings": loading_rows(problem.system),
+        "limits": limit_rows(problem.system),
+        "prices": price_rows(problem),
+        "given": given_rows(problem),
+        "command": outcome.command or f"pipega.{call}",
+        "inputs": [{"input": name, "SHA-256": digest} for name, digest in outcome.inputs.hashes.items()],
+        "files": file_rows(outcome.loading_files),
+    }
 
 
 def _is_set(constraint: Constraint) -> bool:

@@ -6,12 +6,14 @@ from itertools import count
 from pathlib import Path
 
 from pipega import progress
+from pipega.engines.epanet.exporting import is_exported
 from pipega.io.output import Inputs, check_destination, csv_bytes, json_bytes, write_together
 from pipega.report.handover import design_rows, table_bytes
 from pipega.report.outcome import FULL_REPORT, Outcome
 from pipega.report.record import result_record
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
+from pipega.verification.loading_files import FOLDER, FURTHER
 
 log = logging.getLogger(__name__)
 
@@ -37,14 +39,24 @@ class Folder:
 
     def __post_init__(self) -> None:
         check_destination(self.path, self.names, self.inputs.paths)
+        if "design.inp" in self.names:
+            check_destination(self.path / FURTHER, [], [])
+            for folder in (self.path / FOLDER, self.path / FURTHER):
+                check_destination(folder, [path.name for path in folder.glob("*.inp")], self.inputs.paths)
 
     def replace_run(self, files: dict[str, bytes]) -> None:
         """Another command's files are removed only if its record is there; without it, they may be the user's own."""
         others = [PROOF] if self.names == PICK else [DESIGN + PICK, FRONT, PROOF]
         earlier = {*self.names, *(name for names in others if (self.path / names[0]).exists() for name in names)}
+        earlier |= self._loading_files()
         outdated = [path for name in earlier - set(files) if (path := self.path / name).is_file()]
         removed = [path for path in outdated if not self.inputs.include(path)]
         write_together({self.path / name: content for name, content in files.items()}, removed)
+
+    def _loading_files(self) -> set[str]:
+        """Those that pipega wrote. Any other file there is the user's own."""
+        found = (path for folder in (FOLDER, FURTHER) for path in (self.path / folder).glob("*.inp") if path.is_file())
+        return {path.relative_to(self.path).as_posix() for path in found if is_exported(path)}
 
     def write(self, files: dict[str, bytes]) -> None:
         """If another program holds a file open, as Excel does on Windows, the run moves to a new folder within."""
@@ -90,6 +102,7 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )
+    files |= {file.path: file.content for file in outcome.loading_files}
     makers = {page_name(outcome): design_page, "design.xlsx": workbook_bytes, "design.geojson": geojson_bytes}
     for name, make in makers.items():
         progress.report(name)

@@ -45,20 +45,21 @@ class Stroke(NamedTuple):
 
 
 class LinkStyles:
-    def __init__(self, links: list[dict[str, Any]], weight: float) -> None:
-        self._weight = weight
+    def __init__(self, links: list[dict[str, Any]], weight: float, works: dict[str, str] = WORKS) -> None:
+        """`works` are the roles that stand out, each with its colour."""
+        self._weight, self._works, self._colours = weight, works, _ROLES | works
         present = {link["role"] for link in links}
-        self._roles = [role for role in _ROLES if role in present - {"pump", "valve"}]  # those two have symbols
+        self._roles = [role for role in self._colours if role in present - {"pump", "valve"}]  # those two have symbols
         self._sizes = sorted({link["diameter"] for link in links if link["role"] == "sized"})
         self._ranks = {size: rank for rank, size in enumerate(self._sizes, 1)}
         self._largest = max([1e-9, *(k["diameter"] for k in links if k["role"] in ("sized", *_UNCHANGED, *WORKS))])
 
     def of(self, role: str, diameter: float) -> Stroke:
-        width = self._weight**0.5 * (0.8 + 5 * min(1.0, diameter / self._largest))
+        width = self._weight**0.5 * (0.8 + 5 * (min(1.0, diameter / self._largest) if self._largest > 1e-9 else 0.4))
         if role == "sized":
             return Stroke(_shade(_BLUE_SHADES, self._ranks[diameter] / len(self._sizes)), round(width, 1))
-        width = 0.7 * width if role in _UNCHANGED else 2 + 0.7 * width if role in WORKS else 2.2
-        return Stroke(_ROLES[role], round(width, 1), role == "closed")
+        width = 0.7 * width if role in _UNCHANGED else 2 + 0.7 * width if role in self._works else 2.2
+        return Stroke(self._colours[role], round(width, 1), role == "closed")
 
     def legend(self, unit: str) -> list[tuple[Stroke, str]]:
         listed = np.unique(np.linspace(0, len(self._sizes) - 1, min(len(self._sizes), _MOST_SIZES_LISTED)).round())
@@ -131,10 +132,11 @@ def by_hydrant(drawing: dict[str, Any], fires: list[dict[str, Any]], flow: str) 
             places[node["id"]], ratio = index, _times_over(row, flow)
             share = next((share for bound, share, _ in _FLOW_BANDS if ratio <= bound), 1.0)
             colours[index] = _shade(_GREEN_SHADES, share) if row["holds"] else RED
+            residual = number(row[f"residual_pressure_{unit.lower()}"])
             tips[index] = (
                 f"{number(row[f'available_flow_{flow}'])} {label(flow)} available; at"
-                f" {number(row[f'fire_flow_{flow}'])}, residual pressure {number(row[f'residual_pressure_{unit.lower()}'])}"
-                f" {unit}, limited by {row['limited_by']}"
+                f" {number(row[f'fire_flow_{flow}'])}, residual pressure {residual} {unit},"
+                f" limited by {row['limited_by']}"
             )
     legend = [(RED, "falls short")] * (RED in colours)
     legend += [(_shade(_GREEN_SHADES, share), words) for _, share, words in (*_FLOW_BANDS, (0, 1.0, "over 4 times"))]

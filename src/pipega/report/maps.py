@@ -44,7 +44,7 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
     points, bends, height = _on_page(placed, [link["bends"] if from_file else [] for link in links])
     weight = float(np.clip(8 / np.sqrt(len(links) + 1), 0.22, 1.0))  # finer marks for a denser network
     styles, dense, labelled = (
-        LinkStyles(links, weight),
+        LinkStyles(links, weight, colours := drawing.get("works", WORKS)),
         len(links) >= _DENSE_FROM_LINKS,
         len(links) <= _LABEL_UP_TO_LINKS,
     )
@@ -71,7 +71,7 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
     taken += [(k.x, k.y, "") for k in symbols + dots * labelled]
     callouts = placed_callouts([(k.x, k.y, text, k.look.colour) for k, text in works], taken, (_WIDTH, height))
     # Works and failures go on top, where nothing hides them.
-    lines.sort(key=lambda line: (line.look.colour in (RED, *WORKS.values()), line.look.width))
+    lines.sort(key=lambda line: (line.look.colour in (RED, *colours.values()), line.look.width))
     dots.sort(key=lambda dot: dot.look == RED)
     link_legend = styles.legend(unit)
     kinds = [kind for kind in ("source", "reservoir", "tank", *_SYMBOLS) if any(s.look == kind for s in symbols)]
@@ -137,7 +137,7 @@ def _paths(
 
 def _line(link: dict[str, Any], path: list[Point], styles: LinkStyles, unit: str) -> Mark:
     (x0, y0), (x1, y1) = path[len(path) // 2 - 1], path[len(path) // 2]
-    size = f", {link['diameter']:g} {unit}" if link["role"] != "pump" else ""
+    size = f", {link['diameter']:g} {unit}" if unit and link["role"] != "pump" else ""
     return Mark(
         round((x0 + x1) / 2, 2),
         round((y0 + y1) / 2, 2),

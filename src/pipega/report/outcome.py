@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property, partial
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
 from pipega.progress import Extras
 from pipega.report.handover import Rows, alternative_rows, design_rows
-from pipega.report.tables import junction_rows, quantity_rows
+from pipega.report.tables import junction_rows, pipe_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.verification.assessment import Assessment
 from pipega.verification.cautions import cautions
@@ -21,11 +22,14 @@ from pipega.verification.check import Verification
 from pipega.verification.diagnosis import advice
 from pipega.verification.drawing import Drawing, design_drawing
 from pipega.verification.hydrants import available_flows_m3s, fire_rows
+from pipega.verification.loading_files import LoadingFile, loading_files
 from pipega.verification.needs import needs
 from pipega.verification.selection import feasible_designs
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
 FULL_REPORT = "the full report and its tables"
+_RESILIENCE_UP_TO_S = 1.0  # it solves every scenario again
+_MOST_LOADING_BYTES = 500_000_000
 _NOT_WORKED_OUT = "(not worked out)"
 
 
@@ -40,6 +44,7 @@ class Outcome:
     interrupted: bool = False
     ungrouped_cost: float | None = None  # of the best design found with each pipe free to differ from its group
     accepting: str = ""  # the command that accepts the proposed waivers
+    command: str = ""  # that repeats the run, if it came from one
     limit_prices: Rows = field(default_factory=list)
     on_front: dict[str, Any] = field(default_factory=dict)  # its `design_number` and `resilience`, if it was picked
     as_asked: CompiledProblem | None = None  # until it is verified: the problem less the waivers that the search added
@@ -66,7 +71,7 @@ class Outcome:
 
     def work_out_extras(self) -> None:
         """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
-        for name in ("advice", "before", "alternatives", "fires", "schedule"):
+        for name in ("advice", "before", "alternatives", "loading_files", "fires", "schedule"):
             getattr(self, name)
 
     def left_out(self) -> list[str]:
@@ -128,6 +133,25 @@ class Outcome:
         assessment = self.verification.in_epanet
         flows_m3s = self.extras.as_many_as_fit("the available fire flows", available_flows_m3s(assessment))
         return fire_rows(assessment, dict(flows_m3s))
+
+    @cached_property
+    def loading_files(self) -> list[LoadingFile]:
+        files = islice(loading_files(self.verification), 1 + _MOST_LOADING_BYTES // len(self.verification.inp))
+        return self.extras.as_many_as_fit("the loadings' files and the table of pipes", files)
+
+    @cached_property
+    def pipes(self) -> Rows:
+        return pipe_rows(self.verification.problem, self.loading_files)
+
+    @cached_property
+    def resilience_in_epanet(self) -> dict[Kind, float | None]:
+        return self.resilience_if_quick(self.verification.in_epanet)
+
+    def resilience_if_quick(self, assessment: Assessment) -> dict[Kind, float | None]:
+        if assessment.engine.evaluation_s() > _RESILIENCE_UP_TO_S:
+            return {}
+        results = assessment.engine.each_group(assessment.design, assessment.system.scenarios)
+        return self.extras.if_it_fits("resilience", lambda: resilience_of(results)) or {}
 
     @cached_property
     def alternatives(self) -> Rows:

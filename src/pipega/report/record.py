@@ -5,10 +5,12 @@ from typing import Any
 import numpy as np
 
 from pipega.network.display import SYSTEMS
+from pipega.report.basis import limit_rows, loading_rows
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.cautions import untested_hydrants
+from pipega.verification.drawing import lowest_served
 
 Record = dict[str, Any]
 _OF_A_PROOF = ("lower_bound", "gap", "proved", "trusted_boxes", "disputed_cost")
@@ -18,6 +20,7 @@ def result_record(outcome: Outcome, brief: bool = False) -> Record:
     """If `brief`, with no simulation beyond the verification, if there was one."""
     record = _of_design(outcome, brief) if brief or outcome.algorithm or outcome.on_front else {}
     record |= _unverified(outcome) if outcome.unverified else _verified(outcome, brief)
+    record |= _of_basis(outcome.verification.problem) | ({} if brief else _figures(outcome))
     if outcome.algorithm:
         record |= _of_search(outcome) | ({} if brief else {"advice": outcome.advice})
     elif not brief:
@@ -32,7 +35,11 @@ def evaluation_record(outcome: Outcome) -> Record:
 
 
 def _for_files(problem: CompiledProblem, record: Record) -> Record:
-    tables = {key: problem.for_files(record[key]) for key in ("violations", "fire", "runs") if key in record}
+    tables = {
+        key: problem.for_files(record[key])
+        for key in ("violations", "fire", "runs", "loadings", "limits")
+        if key in record
+    }
     return problem.for_files([record])[0] | tables
 
 
@@ -53,6 +60,20 @@ def _of_design(outcome: Outcome, brief: bool) -> Record:
             record["excess_pressure"] = outcome.excess_pressure
             record["excess_pressure_before"] = problem.objective_of(np.ones_like(design))
     return record | {"engine": problem.engine}
+
+
+def _of_basis(problem: CompiledProblem) -> Record:
+    system, display = problem.system, problem.system.network.display
+    return {"loadings": loading_rows(system), "limits": limit_rows(system), "unit": system.network.units.length} | {
+        "report_units": {
+            kind: getattr(display, kind) for kind in ("pressure", "length", "flow", "velocity", "headloss")
+        }
+    }
+
+
+def _figures(outcome: Outcome) -> Record:
+    found, lowest = outcome.resilience_in_epanet, lowest_served(outcome.verification.in_epanet)
+    return {"lowest_pressure": lowest, "network_resilience": found.get("network"), "todini_index": found.get("todini")}
 
 
 def _unverified(outcome: Outcome) -> Record:

@@ -9,7 +9,7 @@ from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
 from pipega.network.units import Quantity
 from pipega.progress import amount
-from pipega.report.handover import design_rows
+from pipega.report.handover import Rows, design_rows
 from pipega.report.outcome import Outcome
 from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification, hours
@@ -93,6 +93,14 @@ def of_front(front: Front) -> Lines:
     yield from front.standing()
     yield from (f"  Caution: {line}" for line in front.cautions)
     yield front.cheapest.checked()
+
+
+def of_comparison(rows: Rows) -> Lines:
+    for row in rows:
+        cost = "" if row["cost"] is None else f"cost {row['cost']:,.2f}, "
+        waivers = f", with {count:,} waiver{'s' * (count > 1)}" if (count := row["waivers"]) else ""
+        works = f"{row['works']:,} work{'s' * (row['works'] != 1)} ({row['shared_works']:,} shared)"
+        yield f"{row['result']}: {cost}{works}, {'confirmed' if row['confirmed'] else 'NOT confirmed'}{waivers}."
 
 
 def of_proof(proof: Proof, verification: Verification) -> Lines:

@@ -1,4 +1,4 @@
-"""design.xlsx: the schedule, a bill of quantities, pressures, hydrants and the verification."""
+"""design.xlsx: the schedule, a bill of quantities, pressures, hydrants, the verification and the basis of design."""
 
 import io
 import re
@@ -13,6 +13,7 @@ from openpyxl.utils import get_column_letter
 from openpyxl.writer.excel import ExcelWriter
 
 from pipega import progress
+from pipega.report.basis import given_rows, limit_rows, loading_rows, price_rows
 from pipega.report.handover import Rows, sizes_together
 from pipega.report.outcome import Outcome
 
@@ -30,13 +31,18 @@ def workbook_bytes(outcome: Outcome) -> bytes:
         "Hydrants": outcome.fires,
         "Waivers": outcome.waivers,
         "Verdict": [{"verdict": line} for line in _verification_lines(outcome)],
+        "Pipes": outcome.pipes,
+        "Basis of design": given_rows(problem := outcome.verification.problem),
+        "Loadings": loading_rows(problem.system),
+        "Limits": limit_rows(problem.system),
+        "Prices": price_rows(problem),
     }
     book = Workbook(write_only=True)
     book.properties.creator = "pipega"
     book.properties.created = book.properties.modified = datetime(*_NO_DATE)
     for title, rows in sheets.items():
         if rows:
-            _fill(book.create_sheet(title), outcome.verification.problem.for_files(rows))
+            _fill(book.create_sheet(title), problem.for_files(rows))
     # `Workbook.save` would stamp the time on the book and on each of its parts.
     stamped, plain = io.BytesIO(), io.BytesIO()
     ExcelWriter(book, ZipFile(stamped, "w")).save()

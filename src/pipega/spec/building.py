@@ -112,6 +112,7 @@ def build_problem(
         waiver_tolerance_m=pressure_head_m(spec.waiver_tolerance, network.specific_gravity),
         verify=spec.verify,
         units=spec.units,
+        given=document.data or {},
     )
     if problem.waive == "existing":
         problem = waived_to_existing(problem)

@@ -1,7 +1,7 @@
 """A problem that is ready to evaluate, and the scores of a batch of designs."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +85,7 @@ class CompiledProblem:
     waiver_tolerance_m: float = 0.5
     verify: str = "as_written"
     units: str | None = None  # the system that was asked for, for every output
+    given: dict[str, Any] = field(default_factory=dict)  # the keys of the problem, as they were written
 
     @cached_property
     def pipes(self) -> list[str]:

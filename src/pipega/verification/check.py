@@ -174,7 +174,7 @@ class Verification:
     def checked(self) -> str:
         """What it covers, and what it does not."""
         system, day = self.problem.system, self.problem.day
-        parts = [_described(loading) for loading in system.written[:6]]
+        parts = [_named(loading) for loading in system.written[:6]]
         parts += [f"{len(system.written) - 6:,} more loadings"] * (len(system.written) > 6)
         text = "Checked: " + "; ".join(parts)
         if system.outages:
@@ -216,7 +216,7 @@ class Verification:
         }
 
 
-def _described(loading: Loading) -> str:
+def described(loading: Loading) -> str:
     if loading.at_rest:
         return "pressure ratings at rest"
     what = (
@@ -226,4 +226,11 @@ def _described(loading: Loading) -> str:
     )
     if count := len(loading.fires_m3s):
         what += f", for {f'each of {count:,} hydrants' if count > 1 else 'one hydrant'}"
-    return what if loading.name in ("time 0", hours(loading.period_s)) else f"{loading.name} ({what})"
+    return what + f", with {loading.multiplier:g} times the demand" * (loading.multiplier != 1)
+
+
+def _named(loading: Loading) -> str:
+    what = described(loading)
+    return (
+        what if loading.at_rest or loading.name in ("time 0", hours(loading.period_s)) else f"{loading.name} ({what})"
+    )

@@ -38,6 +38,13 @@ def lowest_pressures(assessment: Assessment, loading: int | None = None) -> list
     return _finite(pressure_m / network.units.length_m)
 
 
+def lowest_served(assessment: Assessment) -> float | None:
+    """The lowest pressure where there is demand, in the network's unit, if every state was solved."""
+    draws = np.any([loading.draws for loading in assessment.system.loadings], axis=0)
+    served = [k for k, drawn in zip(lowest_pressures(assessment), draws, strict=True) if drawn and k is not None]
+    return min(served) if served and assessment.solved else None
+
+
 def least_margins(assessment: Assessment) -> list[float | None]:
     """By junction, over its minimum pressure if it has one."""
     worst = assessment.least(MIN_PRESSURE)

@@ -37,7 +37,7 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
 
 def available_flows_m3s(assessment: Assessment) -> Iterator[tuple[Scenario, Available]]:
     """The most that each hydrant can draw within the limits. Those with the least margin come first."""
-    fires, done = sorted(_worst_fires(assessment).values(), key=lambda fire: (fire.holds, fire.margin_m)), 0
+    fires, done = sorted(worst_fires(assessment).values(), key=lambda fire: (fire.holds, fire.margin_m)), 0
     while scenarios := [fire.scenario for fire in fires[done : done + max(_FEWEST_AT_ONCE, done // 4)]]:
         progress.report(f"{done:,} of {len(fires):,}", done / len(fires))
         within, beyond = _by_false_position(assessment, scenarios)
@@ -94,7 +94,7 @@ def _root(first: np.ndarray, at_first: np.ndarray, second: np.ndarray, at_second
     return (first**_POWER + (second**_POWER - first**_POWER) * at_first / (at_first - at_second)) ** (1 / _POWER)
 
 
-def _worst_fires(assessment: Assessment) -> dict[tuple[int, int | None], Fire]:
+def worst_fires(assessment: Assessment) -> dict[tuple[int, int | None], Fire]:
     """By written loading and hydrant: its fire there, or in a further loading if that is worse."""
     worst: dict[tuple[int, int | None], Fire] = {}
     for fire in assessment.fires:
@@ -126,5 +126,5 @@ def fire_rows(assessment: Assessment, available: dict[Scenario, Available]) -> l
             "loading": assessment.system.loadings[written].name,
             "limited_by": found.limited_by if found else "",
         }
-        for (written, _), fire in _worst_fires(assessment).items()
+        for (written, _), fire in worst_fires(assessment).items()
     ]

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -126,8 +127,9 @@ def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
         row, limit, loadings = each.row(), each.constraint.limit, each.system.loadings
         written = loadings[each.loading if (origin := loadings[each.loading].derived_from) is None else origin]
         when = written.name + ", with a burst" * (each.waiver.outage is not None)
-        allowed = "outright" if row["allowed"] is None else f"to {limit.metric.told(network, row['allowed']):,.2f}"
-        name = element_name(network := each.system.network, limit, each.waiver.element)
+        told = partial(limit.metric.told, each.system.network)
+        allowed = "outright" if row["allowed"] is None else f"to {told(row['allowed']):,.2f}"
+        name = element_name(each.system.network, limit, each.waiver.element)
         groups[limit.title, when, each.waiver.cause.rpartition(": ")[2]].setdefault(name, f"{name} {allowed}")
     titles = list(dict.fromkeys(each.constraint.limit.title for each in used))
     lines = [
