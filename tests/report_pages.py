@@ -68,8 +68,8 @@ def evaluated(folder, design=None, network=HILL, prices=HILL_PRICES, **keys):
 
 
 class Page:
-    def __init__(self, folder):
-        self.source = (folder / "report.html").read_text(encoding="utf-8")
+    def __init__(self, folder, name="report.html"):
+        self.source = (folder / name).read_text(encoding="utf-8")
 
     def part(self, name):
         """From the element with this id to the next that has one."""
@@ -80,7 +80,7 @@ class Page:
         return " ".join(html.unescape(re.sub(r"<[^>]+>", " ", re.sub("</?b>", "", source))).split())
 
     def table(self, name):
-        table = re.search(r"(?s)<table>.*?</table>", self.part(name))[0]
+        table = re.search(r"(?s)<table.*?</table>", self.part(name))[0]
         head, *rows = (
             [html.unescape(cell) for cell in re.findall(r"<t[hd](?: [^>]*)?>(.*?)</t[hd]>", row)]
             for row in re.findall(r"(?s)<tr>(.*?)</tr>", table)

@@ -49,7 +49,7 @@ class Compared:
     def inputs(self) -> list[tuple[str, str]]:
         """The name and SHA-256 of the network, and then of each table."""
         files = ((re.split(r"[/\\]", name)[-1], digest) for name, digest in self.record["inputs"].items())
-        return [file for file in files if not file[0].lower().endswith((".yaml", ".yml", ".json"))]
+        return [file for file in files if not file[0].lower().endswith((".yaml", ".yml", ".json", ".py"))]
 
 
 def from_outcome(name: str, outcome: Outcome) -> Compared:

@@ -94,7 +94,7 @@ class _File:
         demand_m3s = loading.demand_at(network, at_s) if loading.follows else loading.demand_m3s
         is_set = ~np.isclose(demand_m3s, factor * network.operation.demands_m3s(at_s, len(demand_m3s)), atol=1e-10)
         is_set[list(loading.set_demand_m3s) if loading.multiplier else slice(None)] = True
-        demands = [(junction, demand_m3s[junction], "set") for junction in np.flatnonzero(is_set)]
+        demands = [(junction, demand_m3s[junction], "set") for junction in np.flatnonzero(is_set).tolist()]
         if (hydrant := scenario.hydrant) is not None:
             demands += [(hydrant, demand_m3s[hydrant], "usual")] * (not is_set[hydrant])
             demands.append((hydrant, scenario.fire_m3s, "fire"))
