@@ -23,7 +23,6 @@ GROWTH = [
     {"name": "day", "period": "24 h", "demand_multiplier": 1.3},
     {"name": "fire", "fire_flow": "9 L/s", "limits": {"min_pressure": "14 m"}},
 ]
-# The hill in gallons and feet: one reservoir, and a loop.
 IN_FEET = """[JUNCTIONS]
  A 30 90
  B 45 120
@@ -58,7 +57,7 @@ def test_the_basis_lists_what_was_given_and_its_command_repeats_the_run(grown, t
     limits = [(row["loading"], row["limit"], row["required"]) for row in result(grown)["limits"]]
     assert limits == [("day", "min_pressure", 20), ("fire", "min_pressure", 14)]
     assert [row["cost_per_m"] for row in sheet(grown, "Prices")] == [20, 32, 60, 80]
-    for words in ("pipes: all; action: renew", "waiver_tolerance 0.5 m", f"pipega {pipega.__version__}, EPANET 2."):
+    for words in ("action: renew; pipes: all", "waiver_tolerance 0.5 m", f"pipega {pipega.__version__}, EPANET 2."):
         assert words in page.text("basis")
     assert all(digest in page.text("basis") for digest in result(grown)["inputs"].values())
     monkeypatch.chdir(tmp_path)
@@ -73,7 +72,8 @@ def test_pressing_run_gives_the_reported_pressures_and_flows(grown):
     shows = re.search(r"loadings/fire.inp .*? at (\w+),", Page(grown).text("basis"))[1]
     worst = next(row for row in rows(grown / "fire.csv") if row["node"] == shows)
     assert fire.pressure[0, fire.nodes.index(shows)] == pytest.approx(float(worst["residual_pressure_m"]), abs=0.002)
-    assert fire.pressure[0, :6].min() == pytest.approx(result(grown)["lowest_pressure"], abs=0.002)
+    in_fires = [k for row in sheet(grown, "Junction pressures") for key, k in row.items() if key.startswith("in fire")]
+    assert fire.pressure[0, :6].min() == pytest.approx(min(in_fires), abs=0.002)
     table = sheet(grown, "Pipes")
     for run, listed in ((day, table[:7]), (fire, table[7:])):
         assert [row["pipe"] for row in listed] == ["P1", "P2", "P3", "P4", "P5", "P6", "P6_dup"]

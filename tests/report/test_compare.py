@@ -4,6 +4,7 @@ import re
 import shutil
 
 import pytest
+from pandas.testing import assert_frame_equal
 from report_pages import HILL_PRICES, Page
 from support import ROOT, VILLAGE, problem_file, result, rows, run_cli, write
 
@@ -45,7 +46,7 @@ def test_results_and_their_folders_compare_alike_in_any_units(tmp_path, caplog):
     second.write(tmp_path / "b/out")
     caplog.clear()
     frame = pipega.compare({"a/out": first, "b/out": second}, out=tmp_path)
-    assert frame.equals(pipega.compare([tmp_path / "a/out", str(tmp_path / "b/out")]))
+    assert_frame_equal(frame, pipega.compare([tmp_path / "a/out", str(tmp_path / "b/out")]))
     assert frame["cost"].tolist() == [first.cost, second.cost]
     lowest_m = [each.node["pressure"].iloc[0, :3].min() for each in (first, second)]
     assert frame["lowest_pressure_m"].tolist() == pytest.approx(lowest_m, abs=0.001)

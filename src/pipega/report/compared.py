@@ -47,8 +47,9 @@ class Compared:
 
     @property
     def inputs(self) -> list[tuple[str, str]]:
-        """The name and SHA-256 of the network, and then of each table."""
-        files = ((re.split(r"[/\\]", name)[-1], digest) for name, digest in self.record["inputs"].items())
+        """The name and SHA-256 of the network, and then of each of the problem's tables."""
+        digests = self.record["inputs"]
+        files = ((name.rpartition("/")[2], digests[name]) for name in self.record.get("problem_files", digests))
         return [file for file in files if not file[0].lower().endswith((".yaml", ".yml", ".json", ".py"))]
 
 

@@ -98,7 +98,7 @@ class Comparison:
                 | {"least_residual_pressure_m": min((round(row["residual_m"], 6) for row in fires), default=None)}
                 | {key: record.get(key) for key in ("network_resilience", "todini_index")}
                 | {"works": len(works), "shared_works": sum(self.roles[pipe] == _SHARED for pipe in works)}
-                | {"length_of_works_m": round(sum(work.length_m for work in works.values()), 3)}
+                | {"length_of_works_m": round(sum(work.length_m for work in works.values()), 2)}
                 | {"differs_from_first": "; ".join(what for what, _ in differences)}
             )
         return rows
@@ -157,8 +157,11 @@ def _same_rows(first: Rows, second: Rows) -> bool:
 
 def _not_in(first: Compared, other: Compared) -> Rows:
     """The limits of one that the other lacks. Of a range, the first release showed only a part."""
+    names = {row["loading"] for row in other.limits}
 
     def is_met_by(row: dict[str, Any], theirs: dict[str, Any]) -> bool:
+        if row["loading"] not in names:  # a new name alone is no new limit
+            row = row | {"loading": theirs["loading"]}
         if first.loadings and other.loadings:
             return _same_rows([row], [theirs])
         low, high = max(k["required"] for k in (row, theirs)), min(k["up_to"] or k["required"] for k in (row, theirs))

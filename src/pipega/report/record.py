@@ -13,6 +13,7 @@ from pipega.verification.cautions import untested_hydrants
 from pipega.verification.drawing import lowest_served
 
 Record = dict[str, Any]
+_KINDS_OF_UNIT = ("pressure", "length", "flow", "velocity", "headloss")
 _OF_A_PROOF = ("lower_bound", "gap", "proved", "trusted_boxes", "disputed_cost")
 
 
@@ -64,10 +65,12 @@ def _of_design(outcome: Outcome, brief: bool) -> Record:
 
 def _of_basis(problem: CompiledProblem) -> Record:
     system, display = problem.system, problem.system.network.display
-    return {"loadings": loading_rows(system), "limits": limit_rows(system), "unit": system.network.units.length} | {
-        "report_units": {
-            kind: getattr(display, kind) for kind in ("pressure", "length", "flow", "velocity", "headloss")
-        }
+    return {
+        "loadings": loading_rows(system),
+        "limits": limit_rows(system),
+        "problem_files": [file.as_posix() for file in problem.files],
+        "unit": system.network.units.length,
+        "report_units": {kind: getattr(display, kind) for kind in _KINDS_OF_UNIT},
     }
 
 
