@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 _LETTER, _HALF_HEIGHT = 6.8, 7.0  # of the text, in the map's units
-_LEADERS = (12, 28, 48, 72)
+_LEADERS = (14, 22, 34, 50, 72)
 _DIRECTIONS = [(math.cos(turn), math.sin(turn)) for turn in np.radians([-45, 45, -135, 135, 0, 180, -90, 90])]
 _MOST_TRIED = 150  # a map with more is all labels
 

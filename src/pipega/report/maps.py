@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -69,6 +70,8 @@ def draw_map(drawing: dict[str, Any], shading: Shading | None = None, positions:
     works = [(line, link["label"]) for link, line in zip(links, lines, strict=True) if link.get("label")]
     taken = [(k.x, k.y - 12 * (not k.colour), k.text) for k in labels + ([worst] if worst else [])]
     taken += [(k.x, k.y, "") for k in symbols + dots * labelled]
+    for path in (path for link, path in zip(links, paths, strict=True) if link.get("label") and labelled):
+        taken += [(x, y, "") for ends in pairwise(path) for x, y in np.linspace(*ends, 6).tolist()]
     callouts = placed_callouts([(k.x, k.y, text, k.look.colour) for k, text in works], taken, (_WIDTH, height))
     # Works and failures go on top, where nothing hides them.
     lines.sort(key=lambda line: (line.look.colour in (RED, *colours.values()), line.look.width))
