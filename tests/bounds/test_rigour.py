@@ -172,5 +172,5 @@ def test_a_proof_at_time_0_says_when_its_design_fails_later_in_the_day(tmp_path)
     day = "[PATTERNS]\n 1 1 3\n[TIMES]\n Duration 2:00\n[OPTIONS]"
     outcome = run_cli("prove", problem_file(tmp_path, VILLAGE.replace("[OPTIONS]", day)), "--out", tmp_path / "out")
     assert "Proved" in outcome.out
-    assert "does NOT hold through 2 h" in outcome.out
+    assert "is NOT feasible through 2 h" in outcome.out
     assert json.loads((tmp_path / "out/proof.json").read_text())["holds_through_period"] is False

@@ -66,7 +66,7 @@ def test_refusals(tmp_path, keys, options, status, words):
 
 def test_a_front_for_time_0_does_not_claim_the_day(tmp_path):
     outcome = run_cli("front", problem_file(tmp_path, HILL, HILL_PRICES), "--out", tmp_path, "--evaluations", 100)
-    assert outcome.status == 0 and "does NOT hold through 24 h" in outcome.out
+    assert outcome.status == 0 and "is NOT feasible through 24 h" in outcome.out
     assert "confirms every design" not in outcome.out + (tmp_path / "report.html").read_text()
 
 

@@ -57,7 +57,7 @@ def test_the_saving_is_against_interpolated_prices(tmp_path):
 
 def test_a_design_that_drains_its_tank_is_not_confirmed(tmp_path):
     page = Page(evaluated(tmp_path, sizes_table(HILL_SIZES | {"P1": 50})))
-    assert "does NOT hold through 24 h" in page.text("verdict")
+    assert "is NOT feasible through 24 h" in page.text("verdict")
     assert re.search(r"tank T \(24 h, at \d+:\d\d\): runs dry", page.text("verdict"))
     assert not re.search("confirms|saves|banner good", page.text() + page.source[page.source.index("<body") :])
     assert re.search(r"Some pressure is below its minimum from \d+:\d\d to", page.text("period-1"))

@@ -85,7 +85,7 @@ def test_a_design_for_time_0_that_fails_the_day_is_not_confirmed(tmp_path):
         0,
         False,
     )
-    assert "does NOT hold through 24 h" in outcome.out
+    assert "is NOT feasible through 24 h" in outcome.out
     assert "confirms" not in outcome.out + (tmp_path / "report.html").read_text()
 
 

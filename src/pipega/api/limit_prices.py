@@ -26,11 +26,11 @@ from pipega.verification.harm import worst_harm
 from pipega.verification.margins import element_name
 
 _PIPES_TRIED = 16
-_MOST_ELEMENTS, _MOST_LIMITS = 2, 2  # lifted at one element, and eased everywhere
+_MOST_ELEMENTS, _MOST_LIMITS = 2, 2  # lifted at one element, and relaxed everywhere
 COLUMNS = ("limit", "where", "relaxed", "saving", "set_by_user")
 _WORTH_TRYING = 0.1  # of the savings that were tried: what one limit must hold up
 _WORTH_TELLING = 0.005  # of the cost
-_STEP_M = 1.0  # by which a limit is eased everywhere, in metres of head or their like
+_STEP_M = 1.0  # by which a limit is relaxed everywhere, in metres of head or their like
 _EFFORT_S, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 1.5, 100, 3000  # of each local search
 
 
@@ -54,8 +54,8 @@ def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[
         by_limit[limit] += saving
     lifted = [key for key, saving in held_up.most_common() if saving > least]
     lifted = [key for place, key in enumerate(lifted) if place < _MOST_ELEMENTS or not _is_asked(problem, *key)]
-    eased = [limit for limit, saving in by_limit.most_common(_MOST_LIMITS) if saving > least]
-    for limit, element in [*lifted, *((limit, None) for limit in eased if _is_asked(problem, limit, None))]:
+    relaxed = [limit for limit, saving in by_limit.most_common(_MOST_LIMITS) if saving > least]
+    for limit, element in [*lifted, *((limit, None) for limit in relaxed if _is_asked(problem, limit, None))]:
         cheaper = _improved(_relaxed(problem, limit, element), design)
         saved = cost - problem.objective_of(cheaper)
         misses = problem.measure(cheaper[None], problem.system.all_scenarios)[m.TOTAL_VIOLATION, 0]

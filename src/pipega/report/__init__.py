@@ -1,4 +1,1 @@
-"""Maps, plots, pages and the files handed to an engineer.
-
-May import `verdict` and the packages before it.
-"""
+"""Maps, plots, pages and the files handed to an engineer."""

@@ -29,7 +29,7 @@ def _against_the_existing(outcome: Outcome) -> list[str]:
         return ["The file has placeholders for sizes, so there is nothing to compare with."]
     meet = "meets the limits" if before.feasible else "does not meet the limits"
     if before.feasible and existing.holds_through_period is False:
-        meet += " as they were set, but does not hold through the day"
+        meet += " as they were set, but fails through the day"
     if verification.problem.system.has_defaults or not existing.cost:
         return [f"Without these works, the existing network {meet}."]
     has_energy = verification.problem.system.energy_price and None not in (existing.energy_kwh, verification.energy_kwh)

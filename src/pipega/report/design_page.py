@@ -46,7 +46,7 @@ def design_page(outcome: Outcome) -> bytes:
         comparison=(comparison := comparison_rows(outcome)),
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=outcome.cautions(),
-        eased=verification.eased_limits(),
+        waived=verification.waiver_lines(),
         maps=_maps(outcome),
         works=_works(outcome) if system.has_defaults and problem.objective.is_cost else None,
         periods=period_sections(verification, outcome.existing),

@@ -16,7 +16,7 @@ from pipega.verification.reanalysis import reanalyse
 
 Rows = list[dict[str, Any]]
 _ALTERNATIVES = 20
-_ALTERNATIVES_EFFORT_S = 0.2  # EPANET judges each in every scenario, so a large problem gets fewer
+_ALTERNATIVES_EFFORT_S = 0.2  # EPANET evaluates each in every scenario, so a large problem gets fewer
 _ALTERNATIVES_UP_TO_LINKS = 5000  # past this, EPANET is slow even to open the network again
 
 

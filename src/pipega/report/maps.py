@@ -157,7 +157,7 @@ def _link_labels(links: list[dict[str, Any]], paths: list[list[Point]], lines: l
     for link, path, line in zip(links, paths, lines, strict=True):
         role, ends = link["role"], tuple(sorted(link["ends"]))
         across = _across(path if link["ends"][0] == ends[0] else path[::-1])
-        # A twin's label is on its own side. Others go below or to the right, as names stand above and to the left.
+        # A duplicate's label is on its own side. Others go below or to the right, as names stand above and to the left.
         side = -1 if ends not in seen and sum(across) < 0 else 1
         seen.add(ends)
         text = f"{link['diameter']:.4g}" if role in ("sized", *WORKS) else link["id"] * (role in ("closed", *_SYMBOLS))

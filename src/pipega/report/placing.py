@@ -49,7 +49,7 @@ def from_distances(count: int, links: list[dict[str, Any]]) -> np.ndarray:
     left, spread, _ = np.linalg.svd(centred, full_matrices=False)
     positions = left[:, :2] * np.sqrt(spread[:2])
     positions *= np.max(distances) / np.ptp(positions)
-    positions += np.random.default_rng(0).normal(0, 0.05, positions.shape)  # parts twin leaves
+    positions += np.random.default_rng(0).normal(0, 0.05, positions.shape)  # parts leaves that coincide
     if count > _STRESS_UP_TO_NODES:
         return positions
     ideal = dijkstra(graph)

@@ -87,7 +87,7 @@ def _verified(outcome: Outcome, brief: bool = False) -> Record:
     verification = outcome.verification
     record = {"feasible": outcome.feasible, "failures": verification.in_epanet.failures()} | verification.record()
     record |= {"cautions": outcome.cautions(brief), "untested_hydrants": untested_hydrants(verification.problem.system)}
-    return record | {"eased_limits": verification.eased_limits()}
+    return record | {"eased_limits": verification.waiver_lines()}
 
 
 def _of_search(outcome: Outcome) -> Record:

@@ -78,8 +78,8 @@ def of_evaluation(outcome: Outcome) -> Lines:
     yield from (f"  {failure}" for failure in own.failures())
     yield from _hydrants(outcome)
     if problem.day and verification.day:
-        holds = "holds" if verification.holds_through_period else "does NOT hold"
-        yield f"Through {hours(problem.day.period_s)}: {holds}"
+        state = "feasible" if verification.holds_through_period else "NOT feasible"
+        yield f"Through {hours(problem.day.period_s)}: {state}"
     yield verification.headline()
     yield from _coverage(verification, outcome.cautions())
 
@@ -153,7 +153,7 @@ def _coverage(verification: Verification, notes: list[str]) -> Lines:
             yield "To design for the whole day, give a loading a period, or use --period with an .inp file."
     yield from (f"  EPANET warns: {line}" for line in verification.warnings[:_MOST_LINES])
     yield from (f"  Caution: {line}" for line in notes)
-    if waived := verification.eased_limits():
+    if waived := verification.waiver_lines():
         yield verification.waivers_heading()
         yield from (f"  {line}" for line in waived[:_MOST_LINES])
     yield verification.checked()

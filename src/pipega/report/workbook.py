@@ -58,7 +58,7 @@ def _verification_lines(outcome: Outcome) -> list[str]:
     lines = [verification.headline(), verification.checked(), *verification.in_epanet.failures()]
     lines += verification.day.failures() if verification.day else []
     lines += [f"EPANET warns: {line}" for line in verification.warnings]
-    waived = verification.eased_limits()
+    waived = verification.waiver_lines()
     return lines + outcome.cautions() + outcome.left_out() + [verification.waivers_heading()] * bool(waived) + waived
 
 

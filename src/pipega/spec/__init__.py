@@ -1,4 +1,1 @@
-"""What is asked: decisions, price lists, loadings, limits and objectives.
-
-May import `hydraulics` and the packages before it.
-"""
+"""What is asked: decisions, price lists, loadings, limits and objectives."""

@@ -35,7 +35,7 @@ from pipega.spec.waiving import waived_to_existing
 
 log = logging.getLogger(__name__)
 
-MAX_STATE_LINKS = 500_000_000  # scenarios, or their steps, times links: the work of judging one design
+MAX_STATE_LINKS = 500_000_000  # scenarios, or their steps, times links: the work of evaluating one design
 MAX_SCENARIOS = 1_000_000
 _LIKELY_TARIFFS = (0.5, 2.0)  # the mean of a pattern that holds factors, and not prices
 

@@ -83,7 +83,7 @@ def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.n
     table = _read(path, ["design"])
     table.needs(["design"])
     if problem.system.has_defaults and problem.objective.is_cost:
-        raise table.header.error("published designs cannot be read for a renewal; judge each with `pipega evaluate`")
+        raise table.header.error("published designs cannot be read for a renewal; check each with `pipega evaluate`")
     column, interventions = _column(table, problem), problem.system.interventions
     designs = {}
     for name in dict.fromkeys(row.text("design") for row in table.rows):

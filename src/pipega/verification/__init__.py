@@ -1,4 +1,1 @@
-"""EPANET's check of a design: whether it holds, why not, and what else would do.
-
-May import `proof` and the packages before it.
-"""
+"""EPANET's check of a design: whether it is feasible, why not, and what else would do."""

@@ -16,7 +16,7 @@ def _toggled(design: np.ndarray, valves: np.ndarray) -> np.ndarray:
 
 
 def with_fewer_valves(problem: CompiledProblem, design: np.ndarray) -> list[np.ndarray]:
-    """Reopen valves one at a time, always the one that costs least, for as long as the limits hold."""
+    """Reopen valves one at a time, always the one that costs least, for as long as the design is feasible."""
     chain = []
     for _ in range(_MOST_TRIALS // 10):
         trials = _toggled(design, np.flatnonzero(design == 0)[:_MOST_TRIALS])

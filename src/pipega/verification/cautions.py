@@ -1,4 +1,4 @@
-"""What one who signs a design must know beside the verdict, in sentences. None of it makes a design infeasible."""
+"""What one who signs a design must know beside the verification, in sentences. None of it makes a design infeasible."""
 
 from collections.abc import Iterator
 

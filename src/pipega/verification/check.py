@@ -143,7 +143,7 @@ class Verification:
         """Those that the design relies on."""
         return with_causes(used_waivers(self.own, self.proposed.system if self.proposed else None), self.findings)
 
-    def eased_limits(self) -> list[str]:
+    def waiver_lines(self) -> list[str]:
         """The waivers in sentences, and any that the run through the day relies on."""
         return waiver_sentences(self.waivers + (used_waivers(self.day) if self.day else []))
 
@@ -166,7 +166,7 @@ class Verification:
             failed = self.day.system.loadings[self.day.failing[0].loading] if self.day.failing else None
             period = f"'{failed.name}'" if failed and failed.is_further else hours(self.day.system.loadings[0].period_s)
             return (
-                f"The design meets the limits as they were set{self.with_waivers()}, but it does NOT hold through"
+                f"The design meets the limits as they were set{self.with_waivers()}, but it is NOT feasible through"
                 f" {period} in EPANET."
             )
         return f"The design meets the limits in EPANET{self.with_waivers()}, but EPANET gives warnings."

@@ -105,7 +105,7 @@ class Front:
 
 
 def _is_plain(problem: CompiledProblem) -> bool:
-    """Steady and under gravity, so that one open EPANET project can judge every design."""
+    """Steady and under gravity, so that one open EPANET project can evaluate every design."""
     has_own_constants = problem.system.hazen_williams != problem.reference.system.hazen_williams
     return problem.system.is_steady_gravity and not problem.day and not has_own_constants
 

@@ -17,7 +17,7 @@ _ACCURACY = 0.002
 _MOST_ROUNDS = 40
 _FEWEST_AT_ONCE = 4  # and then a quarter of those done, so that a stop loses little
 _MOST_M3S = 1000.0
-_EASED_BY_DRAWING = (MAX_PRESSURE, MIN_VELOCITY, PRESSURE_RATING)
+_RELIEVED_BY_DRAWING = (MAX_PRESSURE, MIN_VELOCITY, PRESSURE_RATING)
 _POWER = 1.85  # margins fall about as this power of the flow
 
 
@@ -30,7 +30,7 @@ def _margins_m(assessment: Assessment, scenarios: list[Scenario]) -> np.ndarray:
     """The least margin in each, on one scale."""
     margins = []
     for results in assessment.problem.solver.each_group(assessment.design, scenarios):
-        slacks = [slack.min(axis=1) * k.weight for k, slack in results.slacks.items() if k not in _EASED_BY_DRAWING]
+        slacks = [slack.min(axis=1) * k.weight for k, slack in results.slacks.items() if k not in _RELIEVED_BY_DRAWING]
         margins.append(np.where(results.status == m.SOLVED, np.min(slacks, axis=0) + m.TOLERANCE_M, -np.inf))
     return np.concatenate(margins)
 
@@ -50,7 +50,7 @@ def _binding(assessment: Assessment, scenarios: list[Scenario], beyond_m3s: np.n
     trials = [each._replace(fire_m3s=min(flow, _MOST_M3S)) for each, flow in zip(scenarios, beyond_m3s, strict=True)]
     for results in assessment.problem.solver.each_group(assessment.design, trials):
         for row in range(len(results.scenarios)):
-            yield harm.what if (harm := harm_in(results, row, but=_EASED_BY_DRAWING)) else ""
+            yield harm.what if (harm := harm_in(results, row, but=_RELIEVED_BY_DRAWING)) else ""
 
 
 def _by_false_position(assessment: Assessment, scenarios: list[Scenario]) -> tuple[np.ndarray, np.ndarray]:

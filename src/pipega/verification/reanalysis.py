@@ -19,17 +19,17 @@ def reanalyse(problem: CompiledProblem, designs: np.ndarray, with_heads: bool = 
     records = []
     for first in range(0, len(designs), at_once):
         part = np.ascontiguousarray(designs[first : first + at_once])
-        (own, margins_m), (judged, epanet_margins_m) = (
+        (own, margins_m), (reference, epanet_margins_m) = (
             _solved(problem, e, part) for e in (problem.solver, problem.reference)
         )
         for row in range(len(part)):
-            feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, judged))
+            feasible, confirmed = (bool(measures[m.TOTAL_VIOLATION, row] == 0) for measures in (own, reference))
             record: dict[str, Any] = {
                 "objective": float(own[problem.objective.row, row]) / problem.objective_unit,
                 "feasible": feasible,
                 "margin": _finite(margins_m[row].min() / unit, own[m.STATUS, row]),
                 "epanet_feasible": confirmed,
-                "epanet_margin": _finite(epanet_margins_m[row].min() / unit, judged[m.STATUS, row]),
+                "epanet_margin": _finite(epanet_margins_m[row].min() / unit, reference[m.STATUS, row]),
                 "verdicts_differ": feasible != confirmed,
             }
             if with_heads:

@@ -1,4 +1,1 @@
-"""EPANET as an engine, for steady states and periods, and as the judge of every result.
-
-May import the modules of `hydraulics`, but not its other engine.
-"""
+"""EPANET as an engine, for steady states and periods, and as the reference for every result."""

@@ -1,4 +1,1 @@
-"""The papers' claims and the rules that judge them, with a folder for each paper.
-
-May import `statistics` and the packages before it, but not `report`.
-"""
+"""The papers' claims and the rules that judge them, with a folder for each paper."""

@@ -1,7 +1,4 @@
-"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels.
-
-May import the modules of `papers`, but no other paper.
-"""
+"""Abdel-Gawad: integer coding, tournaments and a constant penalty, on the New York tunnels."""
 
 from pipega.experiments.papers.abdel_gawad import claims, figures
 

@@ -1,7 +1,4 @@
-"""The default optimiser beside the papers' algorithms.
-
-May import the modules of `papers`, but no other paper.
-"""
+"""The default optimiser beside the papers' algorithms."""
 
 from pipega.experiments.papers.comparison import figures, tables
 

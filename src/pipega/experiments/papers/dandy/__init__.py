@@ -1,7 +1,4 @@
-"""Dandy, Simpson and Murphy 1996: an improved genetic algorithm, on the New York tunnels.
-
-May import the modules of `papers`, but no other paper.
-"""
+"""Dandy, Simpson and Murphy 1996: an improved genetic algorithm, on the New York tunnels."""
 
 from pipega.experiments.papers.dandy import claims, figures, tables
 

@@ -1,7 +1,4 @@
-"""Iglesias, Mora, Martinez and Fuertes 2007: the pseudo-genetic algorithm's parameters, on Hanoi.
-
-May import the modules of `papers`, but no other paper.
-"""
+"""Iglesias, Mora, Martinez and Fuertes 2007: the pseudo-genetic algorithm's parameters, on Hanoi."""
 
 from pipega.experiments.papers.iglesias import claims, figures, tables
 

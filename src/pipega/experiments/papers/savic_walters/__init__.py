@@ -1,7 +1,5 @@
 """Savic and Walters 1994: an evolution program for valve closures. Their networks are lost to us, so the
 method's claims are tested on stand-ins.
-
-May import the modules of `papers`, but no other paper.
 """
 
 from pipega.experiments.papers.savic_walters import claims, figures, tables
