@@ -63,13 +63,15 @@ class Run(NamedTuple):
     nodes: list
 
 
-def run(path, hours=None, accuracy=None):
+def run(path, hours=None, accuracy=None, step_s=None):
     """Open the file and press Run."""
     handle = epanet.EN_createproject()[1]
     try:
         assert epanet.EN_open(handle, str(path), os.devnull, "")[0] == 0
         if hours is not None:
             epanet.EN_settimeparam(handle, 0, int(3600 * hours))
+        if step_s:
+            epanet.EN_settimeparam(handle, 1, step_s)
         if accuracy:
             epanet.EN_setoption(handle, 1, accuracy)
         nodes = [epanet.EN_getnodeid(handle, k + 1)[1] for k in range(epanet.EN_getcount(handle, 0)[1])]

@@ -186,7 +186,7 @@ def verified(outcome: Outcome) -> Outcome:
         best.findings = found.findings
         best.record()  # which asks for every part of it
         outcome = replace(outcome, verification=best, as_asked=None)
-        outcome.feasible  # noqa: B018
+        outcome.cautions(brief=True)  # which asks for the rest
     return outcome
 
 

@@ -67,20 +67,20 @@ def _left_out(network: Network, written: Loading) -> Iterator[str]:
             )
         if operation.has_memory and operation.step_s > FINE_STEPS_S[0] and not _fine_step_s(network, length_s):
             yield f"'{name}' was NOT run for {hours(length_s)} at a finer step, which is past the limit of work."
-    elif operation.has_memory and not written.is_any_time and written.at_s > _longest_s(network):
+    elif operation.has_memory and not written.is_any_time and written.at_s > longest_s(network):
         yield f"'{name}' has its tanks and pumps as at time 0, since no run may last until {clock(written.at_s)}."
 
 
-def _longest_s(network: Network) -> int:
+def longest_s(network: Network) -> int:
     return min(LONGEST_S, _most_steps(network) * network.operation.step_s)
 
 
 def longer_run_s(network: Network, period_s: int) -> int:
     """Three repeats or the patterns' cycle, whichever is longer, within the limits of length and work."""
-    operation, longest_s = network.operation, _longest_s(network)
-    cycle_s = next((each for each in (operation.cycle_s, operation.longest_pattern_s) if each <= longest_s), 0)
+    operation, most_s = network.operation, longest_s(network)
+    cycle_s = next((each for each in (operation.cycle_s, operation.longest_pattern_s) if each <= most_s), 0)
     repeats = REPEATS if operation.has_memory else 1
-    return max(period_s, cycle_s, min(repeats * period_s, longest_s))
+    return max(period_s, cycle_s, min(repeats * period_s, most_s))
 
 
 def _most_steps(network: Network, runs: int = 1) -> int:
@@ -133,7 +133,7 @@ def _moments(system: System, written: Loading, rebuild: Rebuild, followed: Loadi
         for row in worst_moments(speeds, pattern_strain(operation, times_s), totals, most):
             if row:
                 yield replace(rebuild(times_s[row]), name=f"starting at {clock(times_s[row])}")
-    elif operation.has_memory and 0 < written.at_s <= _longest_s(network):
+    elif operation.has_memory and 0 < written.at_s <= longest_s(network):
         yield replace(written, name="as the period reaches it", follows=replace(followed, period_s=written.at_s))
 
 

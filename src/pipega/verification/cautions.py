@@ -5,14 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipega.errors import some
-from pipega.model.loadings import hours
 from pipega.model.system import System
+from pipega.network.units import DAY_S
 from pipega.network.versions import version_differences
-from pipega.verification.check import Verification
+from pipega.verification.check import FORTNIGHT_S, Verification
 from pipega.verification.diagnosis import throttled_pumps
 
 _MOST_NAMED = 12
-_FALLING_M = 0.1  # from one third of a longer run to the next
 _FORCED_M, _FORCED_SHARE = 5.0, 0.1  # an inflow is told of if its pressure rises by more than both
 
 
@@ -23,7 +22,7 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
     lines += _own_constants(verification)
     lines += _hydrants(problem.system)
     if problem.verify == "strict":
-        lines += [*_high_at_rest(verification), *_falling_tanks(verification), *_forced_inflows(verification, existing)]
+        lines += [*_high_at_rest(verification), *_fails_later(verification), *_forced_inflows(verification, existing)]
     return lines + throttled_pumps(verification, existing) + version_differences(problem.system.network.inp)
 
 
@@ -61,17 +60,12 @@ def _high_at_rest(verification: Verification) -> Iterator[str]:
         )
 
 
-def _falling_tanks(verification: Verification) -> Iterator[str]:
-    run, network = verification.longer_run, verification.problem.system.network
-    if not run or not run.solved or run.time_s is None or not len(network.tank_nodes):
-        return
-    thirds = np.array_split(np.linspace(0, run.time_s[-1], 3000), 3)
-    means_m = np.array(
-        [[np.interp(part, run.time_s, head_m).mean() for head_m in run.tank_head_m.T] for part in thirds]
-    )
-    if len(falling := network.tank_nodes[(np.diff(means_m, axis=0) < -_FALLING_M).all(axis=0)]):
-        names = some([network.node_ids[node] for node in falling], _MOST_NAMED)
-        yield f"Tank {names} is still falling after {hours(run.loading.period_s)}, and may run dry later."
+def _fails_later(verification: Verification) -> Iterator[str]:
+    if (run := verification.fortnight) and run.failing:
+        yield (
+            f"Run on for {FORTNIGHT_S // DAY_S} days, which is no part of the verdict, it fails: {run.failures(most=1)[0]}."
+            " To design for that, ask for a longer period."
+        )
 
 
 def _forced_inflows(verification: Verification, existing: Verification | None) -> Iterator[str]:

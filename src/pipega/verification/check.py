@@ -13,14 +13,18 @@ from pipega.model.constraints import Constraint
 from pipega.model.loadings import HOUR_S, Loading, clock, hours
 from pipega.model.results import SimulationResults
 from pipega.network.toolkit import EPANET_VERSION
+from pipega.network.units import DAY_S
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.designs import design_inp
 from pipega.spec.existing import as_existing, unsized
 from pipega.spec.rules import at_rest
+from pipega.spec.strict import longest_s
 from pipega.spec.variants import through_the_day
 from pipega.verification.assessment import Assessment
 from pipega.verification.findings import Finding
 from pipega.verification.waivers import UsedWaiver, used_waivers, waiver_sentences, with_causes
+
+FORTNIGHT_S = 14 * DAY_S
 
 
 class Verification:
@@ -92,6 +96,18 @@ class Verification:
         runs = list(self.over_time.periods.values()) if self.over_time else []
         further = (run for run in runs if run.loading.derived_from == runs[0].scenarios[0].loading)
         return next((run for run in further if run.loading.period_s > runs[0].loading.period_s), None)
+
+    @cached_property
+    def fortnight(self) -> Assessment | None:
+        """The longer run, further still if it holds: tanks drain slowly, and pumps' cycles drift against the day."""
+        run, network = self.over_time, self.problem.system.network
+        if not (run and run.feasible and (longer := self.longer_run) and network.operation.tanks):
+            return None
+        if not longer.loading.period_s < FORTNIGHT_S <= longest_s(network):
+            return None
+        name = f"{run.system.loadings[longer.loading.derived_from or 0].name}, run on"
+        loading = replace(longer.loading, name=name, period_s=FORTNIGHT_S, existing_steps=0)
+        return self._assess(replace(run.problem, system=replace(run.system, loadings=[loading])))
 
     @cached_property
     def existing(self) -> "Verification | None":
