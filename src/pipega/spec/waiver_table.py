@@ -138,6 +138,7 @@ def _allowed(network: Network, limit: Limit, element: int, row: Row) -> float:
     unit = _folded(_optional_text(row, "unit")) or metric.unit(network)
     if metric.name == "pressure" and unit in PRESSURE_M:
         allowed, unit = pressure_head_m(Quantity(allowed, unit), network.specific_gravity), "m"
+    unit = next((known for known in metric.units if _folded(known) == unit), unit)
     if unit not in metric.units:
         units = f"use {' or '.join(metric.units)}" if metric.unit(network) else "leave it empty"
         raise row.place.error(f"'{row.text('unit')}' is not a unit of {limit.name}; {units}")

@@ -62,8 +62,9 @@ def _high_at_rest(verification: Verification) -> Iterator[str]:
 
 def _fails_later(verification: Verification) -> Iterator[str]:
     if (run := verification.fortnight) and run.failing:
+        days, failure = FORTNIGHT_S // DAY_S, run.failures(most=1)[0]
         yield (
-            f"Run on for {FORTNIGHT_S // DAY_S} days, which is no part of the verdict, it fails: {run.failures(most=1)[0]}."
+            f"It fails within {days} days, past what the verdict covers: {failure}."
             " To design for that, ask for a longer period."
         )
 
