@@ -47,10 +47,12 @@ class Day(NamedTuple):
         return min(self.lowest_m.values())
 
 
-def press_run(path: Path, hours: float) -> Day:
+def press_run(path: Path, hours: float, hydraulic_step_s: int | None = None) -> Day:
     handle = epanet.EN_createproject()[1]
     assert epanet.EN_open(handle, str(path), os.devnull, "")[0] == 0
     epanet.EN_settimeparam(handle, 0, int(3600 * hours))
+    if hydraulic_step_s:
+        epanet.EN_settimeparam(handle, 1, hydraulic_step_s)
     metre = 0.3048 if epanet.EN_getflowunits(handle)[1] < 5 else 1.0
     nodes, links = (range(1, epanet.EN_getcount(handle, kind)[1] + 1) for kind in (0, 2))
     kinds = np.array([epanet.EN_getnodetype(handle, node)[1] for node in nodes])

@@ -4,6 +4,7 @@
     python benchmarks/through_the_day.py --all -- --seconds 20
 
 The number is the least pressure in metres. The default is what the existing network keeps, rounded down, from 1 to 25.
+Each design.inp is run in stock EPANET, for 24 h at its own step and for 72 h at 60 s.
 Options after -- go to `pipega optimize`.
 """
 
@@ -35,30 +36,36 @@ def main() -> None:
     parser.add_argument("networks", nargs="*")
     parser.add_argument("--all", action="store_true")
     parser.add_argument("--keep", type=Path, help="a folder for the outputs")
+    parser.add_argument("--verify", nargs="+", default=["as-written", "strict"])
     arguments = parser.parse_args(own.split())
     paths = epyt_networks()
     names = [name for name, path in paths.items() if is_operated(path)] if arguments.all else arguments.networks
     print(
-        "| Network | Limit, m | Cost | Feasible | Seconds | CPU s | In EPANET: least pressure | Dry tanks, own |",
+        "| Network | Limit, m | Verify | Cost | Confirmed | Seconds | CPU s | Least pressure: 24 h | 72 h at 60 s |",
         end="",
     )
-    print(" Worst refill, m | kWh, own |")
+    print(" Dry tanks then, existing | Worst refill in 24 h, m | kWh, existing |")
     with tempfile.TemporaryDirectory() as name:
         folder = arguments.keep or Path(name)
         for network, _, limit in (entry.partition("=") for entry in names):
-            before = press_run(paths[network], 24)
+            before, before_long = press_run(paths[network], 24), press_run(paths[network], 72, 60)
             least_m = float(limit or np.clip(math.floor(before.least_pressure_m - 0.5), 1, 25))
-            limits = ["--min-pressure", f"{least_m} m", "--junctions", "with_demand", "--period", "24h"]
-            catalogue = ["--catalogue", price_list(Path(name))]
-            found = optimize(folder / network, paths[network], *catalogue, *limits, *passed.split())
-            day = press_run(folder / network / "design.inp", 24)
-            refill_m = (day.end_levels_m - np.minimum(before.end_levels_m, before.start_levels_m)).min(initial=np.inf)
-            print(
-                f"| {network} | {least_m:g} | {found['cost']:,.0f} | {found['feasible']} | {found['seconds']:.0f} |"
-                f" {found['cpu_s']:.0f} | {day.least_pressure_m:.3f} | {day.dry_tanks}, {before.dry_tanks} |"
-                f" {refill_m:.4f} | {day.energy_kwh:,.0f}, {before.energy_kwh:,.0f} |",
-                flush=True,
-            )
+            options = ["--min-pressure", f"{least_m} m", "--junctions", "with_demand", "--period", "24h"]
+            options += ["--catalogue", str(price_list(Path(name))), *passed.split()]
+            for verify in arguments.verify:
+                out = folder / f"{network}_{verify}"
+                found = optimize(out, paths[network], *options, "--verify", verify)
+                day, long = press_run(out / "design.inp", 24), press_run(out / "design.inp", 72, 60)
+                refill_m = (day.end_levels_m - np.minimum(before.end_levels_m, before.start_levels_m)).min(
+                    initial=np.inf
+                )
+                print(
+                    f"| {network} | {least_m:g} | {verify} | {found['cost']:,.0f} | {found['confirmed']} |"
+                    f" {found['seconds']:.0f} | {found['cpu_s']:.0f} | {day.least_pressure_m:.3f} |"
+                    f" {long.least_pressure_m:.3f} | {long.dry_tanks}, {before_long.dry_tanks} | {refill_m:.4f} |"
+                    f" {day.energy_kwh:,.0f}, {before.energy_kwh:,.0f} |",
+                    flush=True,
+                )
 
 
 if __name__ == "__main__":

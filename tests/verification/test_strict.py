@@ -292,7 +292,7 @@ def test_an_inflow_that_is_forced_through_narrow_pipes_is_told_of(tmp_path):
     assert "The inflow at junction W needs a pressure of" in optimized(tmp_path, network, loadings=[]).cautions[0]
 
 
-@pytest.mark.parametrize("seed", [1, 3])
+@pytest.mark.parametrize("seed", [1, 7])
 def test_a_design_leans_on_nothing_that_it_should_not(tmp_path, seed):
     hunt = runpy.run_path(Path(__file__).parents[2] / "benchmarks/exploits.py")
     shortfalls_m, cautions = hunt["shortfalls_m"](seed, tmp_path, evaluations=300)

@@ -61,6 +61,8 @@ def _repair(generator: np.random.Generator, evaluator: Evaluator, design: np.nda
     screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
     evaluator.evaluate(design[None])
     screen.widen(design)
+    if greedy.exhaust(screen, _REPAIR_S / 2):
+        return
     _Search(screen, ranked, generator, evaluator.budget.is_open).repair(design)
     greedy.trim(screen, ranked, _REPAIR_S / 10)
 

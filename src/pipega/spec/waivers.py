@@ -24,6 +24,7 @@ FAILS_AS_EXISTING = (
     "the existing network fails it too"  # in its place for an outright waiver, under which all may be worse
 )
 _ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie beside them
+_FURTHER_ROUNDING_M = 0.01  # the same through thousands of steps
 _SUCTION_M = 1.0  # how much lower than in the existing network a junction with no demand may go
 _VACUUM_M = 10.0
 
@@ -77,12 +78,12 @@ def with_standing_waivers(system: System) -> System:
             past = np.where(_spared(system, case.loading), _SUCTION_M - slack, 0.0)
             return np.where(past > -NO_WATER_M, np.inf, past)
         misses = (slack < -1e-9) & ~np.asarray(constraint.is_asked) & is_real & (case[:2] not in unsolved)
-        if case.limit in (TANK_LEVEL, TANK_REFILL):
+        if case.limit == TANK_REFILL or (case.limit == TANK_LEVEL and not _is_further_run(system, case)):
             return np.where(misses, _ROUNDING_M - slack, 0.0)
         return np.where(misses & (case.limit in (TANK_OVERFLOW, LINK_FAULT)), np.inf, 0.0)
 
     system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
-    return _as_existing_in_further_runs(system, engine, least, unsolved) if is_real and system.interventions else system
+    return _as_existing_in_further_runs(system, engine, least, unsolved) if is_real else system
 
 
 def _as_existing_in_further_runs(
@@ -103,18 +104,22 @@ def _as_existing_in_further_runs(
         return least_slacks(runs_of(engine, system.pipes_of(largest_design(system)), scenario))
 
     written = [case for case in least if not system.loadings[case.loading].is_further]
-    is_kept = system.has_defaults and not any(misses(case, least).any() for case in written)
+    is_sound = not any(misses(case, least).any() for case in written)
 
     def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
-        loading = system.loadings[case.loading]
-        as_written = case._replace(loading=loading.derived_from or 0)
-        if not (loading.is_further and loading.period_s and as_written in least):
+        as_written = case._replace(loading=system.loadings[case.loading].derived_from or 0)
+        if not (_is_further_run(system, case) and as_written in least):
             return np.zeros(len(slack))
-        waived = misses(case, least) & ~misses(as_written, least)
-        if waived.any() and not is_kept:
-            waived &= misses(case, of_largest(Scenario(case.loading, case.outage)))
-        past = np.where(waived, _ROUNDING_M / case.limit.weight - slack, 0.0)
-        if case.limit in (MIN_PRESSURE, NEGATIVE_PRESSURE):  # a negative pressure means nothing in EPANET
+        waived = misses(case, least)
+        is_rule = ~np.asarray(constraint.is_asked) & (case.limit == TANK_LEVEL)
+        waived &= is_rule | (~misses(as_written, least) & bool(system.interventions))
+        if (in_doubt := waived & ~(is_sound & (is_rule | system.has_defaults))).any():
+            waived &= ~in_doubt | misses(case, of_largest(Scenario(case.loading, case.outage)))
+        past = np.where(waived, _FURTHER_ROUNDING_M / case.limit.weight - slack, 0.0)
+        # Once a tank is dry, or a pressure negative, how far a limit is missed means nothing in EPANET.
+        if (level := case._replace(limit=TANK_LEVEL)) in least and _is_dry(system, level, least):
+            past[waived | ((case.limit == NEGATIVE_PRESSURE) & (slack < -_VACUUM_M))] = np.inf
+        if case.limit in (MIN_PRESSURE, NEGATIVE_PRESSURE):
             past[waived & (constraint.required - past < system.network.elevation_m)] = np.inf
         return past
 
@@ -122,13 +127,24 @@ def _as_existing_in_further_runs(
     halted = [
         loading
         for index, loading in enumerate(system.loadings)
-        if loading.period_s and loading.is_further
+        if loading.period_s and loading.is_further and system.interventions
         if (index, None) in unsolved and (loading.derived_from, None) not in unsolved
     ]
     notes = (f"'{each.name}' was NOT checked, since EPANET cannot solve the existing network in it." for each in halted)
     return replace(
         system, loadings=[k for k in system.loadings if k not in halted], unchecked=(*system.unchecked, *notes)
     )
+
+
+def _is_further_run(system: System, case: Case) -> bool:
+    return system.loadings[case.loading].is_further and bool(system.loadings[case.loading].period_s)
+
+
+def _is_dry(system: System, case: Case, least: LeastSlacks) -> bool:
+    """Whether some tank runs dry, in a case of the limit on levels."""
+    empty_m = np.array([tank.min_head_m for tank in system.network.operation.tanks])
+    lowest_m = system.loadings[case.loading].constraints[TANK_LEVEL].required + least[case].slack
+    return bool(((least[case].slack < 0) & (lowest_m <= empty_m + m.TOLERANCE_M)).any())
 
 
 def _spared(system: System, loading: int) -> np.ndarray:
