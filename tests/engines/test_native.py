@@ -263,7 +263,7 @@ def test_a_network_too_dense_for_loops_goes_to_the_nodal_method_and_then_to_epan
     monkeypatch.setattr(sparsity, "MAX_FACTOR_ENTRIES", 10)
     network = random_network(np.random.default_rng(1), 20, 30)
     assert isinstance(make_problem(tmp_path, network).solver, ExtendedEngine)
-    monkeypatch.setattr("pipega.engines.extended.reduction._MOST_FILLS", 10)
+    monkeypatch.setattr("pipega.engines.extended.elimination._MOST_FILLS", 10)
     assert make_problem(tmp_path, network).engine == "epanet"
 
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pipega.engines.extended.elimination import indices
 from pipega.engines.extended.kernels import layout
-from pipega.engines.extended.reduction import indices
 from pipega.engines.extended.tables import START_VELOCITY_MS, Tables
 from pipega.engines.friction import area_m2, flow_exponent, minor_resistance, pipe_resistance
 from pipega.engines.native.kernels.friction import power_series
@@ -49,9 +49,7 @@ def runs_of(tables: Tables, designs: int, scenarios: Sequence[Scenario]) -> np.n
 
 
 def model_of(system: System, tables: Tables, loading: Loading, options: Options, most_steps: int) -> layout.Model:
-    operation, equipment, darcy = system.network.operation, tables.equipment, system.network.formula == "D-W"
-    exponent = float(flow_exponent(system))
-    power = -0.9 if darcy else exponent - 1
+    operation, equipment = system.network.operation, tables.equipment
     clock = layout.Clock(
         duration_s=loading.period_s,
         step_s=loading.step_s or operation.step_s,
@@ -62,10 +60,29 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         clock_start_s=equipment.clock_start_s,
         most_steps=most_steps,
     )
-    law, demands = layout.Law(darcy, True, True, exponent, power, power_series(power)), _demands(tables, loading)
     return layout.Model(
-        law, tables.graph, clock, options, demands, tables.curves, tables.outlet_head_m, tables.premises, tables.actions
+        is_darcy=system.network.formula == "D-W",
+        darcy_law=_law(system, darcy=True),
+        power_law=_law(system, darcy=False),
+        graph=tables.graph,
+        clock=clock,
+        options=options,
+        demands=_demands(tables, loading),
+        curves=tables.curves,
+        edge_devices=tables.edge_devices,
+        outlet_head_m=tables.outlet_head_m,
+        premises=tables.premises,
+        actions=tables.actions,
     )
+
+
+def _law(system: System, darcy: bool) -> layout.Law:
+    exponent, has_minor_losses = (
+        float(flow_exponent(system)),
+        bool(system.network.minor_loss[system.network.is_pipe].any()),
+    )
+    power = -0.9 if darcy else exponent - 1
+    return layout.Law(darcy, has_minor_losses, True, exponent, power, power_series(power))
 
 
 def _demands(tables: Tables, loading: Loading) -> layout.Demands:
@@ -75,14 +92,13 @@ def _demands(tables: Tables, loading: Loading) -> layout.Demands:
     junction = np.append(operation.demand_junction[follows], np.array(list(constant), dtype=np.int64))
     pattern = np.append(operation.demand_pattern[follows], np.zeros(len(constant), np.int64))
     base_m3s = np.append(operation.demand_base_m3s[follows] * loading.multiplier, list(constant.values()))
-    node = tables.graph.node_row[junction]
-    order = np.flatnonzero(base_m3s)[np.argsort(node[base_m3s != 0], kind="stable")]
+    draws = base_m3s != 0
     return layout.Demands(
         pattern_start=np.cumsum([0, *map(len, operation.patterns)]),
         factor=np.concatenate(operation.patterns).astype(float),
-        node_start=np.searchsorted(node[order], np.arange(len(tables.graph.node_row) + 1)),
-        pattern=indices(pattern[order]),
-        base_m3s=base_m3s[order],
+        node=tables.graph.node_row[junction[draws]],
+        pattern=indices(pattern[draws]),
+        base_m3s=base_m3s[draws],
     )
 
 

@@ -1,22 +1,14 @@
-"""A network reduced to its core, with chains and trees, and the order in which the core's heads are eliminated."""
+"""A network reduced to its core, with chains and trees."""
 
-from collections.abc import Collection, Iterable
-from itertools import pairwise
+from collections.abc import Collection
 
 import numpy as np
 
+from pipega.engines.extended.elimination import continues, indices, plan_elimination
 from pipega.engines.extended.kernels.layout import Graph
-from pipega.engines.native.sparsity import TooDenseError
-from pipega.numerics.sparse import analyse
 
-_MOST_FILLS = 10_000_000  # whose list takes some 300 MB to make
 Ends = tuple[int, int]
 _Pipe = tuple[int, int, int]  # a link, with the node that it is taken to leave and the one that it reaches
-
-
-def indices(values: Iterable[int] | np.ndarray) -> np.ndarray:
-    """Unsigned, so that numba need not check for negative ones."""
-    return np.array(values if isinstance(values, np.ndarray) else list(values), dtype=np.uint32)
 
 
 def reduce_network(
@@ -38,24 +30,28 @@ def reduce_network(
     edges = np.array([*((chain[0][1], chain[-1][2]) for chain in chains), *devices], dtype=np.int64).reshape(-1, 2)
     unknown = np.array(sorted(node for node in core if node < junctions), dtype=np.int64)
     is_inner = (edges < junctions).all(axis=1) & (edges[:, 0] != edges[:, 1])
-    column_start, row, place, entry = _eliminate(len(unknown), np.searchsorted(unknown, edges[is_inner]))
+    elimination, place, entry = plan_elimination(len(unknown), np.searchsorted(unknown, edges[is_inner]))
     ordered = [*(pipe for chain in chains for pipe in chain), *trees]
     node_row = np.argsort(
         [*unknown[np.argsort(place)], *range(junctions, nodes), *(to for _, _, to in ordered if to not in core)]
     )
-    edge_entry = np.full(len(edges), len(row))
+    edge_entry = np.full(len(edges), len(elimination.row))
     edge_entry[is_inner], edges = entry, node_row[edges]
     fixed_edge = np.flatnonzero((edges < len(unknown)).sum(axis=1) == 1)
     by_node = np.argsort(edges.ravel(), kind="stable")
     links, leaves, reaches = np.array(ordered, dtype=np.int64).reshape(-1, 3).T
-    fill_start, fill_entry = _fill(column_start, row)
+    lengths = np.array(list(map(len, chains)), dtype=np.int64)
+    pipe_chain, pipe_to = np.repeat(np.arange(len(chains)), lengths), node_row[reaches]
+    pipe_to[np.cumsum(lengths) - 1] = nodes
     return Graph(
         junctions=len(unknown),
-        chain_start=np.cumsum([0, *map(len, chains)]),
+        chains=len(chains),
+        pipe_chain=indices(pipe_chain),
+        continues_chain=continues(pipe_chain),
         pipe_link=indices(links),
         pipe_sign=np.array([1.0 if pipes[own][0] == start else -1.0 for own, start, _ in ordered]),
         pipe_from=indices(node_row[leaves]),
-        pipe_to=indices(node_row[reaches]),
+        pipe_to=indices(pipe_to),
         edge_from=indices(edges[:, 0]),
         edge_to=indices(edges[:, 1]),
         edge_entry=indices(edge_entry),
@@ -64,11 +60,7 @@ def reduce_network(
         fixed_node=indices(edges[fixed_edge].max(axis=1)),
         meeting_start=indices(np.searchsorted(edges.ravel()[by_node], np.arange(len(unknown) + 1))),
         meeting_edge=indices(by_node // 2),
-        column_order=_leaves_first(column_start, row),
-        column_start=column_start,
-        row=indices(row),
-        fill_start=fill_start,
-        fill_entry=fill_entry,
+        elimination=elimination,
         node_row=indices(node_row),
     )
 
@@ -96,34 +88,4 @@ def _chains(meeting: list[dict[int, int]], core: set[int], pipes: dict[int, Ends
                 chain += [(other, node, end) for other, end in meeting[node].items() if other != chain[-1][0]]
             taken.add(chain[-1][0])
             chains.append(chain)
-    return sorted(chains, key=len)  # so that the processor foresees where each ends
-
-
-def _eliminate(count: int, pairs: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
-    """The factor's column starts and rows, each unknown's column, and each pair's entry."""
-    if not count:
-        none = np.empty(0, np.int64)
-        return np.zeros(1, np.int64), none, none, none
-    pattern, place, entry = analyse(count, *pairs.T)
-    return pattern.column_start.astype(np.int64), pattern.row.astype(np.int64), place, entry
-
-
-def _fill(column_start: np.ndarray, row: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    counts = np.diff(column_start)
-    if (counts**2).sum() > 2 * _MOST_FILLS:
-        raise TooDenseError
-    keys = np.repeat(np.arange(len(counts)), counts) * len(counts) + row
-    later = np.repeat(column_start[1:], counts) - np.arange(len(row)) - 1  # by entry: those below it
-    first = np.repeat(np.arange(len(row)), later)
-    second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
-    starts = np.append(0, np.cumsum(counts * (counts - 1) // 2))
-    return starts, indices(np.searchsorted(keys, row[first] * len(counts) + row[second]))
-
-
-def _leaves_first(column_start: np.ndarray, row: np.ndarray) -> np.ndarray:
-    """By height in the elimination tree, so that a column seldom waits for the one before it."""
-    height = [0] * (len(column_start) - 1)
-    for column, (first, end) in enumerate(pairwise(column_start.tolist())):
-        if first < end:
-            height[row[first]] = max(height[row[first]], height[column] + 1)
-    return indices(np.lexsort((np.diff(column_start), np.array(height))))
+    return chains

@@ -36,7 +36,7 @@ class Tables:
         self.outflow_junction = np.array([outflow["start"] for outflow in outflows], dtype=np.int64)
         self.outlet_head_m = network.elevation_m[self.outflow_junction]
         edges = [*map(self._pump_or_valve, np.flatnonzero(~network.is_pipe).tolist()), *outflows]
-        switched = self._switched_pipes()
+        self.edge_devices, switched = len(edges), self._switched_pipes()
         self._reduce(edges, switched)
         self._device = {fields["link"]: index for index, fields in enumerate((*edges, *switched))}
         self.devices = table_of(layout.DEVICE, map(self._placed, (*edges, *switched)))
@@ -143,10 +143,10 @@ class Tables:
         nodes, ends = len(network.nodes) + len(self.outlet_head_m), [(edge["start"], edge["end"]) for edge in edges]
         self.graph = graph = reduce_network(network.junction_count, nodes, pipes, ends, kept - {-1})
         pipe_of = {link: pipe for pipe, link in enumerate(graph.pipe_link.tolist())}
-        for edge, fields in enumerate(edges, len(graph.chain_start) - 1):
+        for edge, fields in enumerate(edges, graph.chains):
             fields["edge"] = edge
         for fields in switched:
-            fields |= {"pipe": (pipe := pipe_of[fields["link"]]), "edge": np.searchsorted(graph.chain_start, pipe)}
+            fields |= {"pipe": (pipe := pipe_of[fields["link"]]), "edge": graph.pipe_chain[pipe]}
 
     def _node(self, node: int) -> tuple[int, int]:
         """Its number in the graph, and among the sources; either may be -1."""

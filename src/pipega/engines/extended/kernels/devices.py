@@ -140,7 +140,7 @@ def _held_flow(graph: Graph, work: Work, valve: Any, lane: int) -> float:
 
     Like EPANET, it overlooks the other valves there that have a setting, unless one is an earlier, active FCV.
     """
-    node, chains = valve.end if valve.kind == Kind.PRV else valve.start, len(graph.chain_start) - 1
+    node, chains = valve.end if valve.kind == Kind.PRV else valve.start, graph.chains
     wanted = work.demand[node, lane]
     for index in range(graph.meeting_start[node], graph.meeting_start[node + 1]):
         edge = np.int64(graph.meeting_edge[index])
@@ -156,11 +156,10 @@ def _held_flow(graph: Graph, work: Work, valve: Any, lane: int) -> float:
 
 @inlined
 def linearise_devices(model: Model, work: Work, lane: int) -> None:
-    for device in work.devices[lane]:
-        if device.kind <= Kind.CHECK_VALVE:
-            size = abs(work.resistance[device.pipe, lane])
-            work.resistance[device.pipe, lane] = size if device.state > CLOSED else -size
-            continue
+    for pipe in work.devices[lane, model.edge_devices :]:
+        if (pipe.state > CLOSED) != (work.resistance[pipe.pipe, lane] > 0.0):
+            work.resistance[pipe.pipe, lane] *= -1.0
+    for device in work.devices[lane, : model.edge_devices]:
         flow = work.flow[device.edge, lane]
         if is_pump(device):
             base, conductance = _pump_law(model.curves, device, flow)
@@ -178,8 +177,8 @@ def linearise_devices(model: Model, work: Work, lane: int) -> None:
 
 
 @inlined
-def pin_heads(work: Work, lane: int) -> None:
-    for valve in work.devices[lane]:
+def pin_heads(model: Model, work: Work, lane: int) -> None:
+    for valve in work.devices[lane, : model.edge_devices]:
         if valve.state == ACTIVE and regulates_head(valve):
             node = valve.end if valve.kind == Kind.PRV else valve.start
             work.grounding[node, lane] += _PINNING
@@ -187,12 +186,10 @@ def pin_heads(work: Work, lane: int) -> None:
 
 
 @inlined
-def update_devices(work: Work, lane: int) -> bool:
+def update_devices(model: Model, work: Work, lane: int) -> bool:
     """As `update_chains`. Returns whether every leak has the flow that its pressure gives."""
     trial, leaks_agree = work.trial, True
-    for device in work.devices[lane]:
-        if device.kind <= Kind.CHECK_VALVE:
-            continue
+    for device in work.devices[lane, : model.edge_devices]:
         old, drop = work.flow[device.edge, lane], work.head[device.start, lane] - work.head[device.end, lane]
         new = device.base + device.conductance * drop
         new += trial[DAMPING, lane] * (old - new)

@@ -1,11 +1,12 @@
 """The heads of the core, in all lanes at once, from the linear laws of its edges.
 
-Junctions are eliminated one by one, as in a star-mesh transform. Each pivot is the sum of a junction's conductances
-and never a difference (Grassmann, Taksar and Heyman 1985), so a shut link beside an open valve loses no precision.
+Junctions are eliminated as in a star-mesh transform, a round at a time; no two of a round are joined. Each pivot is
+the sum of a junction's conductances and never a difference (Grassmann, Taksar and Heyman 1985), so a shut link beside
+an open valve loses no precision.
 """
 
-from pipega.engines.extended.kernels.layout import SOLVING, Graph, Work
-from pipega.engines.native.kernels.lanes import fma, load, store, where
+from pipega.engines.extended.kernels.layout import SOLVING, Elimination, Graph, Work
+from pipega.engines.native.kernels.lanes import fma, load, spread, store, where
 from pipega.numerics.jit import inlined
 
 
@@ -18,15 +19,11 @@ def assemble(graph: Graph, work: Work) -> None:
     for entry in range(len(work.entry)):
         store(work.entry, entry, 0.0)
     for edge in range(len(graph.edge_from)):
-        start, end, entry, base = (
-            graph.edge_from[edge],
-            graph.edge_to[edge],
-            graph.edge_entry[edge],
-            load(work.base, edge),
-        )
+        start, end, entry = graph.edge_from[edge], graph.edge_to[edge], graph.edge_entry[edge]
+        base, conductance = load(work.base, edge), load(work.conductance, edge)
         store(work.inflow, start, load(work.inflow, start) - base)
         store(work.inflow, end, load(work.inflow, end) + base)
-        store(work.entry, entry, load(work.entry, entry) + load(work.conductance, edge))
+        store(work.entry, entry, load(work.entry, entry) + conductance)
     for index in range(len(graph.fixed_edge)):
         junction, conductance = graph.fixed_junction[index], load(work.conductance, graph.fixed_edge[index])
         head = load(work.head, graph.fixed_node[index])
@@ -35,27 +32,40 @@ def assemble(graph: Graph, work: Work) -> None:
 
 
 @inlined
-def solve_heads(graph: Graph, work: Work) -> None:
-    for column in graph.column_order:
-        first, end, fill = graph.column_start[column], graph.column_start[column + 1], graph.fill_start[column]
-        grounding, inflow = load(work.grounding, column), load(work.inflow, column)
-        pivot = grounding
-        for entry in range(first, end):
-            pivot += load(work.entry, entry)
-        inverse = 1.0 / pivot
-        store(work.inflow, column, inflow * inverse)
-        for entry in range(first, end):
-            row, share = graph.row[entry], load(work.entry, entry) * inverse
-            store(work.entry, entry, share)
-            store(work.grounding, row, fma(share, grounding, load(work.grounding, row)))
-            store(work.inflow, row, fma(share, inflow, load(work.inflow, row)))
-            for other in range(entry + 1, end):
-                target = graph.fill_entry[fill]
-                store(work.entry, target, fma(share, load(work.entry, other), load(work.entry, target)))
-                fill += 1
-    solving = load(work.trial, SOLVING) > 0.0
-    for column in graph.column_order[::-1]:
-        head = load(work.inflow, column)
-        for entry in range(graph.column_start[column], graph.column_start[column + 1]):
-            head = fma(load(work.entry, entry), load(work.head, graph.row[entry]), head)
-        store(work.head, column, where(solving, head, load(work.head, column)))
+def eliminate(plan: Elimination, work: Work) -> None:
+    """Afterwards a junction's head is its `inflow`, plus its entries times the heads of later junctions."""
+    total = spread(0.0, work.head)
+    for turn in range(len(plan.column_start) - 1):
+        first = plan.entry_start[turn]
+        for entry in range(first, plan.entry_start[turn + 1]):
+            total = fma(total, plan.continues_column[entry], load(work.entry, entry))
+            store(work.pivot, plan.column[entry], total)
+        for column in range(plan.column_start[turn], plan.column_start[turn + 1]):
+            inverse = 1.0 / (load(work.pivot, column) + load(work.grounding, column))
+            store(work.pivot, column, inverse)
+            store(work.grounding, column, load(work.grounding, column) * inverse)
+            store(work.inflow, column, load(work.inflow, column) * inverse)
+        for entry in range(first, plan.entry_start[turn + 1]):
+            row, column, conductance = plan.row[entry], plan.column[entry], load(work.entry, entry)
+            store(work.grounding, row, fma(conductance, load(work.grounding, column), load(work.grounding, row)))
+            store(work.inflow, row, fma(conductance, load(work.inflow, column), load(work.inflow, row)))
+            store(work.conductance_was, entry - first, conductance)
+            store(work.entry, entry, conductance * load(work.pivot, column))
+        for fill in range(plan.fill_start[turn], plan.fill_start[turn + 1]):
+            share, other, target = plan.fill_share[fill], plan.fill_other[fill], plan.fill_entry[fill]
+            store(
+                work.entry,
+                target,
+                fma(load(work.entry, share), load(work.conductance_was, other), load(work.entry, target)),
+            )
+
+
+@inlined
+def substitute(plan: Elimination, work: Work) -> None:
+    solving, total = load(work.trial, SOLVING) > 0.0, spread(0.0, work.head)
+    for entry in plan.backwards:
+        column = plan.column[entry]
+        total = fma(total, plan.continues_column[entry], load(work.entry, entry) * load(work.solved, plan.row[entry]))
+        store(work.solved, column, total + load(work.inflow, column))
+    for column in range(len(work.pivot)):
+        store(work.head, column, where(solving, load(work.solved, column), load(work.head, column)))

@@ -52,7 +52,7 @@ PREMISE = _fields("value tolerance", "rule variable node source device relation 
 ACTION = _fields("setting tolerance", "rule device status", "is_else")
 OPTION = _fields("resistance minor_loss reynolds_per_flow relative_roughness start_flow", flags="is_open is_in_service")
 RUN = _fields("fire_m3s", "design outage hydrant")
-LANE = _fields("", "run time_s step_s steps next_check", "is_running is_solved")
+LANE = _fields("", "run design outage time_s steps next_check", "is_running is_solved")
 
 
 class Law(NamedTuple):
@@ -66,13 +66,36 @@ class Law(NamedTuple):
     power_series: tuple[float, ...]
 
 
+Law.COMPILED_IN = ("darcy",)  # type: ignore[attr-defined]
+
+
+class Elimination(NamedTuple):
+    """The factor of the core's equations. Its columns, entries and fills are numbered round by round.
+
+    A column with no entry has one of no conductance, whose row is a spare junction.
+    """
+
+    column_start: np.ndarray  # by round
+    entry_start: np.ndarray
+    fill_start: np.ndarray
+    column: np.ndarray  # by entry
+    row: np.ndarray
+    continues_column: np.ndarray  # 0 for the first of its column, and else 1
+    backwards: np.ndarray  # the entries from the last column to the first
+    fill_share: np.ndarray  # by pair of entries in a column: the first; the second, counted from the round's start;
+    fill_other: np.ndarray
+    fill_entry: np.ndarray  # and the entry that joins their rows
+
+
 class Graph(NamedTuple):
     junctions: int  # of the core
-    chain_start: np.ndarray
+    chains: int
+    pipe_chain: np.ndarray  # for the pipes of chains
+    continues_chain: np.ndarray  # 0 for the first of its chain, and else 1
     pipe_link: np.ndarray
     pipe_sign: np.ndarray  # -1 where it points against its link
     pipe_from: np.ndarray
-    pipe_to: np.ndarray
+    pipe_to: np.ndarray  # a spare node, for the last of a chain
     edge_from: np.ndarray  # the chains come first
     edge_to: np.ndarray
     edge_entry: np.ndarray  # of the matrix, or a spare one
@@ -81,11 +104,7 @@ class Graph(NamedTuple):
     fixed_node: np.ndarray
     meeting_start: np.ndarray  # by junction of the core: the edges that meet it
     meeting_edge: np.ndarray
-    column_order: np.ndarray
-    column_start: np.ndarray
-    row: np.ndarray
-    fill_start: np.ndarray  # by column: the entry that each pair of its entries adds to
-    fill_entry: np.ndarray
+    elimination: Elimination
     node_row: np.ndarray  # the number here of each of the network's nodes
 
 
@@ -103,7 +122,7 @@ class Clock(NamedTuple):
 class Demands(NamedTuple):
     pattern_start: np.ndarray
     factor: np.ndarray
-    node_start: np.ndarray  # the categories of each node, each with these two
+    node: np.ndarray  # by category of demand
     pattern: np.ndarray
     base_m3s: np.ndarray
 
@@ -111,12 +130,15 @@ class Demands(NamedTuple):
 class Model(NamedTuple):
     """One network under one loading."""
 
-    law: Law
+    is_darcy: bool
+    darcy_law: Law
+    power_law: Law
     graph: Graph
     clock: Clock
     options: Options
     demands: Demands
     curves: np.ndarray  # two rows, x and y
+    edge_devices: int  # those that are edges of their own, and come first; the rest are pipes
     outlet_head_m: np.ndarray  # the fixed heads after the sources: the ground under each emitter and leak
     premises: np.ndarray
     actions: np.ndarray  # by device, and then from the highest priority down
@@ -137,6 +159,7 @@ class Work(NamedTuple):
     greatest_flow: np.ndarray
     greatest_loss: np.ndarray
     flow: np.ndarray  # by edge. The next is base + conductance * the drop in head
+    undamped_flow: np.ndarray
     base: np.ndarray
     conductance: np.ndarray
     demand: np.ndarray  # by node, with that of the trees that hang from it
@@ -146,9 +169,11 @@ class Work(NamedTuple):
     entry: np.ndarray  # the equations of the heads
     grounding: np.ndarray
     inflow: np.ndarray
+    pivot: np.ndarray
+    conductance_was: np.ndarray  # the entries of one round, before they became shares
+    solved: np.ndarray
     factor: np.ndarray  # by pattern
     trial: np.ndarray  # the rows below
-    is_plain: np.ndarray  # by pipe: in no lane has it a minor loss, or can it be shut
     rule_holds: np.ndarray
     lanes: np.ndarray
     devices: np.ndarray
@@ -156,7 +181,7 @@ class Work(NamedTuple):
     controls: np.ndarray
 
 
-Work.COMPILED_IN = Work._fields[: Work._fields.index("is_plain")]  # type: ignore[attr-defined]
+Work.COMPILED_IN = Work._fields[: Work._fields.index("rule_holds")]  # type: ignore[attr-defined]
 SOLVING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 6)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipega.engines.extended.kernels.controls import apply_controls, change_setting, until_next_control
-from pipega.engines.extended.kernels.layout import LANES, Designs, Model, Steps, Summary, Work
+from pipega.engines.extended.kernels.layout import Designs, Model, Steps, Summary, Work
 from pipega.engines.extended.kernels.pipes import route_demands, set_demands
 from pipega.engines.extended.kernels.reporting import note_devices, note_extremes, record_step, record_summary
 from pipega.engines.extended.kernels.rules import apply_rules
@@ -26,7 +26,7 @@ def _follow_patterns(model: Model, work: Work, lane: int) -> None:
     for source in work.sources[lane]:
         if source.pattern:
             work.head[source.node, lane] = source.head * work.factor[source.pattern, lane]
-    for pump in work.devices[lane]:
+    for pump in work.devices[lane, : model.edge_devices]:
         if pump.pattern:
             change_setting(work, lane, pump, work.factor[pump.pattern, lane])
 
@@ -54,7 +54,7 @@ def _advance(model: Model, work: Work, lane: int) -> None:
     for source in work.sources[lane]:
         note_step(model.curves, source, own.time_s - began_s)
     hours = (min(own.time_s, model.clock.duration_s) - began_s) / 3600.0  # the last step can overrun
-    for device in work.devices[lane]:
+    for device in work.devices[lane, : model.edge_devices]:
         device.billed_kwh += device.power_kw * hours * work.factor[device.tariff, lane]
 
 
@@ -62,7 +62,7 @@ def _advance(model: Model, work: Work, lane: int) -> None:
 def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Steps) -> None:
     own = work.lanes[lane]
     sum_inflows(work, lane)
-    note_devices(model.curves, work, lane)
+    note_devices(model, work, lane)
     if own.steps < steps.time_s.shape[1]:
         record_step(model.graph, work, lane, steps)
     own.is_solved &= own.steps <= model.clock.most_steps
@@ -76,23 +76,24 @@ def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Step
 @parallel_kernel
 def run_periods(model: Model, work: Work, designs: Designs, summary: Summary, steps: Steps, runs: np.ndarray) -> None:
     """A run that is not solved ends at that step."""
-    for block in range(0, len(runs), LANES):
+    width = len(work.lanes)
+    for block in range(0, len(runs), width):
         start_block(model, work, designs, runs, block)
         any_is_running = True
         while any_is_running:
-            for lane in range(LANES):
+            for lane in range(width):
                 if work.lanes[lane].is_running:
                     _follow_patterns(model, work, lane)
                     apply_controls(model, work, lane)
             set_demands(model.demands, work)
-            for lane in range(LANES):
+            for lane in range(width):
                 run = runs[work.lanes[lane].run]
                 work.demand[run.hydrant, lane] += run.fire_m3s
             route_demands(model.graph, work)
             solve_step(model, work)
             note_extremes(work)
             any_is_running = False
-            for lane in range(LANES):
+            for lane in range(width):
                 if work.lanes[lane].is_running:
                     _end_step(model, work, lane, summary, steps)
                     any_is_running |= work.lanes[lane].is_running

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.engines.extended.kernels.curves import interpolate
 from pipega.engines.extended.kernels.devices import is_pump
-from pipega.engines.extended.kernels.layout import Graph, Kind, Steps, Summary, Work
+from pipega.engines.extended.kernels.layout import Graph, Model, Steps, Summary, Work
 from pipega.engines.native.kernels.lanes import larger, load, magnitude, store, where
 from pipega.network.codes import CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE
 from pipega.network.units import CFS_M3S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP
@@ -50,10 +50,8 @@ def _power_kw(curves: np.ndarray, pump: Any, flow: float, lift: float) -> float:
 
 
 @inlined
-def note_devices(curves: np.ndarray, work: Work, lane: int) -> None:
-    for device in work.devices[lane]:
-        if device.kind <= Kind.CHECK_VALVE:
-            continue
+def note_devices(model: Model, work: Work, lane: int) -> None:
+    for device in work.devices[lane, : model.edge_devices]:
         flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
         state = _reported_state(device, flow)
         device.has_failed |= state == CANNOT_LIFT or state >= CANNOT_PASS
@@ -61,7 +59,7 @@ def note_devices(curves: np.ndarray, work: Work, lane: int) -> None:
         device.power_kw = 0.0
         if is_pump(device) and device.state > CLOSED:
             lift = work.head[device.end, lane] - work.head[device.start, lane]
-            device.power_kw = _power_kw(curves, device, flow, lift)
+            device.power_kw = _power_kw(model.curves, device, flow, lift)
             if flow >= 0.0:
                 device.most_of_curve = max(device.most_of_curve, flow / (max(device.setting, 1e-6) * device.max_flow))
 

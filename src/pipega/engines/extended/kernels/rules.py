@@ -16,10 +16,10 @@ from pipega.numerics.jit import inlined
 def _demand(model: Model, work: Work, lane: int, node: int) -> float:
     """That of a junction with its outflows; or for -1, all the demands that are positive."""
     demands, total = model.demands, 0.0
-    first, end = (node, node + 1) if node >= 0 else (0, len(demands.node_start) - 1)
-    for category in range(demands.node_start[first], demands.node_start[end]):
+    for category in range(len(demands.node)):
         demand = demands.base_m3s[category] * work.factor[demands.pattern[category], lane]
-        total += demand if node >= 0 else max(demand, 0.0)
+        if demands.node[category] == node or (node < 0 and demand > 0.0):
+            total += demand
     for device in work.devices[lane]:
         if device.kind >= Kind.EMITTER and device.start == node:
             total += work.flow[device.edge, lane]

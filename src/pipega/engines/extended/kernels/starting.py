@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pipega.engines.extended.kernels.devices import is_pump
-from pipega.engines.extended.kernels.layout import LANES, NO_FLOW_M3S, Designs, Graph, Kind, Model, Work
+from pipega.engines.extended.kernels.layout import NO_FLOW_M3S, Designs, Graph, Kind, Model, Work
 from pipega.engines.extended.kernels.tanks import start_source
-from pipega.engines.native.kernels.lanes import anywhere, load, store
+from pipega.engines.native.kernels.lanes import load, store
 from pipega.network.codes import CLOSED
 from pipega.numerics.jit import inlined
 
@@ -19,22 +19,19 @@ def _option(designs: Designs, design: int, link: int) -> Any:
 
 
 @inlined
-def _start_pipes(graph: Graph, work: Work, designs: Designs, runs: np.ndarray) -> None:
+def _start_pipes(graph: Graph, is_darcy: bool, work: Work, designs: Designs) -> None:
     for pipe in range(len(graph.pipe_link)):
         link = graph.pipe_link[pipe]
-        for lane in range(LANES):
-            run = runs[work.lanes[lane].run]
+        for lane in range(len(work.lanes)):
+            run = work.lanes[lane]
             option = _option(designs, run.design, link)
             is_open = option.is_open and link != run.outage
             work.resistance[pipe, lane] = option.resistance if is_open else -option.resistance
             work.minor_loss[pipe, lane] = option.minor_loss
             work.pipe_flow[pipe, lane] = graph.pipe_sign[pipe] * (option.start_flow if is_open else NO_FLOW_M3S)
-            if len(work.reynolds_per_flow) > pipe:
+            if is_darcy:
                 work.reynolds_per_flow[pipe, lane] = option.reynolds_per_flow
                 work.relative_roughness[pipe, lane] = option.relative_roughness
-        work.is_plain[pipe] = not (
-            anywhere(load(work.resistance, pipe) < 0.0) or anywhere(load(work.minor_loss, pipe) > 0.0)
-        )
 
 
 @inlined
@@ -45,7 +42,7 @@ def _start_lane(model: Model, work: Work, lane: int, designs: Designs, run: Any)
         flow = device.start_flow * (device.setting if is_pump(device) else 1.0)
         if device.kind <= Kind.CHECK_VALVE:
             option = _option(designs, run.design, device.link)
-            flow, work.is_plain[device.pipe] = option.start_flow, False
+            flow = option.start_flow
             device.is_out = device.link == run.outage or not option.is_in_service
             device.state = CLOSED if device.is_out else device.state
         work.flow[device.edge, lane] = flow = flow if device.state > CLOSED else NO_FLOW_M3S
@@ -66,10 +63,11 @@ def start_block(model: Model, work: Work, designs: Designs, runs: np.ndarray, fi
     graph, end = model.graph, len(runs)
     for lane, own in enumerate(work.lanes):
         own.run, own.is_running, own.time_s, own.steps = min(first + lane, end - 1), first + lane < end, 0, 0
-    _start_pipes(graph, work, designs, runs)
-    for chain in range(len(graph.chain_start) - 1):
-        store(work.flow, chain, load(work.pipe_flow, graph.chain_start[chain]))
-    for lane in range(min(LANES, end - first)):
+        own.design, own.outage = runs[own.run].design, runs[own.run].outage
+    _start_pipes(graph, model.is_darcy, work, designs)
+    for pipe, chain in enumerate(graph.pipe_chain):
+        store(work.flow, chain, load(work.pipe_flow, pipe))
+    for lane in range(min(len(work.lanes), end - first)):
         _start_lane(model, work, lane, designs, runs[first + lane])
     for outlet, head in enumerate(model.outlet_head_m):
         store(work.head, graph.junctions + work.sources.shape[1] + outlet, head)

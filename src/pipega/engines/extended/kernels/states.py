@@ -3,7 +3,7 @@
 from typing import Any
 
 from pipega.engines.extended.kernels.devices import is_pump, regulates_head
-from pipega.engines.extended.kernels.layout import FLOW_TOLERANCE_M3S, HEAD_TOLERANCE_M, NO_FLOW_M3S, Kind, Work
+from pipega.engines.extended.kernels.layout import FLOW_TOLERANCE_M3S, HEAD_TOLERANCE_M, NO_FLOW_M3S, Kind, Model, Work
 from pipega.network.codes import ACTIVE, CANNOT_LIFT, CANNOT_PASS, CLOSED, NO_SETTING, OPEN, SHUT_FOR_NOW
 from pipega.numerics.jit import inlined
 
@@ -26,10 +26,10 @@ def _pressure_valve_state(valve: Any, flow: float, upstream: float, downstream: 
 
 
 @inlined
-def check_pressure_valves(work: Work, lane: int) -> bool:
+def check_pressure_valves(model: Model, work: Work, lane: int) -> bool:
     """Returns whether any changed."""
     changed = False
-    for valve in work.devices[lane]:
+    for valve in work.devices[lane, : model.edge_devices]:
         if regulates_head(valve):
             upstream, downstream = work.head[valve.start, lane], work.head[valve.end, lane]
             state = _pressure_valve_state(valve, work.flow[valve.edge, lane], upstream, downstream)

@@ -4,21 +4,25 @@ import math
 
 from pipega.engines.extended.kernels.controls import apply_pressure_controls
 from pipega.engines.extended.kernels.devices import linearise_devices, pin_heads, update_devices
-from pipega.engines.extended.kernels.heads import assemble, solve_heads
+from pipega.engines.extended.kernels.heads import assemble, eliminate, substitute
 from pipega.engines.extended.kernels.layout import (
     DAMPING,
     FLOW_CHANGE,
     HEAD_ERROR,
-    LANES,
     MOST_CHANGE,
     SOLVING,
     TOTAL_FLOW,
     Model,
     Work,
 )
-from pipega.engines.extended.kernels.pipes import finish_pipes, linearise_chains, update_chains
+from pipega.engines.extended.kernels.pipes import (
+    find_largest_changes,
+    finish_pipes,
+    linearise_chains,
+    linearise_pipes,
+    update_chains,
+)
 from pipega.engines.extended.kernels.states import check_links, check_pressure_valves
-from pipega.network.codes import Options
 from pipega.network.units import CFS_M3S
 from pipega.numerics.jit import inlined
 
@@ -26,9 +30,9 @@ _DAMPED = 0.4  # the share of a change that is held back
 
 
 @inlined
-def _goes_on(options: Options, work: Work, lane: int, trial: int) -> bool:
+def _goes_on(model: Model, work: Work, lane: int, trial: int) -> bool:
     """End a lane's trial: move its devices' flows, and check what is due."""
-    own, leaks_agree = work.lanes[lane], update_devices(work, lane)
+    options, own, leaks_agree = model.options, work.lanes[lane], update_devices(model, work, lane)
     change, total = work.trial[FLOW_CHANGE, lane], work.trial[TOTAL_FLOW, lane]
     error = change / (total if total > options.accuracy * CFS_M3S else CFS_M3S)
     own.is_solved = error <= options.accuracy
@@ -40,7 +44,7 @@ def _goes_on(options: Options, work: Work, lane: int, trial: int) -> bool:
     )
     is_damped = options.damp_limit > 0.0 and error <= options.damp_limit
     work.trial[DAMPING, lane] = _DAMPED if is_damped else 0.0
-    changed = (is_damped or options.damp_limit == 0.0) and check_pressure_valves(work, lane)
+    changed = (is_damped or options.damp_limit == 0.0) and check_pressure_valves(model, work, lane)
     if has_converged and trial > options.trials:
         return False
     if has_converged or (trial == own.next_check and trial <= options.max_check):
@@ -54,24 +58,31 @@ def _goes_on(options: Options, work: Work, lane: int, trial: int) -> bool:
 @inlined
 def solve_step(model: Model, work: Work) -> None:
     """For the lanes that are running. Each learns whether it `is_solved`."""
-    trial, any_goes_on = 0, True
-    for lane in range(LANES):
+    width, trial, any_goes_on = len(work.lanes), 0, True
+    for lane in range(width):
         work.trial[SOLVING, lane], work.trial[DAMPING, lane] = work.lanes[lane].is_running, 0.0
         work.lanes[lane].next_check = model.options.check_frequency
     while any_goes_on:
         trial, any_goes_on = trial + 1, False
-        for lane in range(LANES):
+        for lane in range(width):
             if work.trial[SOLVING, lane]:
                 linearise_devices(model, work, lane)
-        linearise_chains(model, work, trial == 1)
+        if model.is_darcy:
+            linearise_pipes(model.darcy_law, model.graph, work, trial == 1)
+        else:
+            linearise_pipes(model.power_law, model.graph, work, trial == 1)
+        linearise_chains(model.graph, work)
         assemble(model.graph, work)
-        for lane in range(LANES):
+        for lane in range(width):
             if work.trial[SOLVING, lane]:
-                pin_heads(work, lane)
-        solve_heads(model.graph, work)
+                pin_heads(model, work, lane)
+        eliminate(model.graph.elimination, work)
+        substitute(model.graph.elimination, work)
         update_chains(model.graph, work, trial == 1)
-        for lane in range(LANES):
+        if min(model.options.head_error_m, model.options.flow_change_m3s) < math.inf:
+            find_largest_changes(model.graph, work)
+        for lane in range(width):
             if work.trial[SOLVING, lane]:
-                work.trial[SOLVING, lane] = goes_on = _goes_on(model.options, work, lane, trial)
+                work.trial[SOLVING, lane] = goes_on = _goes_on(model, work, lane, trial)
                 any_goes_on |= goes_on
-    finish_pipes(model, work)
+    finish_pipes(model.graph, work)
