@@ -4,11 +4,11 @@ import numpy as np
 
 from pipega.model.constraints import Limit, Metric, Slopes
 from pipega.model.results import OPEN, SimulationResults
+from pipega.network.codes import LEAST_DROP_M
 from pipega.network.model import Network
 from pipega.network.units import FLOW_M3S
 
 _HEAD_PER_M3S = 1000.0  # so that 1 L/s counts as 1 m
-_LEAST_DROP_M = 0.01
 STILL_M3S = 1e-6  # a smaller flow is rounding
 
 
@@ -19,7 +19,7 @@ def can_add_head(network: Network) -> np.ndarray:
 
 def _downhill_m3s(results: SimulationResults) -> np.ndarray:
     """The flow from the higher head to the lower."""
-    acts = (results.link_state >= OPEN) & (np.abs(results.drop_m) > _LEAST_DROP_M)
+    acts = (results.link_state >= OPEN) & (np.abs(results.drop_m) > LEAST_DROP_M)
     return np.where(acts, results.flow_m3s * np.sign(results.drop_m), np.nan)
 
 

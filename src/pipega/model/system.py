@@ -282,7 +282,8 @@ class System:
         return self.needs.keys() <= {Capability.OWN_CONSTANTS}
 
     def check_range(self, choices: np.ndarray) -> None:
-        for design, decision in np.argwhere((choices < 0) | (choices >= self.option_counts))[:1]:
+        if (is_wrong := (choices < 0) | (choices >= self.option_counts)).any():
+            design, decision = np.argwhere(is_wrong)[0]
             raise ValueError(
                 f"design {design} has choice {choices[design, decision]} for decision {decision}, "
                 f"whose options are 0 to {self.option_counts[decision] - 1}"

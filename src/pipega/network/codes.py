@@ -6,6 +6,7 @@ from typing import NamedTuple
 # The states of a link.
 CANNOT_LIFT, SHUT_FOR_NOW, CLOSED, OPEN, ACTIVE, OFF_CURVE, CANNOT_PASS, CANNOT_HOLD = range(8)
 NO_SETTING = -1e10  # of a valve that is fixed open or closed
+LEAST_DROP_M = 0.01  # across a valve that counts as acting on the water
 
 # The parts of controls and rules.
 Trigger = IntEnum("Trigger", "BELOW ABOVE TIME CLOCK_TIME", start=0)

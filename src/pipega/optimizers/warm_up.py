@@ -11,6 +11,7 @@ import numpy as np
 
 from pipega import progress
 from pipega.engines.native.engine import NativeEngine
+from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.engines.native.loss_table import LossTable
 from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.numerics.chance import stream_from
@@ -79,15 +80,16 @@ def _compile_solver(formula: str, has_valves: bool) -> None:
     table.loss_m(np.ones(len(table.columns["resistance"])))
 
 
-def _compile_extended() -> None:
+def _compile_extended(designs: int) -> None:
     from pipega.engines.extended.engine import ExtendedEngine
 
-    ExtendedEngine(_toy().system).compile()
+    system = _toy().system
+    ExtendedEngine(system).measure(np.ones((designs, len(system.decisions)), np.int64))
 
 
 def compile_everything() -> None:
     with ProcessPoolExecutor(min(5, thread_count()), multiprocessing.get_context("spawn")) as pool:
-        jobs = [pool.submit(_compile_extended)]
+        jobs = [pool.submit(_compile_extended, designs) for designs in (1, WIDTH)]
         jobs += [pool.submit(_compile_solver, *variant) for variant in product(("H-W", "D-W"), (True, False))]
         jobs.append(pool.submit(_compile_gradient, _toy()))
         for job in [*jobs, pool.submit(compile_kernels_of, list(ALGORITHMS))]:

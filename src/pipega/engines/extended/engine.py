@@ -9,9 +9,9 @@ import numpy as np
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
 from pipega.engines.extended.extremes import KEPT, OF_PIPE_FLOWS, Extremes
-from pipega.engines.extended.kernels.layout import LANES
 from pipega.engines.extended.recorded import period_results, steady_results
 from pipega.engines.extended.simulator import Batch, Simulator
+from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
 from pipega.model.capabilities import Capability
@@ -29,10 +29,8 @@ _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
 _TASKS_A_THREAD = 4  # since some blocks take far longer than others
 
 
-def _needs_steps(system: System, loading: Loading) -> bool:
-    """For a metric that the kernels do not keep, or for tanks' levels at an end that the last step may overrun."""
-    overruns = loading.period_s % system.network.operation.report_step_s and system.network.operation.tanks
-    return bool(overruns) or any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
+def _needs_steps(loading: Loading) -> bool:
+    return any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
 
 
 class ExtendedEngine(Engine):
@@ -44,7 +42,7 @@ class ExtendedEngine(Engine):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         needed = {(limit.metric, limit.sign) for limit in system.limits}
-        self._by_steps = {index for index, loading in enumerate(system.loadings) if _needs_steps(system, loading)}
+        self._by_steps = {index for index, loading in enumerate(system.loadings) if _needs_steps(loading)}
         self._simulator = Simulator(system, watches_pipes=not needed.isdisjoint(OF_PIPE_FLOWS))
         links = len(system.network.links)
         self._state_s = _LINK_S * (links + 30) * (1 + links / _LARGE_NETWORK_LINKS)
@@ -61,12 +59,13 @@ class ExtendedEngine(Engine):
 
     def _count(self, group: Sequence[Scenario], steps: np.ndarray) -> None:
         """A block takes as many steps as its longest run."""
-        longest = np.maximum.reduceat(steps, np.arange(0, len(steps), LANES))
-        spent_s = _CALL_S + LANES * self._state_s * float((1 + _LATER_STEP * (longest - 1)).sum())
+        longest = np.maximum.reduceat(steps, np.arange(0, len(steps), WIDTH))
+        spent_s = _CALL_S + WIDTH * self._state_s * float((1 + _LATER_STEP * (longest - 1)).sum())
         self._own.extra_s = self.extra_s + max(0.0, spent_s - len(steps) * self.evaluation_s(group[:1]))
 
     def compile(self) -> None:
-        self._simulator.compile()
+        for designs in (1, WIDTH):
+            self._simulator.compile(designs)
 
     def lineariser(self, layout: Layout) -> Lineariser:
         def linearise(pipes: Pipes, group: Sequence[Scenario]) -> tuple[Adjoint, float]:
@@ -125,7 +124,7 @@ class ExtendedEngine(Engine):
         size = count / parts if parts > 1 and thread_count() > 1 else count
         if keeps_steps:
             size = min(size, VALUES_AT_ONCE / (each * self.system.steps(group[0]) * len(self.system.network.links)))
-        size = LANES * int(np.ceil(size / LANES))
+        size = WIDTH * int(np.ceil(size / WIDTH))
         if len(choices) >= len(group):
             return 0, [(choices[first : first + size], group) for first in range(0, count, size)]
         return 1, [(choices, group[first : first + size]) for first in range(0, count, size)]
@@ -140,7 +139,8 @@ class ExtendedEngine(Engine):
     def _extreme_state(self, batch: Batch, choices: np.ndarray) -> State:
         """It has slacks, and no heads or flows."""
         system, group, shape = self.system, batch.scenarios, (len(choices), len(batch.scenarios))
-        extremes, loading = Extremes(system, batch.tables, choices, batch.summary), system.loadings[group[0].loading]
+        loading = system.loadings[group[0].loading]
+        extremes = Extremes(system, batch.tables, choices, loading.period_s, batch.summary)
         slacks = {limit: extremes.slack(constraint, group) for limit, constraint in loading.constraints.items()}
         if loading.period_s:
             slacks = {limit: np.maximum(slack, -WORST_M) for limit, slack in slacks.items()}

@@ -8,7 +8,7 @@ import numpy as np
 from pipega.engines.extended.kernels.layout import Summary
 from pipega.engines.extended.tables import Tables
 from pipega.engines.friction import area_m2
-from pipega.metrics import pipes, pressure, pumps, tanks
+from pipega.metrics import pipes, pressure, pumps, reservoirs, tanks, valves
 from pipega.model.constraints import Constraint, Metric
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
@@ -21,9 +21,9 @@ _OFF_CURVE = 1 + 1e-6
 class Extremes:
     """Of some designs in some scenarios. Arrays are by [design, scenario, element], and NaN where there is no value."""
 
-    def __init__(self, system: System, tables: Tables, choices: np.ndarray, summary: Summary) -> None:
+    def __init__(self, system: System, tables: Tables, choices: np.ndarray, period_s: int, summary: Summary) -> None:
         self._system, self._tables, self._choices = system, tables, choices
-        self._network = system.network
+        self._network, self._period_s = system.network, period_s
         self._summary = Summary(
             *(part.reshape(len(choices), len(part) // len(choices), *part.shape[1:]) for part in summary)
         )
@@ -65,7 +65,7 @@ class Extremes:
         return self._of_tanks("lowest_head")
 
     def end_level_m(self) -> np.ndarray:
-        return self._of_tanks("head")
+        return self._of_tanks("end_head")
 
     def overflow(self) -> np.ndarray:
         return np.where(self._of_tanks("has_overflowed"), 1.0, np.nan)
@@ -75,11 +75,22 @@ class Extremes:
         has_curve = np.isfinite(self._tables.devices["max_flow"][self._tables.pumps])
         return np.where(has_curve & (share >= 0), np.where(share > 1, np.maximum(share, _OFF_CURVE), share), np.nan)
 
+    def reservoir_inflow_m3s(self) -> np.ndarray:
+        sources = self._summary.sources
+        inflow = sources["net_inflow_m3"] / self._period_s if self._period_s else sources["inflow"]
+        return inflow[..., self._network.reservoir_nodes - self._network.junction_count]
+
+    def _of_pumps_and_valves(self, by_device: np.ndarray) -> np.ndarray:
+        links = np.flatnonzero(~self._network.is_pipe)
+        by_link = np.full((*by_device.shape[:2], len(self._network.links)), np.nan)
+        by_link[..., links] = by_device[..., : len(links)]
+        return by_link
+
+    def least_downhill_flow_m3s(self) -> np.ndarray:
+        return self._of_pumps_and_valves(self._summary.devices["least_downhill_flow"])
+
     def fault(self) -> np.ndarray:
-        links, failed = np.flatnonzero(~self._network.is_pipe), self._summary.devices["has_failed"]
-        fault = np.full((*failed.shape[:2], len(self._network.links)), np.nan)
-        fault[..., links] = np.where(failed[..., : len(links)], 1.0, np.nan)
-        return fault
+        return self._of_pumps_and_valves(np.where(self._summary.devices["has_failed"], 1.0, np.nan))
 
 
 # A constraint on any other metric is measured on every step's results, which is several times slower.
@@ -95,6 +106,8 @@ KEPT = OF_PIPE_FLOWS | {
     (tanks.LEVEL, _LEAST): Extremes.lowest_level_m,
     (tanks.END_LEVEL, _LEAST): Extremes.end_level_m,
     (tanks.TANK_OVERFLOW.metric, _GREATEST): Extremes.overflow,
+    (reservoirs.INFLOW, _LEAST): Extremes.reservoir_inflow_m3s,
+    (valves.DOWNHILL_FLOW, _LEAST): Extremes.least_downhill_flow_m3s,
     (pumps.PUMP_FLOW, _GREATEST): Extremes.most_of_curve,
     (pumps.LINK_FAULT.metric, _GREATEST): Extremes.fault,
 }

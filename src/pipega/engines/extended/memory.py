@@ -3,12 +3,11 @@
 import numpy as np
 
 from pipega.engines.extended.kernels import layout
-from pipega.engines.extended.kernels.layout import LANES
 from pipega.engines.extended.tables import Tables
 from pipega.engines.native.kernels.lanes import empty_rows
 
 
-def workspace(tables: Tables, watches_pipes: bool) -> layout.Work:
+def workspace(tables: Tables, width: int, watches_pipes: bool) -> layout.Work:
     graph, network = tables.graph, tables.network
     pipes, nodes = len(graph.pipe_link), len(graph.node_row)
     counts = {
@@ -27,12 +26,12 @@ def workspace(tables: Tables, watches_pipes: bool) -> layout.Work:
         "trial": layout.TRIAL_ROWS,
     }
     return layout.Work(
-        **{name: empty_rows(count, LANES) for names, count in counts.items() for name in names.split()},
+        **{name: empty_rows(count, width) for names, count in counts.items() for name in names.split()},
         rule_holds=np.zeros(len(tables.equipment.rules), bool),
-        lanes=np.zeros(LANES, layout.LANE),
-        devices=np.zeros((LANES, len(tables.devices)), layout.DEVICE),
-        sources=np.zeros((LANES, len(tables.sources)), layout.SOURCE),
-        controls=np.zeros((LANES, len(tables.controls)), layout.CONTROL),
+        lanes=np.zeros(width, layout.LANE),
+        devices=np.zeros((width, len(tables.devices)), layout.DEVICE),
+        sources=np.zeros((width, len(tables.sources)), layout.SOURCE),
+        controls=np.zeros((width, len(tables.controls)), layout.CONTROL),
     )
 
 

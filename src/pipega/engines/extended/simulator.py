@@ -11,6 +11,7 @@ from pipega.engines.extended.kernels import layout
 from pipega.engines.extended.kernels.periods import run_periods
 from pipega.engines.extended.supply import Supply
 from pipega.engines.extended.tables import Tables
+from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.model.options import Pipes
@@ -18,6 +19,7 @@ from pipega.model.system import System
 from pipega.network.codes import CLOSED
 from pipega.numerics.records import Record
 
+MOST_ALONE = 3  # runs that are quicker one by one than in a block
 _ROOM_FOR_STEPS = 2  # times those that a period is expected to take; with more, it is run again
 
 
@@ -46,8 +48,8 @@ class Simulator:
         self._plans: dict[int, planning.Plan] = {}
         self._supply, self._own = Supply(system), threading.local()
 
-    def compile(self) -> None:
-        self.run(np.zeros((1, len(self.system.decisions)), np.int64), self.system.scenarios[:1], False)
+    def compile(self, designs: int) -> None:
+        self.run(np.zeros((designs, len(self.system.decisions)), np.int64), self.system.scenarios[:1], False)
 
     def run(self, designs: np.ndarray | Pipes, group: Sequence[Scenario], keeps_steps: bool) -> Batch:
         """Choices by [design, decision], or the links of one design, in scenarios of one loading."""
@@ -73,9 +75,10 @@ class Simulator:
         """With room for so many steps of each run."""
         summary = memory.empty_summary(self.tables, len(runs), self._watches_pipes)
         steps = memory.empty_steps(self.tables, len(runs), room)
-        if not hasattr(self._own, "work"):
-            self._own.work = Record(memory.workspace(self.tables, self._watches_pipes))
-        run_periods(model, self._own.work, Record(designs), Record(summary), Record(steps), runs)
+        workspaces, width = vars(self._own).setdefault("workspaces", {}), WIDTH if len(runs) > MOST_ALONE else 1
+        if width not in workspaces:
+            workspaces[width] = Record(memory.workspace(self.tables, width, self._watches_pipes))
+        run_periods(model, workspaces[width], Record(designs), Record(summary), Record(steps), runs)
         return summary, steps
 
     def _designs(self, designs: np.ndarray | Pipes, plan: planning.Plan) -> layout.Designs:

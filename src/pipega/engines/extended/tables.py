@@ -158,7 +158,7 @@ class Tables:
     def _placed(self, device: Fields) -> Fields:
         ends = (*self._node(device["start"]), *self._node(device["end"]))
         placed = dict(zip(("start", "start_source", "end", "end_source"), ends, strict=True))
-        return device | placed | {"least_flow": np.inf, "greatest_flow": -np.inf, "most_of_curve": -np.inf}
+        return device | placed | {"least_downhill_flow": np.inf, "most_of_curve": -np.inf}
 
     def _sources(self) -> list[Fields]:
         network, first = self.network, self.network.junction_count

@@ -17,8 +17,6 @@ import numpy as np
 from pipega.network.codes import Options
 from pipega.network.units import CFS_M3S, FOOT_M
 
-LANES = 8  # twice as many gain a tenth on a batch, but double what a lone design takes
-
 FOOT_PER_CFS = FOOT_M / CFS_M3S  # the unit of EPANET's slopes of head loss
 SHUT_SLOPE, OPEN_SLOPE, LEAST_SLOPE = 1e8 * FOOT_PER_CFS, 1e-6 * FOOT_PER_CFS, 1e-7 * FOOT_PER_CFS
 HEAD_TOLERANCE_M, FLOW_TOLERANCE_M3S, NO_FLOW_M3S = 0.0005 * FOOT_M, 0.0001 * CFS_M3S, 1e-6 * CFS_M3S
@@ -37,13 +35,13 @@ def _fields(reals: str, integers: str = "", flags: str = "") -> np.dtype:
 # A curve is a range of `Model.curves`. Fields from `base` on, and from `inflow` on, are the kernels' to write.
 DEVICE = _fields(
     "setting opening minor_loss loss_per_coefficient elevation shutoff_head coefficient exponent max_flow efficiency "
-    "start_flow base conductance power_kw least_flow greatest_flow most_of_curve billed_kwh",
+    "start_flow base conductance power_kw least_downhill_flow most_of_curve billed_kwh",
     "kind state link edge pipe start end start_source end_source pattern tariff curve curve_end efficiency_curve "
     "efficiency_curve_end",
     "is_one_way is_out has_failed",
 )
 SOURCE = _fields(  # a tank, or with no area a reservoir
-    "head min_head max_head area inflow volume min_volume max_volume held lowest_head net_inflow_m3",
+    "head min_head max_head area inflow volume min_volume max_volume held lowest_head last_head end_head net_inflow_m3",
     "node pattern curve curve_end",
     "can_overflow shuts_when_full shuts_when_empty takes gives has_overflowed",
 )

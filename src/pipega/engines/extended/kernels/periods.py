@@ -51,11 +51,11 @@ def _advance(model: Model, work: Work, lane: int) -> None:
         move_tanks(model.curves, work, lane, seconds)
         if apply_rules(model, work, lane, own.time_s, seconds):
             break
+    within_s = min(own.time_s, model.clock.duration_s) - began_s  # the last step can overrun
     for source in work.sources[lane]:
-        note_step(model.curves, source, own.time_s - began_s)
-    hours = (min(own.time_s, model.clock.duration_s) - began_s) / 3600.0  # the last step can overrun
+        note_step(model.curves, source, own.time_s - began_s, within_s)
     for device in work.devices[lane, : model.edge_devices]:
-        device.billed_kwh += device.power_kw * hours * work.factor[device.tariff, lane]
+        device.billed_kwh += device.power_kw * within_s / 3600.0 * work.factor[device.tariff, lane]
 
 
 @inlined

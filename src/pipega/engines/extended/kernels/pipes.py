@@ -51,27 +51,27 @@ def _loss_and_slope(law: Law, work: Work, pipe: int, flow: Any) -> Any:
 def linearise_pipes(law: Law, graph: Graph, work: Work, is_first: bool) -> None:
     """A step's first trial starts from the last step's flows. A lane that has converged repeats its last trial."""
     moves = load(work.trial, SOLVING) > (1.0 if is_first else 0.0)
+    intercept = total_slope = spread(0.0, work.flow)
     for pipe in range(len(graph.pipe_chain)):
-        flow = where(
-            moves, load(work.flow, graph.pipe_chain[pipe]) + load(work.offset, pipe), load(work.pipe_flow, pipe)
-        )
+        chain, offset, goes_on = graph.pipe_chain[pipe], load(work.offset, pipe), graph.continues_chain[pipe]
+        flow = where(moves, load(work.flow, chain) + offset, load(work.pipe_flow, pipe))
         loss, slope = _loss_and_slope(law, work, pipe, flow)
         store(work.pipe_flow, pipe, flow)
         store(work.loss, pipe, loss)
         store(work.slope, pipe, slope)
+        intercept, total_slope = (
+            fma(intercept, goes_on, fma(slope, offset - flow, loss)),
+            fma(total_slope, goes_on, slope),
+        )
+        store(work.base, chain, intercept)
+        store(work.conductance, chain, total_slope)
     for pipe in range(len(graph.pipe_chain), len(graph.pipe_to) * is_first):  # a tree's flows are known already
         store(work.loss, pipe, _loss_and_slope(law, work, pipe, load(work.offset, pipe))[0])
 
 
 @inlined
 def linearise_chains(graph: Graph, work: Work) -> None:
-    intercept = total_slope = spread(0.0, work.flow)
-    for pipe in range(len(graph.pipe_chain)):
-        slope, goes_on = load(work.slope, pipe), graph.continues_chain[pipe]
-        own = fma(slope, load(work.offset, pipe) - load(work.pipe_flow, pipe), load(work.loss, pipe))
-        intercept, total_slope = fma(intercept, goes_on, own), fma(total_slope, goes_on, slope)
-        store(work.base, graph.pipe_chain[pipe], intercept)
-        store(work.conductance, graph.pipe_chain[pipe], total_slope)
+    """From the sums that `linearise_pipes` has left."""
     for chain in range(graph.chains):
         conductance = 1.0 / load(work.conductance, chain)
         store(work.conductance, chain, conductance)

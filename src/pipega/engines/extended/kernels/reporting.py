@@ -8,7 +8,7 @@ from pipega.engines.extended.kernels.curves import interpolate
 from pipega.engines.extended.kernels.devices import is_pump
 from pipega.engines.extended.kernels.layout import Graph, Model, Steps, Summary, Work
 from pipega.engines.native.kernels.lanes import larger, load, magnitude, store, where
-from pipega.network.codes import CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE
+from pipega.network.codes import CANNOT_LIFT, CANNOT_PASS, CLOSED, LEAST_DROP_M, OFF_CURVE
 from pipega.network.units import CFS_M3S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP
 from pipega.numerics.jit import inlined
 
@@ -55,11 +55,12 @@ def note_devices(model: Model, work: Work, lane: int) -> None:
         flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
         state = _reported_state(device, flow)
         device.has_failed |= state == CANNOT_LIFT or state >= CANNOT_PASS
-        device.least_flow, device.greatest_flow = min(device.least_flow, flow), max(device.greatest_flow, flow)
+        drop = work.head[device.start, lane] - work.head[device.end, lane]
+        if state > CLOSED and abs(drop) > LEAST_DROP_M:
+            device.least_downhill_flow = min(device.least_downhill_flow, flow if drop > 0.0 else -flow)
         device.power_kw = 0.0
         if is_pump(device) and device.state > CLOSED:
-            lift = work.head[device.end, lane] - work.head[device.start, lane]
-            device.power_kw = _power_kw(model.curves, device, flow, lift)
+            device.power_kw = _power_kw(model.curves, device, flow, -drop)
             if flow >= 0.0:
                 device.most_of_curve = max(device.most_of_curve, flow / (max(device.setting, 1e-6) * device.max_flow))
 

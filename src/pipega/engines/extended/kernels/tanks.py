@@ -27,7 +27,8 @@ def start_source(curves: np.ndarray, source: Any) -> None:
     source.max_volume = volume_at(curves, source, source.max_head)
     source.takes = source.area == 0.0 or source.can_overflow or source.head < source.max_head
     source.gives = source.area == 0.0 or source.head > source.min_head
-    source.lowest_head, source.held = source.head, source.volume - source.min_volume
+    source.lowest_head = source.last_head = source.end_head = source.head
+    source.held = source.volume - source.min_volume
 
 
 @inlined
@@ -80,9 +81,11 @@ def move_tanks(curves: np.ndarray, work: Work, lane: int, seconds: int) -> None:
 
 
 @inlined
-def note_step(curves: np.ndarray, source: Any, step_s: int) -> None:
+def note_step(curves: np.ndarray, source: Any, step_s: int, within_s: int) -> None:
     """After the tanks have moved. One that gave water that it did not have counts as having fallen so far."""
-    source.net_inflow_m3 += source.inflow * step_s
+    source.net_inflow_m3 += source.inflow * within_s
+    source.end_head = source.head + (source.last_head - source.head) * (step_s - within_s) / step_s
+    source.last_head = source.head
     left, area = source.held + source.inflow * max(step_s - _ROUNDING_S, 0), source.area
     if left < 0.0 and source.curve < source.curve_end:
         area = max(line_at(curves[0], curves[1], source.curve, source.curve_end, source.min_head + 1e-6)[1], 1e-6)
