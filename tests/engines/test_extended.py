@@ -128,7 +128,8 @@ def test_settings_speeds_curves_and_tank_sizes_may_differ_between_lanes(tmp_path
     simulators = [Simulator(day_of(tmp_path, text).system, watches_pipes=False) for text in texts]
     system, tables, links = simulators[0].system, simulators[0].tables, np.arange(4)
     by_lane = (
-        np.array([getattr(each.tables, name) for each in simulators]) for name in ("devices", "sources", "controls")
+        np.array([getattr(each.tables, name) for each in simulators])
+        for name in ("devices", "sources", "controls", "premises")
     )
     options = planning.options_of(system, links, system.existing)
     designs = Designs(np.empty((len(texts), 0), np.int64), options, links, np.full(4, -1), *by_lane)

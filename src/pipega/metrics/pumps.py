@@ -1,9 +1,9 @@
-"""Whether pumps stay on their curves, and pumps and valves deliver what they are set to."""
+"""How often pumps start, whether they stay on their curves, and whether pumps and valves deliver."""
 
 import numpy as np
 
 from pipega.model.constraints import Limit, Metric, Slopes
-from pipega.model.results import CANNOT_LIFT, CANNOT_PASS, OFF_CURVE, OPEN, SimulationResults
+from pipega.model.results import CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE, OPEN, SimulationResults
 from pipega.network.model import Network
 
 _HEAD_PER_CURVE = 30.0  # for a flow of twice the pump's largest
@@ -45,6 +45,26 @@ def fault_words(network: Network, link: int, *_: object) -> str:
         return "cannot deliver its head"
     return f"({valve_type}) cannot deliver its {'flow' if valve_type == 'FCV' else 'pressure'}"
 
+
+def starts_of(switchings: np.ndarray) -> np.ndarray:
+    """The period is taken to come round, so a run over midnight is one run."""
+    return np.ceil(switchings / 2)
+
+
+def _starts(results: SimulationResults) -> np.ndarray:
+    """At the period's end."""
+    is_on = results.link_state[:, results.system.network.pump_links] != CLOSED
+    starts = np.full(is_on.shape, np.nan)
+    starts[-1] = starts_of(np.diff(is_on[:-1], axis=0).sum(axis=0))
+    return starts
+
+
+def _too_many_starts(network: Network, pump: int, starts: float, words: str) -> str:
+    return f"starts too often: {starts:.0f} times"
+
+
+STARTS = Metric("starts", "pump", _starts, {"starts": 1.0}, ("starts", "starts"))
+MAX_STARTS = Limit("max_starts", STARTS, -1, "most starts", "the most allowed", _too_many_starts)
 
 PUMP_FLOW = Metric("flow", "pump", _share_of_curve, {"%": 0.01}, ("%", "%"), _HEAD_PER_CURVE, slopes=_slopes)
 

@@ -139,16 +139,22 @@ class SimulationResults:
 
     @property
     def energy_kwh(self) -> float:
-        return self._summed_kwh(1.0)
+        return float(self.pump_kwh().sum())
 
     @property
     def billed_kwh(self) -> float:
         """Each kWh weighed by its tariff."""
-        return self._summed_kwh(self.tariff)
+        return float(self.pump_kwh(self.tariff).sum())
 
-    def _summed_kwh(self, factors: np.ndarray | float) -> float:
+    def pump_kwh(self, factors: np.ndarray | float = 1.0) -> np.ndarray:
         assert self.power_kw is not None
-        return float(((self.power_kw * factors).sum(axis=1) * self.within_s).sum()) / 3600
+        return self.within_s @ (self.power_kw * factors) / 3600
+
+    @property
+    def peak_kw(self) -> float:
+        """Of all pumps together."""
+        assert self.power_kw is not None
+        return float(self.power_kw[self.within_s > 0].sum(axis=1).max(initial=0.0))
 
     @property
     def solved(self) -> bool:

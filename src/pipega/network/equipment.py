@@ -47,7 +47,6 @@ class Equipment:
     controls: list[Control]
     rules: list[Rule]
     rule_step_s: int
-    clock_start_s: int
     options: Options
 
 
@@ -62,7 +61,6 @@ def read_equipment(network: Network) -> Equipment:
         [project.link_values(key)[np.array(scales.index) - 1] for key in (EN.EN_LEAK_AREA, EN.EN_LEAK_EXPAN)]
     )
     leaks = cracks * network.is_pipe * network.length_m / units.length_m / 100 * _ORIFICE * CFS_M3S / FOOT_M**2.5
-    rule_step_s, clock_start_s = (project.call("gettimeparam", key) for key in (EN.EN_RULESTEP, EN.EN_STARTTIME))
     return Equipment(
         pumps={pump.link: _pump(scales, pump.link, pump.power_m4s) for pump in network.operation.pumps},
         valves={index: _valve(scales, index) for index, link in enumerate(network.links) if link.kind == "valve"},
@@ -74,8 +72,7 @@ def read_equipment(network: Network) -> Equipment:
         shuts_at_limit=_shuts_at_limit(project, network),
         controls=read_controls(scales),
         rules=read_rules(scales),
-        rule_step_s=rule_step_s,
-        clock_start_s=clock_start_s,
+        rule_step_s=project.call("gettimeparam", EN.EN_RULESTEP),
         options=_options(project, network),
     )
 

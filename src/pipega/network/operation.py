@@ -37,6 +37,7 @@ class Pump:
     power: float  # as the library holds it
     pattern: int  # of its speed
     tariff: int  # the pattern of its price of energy
+    price_per_kwh: float  # which that pattern multiplies
     power_m4s: float = 0.0  # its constant power, as head times flow
 
     @property
@@ -71,6 +72,8 @@ class Operation:
     has_controls: bool
     has_rules: bool
     timers: list[Timer]
+    clock_start_s: int
+    demand_charge: float  # for each kW of the peak
 
     @property
     def varies(self) -> bool:
@@ -183,6 +186,8 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
         has_controls=bool(controls) or has_rules,
         has_rules=has_rules,
         timers=read_timers(project),
+        clock_start_s=call("gettimeparam", EN.EN_STARTTIME),
+        demand_charge=call("getoption", EN.EN_DEMANDCHARGE),
     )
 
 
@@ -225,16 +230,17 @@ def _tank(project: Project, units: Units, node: int, switch_levels: list[float])
 def _pump(project: Project, units: Units, link: int) -> Pump:
     pattern = int(project.call("getlinkvalue", link, EN.EN_LINKPATTERN))
     tariff = int(project.call("getlinkvalue", link, EN.EN_PUMP_EPAT) or project.call("getoption", EN.EN_GLOBALPATTERN))
+    price = project.call("getlinkvalue", link, EN.EN_PUMP_ECOST) or project.call("getoption", EN.EN_GLOBALPRICE)
     if project.call("getpumptype", link) == EN.EN_CONST_HP:
         power = project.call("getlinkvalue", link, EN.EN_PUMP_POWER)
         power_m4s = power / (1.0 if units.customary else KW_PER_HP) * FOOT_CFS_PER_HP * FOOT_M * CFS_M3S
-        return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, tariff, power_m4s)
+        return Pump(link - 1, np.empty(0), np.empty(0), power, pattern, tariff, price, power_m4s)
     flow, head = read_curve(project, project.call("getheadcurveindex", link))
     if law := fitted_power_law(flow, head):
         shutoff_head, _, max_flow, exponent = law
         share = np.linspace(0, 1, 401)
         flow, head = share * max_flow, shutoff_head * (1 - share**exponent)
-    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern, tariff)
+    return Pump(link - 1, flow * units.flow_m3s, head * units.length_m, 0.0, pattern, tariff, price)
 
 
 def fitted_power_law(flow: np.ndarray, head: np.ndarray) -> tuple[float, float, float, float] | None:

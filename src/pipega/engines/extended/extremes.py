@@ -75,6 +75,9 @@ class Extremes:
         has_curve = np.isfinite(self._tables.devices["max_flow"][self._tables.pumps])
         return np.where(has_curve & (share >= 0), np.where(share > 1, np.maximum(share, _OFF_CURVE), share), np.nan)
 
+    def starts(self) -> np.ndarray:
+        return pumps.starts_of(self._summary.devices["switchings"][..., self._tables.pumps])
+
     def reservoir_inflow_m3s(self) -> np.ndarray:
         sources = self._summary.sources
         inflow = sources["net_inflow_m3"] / self._period_s if self._period_s else sources["inflow"]
@@ -109,5 +112,6 @@ KEPT = OF_PIPE_FLOWS | {
     (reservoirs.INFLOW, _LEAST): Extremes.reservoir_inflow_m3s,
     (valves.DOWNHILL_FLOW, _LEAST): Extremes.least_downhill_flow_m3s,
     (pumps.PUMP_FLOW, _GREATEST): Extremes.most_of_curve,
+    (pumps.STARTS, _GREATEST): Extremes.starts,
     (pumps.LINK_FAULT.metric, _GREATEST): Extremes.fault,
 }

@@ -32,6 +32,7 @@ def workspace(tables: Tables, width: int, watches_pipes: bool) -> layout.Work:
         devices=np.zeros((width, len(tables.devices)), layout.DEVICE),
         sources=np.zeros((width, len(tables.sources)), layout.SOURCE),
         controls=np.zeros((width, len(tables.controls)), layout.CONTROL),
+        premises=np.zeros((width, len(tables.premises)), layout.PREMISE),
     )
 
 
@@ -40,6 +41,7 @@ def empty_summary(tables: Tables, runs: int, watches_pipes: bool) -> layout.Summ
     return layout.Summary(
         is_solved=np.empty(runs, bool),
         steps=np.empty(runs, np.int64),
+        peak_kw=np.empty(runs),
         least_head_m=np.empty(by_node),
         greatest_head_m=np.empty(by_node),
         least_flow_m3s=np.zeros(by_link),

@@ -57,7 +57,7 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         pattern_start_s=operation.pattern_start_s + loading.at_s,
         report_step_s=operation.report_step_s,
         rule_step_s=max(equipment.rule_step_s, 1),
-        clock_start_s=equipment.clock_start_s,
+        clock_start_s=operation.clock_start_s,
         most_steps=most_steps,
     )
     return layout.Model(
@@ -71,7 +71,6 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         curves=tables.curves,
         edge_devices=tables.edge_devices,
         outlet_head_m=tables.outlet_head_m,
-        premises=tables.premises,
         actions=tables.actions,
     )
 

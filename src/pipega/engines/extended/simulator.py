@@ -85,12 +85,13 @@ class Simulator:
         devices = self.tables.devices[None]
         if self.tables.leak_shares:
             devices = planning.devices_of(self.tables, np.atleast_2d(self._pipes(designs).is_built))
+        equipment = devices, plan.sources, plan.controls, self.tables.premises[None]
         if isinstance(designs, Pipes):
             links = np.arange(len(designs.is_open))
             options = planning.options_of(self.system, links, designs), links, np.full(len(links), -1)
-            return layout.Designs(np.empty((1, 0), np.int64), *options, devices, plan.sources, plan.controls)
+            return layout.Designs(np.empty((1, 0), np.int64), *options, *equipment)
         options = self._options, self.system.option_table.start, self.system.option_table.decision
-        return layout.Designs(np.require(designs, np.int64, ["C", "W"]), *options, devices, plan.sources, plan.controls)
+        return layout.Designs(np.require(designs, np.int64, ["C", "W"]), *options, *equipment)
 
     def _pipes(self, designs: np.ndarray | Pipes) -> Pipes:
         return designs if isinstance(designs, Pipes) else self.system.pipes_of(designs)

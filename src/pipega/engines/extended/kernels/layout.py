@@ -31,14 +31,14 @@ def _fields(reals: str, integers: str = "", flags: str = "") -> np.dtype:
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
-# A run starts from its own copy of the devices, the sources and the controls, so any field may differ between lanes.
+# A run starts from its own copy of the devices, sources, controls and premises, so any field may differ by lane.
 # A curve is a range of `Model.curves`. Fields from `base` on, and from `inflow` on, are the kernels' to write.
 DEVICE = _fields(
     "setting opening minor_loss loss_per_coefficient elevation shutoff_head coefficient exponent max_flow efficiency "
     "start_flow base conductance power_kw least_downhill_flow most_of_curve billed_kwh",
     "kind state link edge pipe start end start_source end_source pattern tariff curve curve_end efficiency_curve "
-    "efficiency_curve_end",
-    "is_one_way is_out has_failed",
+    "efficiency_curve_end switchings",
+    "is_one_way is_out has_failed is_on",
 )
 SOURCE = _fields(  # a tank, or with no area a reservoir
     "head min_head max_head area inflow volume min_volume max_volume held lowest_head last_head end_head net_inflow_m3",
@@ -50,7 +50,7 @@ PREMISE = _fields("value tolerance", "rule variable node source device relation 
 ACTION = _fields("setting tolerance", "rule device status", "is_else")
 OPTION = _fields("resistance minor_loss reynolds_per_flow relative_roughness start_flow", flags="is_open is_in_service")
 RUN = _fields("fire_m3s", "design outage hydrant")
-LANE = _fields("", "run design outage time_s steps next_check", "is_running is_solved")
+LANE = _fields("peak_kw", "run design outage time_s steps next_check", "is_running is_solved")
 
 
 class Law(NamedTuple):
@@ -138,7 +138,6 @@ class Model(NamedTuple):
     curves: np.ndarray  # two rows, x and y
     edge_devices: int  # those that are edges of their own, and come first; the rest are pipes
     outlet_head_m: np.ndarray  # the fixed heads after the sources: the ground under each emitter and leak
-    premises: np.ndarray
     actions: np.ndarray  # by device, and then from the highest priority down
 
 
@@ -177,6 +176,7 @@ class Work(NamedTuple):
     devices: np.ndarray
     sources: np.ndarray
     controls: np.ndarray
+    premises: np.ndarray
 
 
 Work.COMPILED_IN = Work._fields[: Work._fields.index("rule_holds")]  # type: ignore[attr-defined]
@@ -193,6 +193,7 @@ class Designs(NamedTuple):
     devices: np.ndarray  # by [design, element], or one row for all designs
     sources: np.ndarray
     controls: np.ndarray
+    premises: np.ndarray
 
 
 class Summary(NamedTuple):
@@ -200,6 +201,7 @@ class Summary(NamedTuple):
 
     is_solved: np.ndarray
     steps: np.ndarray
+    peak_kw: np.ndarray  # of all pumps together
     least_head_m: np.ndarray
     greatest_head_m: np.ndarray
     least_flow_m3s: np.ndarray  # in size, while a pipe is open

@@ -5,7 +5,13 @@ import numpy as np
 from pipega.engines.extended.kernels.controls import apply_controls, change_setting, until_next_control
 from pipega.engines.extended.kernels.layout import Designs, Model, Steps, Summary, Work
 from pipega.engines.extended.kernels.pipes import route_demands, set_demands
-from pipega.engines.extended.kernels.reporting import note_devices, note_extremes, record_step, record_summary
+from pipega.engines.extended.kernels.reporting import (
+    note_devices,
+    note_extremes,
+    note_switchings,
+    record_step,
+    record_summary,
+)
 from pipega.engines.extended.kernels.rules import apply_rules
 from pipega.engines.extended.kernels.starting import start_block
 from pipega.engines.extended.kernels.tanks import move_tanks, note_step, sum_inflows, until_full_or_empty
@@ -46,7 +52,7 @@ def _advance(model: Model, work: Work, lane: int) -> None:
     own, every_s = work.lanes[lane], model.clock.rule_step_s
     began_s, end_s = own.time_s, own.time_s + _planned_step_s(model, work, lane)
     while own.time_s < end_s:
-        seconds = min(end_s - own.time_s, every_s - own.time_s % every_s) if len(model.premises) else end_s - began_s
+        seconds = min(end_s - own.time_s, every_s - own.time_s % every_s) if len(model.actions) else end_s - began_s
         own.time_s += seconds
         move_tanks(model.curves, work, lane, seconds)
         if apply_rules(model, work, lane, own.time_s, seconds):
@@ -54,8 +60,11 @@ def _advance(model: Model, work: Work, lane: int) -> None:
     within_s = min(own.time_s, model.clock.duration_s) - began_s  # the last step can overrun
     for source in work.sources[lane]:
         note_step(model.curves, source, own.time_s - began_s, within_s)
+    total_kw = 0.0
     for device in work.devices[lane, : model.edge_devices]:
         device.billed_kwh += device.power_kw * within_s / 3600.0 * work.factor[device.tariff, lane]
+        total_kw += device.power_kw
+    own.peak_kw = max(own.peak_kw, total_kw)
 
 
 @inlined
@@ -68,6 +77,7 @@ def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Step
     own.is_solved &= own.steps <= model.clock.most_steps
     own.is_running, own.steps = own.is_solved and own.time_s < model.clock.duration_s, own.steps + 1
     if own.is_running:
+        note_switchings(model, work, lane)
         _advance(model, work, lane)
     else:
         record_summary(model.graph, work, lane, summary)

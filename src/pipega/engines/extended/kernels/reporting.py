@@ -66,6 +66,14 @@ def note_devices(model: Model, work: Work, lane: int) -> None:
 
 
 @inlined
+def note_switchings(model: Model, work: Work, lane: int) -> None:
+    """A pump that is shut of itself, as by a full tank, is still switched on."""
+    for device in work.devices[lane, : model.edge_devices]:
+        device.switchings += work.lanes[lane].time_s > 0 and device.is_on != (device.state != CLOSED)
+        device.is_on = device.state != CLOSED
+
+
+@inlined
 def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
     run, step = work.lanes[lane].run, work.lanes[lane].steps
     steps.time_s[run, step] = work.lanes[lane].time_s
@@ -84,6 +92,7 @@ def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
 def record_summary(graph: Graph, work: Work, lane: int, summary: Summary) -> None:
     run = work.lanes[lane].run
     summary.is_solved[run], summary.steps[run] = work.lanes[lane].is_solved, work.lanes[lane].steps
+    summary.peak_kw[run] = work.lanes[lane].peak_kw
     for node in range(summary.least_head_m.shape[1]):
         summary.least_head_m[run, node] = work.least_head[graph.node_row[node], lane]
         summary.greatest_head_m[run, node] = work.greatest_head[graph.node_row[node], lane]

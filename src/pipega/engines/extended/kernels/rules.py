@@ -100,7 +100,7 @@ def _take(work: Work, lane: int, action: Any) -> bool:
 def apply_rules(model: Model, work: Work, lane: int, time_s: int, since_s: int) -> bool:
     """Returns whether any changed a link. OR binds tighter than AND, and a link takes only its first action."""
     rule, earlier, current = -1, True, True
-    for premise in model.premises:
+    for premise in work.premises[lane]:
         holds = _holds(model, work, lane, premise, time_s, since_s)
         if premise.rule != rule:
             rule, earlier, current = premise.rule, True, holds

@@ -55,6 +55,8 @@ def _start_lane(model: Model, work: Work, lane: int, designs: Designs, run: Any)
         work.head[source.node, lane] = source.head
     for index in range(work.controls.shape[1]):
         work.controls[lane, index] = designs.controls[min(run.design, len(designs.controls) - 1), index]
+    for index in range(work.premises.shape[1]):
+        work.premises[lane, index] = designs.premises[min(run.design, len(designs.premises) - 1), index]
 
 
 @inlined
@@ -63,7 +65,7 @@ def start_block(model: Model, work: Work, designs: Designs, runs: np.ndarray, fi
     graph, end = model.graph, len(runs)
     for lane, own in enumerate(work.lanes):
         own.run, own.is_running, own.time_s, own.steps = min(first + lane, end - 1), first + lane < end, 0, 0
-        own.design, own.outage = runs[own.run].design, runs[own.run].outage
+        own.design, own.outage, own.peak_kw = runs[own.run].design, runs[own.run].outage, 0.0
     _start_pipes(graph, model.is_darcy, work, designs)
     for pipe, chain in enumerate(graph.pipe_chain):
         store(work.flow, chain, load(work.pipe_flow, pipe))
