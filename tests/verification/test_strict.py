@@ -64,7 +64,7 @@ def test_a_design_holds_on_the_third_day(tmp_path, algorithm):
     assert "min_pressure" not in set(strict.waivers["limit"])
 
 
-def test_evaluate_scores_the_loadings_as_written_and_the_verdict_covers_them_all(tmp_path):
+def test_evaluate_scores_the_loadings_as_written_and_the_verification_covers_them_all(tmp_path):
     loose = optimized(tmp_path, pumped(), "as_written")
     problem = pipega.load_problem(tmp_path / "problem.yaml").replace(verify="strict")
     checked = pipega.evaluate(problem, loose.choices)
@@ -243,7 +243,7 @@ def test_a_tank_refills_by_the_end_of_the_period_and_not_of_its_last_step(tmp_pa
         assert pipega.evaluate(problem).feasible == problem.evaluate(np.zeros(0, int)).feasible[0] == refills
 
 
-def test_every_output_has_the_same_verdict_and_cautions(tmp_path):
+def test_every_output_has_the_same_verification_and_cautions(tmp_path):
     network = write(
         tmp_path,
         "estate.inp",
@@ -257,7 +257,7 @@ def test_every_output_has_the_same_verdict_and_cautions(tmp_path):
     assert (found["verify"], found["confirmed"], found["untested_hydrants"]) == ("strict", True, ["H"])
     assert found["cautions"][0].startswith("1 junction is not tested as a hydrant: H.")
     assert "junction A would be above the maximum pressure. The worst is A, with 50.0 m" in found["cautions"][1]
-    for line in (found["verdict"], *found["cautions"]):
+    for line in (found["verification"], *found["cautions"]):
         assert line in outcome.out
         assert line in page
         assert line in sheet

@@ -64,7 +64,7 @@ def _fails_later(verification: Verification) -> Iterator[str]:
     if (run := verification.fortnight) and run.failing:
         days, failure = FORTNIGHT_S // DAY_S, run.failures(most=1)[0]
         yield (
-            f"It fails within {days} days, past what the verdict covers: {failure}."
+            f"It fails within {days} days, past what the verification covers: {failure}."
             " To design for that, ask for a longer period."
         )
 

@@ -224,7 +224,7 @@ class Verification:
             "total_cost": self.total_cost,
             "epanet_version": EPANET_VERSION,
             "epanet_warnings": self.warnings,
-            "verdict": self.headline(),
+            "verification": self.headline(),
             "confirmed": self.confirmed,
             "verify": self.problem.verify,
             "checked": self.checked(),
