@@ -75,7 +75,8 @@ def main() -> None:
         for network in arguments.networks or paths:
             kept = folder / f"{network}.json"
             if not kept.exists() or json.loads(kept.read_text())["options"] != passed:
-                kept.write_text(json.dumps({"options": passed, "row": cells(paths[network], folder / network, options)}))
+                found = cells(paths[network], folder / network, options)
+                kept.write_text(json.dumps({"options": passed, "row": found}))
             print(row := f"| {network} | {' | '.join(json.loads(kept.read_text())['row'])} |", flush=True)
             (folder / "table.md").write_text((table := f"{table}\n{row}") + "\n")
 

@@ -3,7 +3,7 @@ it is not asked to cure what they already suffer in the existing network."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -68,10 +68,10 @@ def with_standing_waivers(system: System) -> System:
     unsolved: set[tuple[int, int | None]] = set()
     for scenario in scenarios:
         runs = list(runs_of(engine, existing, scenario))
-        least |= _unless_starved(engine, scenario, least_slacks(runs))
         unsolved |= set() if runs[0].solved else {scenario[:2]}
         if scenario.outage is None:
             loadings[scenario.loading] = replace(runs[0].loading, existing_steps=len(runs[0].head_m))
+        least |= _unless_starved(replace(system, loadings=loadings), scenario, least_slacks(runs))
 
     def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
         if case.limit == NEGATIVE_PRESSURE:
@@ -83,12 +83,10 @@ def with_standing_waivers(system: System) -> System:
         return np.where(misses & (case.limit in (TANK_OVERFLOW, LINK_FAULT)), np.inf, 0.0)
 
     system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
-    return _as_existing_in_further_runs(system, engine, least, unsolved) if is_real else system
+    return _as_existing_in_further_runs(system, least, unsolved) if is_real else system
 
 
-def _as_existing_in_further_runs(
-    system: System, engine: EpanetEngine, least: LeastSlacks, unsolved: set[tuple[int, int | None]]
-) -> System:
+def _as_existing_in_further_runs(system: System, least: LeastSlacks, unsolved: set[tuple[int, int | None]]) -> System:
     """A limit that the existing network meets as written, but misses in a longer or finer run, is waived in that run.
 
     Sizes in a file may be no more than a guess. So, unless they are a sound network's and may be kept, what the
@@ -99,10 +97,7 @@ def _as_existing_in_further_runs(
         constraint = system.loadings[case.loading].constraints[case.limit]
         return slacks[case].slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight
 
-    @cache
-    def of_largest(scenario: Scenario) -> LeastSlacks:
-        return least_slacks(runs_of(engine, system.pipes_of(largest_design(system)), scenario))
-
+    of_largest = cache(partial(_of_largest, system))
     written = [case for case in least if not system.loadings[case.loading].is_further]
     is_sound = not any(misses(case, least).any() for case in written)
 
@@ -113,8 +108,9 @@ def _as_existing_in_further_runs(
         waived = misses(case, least)
         is_rule = ~np.asarray(constraint.is_asked) & (case.limit == TANK_LEVEL)
         waived &= is_rule | (~misses(as_written, least) & bool(system.interventions))
-        if (in_doubt := waived & ~(is_sound & (is_rule | system.has_defaults))).any():
-            waived &= ~in_doubt | misses(case, of_largest(Scenario(case.loading, case.outage)))
+        in_doubt = waived & ~(is_sound & (is_rule | system.has_defaults))
+        if in_doubt.any() and (largest := of_largest(Scenario(case.loading, case.outage))):
+            waived &= ~in_doubt | misses(case, largest)
         past = np.where(waived, _FURTHER_ROUNDING_M / case.limit.weight - slack, 0.0)
         # Once a tank is dry, or a pressure negative, how far a limit is missed means nothing in EPANET.
         if (level := case._replace(limit=TANK_LEVEL)) in least and _is_dry(system, level, least):
@@ -152,13 +148,19 @@ def _spared(system: System, loading: int) -> np.ndarray:
     return np.isfinite(system.bound(NEGATIVE_PRESSURE, system.loadings[loading])) & ~system.loadings[loading].draws
 
 
-def _unless_starved(engine: EpanetEngine, scenario: Scenario, least: LeastSlacks) -> LeastSlacks:
+def _unless_starved(system: System, scenario: Scenario, least: LeastSlacks) -> LeastSlacks:
     """A pressure below a vacuum tells nothing of what is to be expected there, so the largest pipes are tried too."""
     case = Case(scenario.loading, scenario.outage, NEGATIVE_PRESSURE)
-    if case in least and (starved := _spared(engine.system, case.loading) & (least[case].slack < -_VACUUM_M)).any():
-        widest = least_slacks(runs_of(engine, engine.system.pipes_of(largest_design(engine.system)), scenario))
+    starved = _spared(system, case.loading) & (case in least and least[case].slack < -_VACUUM_M)
+    if starved.any() and (widest := _of_largest(system, scenario)):
         least[case].slack[starved] = np.maximum(least[case].slack, widest[case].slack)[starved]
     return least
+
+
+def _of_largest(system: System, scenario: Scenario) -> LeastSlacks:
+    """Empty if they cannot be solved in about as many steps as the existing pipes: tanks often chatter behind them."""
+    runs = list(runs_of(EpanetEngine(system), system.pipes_of(largest_design(system)), scenario))
+    return least_slacks(runs) if runs[0].solved else {}
 
 
 def runs_of(engine: EpanetEngine, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
