@@ -3,6 +3,7 @@ CORES ?= all
 export PATH := $(CURDIR)/.venv/bin:$(PATH)
 # make looks a plain command up on its own PATH, not the exported one.
 BIN := .venv/bin
+PACKAGES := .venv/packages
 INSTALLED := .venv/installed
 LOWEST ?= .venv/lowest
 TESTS ?= --numprocesses 2 --dist loadgroup
@@ -15,14 +16,19 @@ results: $(INSTALLED)
 
 install: $(INSTALLED)
 
-$(INSTALLED): pyproject.toml constraints.txt
+# pip would write bytecode on one core, and for the packages' own tests too.
+$(PACKAGES): pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[test,cluster,benchmark]'
-	$(BIN)/python -m compileall -q src
+	$(BIN)/python -m pip install --quiet --no-compile --constraint constraints.txt --editable '.[test,cluster,benchmark]'
+	-$(BIN)/python -m compileall -qq -j 0 -x 'site-packages/.*/tests/' src .venv/lib
+	touch $@
+
+$(INSTALLED): $(PACKAGES)
 	$(BIN)/python -m pipega.optimizers.warm_up
 	touch $@
 
-lint: $(INSTALLED)
+# It needs no kernels, so `make --jobs 2 test` lints while they compile.
+lint: $(PACKAGES)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -31,9 +37,9 @@ lint: $(INSTALLED)
 	$(BIN)/snakemake --lint
 
 # Compiling first saves each test process from doing so. The tests include the workflow at smoke scale.
-test: lint
+test: lint $(INSTALLED)
 	$(BIN)/python -m pipega.optimizers.warm_up
-	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+	$(BIN)/pytest $(TESTS)
 
 # Each dependency at exactly its lower bound in pyproject.toml, and all else at its newest.
 $(LOWEST)/installed: pyproject.toml
