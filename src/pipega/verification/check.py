@@ -123,7 +123,9 @@ class Verification:
         system = self.own.system
         if not system.loadings[0].period_s:
             return self.own.first_head_m
-        start = replace(system, loadings=[replace(system.loadings[0], period_s=0)], outages=())
+        # A period's limits, such as those on tanks, mean nothing in a steady state.
+        first = replace(system.loadings[0], period_s=0, constraints=at_rest(system.network).constraints)
+        start = replace(system, loadings=[first], outages=())
         return self._assess(replace(self.problem, system=start)).first_head_m
 
     @property

@@ -121,16 +121,25 @@ def with_causes(used: list[UsedWaiver], findings: Sequence[Finding]) -> list[Use
 
 
 def waiver_sentences(used: list[UsedWaiver]) -> list[str]:
-    """One for each limit, written loading and reason, with each element at its loosest. The table has the rest."""
+    """One for each limit, written loading and reason, with each element at its loosest. The table has the rest.
+
+    Where only further loadings need a waiver, the first of them is named, and not the written one.
+    """
+
+    def key(each: UsedWaiver) -> tuple[Any, ...]:
+        origin = each.system.loadings[each.loading].derived_from
+        written = each.system.loadings[each.loading if origin is None else origin]
+        return each.constraint.limit, written.name, each.waiver.element, each.waiver.cause.rpartition(": ")[2]
+
+    first = {key(each): each.system.loadings[each.loading] for each in sorted(used, key=lambda each: -each.loading)}
     groups: dict[tuple[str, str, str], dict[str, str]] = defaultdict(dict)
     for each in sorted(used, key=lambda each: each.constraint.limit.sign * each.waiver.allowed):
-        row, limit, loadings = each.row(), each.constraint.limit, each.system.loadings
-        written = loadings[each.loading if (origin := loadings[each.loading].derived_from) is None else origin]
-        when = written.name + ", with a burst" * (each.waiver.outage is not None)
+        row, (limit, *_, reason) = each.row(), key(each)
+        when = first[key(each)].name + ", with a burst" * (each.waiver.outage is not None)
         told = partial(limit.metric.told, each.system.network)
         allowed = "outright" if row["allowed"] is None else f"to {told(row['allowed']):,.2f}"
         name = element_name(each.system.network, limit, each.waiver.element)
-        groups[limit.title, when, each.waiver.cause.rpartition(": ")[2]].setdefault(name, f"{name} {allowed}")
+        groups[limit.title, when, reason].setdefault(name, f"{name} {allowed}")
     titles = list(dict.fromkeys(each.constraint.limit.title for each in used))
     lines = [
         f"{title.capitalize()} ({when}; {reason}): {some(groups[title, when, reason].values(), _MOST_NAMED)}."
