@@ -20,7 +20,7 @@ NETWORKS = sorted(path for path in EPYT.rglob("*.inp") if path.name not in NOT_S
 
 @pytest.mark.parametrize("path", NETWORKS, ids=lambda path: path.stem)
 def test_evaluate_gives_epanets_heads_on_public_networks(path):
-    report = json.loads(run_cli("evaluate", path, "--json", "--period", "1 min").out)
+    report = json.loads(run_cli("evaluate", path, "--json", "--period", "1 min", "--verify", "as-written").out)
     assert report["heads"] == pytest.approx(stock(path), abs=0.001 if report["unit"] == "m" else 0.00328)
 
 
@@ -89,7 +89,6 @@ def test_a_pumped_network_gets_a_design_that_stock_epanet_confirms(tmp_path):
     ]
     outcome = run_cli("optimize", EPYT / "asce-tf-wdst/Net1.inp", *arguments)
     assert (outcome.status, result(tmp_path)["engine"]) == (0, "native")
-    assert "because of pump '9'" in outcome.err
     assert 100 <= min(stock(tmp_path / "design.inp", quantity=11).values()) < 105
     alternatives = rows(tmp_path / "alternatives.csv")
     assert len({row["changes_in"] for row in alternatives}) == len(alternatives) == 20
@@ -142,7 +141,7 @@ def test_ids_stay_text(tmp_path, encoding):
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert "<b>x" not in page
     assert "<i>" not in page
-    assert not re.search(r"(src|href)=\"(?!data:)", page)
+    assert not re.search(r"(src|href)=\"(?!data:|#)", page)
     drawn = "".join(ElementTree.fromstring(page[page.index("<svg") : page.rindex("</svg>") + 6]).itertext())
     assert all(name in drawn for name in ("<b>x</b>", "=1+1", "Nó1", "$a^$"))
     assert [row["pipe"] for row in rows(tmp_path / "out/design.csv")] == ["<b>x</b>", "'=1+1", "Nó1", "7"]

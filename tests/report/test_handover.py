@@ -16,7 +16,7 @@ from pipega.io.output import csv_bytes
 from pipega.spec.designs import read_design
 
 PRODUCTS = "name,diameter_mm,cost_per_m\n=PE,80,30\n#N/A,80,35\n_x0041_\x01b,150,60\n"
-RENEW = [{"pipes": "all", "action": "renew"}]
+RENEW = [{"pipes": "all", "action": "renew", "allow_smaller": True}]
 WORKS = "pipe,action,diameter_mm,product\n=1+1,duplicate,80,=PE\nP3,replace,80,=PE\n7,replace,80,#N/A\n"
 
 

@@ -123,7 +123,7 @@ def test_with_nothing_feasible_it_gives_the_cause(tmp_path):
     path = problem_file(tmp_path, limits={"min_pressure": "49 m"})
     assert run_cli("optimize", path, "--evaluations", 50, "--out", tmp_path / "out").status == 1
     page = Page(tmp_path / "out")
-    assert "No feasible design was found; this is the closest. junction B (time 0)" in page.text("verdict")
+    assert "This one meets the rest, with 2 waivers to accept. junction B (time 0)" in page.text("verdict")
     assert "Junction B needs a head of 72.5 m, but reservoir R" in page.text("advice")
 
 
@@ -184,9 +184,9 @@ def test_the_page_needs_no_plotting_library(tmp_path):
         "from pipega.report.files import design_files\n"
         "from pipega.report.outcome import Outcome\n"
         "from pipega.verification.check import Verification\n"
-        "verdict = Verification(load_problem(sys.argv[1]), numpy.full(6, 2))\n"
+        "verification = Verification(load_problem(sys.argv[1]), numpy.full(6, 2))\n"
         "loaded = set(sys.modules)\n"
-        "design_files(Outcome(verdict))\n"
+        "design_files(Outcome(verification))\n"
         "print({'matplotlib', 'seaborn', 'pandas'} & set(sys.modules), 'scipy.sparse' in set(sys.modules) - loaded)"
     )
     assert subprocess.check_output([sys.executable, "-c", script, path], text=True) == "set() False\n"
