@@ -182,7 +182,7 @@ def verified(outcome: Outcome) -> Outcome:
         best = best_confirmed(found.problem, outcome.runs, found) if outcome.runs else found
         if outcome.as_asked:
             meets_the_rest, best = best.own.feasible, Verification(outcome.as_asked, best.design)
-            best.proposed = found.problem if meets_the_rest and not best.own.feasible else None
+            best.proposed = found.problem.equipped(best.design) if meets_the_rest and not best.own.feasible else None
         best.findings = found.findings
         best.record()  # which asks for every part of it
         outcome = replace(outcome, verification=best, as_asked=None)
@@ -207,7 +207,11 @@ def with_proof(settings: Settings, outcome: Outcome) -> Outcome:
 def with_ungrouped_cost(settings: Settings, outcome: Outcome) -> Outcome:
     """Search again with each pipe free, to show what one size for each group costs."""
     verification, problem = outcome.verification, outcome.verification.problem
-    if len(problem.system.interventions) == len(problem.pipes) or not outcome.feasible or progress.stop_asked():
+    if (
+        len(problem.system.interventions) == problem.system.pipe_decisions
+        or not outcome.feasible
+        or progress.stop_asked()
+    ):
         return outcome
     log.info("Searching again with each pipe free, to show what one size for each group costs.")
     shorter = replace(
@@ -219,7 +223,9 @@ def with_ungrouped_cost(settings: Settings, outcome: Outcome) -> Outcome:
     )
 
     def least_cost() -> float:
-        free, start = ungrouped(problem), verification.design[[each.decision for each in problem.system.interventions]]
+        system, free = problem.system, ungrouped(problem)
+        columns = [*(each.decision for each in system.interventions), *range(system.pipe_decisions, len(problem.pipes))]
+        start = verification.design[columns]
         best = best_confirmed(free, _runs(shorter, 1, free, shorter.budget, start))
         progress.checkpoint()  # a search that was stopped shows nothing
         return min(best.total_cost if best.own.feasible else np.inf, verification.total_cost)

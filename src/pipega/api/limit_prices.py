@@ -38,7 +38,7 @@ def with_limit_prices(outcome: Outcome) -> Outcome:
     verification = outcome.verification
     problem = verification.proposed or verification.problem
     is_sound = outcome.feasible or verification.proposed
-    if not (is_sound and problem.objective.is_cost and problem.pipes) or progress.stop_asked():
+    if not (is_sound and problem.objective.is_cost and problem.system.interventions) or progress.stop_asked():
         return outcome
     prices = outcome.extras.as_many_as_fit("the prices of limits", limit_prices(problem, verification.design))
     return replace(outcome, limit_prices=sorted(prices, key=lambda row: -row["saving"]))
@@ -46,7 +46,8 @@ def with_limit_prices(outcome: Outcome) -> Outcome:
 
 def limit_prices(problem: CompiledProblem, design: np.ndarray) -> Iterator[dict[str, Any]]:
     """For a feasible design. A saving is that of a design that was found, so a longer search might save more."""
-    problem = without_slow_loadings(problem)
+    problem = without_slow_loadings(problem.with_equipment_fixed(design))
+    design = design[: len(problem.pipes)]
     held_up, cost = _held_up(problem, design), problem.objective_of(design)
     least = _WORTH_TRYING * held_up.total()
     by_limit = Counter[Limit]()

@@ -52,7 +52,7 @@ class Result:
     @property
     def decisions(self) -> "DataFrame":
         """The rows of design.csv."""
-        return self._frame(self._outcome.schedule)
+        return self._frame(self._outcome.decisions)
 
     @property
     def violations(self) -> "DataFrame":

@@ -23,9 +23,9 @@ _BY_MOMENT = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw",
 
 
 class Engine(ABC):
-    name: ClassVar[str]
+    name: str
     capabilities: ClassVar[frozenset[Capability]]
-    is_reference: ClassVar[bool] = False  # it is EPANET itself
+    is_reference: bool = False  # it is EPANET itself
     is_repeatable: ClassVar[bool] = False  # a design's measures are the same to the bit, whatever was solved before
 
     def __init__(self, system: System) -> None:

@@ -29,7 +29,7 @@ _CURRENCY_CODES = "usd|eur|gbp|chf|aud|cad|nzd|inr|cny|jpy|brl|mxn|zar|egp|sek|n
 _CURRENCY = re.compile(rf"[a-z]{{0,2}}\$|[€£¥₹₩₺₽]|(?<![a-z])(?:{_CURRENCY_CODES})(?![a-z])", re.IGNORECASE)
 _TEXT_COLUMNS = (
     "node", "start_node", "end_node", "pipe", "tank", "design", "name", "product", "action", "limit", "element",
-    "loading", "cause", "stage",
+    "loading", "cause", "stage", "kind",
 )  # fmt: skip
 _SYNONYMS = {
     "price": "cost", "inch": "in", "inches": "in", "metre": "m", "meter": "m", "metres": "m", "meters": "m",

@@ -190,8 +190,10 @@ class Constraint:
 
 
 class Cap(NamedTuple):
-    """A constraint on the design as a whole: the most pipes that may take an option of some sort."""
+    """A constraint on the design as a whole: the most pipes that may take an option that it `counts`, or the most
+    that a `total` of the choices by [..., decision] may be."""
 
-    counts: Callable[[Option], bool]
+    counts: Callable[[Option], bool] | None
     most: int
-    failure: str  # a sentence, in which {} stands for how many do
+    failure: str  # a sentence, in which {} stands for how many there are
+    total: Callable[[np.ndarray], np.ndarray] | None = None

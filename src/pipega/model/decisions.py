@@ -28,6 +28,7 @@ class Option(NamedTuple):
     effects: tuple[Effect, ...] = ()
     product: str = ""
     is_barred: bool = False  # no feasible design takes it, but it keeps its number among the choices
+    cost: float = 0.0  # of equipment, which has no length
 
     def sets(self, attribute: str, element: int) -> float | None:
         return next((e.value for e in self.effects if (e.attribute, e.element) == (attribute, element)), None)
@@ -61,6 +62,10 @@ class Options:
     @cached_property
     def cost_per_m(self) -> np.ndarray:
         return np.array([option.cost_per_m for option in self.listed])
+
+    @cached_property
+    def cost(self) -> np.ndarray:
+        return np.array([option.cost for option in self.listed])
 
     @cached_property
     def size_m(self) -> np.ndarray:
@@ -103,7 +108,7 @@ class Intervention:
 class Decision(NamedTuple):
     """One entry of a design."""
 
-    links: list[int]
+    links: list[int]  # none, for equipment
     cost: np.ndarray  # by choice
     options: Options  # those of its first pipe
 

@@ -172,6 +172,10 @@ class State:
     slacks: Slacks  # for a period, the least at any step
     billed_kwh: np.ndarray  # by design: in the first period, if that is among the scenarios
 
+    def of_designs(self, rows: np.ndarray) -> "State":
+        arrays = {name: values[rows] for name, values in vars(self).items() if name != "slacks"}
+        return State(**arrays, slacks={limit: slack[rows] for limit, slack in self.slacks.items()})
+
     @property
     def status(self) -> np.ndarray:
         """By design."""

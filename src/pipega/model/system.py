@@ -9,6 +9,7 @@ import numpy as np
 from pipega.model.capabilities import Capability
 from pipega.model.constraints import Cap, Limit
 from pipega.model.decisions import Decision, Intervention, OptionTable, compile_effects, decisions_of
+from pipega.model.installations import EquipmentDecision, Installation
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.objectives import COST, Objective
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
@@ -36,15 +37,44 @@ class System:
     objective: Objective = COST
     caps: dict[str, Cap] = field(default_factory=dict)  # by the key that sets or lifts each
     unchecked: tuple[str, ...] = ()  # what strict verification must leave out, and why, in sentences
+    installations: tuple[Installation, ...] = ()
+    # Once a design's equipment is in `network`: the network without it; and its choices, and whether all are final.
+    unedited: Network | None = None
+    installed: tuple[tuple[int, ...], bool] | None = None
 
     @cached_property
     def decisions(self) -> list[Decision]:
-        return decisions_of(self.interventions, self.network.length_m)
+        """Those of pipes, and then those of equipment."""
+        of_equipment = [Decision([], each.options.cost, each.options) for each in self.equipment]
+        return decisions_of(self.interventions, self.network.length_m) + of_equipment
+
+    @cached_property
+    def equipment(self) -> list[EquipmentDecision]:
+        return [decision for each in self.installations for decision in each.decisions]
+
+    @property
+    def pipe_decisions(self) -> int:
+        return self.interventions[-1].decision + 1 if self.interventions else 0
+
+    @property
+    def existing_network(self) -> Network:
+        return self.unedited or self.network
+
+    def with_default_equipment(self, pipe_choices: np.ndarray) -> np.ndarray:
+        """Whole designs, from the choices of their pipes by [..., decision]."""
+        defaults = np.array([each.options.default or 0 for each in self.equipment], dtype=np.int64)
+        return np.concatenate([pipe_choices, np.tile(defaults, (*pipe_choices.shape[:-1], 1))], axis=-1)
+
+    def structure_of(self, choices: np.ndarray) -> np.ndarray:
+        """The same designs with every setting at its default."""
+        is_setting = [False] * self.pipe_decisions + [each.is_setting for each in self.equipment]
+        return np.where(is_setting, self.with_default_equipment(np.zeros(self.pipe_decisions, np.int64)), choices)
 
     @cached_property
     def has_defaults(self) -> bool:
         """Whether some pipes stay as they are unless a design says otherwise, as in a renewal."""
-        return any((each.uncommitted or each.options).default is not None for each in self.interventions)
+        defaults = [(each.uncommitted or each.options).default is not None for each in self.interventions]
+        return any(defaults or self.installations)
 
     @cached_property
     def limits(self) -> list[Limit]:
@@ -139,7 +169,7 @@ class System:
             roughness=np.array([link.roughness for link in links]),
             is_open=np.array([link.is_open for link in links]),
             is_built=np.array([link.is_in_file for link in links]),
-            is_new=np.zeros(len(links), bool),
+            is_new=np.array([link.is_added and link.is_pipe for link in links]),
             rating_m=np.full(len(links), np.inf),
         )
         table = compile_effects(self.interventions, as_written)
@@ -173,14 +203,20 @@ class System:
     def over_caps(self, choices: np.ndarray) -> np.ndarray:
         """By [cap, design]: how many more pipes than it allows take what it counts."""
         every = np.arange(len(self.decisions))
-        counts = [table[every, choices].sum(axis=-1) - cap.most for cap, table in self._counted.items()]
+        counts = [
+            (cap.total(choices) if cap.total else self._counted[cap][every, choices].sum(axis=-1)) - cap.most
+            for cap in self.caps.values()
+        ]
         return np.maximum(counts, 0).reshape(len(counts), *choices.shape[:-1])
 
     @cached_property
     def _counted(self) -> dict[Cap, np.ndarray]:
         """By [decision, choice]."""
-        tables = {cap: np.zeros(self.cost_table.shape, dtype=np.int64) for cap in self.caps.values()}
-        for cap, table in tables.items():
+        tables = {}
+        for cap in self.caps.values():
+            if not cap.counts:
+                continue
+            table = tables[cap] = np.zeros(self.cost_table.shape, dtype=np.int64)
             counted = {each: list(map(cap.counts, each.listed)) for each in {k.options for k in self.interventions}}
             for each in self.interventions:
                 table[each.decision, : len(each.options)] += counted[each.options]
@@ -253,6 +289,8 @@ class System:
         network, operation, needs = self.network, self.network.operation, {}
         if network.beyond_gravity:
             needs[Capability.OPERATION] = network.beyond_gravity
+        if self.installations:
+            needs.setdefault(Capability.OPERATION, "its decisions on equipment")
         if network.pressure_driven:
             needs[Capability.PRESSURE_DRIVEN_DEMAND] = "pressure-driven demand"
         for loading in self.loadings:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 from pipega.network.codes import NO_SETTING, Status, Variable
 from pipega.network.model import Link, Network
 from pipega.network.toolkit import EN, Project
-from pipega.network.units import CFS_M3S, FOOT_M, Quantity, pressure_head_m
+from pipega.network.units import CFS_M3S, FOOT_M
 
 _TOLERANCE = 0.001  # of a rule's comparisons, in the file's units
 PRESSURE_UNITS = ("psi", "kpa", "m", "bar", "ft")
@@ -57,12 +57,11 @@ class Scales:
         """`index` has the project's number for each link."""
         self.project, self.network, self.index = project, network, index
         self.link = {number: link for link, number in enumerate(index)}
-        unit = PRESSURE_UNITS[int(project.call("getoption", EN.EN_PRESS_UNITS))]
-        self.pressure_m = pressure_head_m(Quantity(1.0, unit), network.specific_gravity)
+        self.pressure_m = network.pressure_unit_m
         self.elevation_m = project.node_values(EN.EN_ELEVATION) * network.units.length_m
 
     def setting(self, link: int) -> float:
-        return _setting_unit(self.network.links[link], self.pressure_m, self.network.units.flow_m3s)
+        return self.network.setting_unit(self.network.links[link].valve_type)
 
 
 def _setting_unit(link: Link, pressure: float, flow: float) -> float:

@@ -74,6 +74,7 @@ class InpFile:
     repairs: list[str] = field(default_factory=list)  # how `text` differs from the user's file, in sentences
     headings: dict[str, list[int]] = field(default_factory=dict)  # the lines on which each section begins
     without_diameter: list[Record] = field(default_factory=list)  # pipes whose 0 has become a placeholder
+    is_copy: bool = False  # pipega made it from a file whose faults have been told
     _notes: dict[tuple[str, bool], set[int]] = field(default_factory=dict)
 
     @property
@@ -95,6 +96,13 @@ class InpFile:
 
     def points(self, section: str) -> dict[str, list[list[float]]]:
         """By id, in a section of the map. Rows that cannot be read are passed over, as EPANET does."""
+        return self._points[section]
+
+    @cached_property
+    def _points(self) -> dict[str, dict[str, list[list[float]]]]:
+        return {section: self._read_points(section) for section in MAP_SECTIONS}
+
+    def _read_points(self, section: str) -> dict[str, list[list[float]]]:
         points = defaultdict(list)
         for record in self.records(section):
             try:
@@ -165,7 +173,7 @@ class InpFile:
             self.headings["END"] = [start + len(rows) + 2]
 
     def tell(self) -> None:
-        for (remark, is_repair), lines in self._notes.items():
+        for (remark, is_repair), lines in () if self.is_copy else self._notes.items():
             where = f"line{'s' * (len(lines) > 1)} {some(map(str, sorted(lines)))}"
             log.warning("%s, %s: %s.", self.path, where, remark)
             if is_repair:
@@ -190,7 +198,7 @@ def read_inp(source: Source) -> InpFile:
 def edited_copy(inp: InpFile, content: bytes) -> InpFile:
     """Of a file that pipega has made from this one, and which so needs no check."""
     lines = content.decode(inp.text.encoding).split(inp.text.newline)
-    _split(copy := InpFile(inp.path, Text(lines, inp.text.encoding, inp.text.newline), {}))
+    _split(copy := InpFile(inp.path, Text(lines, inp.text.encoding, inp.text.newline), {}, inp.repairs, is_copy=True))
     return copy
 
 

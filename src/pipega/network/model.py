@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -37,6 +37,7 @@ class Link:
     valve_type: str = ""  # such as PRV
     is_duplicate: bool = False
     is_route: bool = False  # a candidate between two nodes. Its record is made up, and its `line` is its own index
+    is_added: bool = False  # a design's equipment has written it into the file
     # The most that the file or a control sets: a pump's speed, or a pressure valve's head in metres.
     max_setting: float = np.inf  # infinite for other links, and for a valve that may be held open
 
@@ -58,6 +59,16 @@ class PressureDriven:
     exponent: float
 
 
+class Setting(NamedTuple):
+    """A value in a network's file that stands for whichever one a design chooses."""
+
+    decision: int
+    values: np.ndarray  # by choice, in SI units
+    link: str
+    control: int | None  # counted back from the last; or None for the setting that a valve starts with
+    is_level: bool  # it is the control's level in its tank, and not what the control sets
+
+
 @dataclass(frozen=True, eq=False)
 class Network:
     inp: InpFile
@@ -67,6 +78,7 @@ class Network:
     formula: Formula
     viscosity_m2s: float
     specific_gravity: float
+    pressure_unit_m: float  # the head of one unit of the file's pressures
     nodes: list[Record]
     elevation_m: np.ndarray  # by junction
     demand_m3s: np.ndarray
@@ -76,6 +88,12 @@ class Network:
     operation: Operation
     pressure_driven: PressureDriven | None
     outflow_exponent: float | None  # of the flow from emitters and leaks against pressure, if there are any
+    settings: tuple[Setting, ...] = ()
+
+    def setting_unit(self, valve_type: str) -> float:
+        """One unit of the file's settings for such a valve, in SI units."""
+        is_of_pressure = valve_type in ("PRV", "PSV", "PBV")
+        return self.pressure_unit_m if is_of_pressure else self.units.flow_m3s if valve_type == "FCV" else 1.0
 
     @property
     def junction_count(self) -> int:

@@ -29,7 +29,7 @@ def patched(network: Network, designed: dict[int, Link], unbuilt: Collection[int
                 ends = [inp.written(new.record, position) for position in (1, 2)]
                 added[row].append(_pipe_line(network, new, new.id, ends))
                 for record in new.operators:
-                    added[record.line - 1].append(_obeyed_by(new.id, lines[record.line - 1], record.section))
+                    added[record.line - 1].append(obeyed_by(new.id, lines[record.line - 1], record.section))
                 if ranges and ranges[-1].line > new.record.line and new.kind == "pipe":  # its id may fall within one
                     status = "Open" if new.starts_open else "Closed"
                     added[ranges[-1].line - 1].append(line_of([new.id, status]))
@@ -76,7 +76,7 @@ def with_every_duplicate(network: Network) -> str:
             if section == "PIPES":
                 lines.append(_pipe_line(network, link, alias(link), line.split()[1:3]))
             else:
-                lines.append(_obeyed_by(alias(link), line, section))
+                lines.append(obeyed_by(alias(link), line, section))
     routes = [
         _pipe_line(network, link, alias(link), [f"n{network.nodes[node].line}" for node in (link.start, link.end)])
         for link in network.links
@@ -95,7 +95,7 @@ def _pipe_line(network: Network, link: Link, name: str, ends: list[str]) -> str:
     return line_of([name, *ends, link.record.tokens[3], *_size(network, link), "0", status])
 
 
-def _obeyed_by(name: str, line: str, section: str) -> str:
+def obeyed_by(name: str, line: str, section: str) -> str:
     """A control or a rule's action, said again of another pipe."""
     line = line.partition(";")[0].rstrip()
     return with_token(line, 1, name) if section == "CONTROLS" else with_token(with_token(line, 0, "AND"), 2, name)

@@ -25,7 +25,10 @@ _PRESSURE_UNITS = ("psi", "kpa", "m", "bar", "ft")
 
 
 def read_network(source: Source) -> Network:
-    inp = read_inp(source)
+    return network_of(read_inp(source))
+
+
+def network_of(inp: InpFile) -> Network:
     copy = clean_copy(inp)
     _check_attached(inp)
     project = Project(copy.text, inp.path)
@@ -49,6 +52,7 @@ def read_network(source: Source) -> Network:
         formula=formula,
         viscosity_m2s=project.call("getoption", EN.EN_SP_VISCOS) * _WATER_VISCOSITY_M2S,
         specific_gravity=specific_gravity,
+        pressure_unit_m=_pressure_unit_m(project),
         nodes=nodes,
         elevation_m=project.node_values(EN.EN_ELEVATION)[:junctions] * units.length_m,
         demand_m3s=project.node_values(EN.EN_FULLDEMAND)[:junctions] * units.flow_m3s,

@@ -15,6 +15,7 @@ from pipega.optimizers import archive, tightening
 from pipega.optimizers.annealing.flow_sizing import sized_to_flows
 from pipega.optimizers.annealing.population import HOT, POPULATION, WARM, Annealer
 from pipega.optimizers.effort import MILP_STEP_S, can_difference, is_gradient_based, open_effort_s
+from pipega.optimizers.equipment import search as equipment
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
 from pipega.optimizers.local_search import greedy
 from pipega.optimizers.local_search.descent import Candidate, Descent
@@ -50,7 +51,9 @@ def check(problem: CompiledProblem, settings: NoSettings) -> None:
 
 
 def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
-    if slow_loadings(evaluator.problem):
+    if evaluator.problem.system.installations:
+        equipment.run(evaluator, generator, start, lambda pipes, first: run(pipes, settings, generator, first))
+    elif slow_loadings(evaluator.problem):
         tightening.run(evaluator, partial(_search, generator), partial(_repair, generator), start)
     else:
         _search(generator, evaluator, start)

@@ -85,6 +85,11 @@ class Evaluator:
     def best_objective(self) -> float:
         return float(self._keys[archive.FEASIBLE, 0])
 
+    @property
+    def best_design(self) -> np.ndarray:
+        """The best feasible one, or else the closest."""
+        return self.archived(archive.FEASIBLE if self.best_objective < np.inf else archive.CLOSEST)[0]
+
     def archived(self, section: int) -> np.ndarray:
         """The designs in a section of the archive, best first."""
         return self._archived[section, np.isfinite(self._keys[section])]

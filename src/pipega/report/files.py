@@ -8,7 +8,7 @@ from pathlib import Path
 from pipega import progress
 from pipega.engines.epanet.exporting import is_exported
 from pipega.io.output import Inputs, check_destination, csv_bytes, json_bytes, write_together
-from pipega.report.handover import design_rows, table_bytes
+from pipega.report.handover import decision_rows, design_rows, table_bytes
 from pipega.report.outcome import FULL_REPORT, Outcome
 from pipega.report.record import result_record
 from pipega.report.summary import figure_of_merit
@@ -80,7 +80,8 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     verification, record = outcome.verification, result_record(outcome, brief=True) | {"left_out": [FULL_REPORT]}
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
-    rows = design_rows(verification.problem, verification.design)
+    problem, design = verification.problem, verification.design
+    rows = decision_rows(problem, design, design_rows(problem, design))
     return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 
@@ -98,7 +99,7 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
     from pipega.report.workbook import workbook_bytes
 
     outcome.work_out_extras()
-    tables = {"design.csv": outcome.schedule, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
+    tables = {"design.csv": outcome.decisions, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )

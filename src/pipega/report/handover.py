@@ -9,6 +9,7 @@ from pipega.model.decisions import Intervention, Option
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.equipment_table import PIPE_KIND, equipment_rows
 from pipega.verification.alternatives import SLIGHT_VIOLATION_M, valve_alternatives
 from pipega.verification.check import Verification
 from pipega.verification.drawing import least_margins
@@ -58,6 +59,14 @@ def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[i
     return rows
 
 
+def decision_rows(problem: CompiledProblem, design: np.ndarray, pipe_rows: Rows) -> Rows:
+    """Those of design.csv: the pipes' rows, and then one for each decision on equipment."""
+    rows = [row | {"element": row["pipe"], "kind": PIPE_KIND} for row in pipe_rows]
+    rows += equipment_rows(problem.system, design)
+    blank = dict.fromkeys(name for row in (*rows[:1], *rows[-1:]) for name in row)
+    return [blank | row for row in rows]
+
+
 def sizes_together(rows: Rows) -> Rows:
     """For readers, the existing diameter goes before the new one. In design.csv, each column keeps its place."""
     names = sorted(rows[0], key=lambda name: (name != "pipe", not name.startswith("existing_diameter"))) if rows else []
@@ -100,6 +109,11 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
                 _change(problem, intervention, other[intervention.decision])
                 for intervention in problem.system.interventions
                 if differs[intervention.decision]
+            ]
+            changes += [
+                f"{each.name}: {each.options[other[index]].action} {each.options[other[index]].product}".strip()
+                for index, each in enumerate(problem.system.equipment, problem.system.pipe_decisions)
+                if differs[index]
             ]
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)

@@ -13,9 +13,10 @@ from pipega.io.output import Inputs
 from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
 from pipega.progress import Extras
-from pipega.report.handover import Rows, alternative_rows, design_rows
+from pipega.report.handover import Rows, alternative_rows, decision_rows, design_rows
 from pipega.report.tables import junction_rows, pipe_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
+from pipega.spec.equipment_table import equipment_rows
 from pipega.verification.assessment import Assessment
 from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification
@@ -112,17 +113,37 @@ class Outcome:
         ]
 
     @cached_property
-    def schedule(self) -> Rows:
+    def _needed_for(self) -> dict[int, str]:
         problem, design = self.verification.proposed or self.verification.problem, self.verification.design
         if not (self.verification.own.feasible or self.verification.proposed):
-            return design_rows(problem, design, {})
+            return {}
         unknown = {
             each.decision: _NOT_WORKED_OUT
             for each in problem.system.interventions
             if each.is_work(design) and problem.system.decisions[each.decision].options.default is not None
         }
         found = self.extras.as_many_as_fit("the limits that need each work", needs(problem, design))
-        return design_rows(problem, design, unknown | dict(found))
+        return unknown | dict(found)
+
+    @cached_property
+    def schedule(self) -> Rows:
+        """Of the pipes."""
+        return design_rows(self.verification.problem, self.verification.design, self._needed_for)
+
+    @property
+    def decisions(self) -> Rows:
+        return decision_rows(self.verification.problem, self.verification.design, self.schedule)
+
+    @property
+    def equipment(self) -> Rows:
+        """What is bought or changed, other than pipes and settings."""
+        system, design = self.verification.problem.system, self.verification.design
+        rows = zip(system.equipment, equipment_rows(system, design), strict=True)
+        return [
+            {key: value for key, value in row.items() if key != "time_h"} | {"needed_for": self._needed_for.get(k, "")}
+            for k, (each, row) in enumerate(rows, system.pipe_decisions)
+            if not each.is_setting and design[k] != each.options.default
+        ]
 
     @property
     def waivers(self) -> Rows:

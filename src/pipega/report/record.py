@@ -4,11 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from pipega.model.system import System
 from pipega.network.display import SYSTEMS
 from pipega.report.basis import limit_rows, loading_rows
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.equipment_table import PIPE_KIND
 from pipega.verification.cautions import untested_hydrants
 from pipega.verification.drawing import lowest_served
 
@@ -50,6 +52,7 @@ def _of_design(outcome: Outcome, brief: bool) -> Record:
     if problem.objective.is_cost:
         record = {
             "cost": verification.cost,
+            "costs": _costs(problem.system, design),
             "design": problem.diameters(design),
             "diameter_unit": problem.diameter_unit,
         }
@@ -61,6 +64,13 @@ def _of_design(outcome: Outcome, brief: bool) -> Record:
             record["excess_pressure"] = outcome.excess_pressure
             record["excess_pressure_before"] = problem.objective_of(np.ones_like(design))
     return record | {"engine": problem.engine}
+
+
+def _costs(system: System, design: np.ndarray) -> dict[str, float]:
+    """By kind."""
+    kinds = np.array([PIPE_KIND] * system.pipe_decisions + [each.kind for each in system.equipment])
+    costs, may_cost = system.cost_table[np.arange(len(design)), design], [k.cost.any() for k in system.decisions]
+    return {kind: round(float(costs[kinds == kind].sum()), 6) for kind in dict.fromkeys(kinds[may_cost].tolist())}
 
 
 def _of_basis(problem: CompiledProblem) -> Record:

@@ -33,9 +33,14 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
     elif problem.pipes:
         bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
         yield f"Cost {verification.cost:,.2f}.{bound}"
-    if problem.system.has_defaults and problem.objective.is_cost:
+    if problem.system.has_defaults and problem.objective.is_cost and problem.system.interventions:
         actions = Counter(row["action"] for row in design_rows(problem, verification.design))
         yield f"Pipes: {', '.join(f'{count:,} to {action}' for action, count in sorted(actions.items()))}."
+    for each, choice in zip(
+        problem.system.equipment, verification.design[problem.system.pipe_decisions :], strict=True
+    ):
+        if not each.is_setting and choice != each.options.default:
+            yield f"  {each.name}: {each.options[choice].action} {each.options[choice].product}".rstrip()
     if outcome.ungrouped_cost is not None:
         yield f"One size for each group adds {verification.total_cost - outcome.ungrouped_cost:,.2f}."
 

@@ -57,7 +57,8 @@ def junction_rows(assessment: Assessment, before: Assessment | None) -> Rows:
     if set(margins := least_margins(assessment)) != {None}:
         columns[f"least_margin_{unit}"] = margins
     if before:
-        columns[f"lowest_before_{unit}"] = lowest_pressures(before)
+        added = network.junction_count - before.system.network.junction_count
+        columns[f"lowest_before_{unit}"] = lowest_pressures(before) + [None] * added
     if 1 < len(system.loadings) <= _MOST_LOADINGS_AS_COLUMNS:
         for index, loading in enumerate(system.loadings):
             columns[f"in {loading.name} ({unit})"] = lowest_pressures(assessment, index)

@@ -26,6 +26,7 @@ _WIDEST, _ROWS_MEASURED = 110, 200
 def workbook_bytes(outcome: Outcome) -> bytes:
     sheets = {
         "Schedule": sorted(sizes_together(outcome.schedule), key=lambda row: row.get("action") == "keep"),
+        "Equipment": outcome.equipment,
         "Bill of quantities": outcome.quantities,
         "Junction pressures": outcome.junctions,
         "Hydrants": outcome.fires,

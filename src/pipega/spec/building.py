@@ -23,6 +23,7 @@ from pipega.network.units import DAY_S, pressure_head_m
 from pipega.spec.compiled import CompiledProblem, Day
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.designs import with_committed
+from pipega.spec.equipping import caps_of
 from pipega.spec.interventions import build_interventions
 from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
@@ -86,7 +87,9 @@ def build_problem(
     builder = LoadingBuilder(spec, document, folder, decided.network)
     loadings = builder.every_loading()
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
-    system = System(decided.network, decided.interventions, loadings, (), constants)
+    system = System(
+        decided.network, decided.interventions, loadings, (), constants, installations=decided.installations
+    )
     outages = build_outages(spec, document, system)
     _check_size(system, len(outages), document)
     _check_supply(system)
@@ -98,7 +101,7 @@ def build_problem(
         _with_further(spec, spec.entries, builder, replace(system, outages=outages), loadings),
         energy_price=energy_price,
         objective=TOTAL_COST if energy_price else spec.objective,
-        caps={key: cap for entry in spec.decisions for key, cap in entry.caps(spec.limits).items()},
+        caps={key: cap for entry in spec.decisions for key, cap in entry.caps(spec.limits).items()} | caps_of(system),
     )
     problem = CompiledProblem(
         system=with_standing_waivers(system),
@@ -146,7 +149,7 @@ def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system:
         return Day(period_s, [], str(cause))
     entry = asked or LoadingEntry.model_validate({"name": f"{period_s / HOUR_S:g} h", "period": f"{period_s} s"})
     loading = builder.loading(entry, document.place, always_run=True)
-    system = System(network.over_time(), system.interventions, [loading])
+    system = System(network.over_time(), system.interventions, [loading], installations=system.installations)
     system = _with_further(spec, [entry], builder, system, [with_rules(loading, system)])
     return Day(period_s, system.loadings, unchecked=system.unchecked)
 
@@ -213,7 +216,7 @@ def _check_supply(system: System) -> None:
         log.warning("%s: these pipes have a placeholder diameter, and carry nothing: %s.", network.inp.path, pipes)
     # A file that only awaits its sizes can still be looked at, though not designed around.
     usable = system.can_open.copy()
-    usable[[] if system.interventions else list(system.placeholders)] = True
+    usable[[] if system.decisions else list(system.placeholders)] = True
     reached = system.reached(np.flatnonzero(usable).tolist())
     if len(dry := np.flatnonzero(draws & ~reached)):
         names = some(f"'{network.junction_ids[junction]}'" for junction in dry)

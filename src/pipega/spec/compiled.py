@@ -1,8 +1,8 @@
 """A problem that is ready to evaluate, and the scores of a batch of designs."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from pipega.engines.base import Engine
 from pipega.engines.choosing import choose_engine
 from pipega.engines.epanet.engine import EpanetEngine
+from pipega.engines.equipped import EquippedEngine
 from pipega.errors import Place
 from pipega.io.sources import Source
 from pipega.model import measures as m
@@ -20,6 +21,7 @@ from pipega.model.results import State
 from pipega.model.system import HazenWilliams, System
 from pipega.network.display import Row
 from pipega.network.units import DIAMETER_M
+from pipega.spec.equipping import equipped, unequipped, without_installations
 
 
 class Scores:
@@ -89,9 +91,22 @@ class CompiledProblem:
 
     @cached_property
     def pipes(self) -> list[str]:
-        """The id that names each decision: that of its first pipe."""
+        """The id that names each decision: that of its first pipe. One on equipment has a name, such as `pump P1`."""
         first = {each.decision: each.pipe for each in reversed(self.system.interventions)}
-        return [self.system.network.links[first[decision]].id for decision in range(len(first))]
+        ids = [self.system.network.links[first[decision]].id for decision in range(len(first))]
+        return ids + [each.name for each in self.system.equipment]
+
+    def equipped(self, design: np.ndarray) -> "CompiledProblem":
+        """The same problem, on the network that has this design's valves, pumps, tanks and controls."""
+        return self if (system := equipped(self.system, design)) is self.system else replace(self, system=system)
+
+    def with_equipment_fixed(self, design: np.ndarray) -> "CompiledProblem":
+        """Its pipes' decisions alone, on that network. Costs leave the equipment out."""
+        return replace(self, system=without_installations(equipped(self.system, design)), day=None)
+
+    def without_equipment(self) -> "CompiledProblem":
+        """Its pipes' decisions alone, on the existing network."""
+        return replace(self, system=unequipped(self.system)) if self.system.installations else self
 
     def evaluate(self, choices: ArrayLike) -> Scores:
         """Score designs, given as integers by [design, decision], or one design as a single row."""
@@ -153,15 +168,20 @@ class CompiledProblem:
 
     @cached_property
     def solver(self) -> Engine:
-        engine, cause = choose_engine(self.system)
+        return _with_equipment(self.system, self._quickest_engine)
+
+    def _quickest_engine(self, system: System) -> Engine:
+        engine, cause = choose_engine(system)
         if not engine:
             raise Place(self.files[0]).error(f"hazen_williams cannot be set: {cause} needs EPANET, which has its own")
         return engine
 
     @cached_property
-    def reference(self) -> EpanetEngine:
+    def reference(self) -> Engine:
         """EPANET at its best accuracy, with its own head-loss constants."""
-        return EpanetEngine(replace(self.system, hazen_williams=HazenWilliams()), thorough=True)
+        return _with_equipment(
+            replace(self.system, hazen_williams=HazenWilliams()), partial(EpanetEngine, thorough=True)
+        )
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         """The search's view: measures by [row, design], for C-contiguous int64 choices."""
@@ -181,3 +201,9 @@ class CompiledProblem:
         if self.system.caps:
             measures[m.WORST_VIOLATIONS : m.VIOLATION_COUNT + 1] += self.system.over_caps(choices).sum(axis=0)
         return measures
+
+
+def _with_equipment(system: System, engine_of: Callable[[System], Engine]) -> Engine:
+    if not system.installations:
+        return engine_of(system)
+    return EquippedEngine(system, lambda design, is_final: engine_of(equipped(system, design, is_final)))

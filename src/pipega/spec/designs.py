@@ -12,6 +12,7 @@ from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
 from pipega.spec.catalogue import DIAMETER_COLUMNS
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.equipment_table import COLUMNS, apart, equipment_choices
 from pipega.spec.existing import with_diameters
 from pipega.spec.ids import Ids
 from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
@@ -23,7 +24,7 @@ _REPORTED_COLUMNS = (*_EXISTING_COLUMNS, "length_m", "length_ft", "cost", "start
 
 
 def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
-    system, designed, unbuilt = problem.system, {}, set()
+    system, designed, unbuilt = problem.equipped(design).system, {}, set()
     pipes = system.pipes_of(design)
     for each in system.interventions:
         for element, index in zip(each.options.elements, each.links, strict=True):
@@ -40,9 +41,15 @@ def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
 
 def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
     """The choices of the design in a table. A valve that it leaves out is open, and a pipe to renew is kept."""
-    table = _read(path, [])
-    rows, links = _ids(problem).rows(table, "pipe"), problem.system.network.links
-    column, interventions = _column(table, problem), problem.system.interventions
+    pipes, equipment = apart(_read(path, []))
+    return np.array(_pipe_choices(path, pipes, problem) + equipment_choices(equipment, problem.system), dtype=np.int64)
+
+
+def _pipe_choices(path: Source, table: Table, problem: CompiledProblem) -> list[int]:
+    links, interventions = problem.system.network.links, problem.system.interventions
+    if not (table.rows or interventions):
+        return []
+    rows, column = _ids(problem).rows(table, "pipe"), _column(table, problem)
     needed = {index: k for index, k in enumerate(interventions) if k.options.default is None and not k.uncommitted}
     unlisted = [each for index, each in needed.items() if index not in rows]
     if unlisted:
@@ -55,12 +62,14 @@ def read_design(path: Source, problem: CompiledProblem) -> np.ndarray:
             raise (rows[index].place if index in rows else Place(path)).error(
                 f"pipe '{links[each.pipe].id}' must be the same as pipe '{problem.pipes[each.decision]}' (same_size)"
             )
-    return np.array(list(choices.values()), dtype=np.int64)
+    return list(choices.values())
 
 
 def with_committed(path: Source, problem: CompiledProblem) -> CompiledProblem:
     """Each work in a design table becomes the one option of its decision. A row that does no work commits nothing."""
-    table, interventions = _read(path, []), problem.system.interventions
+    (table, equipment), interventions = apart(_read(path, [])), problem.system.interventions
+    for row in equipment[:1]:
+        raise row.place.error("only works on pipes can be committed; write other equipment into the network file")
     column = _column(table, problem)
     choices: dict[int, int] = {}
     for index, row in _ids(problem).rows(table, "pipe").items():
@@ -99,7 +108,9 @@ def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.n
 
 
 def _read(path: Source, more: list[str]) -> Table:
-    return read_table(path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *more], unused=_REPORTED_COLUMNS)
+    return read_table(
+        path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *COLUMNS, *more], unused=_REPORTED_COLUMNS
+    )
 
 
 def _column(table: Table, problem: CompiledProblem) -> str:

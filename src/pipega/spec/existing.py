@@ -43,18 +43,18 @@ def unsized(problem: CompiledProblem) -> list[Intervention]:
 
 def rounded_to_list(problem: CompiledProblem, upwards: bool = False) -> np.ndarray:
     """The choices nearest to the existing network. A group takes the size of its widest pipe."""
-    choices, bores_m = np.zeros(len(problem.pipes), dtype=np.int64), cache(_bores_m)
+    choices, bores_m = np.zeros(problem.system.pipe_decisions, dtype=np.int64), cache(_bores_m)
     for each in problem.system.interventions:
         if (nearest := each.options.default) is None:
             excess_m = bores_m(each.options) - (size_m := _existing_size_m(problem, each))
             nearest = int((np.abs(excess_m) + upwards * 100 * (excess_m < -SAME_SIZE * size_m)).argmin())
         choices[each.decision] = max(choices[each.decision], nearest)
-    return choices
+    return problem.system.with_default_equipment(choices)
 
 
 def as_existing(problem: CompiledProblem) -> tuple[CompiledProblem, np.ndarray, bool]:
     """A problem and choices that stand for the network as its file has it, and whether its sizes are all listed."""
-    problem, network = _uncommitted(problem), problem.system.network
+    problem, network = _uncommitted(problem.without_equipment()), problem.system.existing_network
     for each in unsized(problem)[:1]:
         link = network.links[each.pipe]
         raise network.inp.place(link.record).error(f"pipe '{link.id}' has only a placeholder diameter; give a --design")
@@ -75,7 +75,8 @@ def with_diameters(
     new = [replace(old[index], decision=index, options=options) for index, (_, options, _) in enumerate(found)]
     if any((a.options, a.decision) != (b.options, b.decision) for a, b in zip(new, old, strict=True)):
         problem = replace(problem, system=replace(problem.system, interventions=new))
-    return problem, np.array([choice for choice, *_ in found], dtype=np.int64), all(listed for *_, listed in found)
+    choices = problem.system.with_default_equipment(np.array([choice for choice, *_ in found], dtype=np.int64))
+    return problem, choices, all(listed for *_, listed in found)
 
 
 def _at_size(options: Options, size_m: float, is_existing: bool) -> tuple[int, Options, bool]:

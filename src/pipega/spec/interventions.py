@@ -1,6 +1,7 @@
-"""Turning the `decisions` of a problem into options for its pipes."""
+"""Turning the `decisions` of a problem into options for its pipes, and installations of equipment."""
 
 import logging
+from collections import Counter
 from collections.abc import Hashable
 from dataclasses import replace
 from functools import cache, partial
@@ -13,10 +14,11 @@ from pipega.errors import Place
 from pipega.io.documents import Document
 from pipega.io.sources import Source
 from pipega.model.decisions import PARALLEL, Intervention, Option, Options
+from pipega.model.installations import Installation
 from pipega.model.system import System
 from pipega.network.model import Network
 from pipega.spec.catalogue import Catalogue, check_roughness, read_catalogue, read_relining
-from pipega.spec.decisions.entry import DecisionEntry, Inputs
+from pipega.spec.decisions.entry import DecisionEntry, EquipmentEntry, Inputs
 from pipega.spec.schema import ProblemFile
 from pipega.spec.selection import select
 
@@ -28,12 +30,14 @@ MAX_OPTIONS = 2_000_000
 class Decided(NamedTuple):
     network: Network  # with every route and parallel pipe that may be laid
     interventions: list[Intervention]
+    installations: tuple[Installation, ...]
     diameter_unit: str
 
 
 def build_interventions(spec: ProblemFile, document: Document, folder: Path, network: Network) -> Decided:
     catalogues, relining = _price_lists(spec, document, folder, network)
     interventions: list[Intervention] = []
+    installations: list[Installation] = []
     doubled: list[int] = []
     in_file, link_counts = network, [len(network.links)]
     for entry in spec.decisions:
@@ -41,7 +45,11 @@ def build_interventions(spec: ProblemFile, document: Document, folder: Path, net
         link_counts.append(len(network.links))
     for index, entry in enumerate(spec.decisions):
         at, first = partial(document.place, "decisions", index), len(interventions)
-        inputs = Inputs(network, catalogues.get(entry.price_list or spec.catalogue), relining, at)
+        inputs = Inputs(network, catalogues.get(entry.price_list or spec.catalogue), relining, at, folder)
+        if isinstance(entry, EquipmentEntry):
+            installations += entry.installations(inputs)
+            _check_named_once(installations, at())
+            continue
         added = list(range(*link_counts[index : index + 2]))
         pipes = added or _pipes(entry, in_file, folder, partial(at, "pipes"), {each.pipe for each in interventions})
         options = _options(entry, pipes, inputs)
@@ -55,7 +63,14 @@ def build_interventions(spec: ProblemFile, document: Document, folder: Path, net
     if relining and not any(k.action == "reline" for each in {k.options for k in interventions} for k in each.listed):
         log.warning("%s: no decision has reline among its options, so nothing is relined.", document.place("relining"))
     prices = next(iter(catalogues.values()), relining)
-    return Decided(network.with_duplicates(doubled), interventions, prices.unit if prices else network.units.diameter)
+    unit = prices.unit if prices else network.units.diameter
+    return Decided(network.with_duplicates(doubled), interventions, tuple(installations), unit)
+
+
+def _check_named_once(installations: list[Installation], place: Place) -> None:
+    names = Counter(decision.name for each in installations for decision in each.decisions)
+    for name in (name for name, count in names.items() if count > 1):
+        raise place.error(f"{name} is decided twice")
 
 
 def _price_lists(

@@ -34,14 +34,14 @@ def with_rules(loading: Loading, system: System) -> Loading:
     levels = {limit: asked.pop(limit) for limit in (TANK_LEVEL, TANK_REFILL) if limit in asked}
     fires_m3s = {junction: flow for junction, flow in loading.fires_m3s.items() if supplied[junction]}
     loading = replace(loading, constraints=asked, fires_m3s=fires_m3s)
-    return loading.with_constraints(_rules(loading, system, levels))
+    return loading.with_constraints(standing_rules(loading, system, levels))
 
 
 def _rule(limit: Limit, network: Network, bound: float) -> Constraint:
     return Constraint(limit, np.broadcast_to(bound, len(limit.metric.indices(network))), is_asked=False)
 
 
-def _rules(loading: Loading, system: System, levels: dict[Limit, Constraint]) -> Iterator[Constraint]:
+def standing_rules(loading: Loading, system: System, levels: dict[Limit, Constraint]) -> Iterator[Constraint]:
     network = system.network
     if system.has_ratings:
         yield _rule(PRESSURE_RATING, network, 0.0)

@@ -14,8 +14,8 @@ def through_the_day(problem: CompiledProblem) -> CompiledProblem | None:
     """The problem's decisions under its `day` alone, if it has one that can be run."""
     if not problem.day or not problem.day.loadings:
         return None
-    system = System(problem.system.network.over_time(), problem.system.interventions, problem.day.loadings)
-    system = replace(system, unchecked=problem.day.unchecked)
+    system = System(problem.system.existing_network.over_time(), problem.system.interventions, problem.day.loadings)
+    system = replace(system, unchecked=problem.day.unchecked, installations=problem.system.installations)
     day = replace(problem, system=with_standing_waivers(system), day=None)
     return waived_to_existing(day) if problem.waive == "existing" else _with_waivers_of(problem.system, day)
 

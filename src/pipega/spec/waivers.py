@@ -175,7 +175,8 @@ def largest_design(system: System) -> np.ndarray:
         pipes = system.options(link)
         return pipes.is_open * pipes.diameter_m**2.6
 
-    return np.array([np.argmax(sum(map(capacity, decision.links))) for decision in system.decisions], dtype=np.int64)
+    largest = [np.argmax(sum(map(capacity, decision.links))) for decision in system.decisions if decision.links]
+    return system.with_default_equipment(np.array(largest, dtype=np.int64))
 
 
 def existing_pipes(system: System) -> tuple[Pipes, bool]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pipega.metrics.pressure import MIN_PRESSURE, NEGATIVE_PRESSURE, NO_WATER_M, PRESSURE
 from pipega.metrics.tanks import TANK_LEVEL
-from pipega.metrics.worst import Case, LeastSlacks, least_slacks
+from pipega.metrics.worst import Case, Least, LeastSlacks, least_slacks
 from pipega.model import measures as m
 from pipega.model.constraints import Constraint
 from pipega.network.model import Network
@@ -24,7 +24,13 @@ UNREACHABLE = "no design was found to meet it"
 def slacks_of(problem: CompiledProblem, design: np.ndarray) -> LeastSlacks:
     """In every scenario; and in EPANET, wherever the engines could differ by more than rounding."""
     engine = problem.solver if problem.system.is_steady_gravity else problem.reference
-    return least_slacks(engine.each_group(design))
+    network, least = problem.system.network, least_slacks(engine.each_group(design))
+    # What a design's own equipment misses cannot be waived.
+    return {
+        case: Least(*(values[: len(case.limit.metric.indices(network))] for values in each))
+        for case, each in least.items()
+        if case.limit in problem.system.loadings[case.loading].constraints
+    }
 
 
 def existing_slacks(problem: CompiledProblem) -> LeastSlacks:

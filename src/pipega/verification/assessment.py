@@ -17,6 +17,7 @@ from pipega.model.constraints import Limit
 from pipega.model.loadings import Scenario
 from pipega.model.results import SimulationResults, Slacks
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.equipping import equipped
 from pipega.verification.margins import Margin, margin_of, moment_name
 from pipega.verification.warnings import Warnings, why_unsolved
 
@@ -57,7 +58,7 @@ class Assessment:
     unsolved: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        self.system, self._seen = self.engine.system, 0
+        self.system, self._seen = equipped(self.engine.system, self.design), 0
         self.warnings = Warnings(self.system)
         self.least_head_m = np.full(self.system.network.junction_count, np.inf)  # in any scenario
         progress.report(f"0 of {(total := len(self.system.all_scenarios)):,} scenarios", 0)

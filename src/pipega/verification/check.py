@@ -12,6 +12,7 @@ from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model.constraints import Constraint
 from pipega.model.loadings import HOUR_S, Loading, clock, hours
 from pipega.model.results import SimulationResults
+from pipega.model.system import HazenWilliams
 from pipega.network.toolkit import EPANET_VERSION
 from pipega.network.units import DAY_S
 from pipega.spec.compiled import CompiledProblem
@@ -31,7 +32,7 @@ class Verification:
     """Each part is worked out when it is first asked for."""
 
     def __init__(self, problem: CompiledProblem, design: np.ndarray) -> None:
-        self.problem, self.design = problem, design
+        self.problem, self.design = problem.equipped(design), design
         self.findings: Sequence[Finding] = ()  # of a diagnosis, which give waivers their causes
         # If the design meets the limits only with waivers that no one has asked for: the problem that has them.
         self.proposed: CompiledProblem | None = None
@@ -46,7 +47,8 @@ class Verification:
 
     def _assess(self, problem: CompiledProblem) -> Assessment:
         """EPANET on `inp`, under the loadings of this problem or of a variant of it."""
-        system = problem.reference.system
+        problem = problem.equipped(self.design)
+        system = replace(problem.system, hazen_williams=HazenWilliams())
         return Assessment(problem, self.design, EpanetEngine(system, True, (self.inp, system.pipes_of(self.design))))
 
     @cached_property
@@ -56,7 +58,7 @@ class Verification:
 
     @property
     def has_own_constants(self) -> bool:
-        return self.problem.system.hazen_williams != self.problem.reference.system.hazen_williams
+        return self.problem.system.hazen_williams != HazenWilliams()
 
     @cached_property
     def own(self) -> Assessment:

@@ -13,6 +13,11 @@ def needs(problem: CompiledProblem, design: np.ndarray) -> Iterator[tuple[int, s
     """Each decision that is not to keep a pipe, costliest first, and the limit that suffers most if it is dropped."""
     system = problem.system
     chosen = sorted({each.decision for each in system.interventions if each.is_work(design)})
+    chosen += [
+        index
+        for index, each in enumerate(system.equipment, system.pipe_decisions)
+        if system.cost_table[index, design[index]] and not each.is_setting
+    ]
     for done, decision in enumerate(sorted(chosen, key=lambda k: -system.cost_table[k, design[k]])):
         if (default := system.decisions[decision].options.default) is not None:
             progress.report(f"{done:,} of {len(chosen):,}", done / len(chosen))

@@ -13,7 +13,7 @@ from pipega.engines.native.kernels.friction import power_series
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.system import System
-from pipega.network.codes import Options, Trigger
+from pipega.network.codes import CLOSED, OPEN, Options, Trigger
 from pipega.numerics.records import Record
 
 _STEADY_ACCURACIES = (1e-6, 1e-5, 1e-4, 1e-3)  # rounding keeps some networks from the finer ones
@@ -132,6 +132,30 @@ def devices_of(tables: Tables, is_built: np.ndarray) -> np.ndarray:
     np.add.at(coefficient, device, (share * is_built[:, link]).T)
     devices["coefficient"][:, device] = coefficient[device].T
     return devices
+
+
+def with_settings(
+    tables: Tables, choices: np.ndarray, devices: np.ndarray, controls: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The devices and the controls by design, if designs choose any of their values."""
+    network = tables.network
+    if not network.settings:
+        return devices, controls
+    devices, controls = (np.repeat(each, len(choices) // len(each), axis=0) for each in (devices, controls))
+    for setting in network.settings:
+        values = setting.values[choices[:, setting.decision]]
+        if setting.control is None:
+            valve = devices[:, tables.device_of(setting.link)]
+            valve["setting"] = valve["opening"] = values
+            continue
+        control, read = controls[:, setting.control], tables.equipment.controls[setting.control]
+        if setting.is_level:
+            control["head"] = tables.equipment.elevation_m[read.node] + values
+        else:
+            control["setting"] = values
+            if network.links[read.link].kind == "pump":
+                control["state"] = np.where(values > 0, OPEN, CLOSED)
+    return devices, controls
 
 
 def options_of(system: System, links: np.ndarray, pipes: Pipes) -> np.ndarray:

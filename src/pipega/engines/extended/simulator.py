@@ -85,7 +85,10 @@ class Simulator:
         devices = self.tables.devices[None]
         if self.tables.leak_shares:
             devices = planning.devices_of(self.tables, np.atleast_2d(self._pipes(designs).is_built))
-        equipment = devices, plan.sources, plan.controls, self.tables.premises[None]
+        controls = plan.controls
+        if not isinstance(designs, Pipes):
+            devices, controls = planning.with_settings(self.tables, designs, devices, controls)
+        equipment = devices, plan.sources, controls, self.tables.premises[None]
         if isinstance(designs, Pipes):
             links = np.arange(len(designs.is_open))
             options = planning.options_of(self.system, links, designs), links, np.full(len(links), -1)

@@ -47,6 +47,11 @@ class Tables:
         self.actions = table_of(layout.ACTION, self._actions())
         self.curves = np.ascontiguousarray(np.hstack(self._curves))
 
+    def device_of(self, link_id: str) -> int:
+        return next(
+            device for link, device in self._device.items() if self.network.links[link].id == link_id and link >= 0
+        )
+
     def _curve(self, points: np.ndarray, name: str = "curve") -> Fields:
         first = sum(curve.shape[1] for curve in self._curves)
         self._curves.append(points)

@@ -43,8 +43,10 @@ def one_size_designs(problem: CompiledProblem) -> np.ndarray:
 
 def plain_designs(problem: CompiledProblem) -> np.ndarray:
     """The existing network, the largest sizes, and each size everywhere."""
-    designs = [*existing_designs(problem), RankedOptions(problem).largest, *one_size_designs(problem)]
-    return np.unique(np.array(designs, dtype=np.int64), axis=0)
+    pipes, designs = problem.without_equipment(), [np.zeros(0)]
+    if pipes.pipes:
+        designs = [*existing_designs(pipes), RankedOptions(pipes).largest, *one_size_designs(pipes)]
+    return problem.system.with_default_equipment(np.unique(np.array(designs, dtype=np.int64), axis=0))
 
 
 def cheapest_first(screen: Screen, designs: np.ndarray) -> None:

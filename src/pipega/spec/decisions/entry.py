@@ -4,13 +4,14 @@ from collections.abc import Callable, Hashable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, NamedTuple
 
-from pydantic import BeforeValidator
+from pydantic import BeforeValidator, Field
 
 from pipega.errors import Place
 from pipega.io.documents import Schema
 from pipega.io.sources import Source
 from pipega.model.constraints import Cap
 from pipega.model.decisions import Options
+from pipega.model.installations import Installation
 from pipega.model.objectives import COST, Objective
 from pipega.network.model import Link, Network
 from pipega.spec.catalogue import Catalogue
@@ -24,6 +25,7 @@ class Inputs(NamedTuple):
     catalogue: Catalogue | None  # the entry's own price list, or else the problem's
     relining: Catalogue | None
     at: Callable[..., Place]  # where a key of the entry stands, for a message
+    folder: Path  # that names of files are relative to
 
 
 class DecisionEntry(Schema):
@@ -79,3 +81,12 @@ class DecisionEntry(Schema):
     def missing_table(self, catalogue: Source | None, relining: Source | None) -> str | None:
         """What to say if it needs one of the problem's tables, and that is not given."""
         return None
+
+
+class EquipmentEntry(DecisionEntry):
+    """An entry that decides valves, pumps, tanks or controls. It may name pipes as their sites."""
+
+    pipes: Annotated[Selection, BeforeValidator(as_selection)] = Field(default_factory=lambda: Selection())
+
+    def installations(self, inputs: Inputs) -> list[Installation]:
+        raise NotImplementedError

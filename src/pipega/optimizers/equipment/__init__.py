@@ -1,0 +1,1 @@
+"""Searching a problem that has valves, pumps, tanks or controls to choose."""

@@ -1,0 +1,59 @@
+"""The rows of a design table that choose equipment."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from pipega.errors import some
+from pipega.io.tables import Row, Table
+from pipega.model.installations import EquipmentDecision
+from pipega.model.loadings import HOUR_S
+from pipega.model.system import System
+
+COLUMNS = ("element", "kind", "time_h")
+PIPE_KIND = "pipe"
+
+
+def equipment_rows(system: System, design: np.ndarray) -> list[dict[str, Any]]:
+    rows = []
+    for each, choice in zip(system.equipment, design[system.pipe_decisions :].tolist(), strict=True):
+        option, time_h = each.options[choice], None if each.time_s is None else round(each.time_s / HOUR_S, 4)
+        row = {"element": each.element, "kind": each.kind, "action": option.action, "product": option.product}
+        rows.append(row | {"cost": round(option.cost, 6), "time_h": time_h})
+    return rows
+
+
+def apart(table: Table) -> tuple[Table, list[Row]]:
+    """The table of pipes, and the rows of equipment."""
+    pipes = [row for row in table.rows if _text(row, "kind") in ("", PIPE_KIND)]
+    return replace(table, rows=pipes), [row for row in table.rows if _text(row, "kind") not in ("", PIPE_KIND)]
+
+
+def equipment_choices(rows: list[Row], system: System) -> list[int]:
+    """A decision that no row names takes its default."""
+    place = {(k.kind, k.element.casefold(), k.time_s): index for index, k in enumerate(system.equipment)}
+    choices: dict[int, int] = {}
+    for row in rows:
+        time_h = row.optional_number("time_h")
+        key = _text(row, "kind"), _text(row, "element"), None if time_h is None else 60 * round(60 * time_h)
+        if key not in place:
+            names = some(each.name for each in system.equipment) or "none on equipment"
+            raise row.place.error(f"{key[0]} '{key[1]}' is not among the problem's decisions, which are {names}")
+        if place[key] in choices:
+            raise row.place.error(f"{system.equipment[place[key]].name} is given twice")
+        choices[place[key]] = _choice(row, system.equipment[place[key]])
+    return [choices.get(index, each.options.default or 0) for index, each in enumerate(system.equipment)]
+
+
+def _choice(row: Row, decision: EquipmentDecision) -> int:
+    wanted, options = (_text(row, "action"), _text(row, "product")), decision.options.listed
+    for choice, option in enumerate(options):
+        if (option.action, option.product.casefold()) == wanted:
+            return choice
+    offered = some(f"'{option.action} {option.product}'".replace(" '", "'") for option in options)
+    raise row.place.error(f"{decision.name} has no option '{' '.join(wanted).strip()}'; it has {offered}")
+
+
+def _text(row: Row, column: str) -> str:
+    return row.text(column).casefold() if row.cells.get(column, "") != "" else ""
