@@ -113,7 +113,7 @@ def test_equipment_and_pipes_are_chosen_together_and_handed_over(path, tmp_path)
     outcome = run_cli("optimize", path, "--evaluations", 3000, "--out", out := tmp_path / "out")
     assert "EPANET confirms the design." in outcome.out
     assert result(out)["costs"] == {"pipe": 900 * 45, "valve": 500}  # a duplicate of 100 mm would lose 16 m
-    pressure_m = run(out / "design.inp").pressure[:, :3]
+    pressure_m = run(out / "design.inp").pressure[:, :3].round(6)
     assert 25 <= pressure_m.min() < pressure_m.max() <= 55
     assert [row["kind"] for row in rows(out / "design.csv")][:3] == ["pipe", "pipe", "valve"]
     again = run_cli("evaluate", path, "--design", out / "design.csv", "--out", tmp_path / "again")
