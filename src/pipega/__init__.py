@@ -5,7 +5,7 @@ The names in `__all__` are the public API. Every submodule is internal.
 
 from importlib import import_module
 
-__version__ = "0.1.0"
+__version__ = "1.0.0"
 __all__ = [
     "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Renew", "Result",
     "Simulation", "Size", "__version__", "compare", "evaluate", "front", "load_problem", "optimize", "prove",

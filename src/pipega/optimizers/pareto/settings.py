@@ -21,6 +21,8 @@ def check_has_front(problem: CompiledProblem) -> None:
     place, system = Place(problem.files[0]), problem.system
     if not problem.objective.is_cost:
         raise place.error("a front sets the cost of pipes against resilience, so it cannot take valve decisions")
+    if system.installations:
+        raise place.error("a front is of pipes alone; write the valves, pumps and tanks into the network file")
     if not problem.pipes:
         raise place.error("there are no decisions to make; name the pipes to size, and a price list")
     if not any(np.isfinite(loading.min_head_m).any() for loading in system.loadings):
