@@ -96,7 +96,8 @@ def _figures(verification: Verification, assessment: Assessment) -> dict[str, fl
     problem, network, run = verification.problem, verification.problem.system.network, verification.over_time
     figures: dict[str, float | bool | None] = {}
     if problem.pipes and problem.objective.is_cost:
-        figures["Cost of the works" if problem.system.has_defaults else "Cost of pipes"] = verification.cost
+        is_works = problem.system.has_defaults or problem.system.installations
+        figures["Cost of the works" if is_works else "Cost of pipes"] = verification.cost
     period = hours(run.system.loadings[(run.system.first_period or Scenario(0)).loading].period_s) if run else ""
     if run and network.operation.pumps:
         figures[f"Pumping in {period} (kWh)"] = verification.energy_kwh and round(verification.energy_kwh, 1)

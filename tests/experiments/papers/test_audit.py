@@ -10,7 +10,7 @@ from support import DATA, planned_studies
 
 from pipega.errors import InputError
 from pipega.experiments.papers.analyses import ANALYSES
-from pipega.experiments.papers.audit import STAND_IN, Audit, verification_of
+from pipega.experiments.papers.audit import STAND_IN, Audit, verdict_of
 from pipega.experiments.papers.common import beats
 from pipega.experiments.statistics.evidence import Evidence, exact
 from pipega.experiments.statistics.findings import Findings
@@ -79,7 +79,7 @@ def judged(study, evaluations=5000, cannot_refute=""):
     ],
 )
 def test_a_verdict_follows_from_every_reading(evidence, verdict):
-    assert verification_of(evidence) == verdict
+    assert verdict_of(evidence) == verdict
 
 
 @pytest.mark.parametrize(

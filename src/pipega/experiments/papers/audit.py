@@ -40,7 +40,7 @@ class Claim:
     cannot_refute: str = ""
 
 
-def verification_of(evidence: list[Evidence]) -> str:
+def verdict_of(evidence: list[Evidence]) -> str:
     """From the evidence under each reading, the main one first."""
     if Evidence.FOR in evidence and {Evidence.DOUBTFUL, Evidence.AGAINST} & set(evidence):
         return DEPENDS
@@ -112,7 +112,7 @@ class Audit:
         }
         return row | {
             "rule": ". ".join(filter(None, (claim.rule, claim.cannot_refute))),
-            "verdict": verification_of(list(evidence.values())),
+            "verdict": verdict_of(list(evidence.values())),
             "reading": _by_evidence(evidence) if len(evidence) > 1 else "",
             "readings": [[name, evidence[name].value, measured] for name, (measured, _) in outcomes.items()],
         }
