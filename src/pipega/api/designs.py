@@ -142,7 +142,7 @@ def search(
     with progress.stage("searching"):
         # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
         if (
-            settings.algorithm in (None, default_algorithm(model.objective))
+            settings.algorithm in (None, default_algorithm(model.system))
             or model.waive
             or is_out_of_reach(model, findings)
         ):
@@ -234,7 +234,7 @@ def with_ungrouped_cost(settings: Settings, outcome: Outcome) -> Outcome:
 
 
 def _algorithm(problem: CompiledProblem, settings: Settings) -> Method:
-    return settings.algorithm or default_algorithm(problem.objective)
+    return settings.algorithm or default_algorithm(problem.system)
 
 
 def _runs(

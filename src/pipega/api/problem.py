@@ -36,6 +36,7 @@ class Problem(Keys):
     network: "str | os.PathLike[str] | WaterNetworkModel"
     catalogue: "Table | None" = None
     decisions: Iterable[Decision | Mapping[str, Any]] = ()
+    objective: str | None = None
     limits: Limits | Mapping[str, Any] | None = None
     loadings: Iterable[Loading | Mapping[str, Any]] = ()
     bursts: Literal["loops"] | Ids | None = None

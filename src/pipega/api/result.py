@@ -45,6 +45,12 @@ class Result:
         return self._outcome.verification.problem.for_files([record])[0]["excess_pressure"]
 
     @property
+    def objective(self) -> float:
+        """What the search made least, in the unit of result.json."""
+        problem = self._outcome.verification.problem
+        return problem.for_files([{problem.objective.name: self._outcome.verification.objective}])[0].popitem()[1]
+
+    @property
     def cautions(self) -> list[str]:
         """What one who signs the design must know beside whether it is feasible."""
         return self._outcome.cautions()

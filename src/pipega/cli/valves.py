@@ -26,6 +26,6 @@ def valves(
     from pipega.cli.opening import open_problem
 
     problem = open_problem(network, inline, "close", threads)
-    if problem.objective.is_cost:
+    if not problem.system.closes_valves:
         raise InputError(f"{network}: no decision has the action close; to size pipes, use `pipega optimize`")
     return work.search(problem, out, algorithm=algorithm, **vars(effort))

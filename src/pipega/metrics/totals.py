@@ -26,6 +26,7 @@ def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray
     pressure = state.slacks[MIN_PRESSURE]
     measures[m.COST] = system.costs(choices)
     measures[m.ENERGY_COST] = system.energy_price * state.billed_kwh
+    measures[m.OPERATING] = state.objective
     measures[m.WORST_VIOLATIONS] = worst.sum(axis=1)
     measures[m.EXCESS_PRESSURE] = np.where(pressure < np.inf, np.maximum(pressure, 0.0), 0.0).sum(axis=(1, 2))
     measures[m.STATUS] = state.status
@@ -44,6 +45,6 @@ def combined(parts: Sequence[np.ndarray]) -> np.ndarray:
 def _finished(measures: np.ndarray) -> np.ndarray:
     unsolved = measures[m.STATUS] != m.SOLVED
     measures[m.MAX_DEFICIT : m.VIOLATION_COUNT + 1, unsolved] = m.UNSOLVED_M
-    measures[m.EXCESS_PRESSURE, unsolved] = 0.0
+    measures[m.EXCESS_PRESSURE, unsolved] = measures[m.OPERATING, unsolved] = 0.0
     measures[m.TOTAL_COST] = measures[m.COST] + measures[m.ENERGY_COST]
     return measures

@@ -9,7 +9,8 @@ EXCESS_PRESSURE = 5  # head above the minimum, summed over junctions and scenari
 STATUS = 6
 ENERGY_COST = 7  # the present value of pumping, if it is priced
 TOTAL_COST = 8
-MEASURE_COUNT = 9
+OPERATING = 9  # the objective, if it is a measure of how the network runs
+MEASURE_COUNT = 10
 
 SOLVED, CUT_OFF, UNCONVERGED = 0, 1, 2
 

@@ -10,6 +10,7 @@ import numpy as np
 from pipega.model import measures as m
 from pipega.model.constraints import Limit
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.objectives import Operating
 from pipega.model.options import Pipes
 from pipega.model.system import System
 from pipega.network.codes import ACTIVE, CANNOT_HOLD, CANNOT_LIFT, CANNOT_PASS, CLOSED, OFF_CURVE, OPEN, SHUT_FOR_NOW
@@ -156,6 +157,23 @@ class SimulationResults:
         assert self.power_kw is not None
         return float(self.power_kw[self.within_s > 0].sum(axis=1).max(initial=0.0))
 
+    def operating(self, scenario: int = 0) -> Operating:
+        """Through the period, or in the steady scenario at this place."""
+        network, weights, is_period = self.system.network, self.system.junction_weights, self.time_s is not None
+        share = self.within_s / self.loading.period_s if is_period else np.arange(len(self.scenarios)) == scenario
+        head_m = self.head_m.reshape(-1, *self.head_m.shape[-2:])[..., : len(weights)]
+
+        def by_design(values: np.ndarray | None) -> np.ndarray:
+            return head_m[..., :0] if values is None else values.reshape(*head_m.shape[:2], values.shape[-1])
+
+        power_kw = by_design(self.power_kw)
+        return Operating(
+            pressure_m=(head_m - network.elevation_m[: len(weights)]) @ weights @ share,
+            outflow_m3s=by_design(self.outflow_m3s).sum(axis=-1) @ share,
+            peak_kw=power_kw.sum(axis=-1)[:, share > 0].max(axis=1, initial=0.0),
+            billed_kw=share @ (power_kw * self.tariff if is_period else power_kw),
+        )
+
     @property
     def solved(self) -> bool:
         return bool((self.status == m.SOLVED).all())
@@ -171,6 +189,7 @@ class State:
     scenario_status: np.ndarray  # [design, scenario]: SOLVED, CUT_OFF or UNCONVERGED
     slacks: Slacks  # for a period, the least at any step
     billed_kwh: np.ndarray  # by design: in the first period, if that is among the scenarios
+    objective: np.ndarray  # by design: the measure OPERATING, likewise
 
     def of_designs(self, rows: np.ndarray) -> "State":
         arrays = {name: values[rows] for name, values in vars(self).items() if name != "slacks"}

@@ -37,6 +37,7 @@ class System:
     objective: Objective = COST
     caps: dict[str, Cap] = field(default_factory=dict)  # by the key that sets or lifts each
     unchecked: tuple[str, ...] = ()  # what strict verification must leave out, and why, in sentences
+    junction_weights: np.ndarray = field(default_factory=lambda: np.empty(0))  # of the file's own, in average pressure
     installations: tuple[Installation, ...] = ()
     # Once a design's equipment is in `network`: the network without it; and its choices, and whether all are final.
     unedited: Network | None = None
@@ -75,6 +76,11 @@ class System:
         """Whether some pipes stay as they are unless a design says otherwise, as in a renewal."""
         defaults = [(each.uncommitted or each.options).default is not None for each in self.interventions]
         return any(defaults or self.installations)
+
+    @cached_property
+    def closes_valves(self) -> bool:
+        """Whether its pipes are opened or closed. They are then not sized."""
+        return any(each.options.heading == "status" for each in self.interventions)
 
     @cached_property
     def limits(self) -> list[Limit]:
@@ -123,6 +129,11 @@ class System:
     def first_period(self) -> Scenario | None:
         """The scenario whose pumping is reported and priced."""
         return next((Scenario(index) for index, loading in enumerate(self.loadings) if loading.period_s), None)
+
+    @property
+    def operating_scenario(self) -> Scenario:
+        """The one in which average pressure and its like are measured: the first period, or else the first of all."""
+        return self.first_period or self.scenarios[0]
 
     def steps(self, scenario: Scenario) -> int:
         """About how many states a scenario has."""
@@ -291,6 +302,8 @@ class System:
             needs[Capability.OPERATION] = network.beyond_gravity
         if self.installations:
             needs.setdefault(Capability.OPERATION, "its decisions on equipment")
+        if self.objective.of_operating:
+            needs.setdefault(Capability.OPERATION, f"the objective {self.objective.name}")
         if network.pressure_driven:
             needs[Capability.PRESSURE_DRIVEN_DEMAND] = "pressure-driven demand"
         for loading in self.loadings:

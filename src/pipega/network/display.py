@@ -22,7 +22,9 @@ _OF_A_LENGTH, _OF_A_DIAMETER = (
     re.compile("length|elevation|cost_per"),
     re.compile("(existing_)?diameter|size|bore|changes"),
 )
-_OF_A_HEAD = re.compile("(excess_pressure|lowest_pressure|shortfall)(_before|_after)?")  # with no unit in its name
+_OF_A_HEAD = re.compile(
+    "(average_pressure|excess_pressure|lowest_pressure|shortfall)(_before|_after)?"
+)  # with no unit in its name
 _BESIDE_A_UNIT = ("value", "required", "up_to", "margin", "allowed", "existing", "achieved")
 _DIGITS, _FLOW_DIGITS, _DIGITS_READ_BACK = 6, 5, 10
 

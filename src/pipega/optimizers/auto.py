@@ -46,8 +46,10 @@ _SMALL_REPAIR, _REPAIR_S = 0.03, 8.0  # the share of the cost that steps alone m
 
 
 def check(problem: CompiledProblem, settings: NoSettings) -> None:
-    if not problem.objective.is_cost:
-        raise Place(problem.files[0]).error("the algorithm 'memetic' sizes pipes and cannot close valves")
+    if not (problem.objective.is_cost or problem.system.installations):
+        raise Place(problem.files[0]).error(
+            "the algorithm 'memetic' makes cost least, and cannot close valves or take another objective"
+        )
 
 
 def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:

@@ -187,6 +187,8 @@ def head_scale_m(problem: CompiledProblem) -> float:
 def objective_span(problem: CompiledProblem) -> float:
     """About the most that the objective can differ between designs."""
     system = problem.system
+    if problem.objective.of_operating:
+        return float(problem.measure(system.option_counts[None] - 1)[m.OPERATING, 0]) or head_scale_m(problem)
     if not problem.objective.is_cost:
         return head_scale_m(problem) * system.network.junction_count * len(system.scenarios)
     costs = np.where(is_prohibitive(system.cost_table), -np.inf, system.cost_table)

@@ -7,7 +7,7 @@ from typing import Any
 
 from pipega.errors import suggestion
 from pipega.io.documents import Schema
-from pipega.model.objectives import Objective
+from pipega.model.system import System
 from pipega.optimizers.genetic.settings import PRESETS, EvolutionSettings, GeneticSettings
 
 
@@ -54,5 +54,5 @@ def preset_settings(algorithm: str, **changes: Any) -> Schema:
     return entry.schema.model_validate(entry.preset | changes)
 
 
-def default_algorithm(objective: Objective) -> str:
-    return "memetic" if objective.is_cost else "annealing"
+def default_algorithm(system: System) -> str:
+    return "memetic" if system.objective.is_cost or system.installations else "annealing"

@@ -21,7 +21,6 @@ from pipega.report.pages import data_uri, fill
 from pipega.report.periods import period_sections, run_on_section
 from pipega.report.tables import critical_rows, file_rows
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.existing import rounded_to_list
 from pipega.verification.drawing import design_drawing
 
 _RUNS_PLOTTED, _MOST_LOADINGS_LISTED = 10, 30
@@ -41,14 +40,15 @@ def design_page(outcome: Outcome) -> bytes:
         problem=problem,
         display=system.network.display,
         has_limits=any(_is_set(each) for loading in system.loadings for each in loading.constraints.values()),
-        valves=_valves(outcome) if not problem.objective.is_cost else None,
+        merit=None if problem.objective.is_cost else _merit(outcome),
+        closed=system.closed_pipes(verification.design) if system.closes_valves else None,
         cost_sentences=cost_sentences(outcome),
         comparison=(comparison := comparison_rows(outcome)),
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=outcome.cautions(),
         waived=verification.waiver_lines(),
         maps=_maps(outcome),
-        works=_works(outcome) if system.has_defaults and problem.objective.is_cost else None,
+        works=_works(outcome) if system.has_defaults and not problem.system.closes_valves else None,
         periods=period_sections(verification, outcome.existing),
         run_on=run_on_section(verification, outcome.existing),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
@@ -94,17 +94,11 @@ def _worst_first(row: dict[str, Any], unit: str) -> tuple[float, ...]:
     return tuple(np.inf if value is None else value for value in values)
 
 
-def _valves(outcome: Outcome) -> dict[str, Any]:
-    problem, design = outcome.verification.problem, outcome.verification.design
-    scores = problem.evaluate(np.array([rounded_to_list(problem), design]))
-    network = problem.system.network
-    before, after = (network.display.told(each, network.units.length) for each in scores.excess_pressure.tolist())
-    return {
-        "closed": problem.system.closed_pipes(design),
-        "before": before,
-        "after": after,
-        "solved": scores.solved.all(),
-    }
+def _merit(outcome: Outcome) -> dict[str, str]:
+    """The objective before and after, where each has a solution."""
+    verification, told = outcome.verification, outcome.verification.problem.objective_told
+    values = {"before": outcome.objective_before, "after": verification.objective if verification.own.solved else None}
+    return {key: f"{told(value):,.2f}".strip() for key, value in values.items() if value is not None}
 
 
 def _works(outcome: Outcome) -> dict[str, Any]:
@@ -124,7 +118,7 @@ def _works(outcome: Outcome) -> dict[str, Any]:
 def _maps(outcome: Outcome) -> dict[str, str]:
     drawing, problem, maps = outcome.drawing, outcome.verification.problem, {}
     positions = node_positions(drawing["nodes"], drawing["links"])
-    if problem.system.has_defaults and problem.objective.is_cost and outcome.before:
+    if problem.system.has_defaults and not problem.system.closes_valves and outcome.before:
         before = design_drawing(outcome.before)
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}
@@ -142,9 +136,8 @@ def _convergence(problem: CompiledProblem, runs: list[Run]) -> str | None:
         return None
     # The first, oversized designs would flatten everything after them.
     top = np.inf if not problem.objective.is_cost else max(1.5 * (ranked[0].objective or 0), ranked[-1].objective or 0)
-    network, lines = problem.system.network, []
-    each = network.display.told(1.0, network.units.length)
-    scale, what = (1.0, "cost") if problem.objective.is_cost else (each.value, f"excess pressure ({each.unit})")
+    each, lines = problem.objective_told(1.0), []
+    scale, what = each.value, problem.objective.title + f" ({each.unit})" * bool(each.unit)
     for run in reversed(ranked):
         points = np.array([*run.improvements, (run.evaluations, run.objective)], dtype=float)
         at, value = points[points[:, 1] <= top].T

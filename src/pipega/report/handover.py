@@ -35,7 +35,7 @@ def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[i
     """A row for each decided pipe. That of a pipe that is kept or relined has its present diameter."""
     network, unit, rows = problem.system.network, problem.diameter_unit, []
     system = problem.system
-    renews = system.has_defaults and problem.objective.is_cost
+    renews = system.has_defaults and not system.closes_valves
     names_products = renews or any(k.product for each in {k.options for k in system.interventions} for k in each.listed)
     for intervention in system.interventions:
         link, option = network.links[intervention.pipe], intervention.chosen(design)
@@ -52,7 +52,7 @@ def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[i
             row["product"] = option.product
         if renews and needed_for is not None:
             row["needed_for"] = needed_for.get(intervention.decision, "")
-        if problem.objective.is_cost:
+        if not system.closes_valves:
             is_real = system.existing.is_built[intervention.pipe] and link.diameter_m >= PLACEHOLDER_DIAMETER_M
             row[f"existing_diameter_{unit}"] = round(link.diameter_m / DIAMETER_M[unit], 6) if is_real else None
         rows.append(row)
@@ -77,7 +77,7 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
     """The chosen design first, then distinct designs near it in merit, each feasible in EPANET or nearly so."""
     problem, design = verification.problem, verification.design
     picks = {design.tobytes(): ("best", design)}
-    if not problem.objective.is_cost and len(feasible):
+    if problem.system.closes_valves and len(feasible):
         for kind, other in valve_alternatives(problem, feasible, near_misses).items():
             picks.setdefault(other.tobytes(), (kind, other))
     for other in feasible[:_ALTERNATIVES]:
@@ -97,10 +97,10 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
         row[f"least_margin_{problem.system.network.units.length}"] = record["epanet_margin"] and round(
             record["epanet_margin"], 4
         )
-        if not problem.objective.is_cost:
+        if problem.system.closes_valves:
             row |= {
                 "kind": kind,
-                "valves": int((other == 0).sum()),
+                "valves": len(problem.system.closed_pipes(other)),
                 "closed": "; ".join(problem.system.closed_pipes(other)),
             }
         else:
@@ -128,11 +128,10 @@ def _is_usable(problem: CompiledProblem, kind: str, record: dict[str, Any]) -> b
 
 def _record(verification: Verification) -> dict[str, Any]:
     """What `reanalyse` would find, without solving every scenario again."""
-    problem, assessment = verification.problem, verification.in_epanet
+    assessment = verification.in_epanet
     margins = [margin for margin in least_margins(assessment) if margin is not None and assessment.solved]
-    excess = problem.evaluate(verification.design).excess_pressure[0] if not problem.objective.is_cost else None
     return {
-        "objective": verification.total_cost if excess is None else float(excess),
+        "objective": verification.objective,
         "feasible": verification.own.feasible,
         "epanet_feasible": assessment.feasible,
         "epanet_margin": min(margins, default=None),

@@ -94,6 +94,12 @@ class Outcome:
         return float(self._scores.excess_pressure[0])
 
     @cached_property
+    def objective_before(self) -> float | None:
+        """That of the existing network, if it has real sizes and a solution."""
+        existing = self.verification.existing
+        return existing.objective if existing and existing.operating.solved else None
+
+    @cached_property
     def _scores(self) -> Scores:
         return self.verification.problem.evaluate(self.verification.design)
 

@@ -49,7 +49,7 @@ def _for_files(problem: CompiledProblem, record: Record) -> Record:
 def _of_design(outcome: Outcome, brief: bool) -> Record:
     verification, problem, design = outcome.verification, outcome.verification.problem, outcome.verification.design
     record: Record
-    if problem.objective.is_cost:
+    if not problem.system.closes_valves:
         record = {
             "cost": verification.cost,
             "costs": _costs(problem.system, design),
@@ -60,9 +60,6 @@ def _of_design(outcome: Outcome, brief: bool) -> Record:
             record["actions"] = {row["pipe"]: row["action"] for row in design_rows(problem, design)}
     else:
         record = {"closed": problem.system.closed_pipes(design), "unit": problem.system.network.units.length}
-        if not brief:
-            record["excess_pressure"] = outcome.excess_pressure
-            record["excess_pressure_before"] = problem.objective_of(np.ones_like(design))
     return record | {"engine": problem.engine}
 
 
@@ -85,8 +82,11 @@ def _of_basis(problem: CompiledProblem) -> Record:
 
 
 def _figures(outcome: Outcome) -> Record:
-    found, lowest = outcome.resilience_in_epanet, lowest_served(outcome.verification.in_epanet)
-    return {"lowest_pressure": lowest, "network_resilience": found.get("network"), "todini_index": found.get("todini")}
+    verification, found = outcome.verification, outcome.resilience_in_epanet
+    record: Record = {"lowest_pressure": lowest_served(verification.in_epanet)}
+    if not (objective := verification.problem.objective).is_cost:
+        record |= {objective.name: verification.objective, f"{objective.name}_before": outcome.objective_before}
+    return record | {"network_resilience": found.get("network"), "todini_index": found.get("todini")}
 
 
 def _unverified(outcome: Outcome) -> Record:

@@ -7,7 +7,6 @@ import numpy as np
 
 from pipega.bounds.proof import Proof
 from pipega.metrics.resilience import TITLES
-from pipega.network.units import Quantity
 from pipega.progress import amount
 from pipega.report.handover import Rows, design_rows
 from pipega.report.outcome import Outcome
@@ -27,13 +26,15 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
             cost=verification.cost, **outcome.on_front
         )
     elif not problem.objective.is_cost:
-        closed = len(problem.system.closed_pipes(verification.design))
-        excess = "" if brief else f"Excess pressure {_excess(outcome):,.2f} with "
-        yield f"{excess}{closed} valves closed."
+        parts = [] if brief else [" ".join(_objective(verification))]
+        if problem.system.closes_valves:
+            parts.append(f"{len(problem.system.closed_pipes(verification.design))} valves closed")
+        yield from [" with ".join(parts) + "."] * bool(parts)
+        yield from [f"Cost {verification.cost:,.2f}."] * bool(verification.cost)
     elif problem.pipes:
         bound = f" Lower bound {amount(proof.lower_bound)}{', so it is optimal' * proof.proved}." if proof else ""
         yield f"Cost {verification.cost:,.2f}.{bound}"
-    if problem.system.has_defaults and problem.objective.is_cost and problem.system.interventions:
+    if problem.system.has_defaults and not problem.system.closes_valves and problem.system.interventions:
         actions = Counter(row["action"] for row in design_rows(problem, verification.design))
         yield f"Pipes: {', '.join(f'{count:,} to {action}' for action, count in sorted(actions.items()))}."
     for each, choice in zip(
@@ -45,9 +46,9 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
         yield f"One size for each group adds {verification.total_cost - outcome.ungrouped_cost:,.2f}."
 
 
-def _excess(outcome: Outcome) -> Quantity:
-    network = outcome.verification.problem.system.network
-    return network.display.told(outcome.excess_pressure, network.units.length)
+def _objective(verification: Verification) -> tuple[str, str]:
+    problem = verification.problem
+    return problem.objective.title.capitalize(), f"{problem.objective_told(verification.objective):,.2f}".strip()
 
 
 def of_design(outcome: Outcome) -> Lines:
@@ -68,7 +69,7 @@ def of_evaluation(outcome: Outcome) -> Lines:
     verification, problem, own = outcome.verification, outcome.verification.problem, outcome.verification.own
     system, network = problem.system, problem.system.network
     if not problem.objective.is_cost:
-        yield f"Excess pressure: {_excess(outcome):,.2f}"
+        yield ": ".join(_objective(verification))
     elif problem.pipes:
         yield f"Cost: {verification.cost:,.2f}"
     yield from _pumping(verification, None)

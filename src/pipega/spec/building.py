@@ -13,7 +13,7 @@ from pipega.errors import some
 from pipega.io.documents import Document
 from pipega.io.sources import Source
 from pipega.model.loadings import HOUR_S, Loading, Scenario
-from pipega.model.objectives import TOTAL_COST
+from pipega.model.objectives import LEAKAGE, TOTAL_COST, junction_weights
 from pipega.model.system import HazenWilliams, System
 from pipega.network.display import SYSTEMS
 from pipega.network.isolation import blocking_links
@@ -71,6 +71,8 @@ def build_problem(
 ) -> CompiledProblem:
     if spec.hazen_williams and network.formula != "H-W":
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
+    if spec.minimised == LEAKAGE and not network.outflow_exponent:
+        raise document.place("objective").error("the network has no [EMITTERS] or [LEAKAGE]; use average_pressure")
     network = replace(network, display=network.display.as_typed(spec.typed_units, spec.units))
     timings = [timing(spec, entry, network) for entry in spec.loadings]
     has_period = any(period_s for period_s, _ in timings)
@@ -100,7 +102,8 @@ def build_problem(
     system = replace(
         _with_further(spec, spec.entries, builder, replace(system, outages=outages), loadings),
         energy_price=energy_price,
-        objective=TOTAL_COST if energy_price else spec.objective,
+        objective=TOTAL_COST if energy_price else spec.minimised,
+        junction_weights=junction_weights(network),
         caps={key: cap for entry in spec.decisions for key, cap in entry.caps(spec.limits).items()} | caps_of(system),
     )
     problem = CompiledProblem(
@@ -158,9 +161,9 @@ def _energy_price(spec: ProblemFile, document: Document, network: Network) -> fl
     if not spec.energy:
         return 0.0
     period_s = next(filter(None, (asked_period_s(entry, network) for entry in spec.loadings)), 0)
-    if not (spec.objective.is_cost and period_s):
+    if not (spec.minimised.is_cost and period_s):
         cause = "needs a loading with a period, such as 24 h"
-        cause = cause if spec.objective.is_cost else "is not part of a valve problem"
+        cause = cause if spec.minimised.is_cost else f"is not part of the objective {spec.minimised.name}"
         raise document.place("energy").error(f"energy {cause}")
     for pump in network.operation.pumps:
         if not _LIKELY_TARIFFS[0] < (mean := network.operation.patterns[pump.tariff].mean()) < _LIKELY_TARIFFS[1]:
@@ -196,7 +199,7 @@ def _check_hydrants(spec: ProblemFile, document: Document, system: System) -> No
 def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading]) -> None:
     if spec.decisions and not any(np.isfinite(loading.min_head_m).any() for loading in loadings):
         others = (each for k in loadings for each in k.constraints.values() if each.limit.metric.element == "pipe")
-        if not (spec.objective.is_cost and any(each.is_asked for each in others)):
+        if not (spec.minimised.is_cost and any(each.is_asked for each in others)):
             if spec.limits.min_pressure or any(entry.limits.min_pressure for entry in spec.loadings):
                 raise document.place("limits").error(
                     "no junction has demand, so the minimum pressure applies to none of them. "

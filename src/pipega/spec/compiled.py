@@ -16,21 +16,21 @@ from pipega.errors import Place
 from pipega.io.sources import Source
 from pipega.model import measures as m
 from pipega.model.loadings import Loading, Scenario
-from pipega.model.objectives import Objective
+from pipega.model.objectives import COST, Objective
 from pipega.model.results import State
 from pipega.model.system import HazenWilliams, System
 from pipega.network.display import Row
-from pipega.network.units import DIAMETER_M
+from pipega.network.units import DIAMETER_M, Quantity
 from pipega.spec.equipping import equipped, unequipped, without_installations
 
 
 class Scores:
     """One value for each design of a batch. Pressures are heads, in the network's length unit."""
 
-    __slots__ = ("_length_m", "_measures")
+    __slots__ = ("_length_m", "_measures", "_objective")
 
-    def __init__(self, measures: np.ndarray, length_m: float) -> None:
-        self._measures, self._length_m = measures, length_m
+    def __init__(self, measures: np.ndarray, length_m: float, objective: Objective = COST) -> None:
+        self._measures, self._length_m, self._objective = measures, length_m, objective
 
     @property
     def cost(self) -> np.ndarray:
@@ -54,6 +54,11 @@ class Scores:
     def excess_pressure(self) -> np.ndarray:
         """Pressure above the minimum, summed over junctions and scenarios."""
         return self._measures[m.EXCESS_PRESSURE] / self._length_m
+
+    @property
+    def objective(self) -> np.ndarray:
+        """What a search makes least, in the unit of result.json."""
+        return self._measures[self._objective.row] / (self._length_m if self._objective.unit == "m" else 1.0)
 
     @property
     def solved(self) -> np.ndarray:
@@ -119,7 +124,7 @@ class CompiledProblem:
             raise ValueError(f"choices must be integers, not {given.dtype}")
         # A read-only array would have numba compile the solver a second time.
         designs = np.ascontiguousarray(given, dtype=np.int64) if given.flags.writeable else given.astype(np.int64, "C")
-        return Scores(self.measure(designs), self.length_m)
+        return Scores(self.measure(designs), self.length_m, self.objective)
 
     @property
     def option_counts(self) -> np.ndarray:
@@ -160,7 +165,12 @@ class CompiledProblem:
     @property
     def objective_unit(self) -> float:
         """What the objective is divided by when it is reported."""
-        return 1.0 if self.objective.is_cost else self.length_m
+        return self.length_m if self.objective.unit == "m" else 1.0
+
+    def objective_told(self, value: float) -> Quantity:
+        """For a reader, from the reported unit."""
+        network, unit = self.system.network, self.objective.unit
+        return network.display.told(value, network.units.length) if unit == "m" else Quantity(value, unit)
 
     def objective_of(self, choices: np.ndarray) -> float:
         """Of one design, in the reported unit."""

@@ -91,7 +91,7 @@ def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.n
     """Diameters in metres by decided pipe, for each design of a table. Any size goes, and 0 fills gaps."""
     table = _read(path, ["design"])
     table.needs(["design"])
-    if problem.system.has_defaults and problem.objective.is_cost:
+    if problem.system.has_defaults and not problem.system.closes_valves:
         raise table.header.error("published designs cannot be read for a renewal; check each with `pipega evaluate`")
     column, interventions = _column(table, problem), problem.system.interventions
     designs = {}

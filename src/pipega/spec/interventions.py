@@ -85,7 +85,7 @@ def _price_lists(
             catalogues[name] = catalogue = read_catalogue(folder / name, network.specific_gravity)
             if len(catalogue.diameter) * len(network.links) > MAX_OPTIONS:
                 raise place.error(f"sizes times pipes is above the limit of {MAX_OPTIONS:,}")
-            if spec.objective.is_cost:
+            if not spec.closes_valves:
                 check_roughness(catalogue, network, place)
     relining = read_relining(folder / spec.relining, network.specific_gravity) if spec.relining else None
     if relining:

@@ -8,14 +8,15 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, mod
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
-from pipega.model.objectives import COST, Objective
+from pipega.model.objectives import COST, EXCESS_PRESSURE, OBJECTIVES, Objective
 from pipega.network.units import (
     FLOW_M3S,
     PRESSURE_M,
     Quantity,
 )
-from pipega.spec.decisions import entry_of_its_kind
+from pipega.spec.decisions import Close, entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.decisions.new_pipes import NewPipes
 from pipega.spec.fields import FileName, Pressure, as_period, as_rate, as_seconds, as_waive, bound_on, ids_or, measured
 
 MAX_LOADINGS = 1000
@@ -23,6 +24,12 @@ MAX_LOADINGS = 1000
 
 def _underscored(word: object) -> object:
     return word.replace("-", "_") if isinstance(word, str) else word
+
+
+def _as_objective(word: object) -> str:
+    if (name := str(word).strip().lower().replace("-", "_").replace(" ", "_")) not in OBJECTIVES:
+        raise ValueError(f"should be one of {', '.join(OBJECTIVES)}, not '{word}'")
+    return name
 
 
 class LoadingLimits(Schema):
@@ -103,6 +110,7 @@ class ProblemFile(Schema):
     decisions: list[Annotated[SerializeAsAny[DecisionEntry], BeforeValidator(entry_of_its_kind)]] = Field(
         default_factory=list
     )
+    objective: Annotated[str | None, PlainValidator(_as_objective)] = None
     limits: Limits = Field(default_factory=lambda: Limits())
     loadings: Annotated[list[LoadingEntry], Field(max_length=MAX_LOADINGS)] = Field(default_factory=list)
     bursts: Annotated[list[str] | str, ids_or("loops")] | None = None
@@ -126,19 +134,25 @@ class ProblemFile(Schema):
         return [value.unit for part in parts for _, value in part if isinstance(value, Quantity)]
 
     @property
-    def objective(self) -> Objective:
-        return self.decisions[0].objective if self.decisions else COST
+    def closes_valves(self) -> bool:
+        return any(isinstance(entry, Close) for entry in self.decisions)
+
+    @property
+    def minimised(self) -> Objective:
+        return OBJECTIVES[self.objective] if self.objective else EXCESS_PRESSURE if self.closes_valves else COST
 
     @model_validator(mode="after")
     def _check_kind(self) -> "ProblemFile":
-        if any(entry.objective != self.objective for entry in self.decisions):
+        if self.closes_valves and any(isinstance(entry, NewPipes) for entry in self.decisions):
             raise ValueError("decisions either size pipes or close valves, not both")
+        if self.closes_valves and self.minimised.is_cost:
+            raise ValueError("closing a valve has no price, so the objective cannot be cost")
         for entry in self.decisions:
             if missing := entry.missing_table(self.catalogue, self.relining):
                 raise ValueError(missing)
-        if self.limits.max_closed is not None and self.objective.is_cost:
+        if self.limits.max_closed is not None and not self.closes_valves:
             raise ValueError("max_closed applies only to decisions whose action is close")
-        if self.committed and not (self.decisions and self.objective.is_cost):
+        if self.committed and (self.closes_valves or not self.decisions):
             raise ValueError("committed applies only to decisions that lay or renew pipes")
         return self
 

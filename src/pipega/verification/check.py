@@ -11,6 +11,7 @@ from pipega.engines.epanet.engine import EpanetEngine
 from pipega.metrics.pressure import MAX_PRESSURE
 from pipega.model.constraints import Constraint
 from pipega.model.loadings import HOUR_S, Loading, clock, hours
+from pipega.model.objectives import Objective
 from pipega.model.results import SimulationResults
 from pipega.model.system import HazenWilliams
 from pipega.network.toolkit import EPANET_VERSION
@@ -45,11 +46,13 @@ class Verification:
     def inp(self) -> bytes:
         return design_inp(self.problem, self.design)
 
-    def _assess(self, problem: CompiledProblem) -> Assessment:
+    def _engine(self, problem: CompiledProblem) -> EpanetEngine:
         """EPANET on `inp`, under the loadings of this problem or of a variant of it."""
-        problem = problem.equipped(self.design)
-        system = replace(problem.system, hazen_williams=HazenWilliams())
-        return Assessment(problem, self.design, EpanetEngine(system, True, (self.inp, system.pipes_of(self.design))))
+        system = replace(problem.equipped(self.design).system, hazen_williams=HazenWilliams())
+        return EpanetEngine(system, True, (self.inp, system.pipes_of(self.design)))
+
+    def _assess(self, problem: CompiledProblem) -> Assessment:
+        return Assessment(problem.equipped(self.design), self.design, self._engine(problem))
 
     @cached_property
     def in_epanet(self) -> Assessment:
@@ -148,6 +151,24 @@ class Verification:
     @property
     def total_cost(self) -> float:
         return round(self.cost + self.energy_cost, 6)
+
+    @cached_property
+    def operating(self) -> SimulationResults:
+        """EPANET's results in the scenario where average pressure and its like are measured."""
+        return self._engine(self.problem).results(self.design, [self.problem.system.operating_scenario])
+
+    def value_of(self, objective: Objective) -> float:
+        """Of a measure of how the network runs, in the unit of result.json."""
+        assert objective.of_operating
+        value = float(objective.of_operating(self.problem.system.network, self.operating.operating())[0])
+        return round(value / (self.problem.length_m if objective.unit == "m" else 1.0), 6)
+
+    @cached_property
+    def objective(self) -> float:
+        """In the unit of result.json."""
+        if (objective := self.problem.objective).is_cost:
+            return self.total_cost
+        return self.value_of(objective) if objective.of_operating else self.problem.objective_of(self.design)
 
     @property
     def warnings(self) -> list[str]:

@@ -19,7 +19,7 @@ from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, state_of
+from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, operating_objective, state_of
 from pipega.numerics.threads import in_threads, thread_count
 
 _LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
@@ -148,4 +148,5 @@ class ExtendedEngine(Engine):
         if system.first_period in group:
             by_device = batch.summary.devices["billed_kwh"][group.index(system.first_period) :: len(group)]
             billed_kwh = system.network.specific_gravity * by_device.sum(axis=1)
-        return State(nothing, nothing, nothing, batch.status.reshape(shape), slacks, billed_kwh)
+        objective = operating_objective(system, group, len(choices), extremes.operating)
+        return State(nothing, nothing, nothing, batch.status.reshape(shape), slacks, billed_kwh, objective)

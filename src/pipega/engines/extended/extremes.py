@@ -11,6 +11,7 @@ from pipega.engines.friction import area_m2
 from pipega.metrics import pipes, pressure, pumps, reservoirs, tanks, valves
 from pipega.model.constraints import Constraint, Metric
 from pipega.model.loadings import Scenario
+from pipega.model.objectives import Operating
 from pipega.model.options import Pipes
 from pipega.model.system import System
 
@@ -35,6 +36,13 @@ class Extremes:
     def slack(self, constraint: Constraint, scenarios: Sequence[Scenario]) -> np.ndarray:
         limit = constraint.limit
         return constraint.slack_at(KEPT[limit.metric, limit.sign](self), self, scenarios)
+
+    def operating(self, scenario: int) -> Operating:
+        lanes, weights = self._summary.lanes[:, scenario], self._system.junction_weights
+        pumps, gravity = self._summary.devices[:, scenario, self._tables.pumps], self._network.specific_gravity
+        billed_kw = pumps["billed_kwh"] * 3600 / self._period_s if self._period_s else pumps["power_kw"]
+        pressure_m = lanes["mean_head"] - weights @ self._network.elevation_m[: len(weights)]
+        return Operating(pressure_m, lanes["mean_outflow"], gravity * lanes["peak_kw"], gravity * billed_kw)
 
     def least_head_m(self) -> np.ndarray:
         return self._summary.least_head_m[..., : self._network.junction_count]

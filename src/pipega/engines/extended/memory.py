@@ -41,12 +41,12 @@ def empty_summary(tables: Tables, runs: int, watches_pipes: bool) -> layout.Summ
     return layout.Summary(
         is_solved=np.empty(runs, bool),
         steps=np.empty(runs, np.int64),
-        peak_kw=np.empty(runs),
         least_head_m=np.empty(by_node),
         greatest_head_m=np.empty(by_node),
         least_flow_m3s=np.zeros(by_link),
         greatest_flow_m3s=np.zeros(by_link),
         greatest_loss_m=np.zeros(by_link),
+        lanes=np.empty(runs, layout.LANE),
         devices=np.empty((runs, len(tables.devices)), layout.DEVICE),
         sources=np.empty((runs, len(tables.sources)), layout.SOURCE),
     )

@@ -60,6 +60,7 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         clock_start_s=operation.clock_start_s,
         most_steps=most_steps,
     )
+    weights = system.junction_weights if system.objective.of_operating else np.empty(0)
     return layout.Model(
         is_darcy=system.network.formula == "D-W",
         darcy_law=_law(system, darcy=True),
@@ -71,6 +72,8 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         curves=tables.curves,
         edge_devices=tables.edge_devices,
         outlet_head_m=tables.outlet_head_m,
+        weighed_node=tables.graph.node_row[: len(weights)],
+        node_weight=weights,
         actions=tables.actions,
     )
 

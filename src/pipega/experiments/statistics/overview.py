@@ -90,8 +90,9 @@ def _law(study: Study, name: str) -> str:
 
 
 def objective_label(study: Study, problem: str) -> str:
-    unit = study.problems[problem].system.network.units.length
-    return f"Excess pressure ({unit})" if not study.problems[problem].objective.is_cost else "Cost"
+    objective = study.problems[problem].objective
+    unit = study.problems[problem].system.network.units.length if objective.unit == "m" else objective.unit
+    return objective.title.capitalize() + f" ({unit})" * bool(unit)
 
 
 def spread(x: np.ndarray, values: np.ndarray, **labels: object) -> pd.DataFrame:

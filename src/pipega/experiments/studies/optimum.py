@@ -13,7 +13,7 @@ from pipega.spec.compiled import CompiledProblem
 
 
 def check_provable(problem: CompiledProblem) -> None:
-    if problem.objective.is_cost:
+    if not problem.system.closes_valves:
         check_boundable(problem)
     elif len(problem.pipes) > MAX_VALVES:
         raise Place(problem.files[0]).error(f"has {len(problem.pipes)} valves, and a proof is limited to {MAX_VALVES}")
@@ -22,7 +22,7 @@ def check_provable(problem: CompiledProblem) -> None:
 def find_optimum(problem_file: str, seconds: float, output: str) -> None:
     """By enumeration for valves, and by branch and bound for sizes."""
     problem = load_problem(problem_file, hide_diameters=True)
-    if not problem.objective.is_cost:
+    if problem.system.closes_valves:
         found = asdict(enumerate_valves(problem)) | {"proved": True}
     else:
         proof = bound_cost(problem, seconds)

@@ -70,7 +70,7 @@ class CountedProblem:
 
     def __init__(self, counter: _Counter, start: np.ndarray | None) -> None:
         problem = counter.evaluator.problem
-        self.pipes, self.engine, self.closes_valves = list(problem.pipes), problem.engine, not problem.objective.is_cost
+        self.pipes, self.engine, self.closes_valves = list(problem.pipes), problem.engine, problem.system.closes_valves
         self.start = None if start is None else start.copy()
         self._counter, self._problem = counter, copy.copy(problem)
         vars(self._problem)["measure"] = counter.measure  # so `evaluate` checks and scores exactly as a problem's does

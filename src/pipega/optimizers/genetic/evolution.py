@@ -36,7 +36,7 @@ def valve_graph(problem: CompiledProblem) -> trees.Graph:
 
 
 def check(problem: CompiledProblem, settings: EvolutionSettings) -> None:
-    if problem.objective.is_cost:
+    if not problem.system.closes_valves:
         raise Place(problem.files[0]).error("the algorithm 'evolution_program' closes valves and cannot size pipes")
     if settings.solver == "linear_theory":
         LinearTheory(problem.system)  # refuses a network that it cannot solve

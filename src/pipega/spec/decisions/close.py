@@ -4,7 +4,6 @@ from typing import Any, ClassVar, Literal
 
 from pipega.model.constraints import Cap
 from pipega.model.decisions import Effect, Option, Options
-from pipega.model.objectives import EXCESS_PRESSURE, Objective
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.model.system import System
 from pipega.network.model import Link, Network
@@ -21,7 +20,6 @@ class Close(DecisionEntry):
     action: Literal["close"] = "close"
 
     subject: ClassVar[str] = "Valve closures for"
-    objective: ClassVar[Objective] = EXCESS_PRESSURE
     ignored_keys: ClassVar[tuple[str, ...]] = ("optional", "min_diameter", "max_diameter")
 
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:

@@ -12,7 +12,6 @@ from pipega.io.sources import Source
 from pipega.model.constraints import Cap
 from pipega.model.decisions import Options
 from pipega.model.installations import Installation
-from pipega.model.objectives import COST, Objective
 from pipega.network.model import Link, Network
 from pipega.spec.catalogue import Catalogue
 from pipega.spec.fields import Selection, as_selection
@@ -35,7 +34,6 @@ class DecisionEntry(Schema):
     action: str
 
     subject: ClassVar[str] = "Works on"  # begins the report's title
-    objective: ClassVar[Objective] = COST
     ignored_keys: ClassVar[tuple[str, ...]] = ()  # accepted, though they mean nothing here
 
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:

@@ -50,7 +50,7 @@ PREMISE = _fields("value tolerance", "rule variable node source device relation 
 ACTION = _fields("setting tolerance", "rule device status", "is_else")
 OPTION = _fields("resistance minor_loss reynolds_per_flow relative_roughness start_flow", flags="is_open is_in_service")
 RUN = _fields("fire_m3s", "design outage hydrant")
-LANE = _fields("peak_kw", "run design outage time_s steps next_check", "is_running is_solved")
+LANE = _fields("mean_head mean_outflow peak_kw", "run design outage time_s steps next_check", "is_running is_solved")
 
 
 class Law(NamedTuple):
@@ -138,6 +138,8 @@ class Model(NamedTuple):
     curves: np.ndarray  # two rows, x and y
     edge_devices: int  # those that are edges of their own, and come first; the rest are pipes
     outlet_head_m: np.ndarray  # the fixed heads after the sources: the ground under each emitter and leak
+    weighed_node: np.ndarray  # those whose mean head is kept
+    node_weight: np.ndarray
     actions: np.ndarray  # by device, and then from the highest priority down
 
 
@@ -201,13 +203,13 @@ class Summary(NamedTuple):
 
     is_solved: np.ndarray
     steps: np.ndarray
-    peak_kw: np.ndarray  # of all pumps together
     least_head_m: np.ndarray
     greatest_head_m: np.ndarray
     least_flow_m3s: np.ndarray  # in size, while a pipe is open
     greatest_flow_m3s: np.ndarray
     greatest_loss_m: np.ndarray
-    devices: np.ndarray  # as they end
+    lanes: np.ndarray  # as they end
+    devices: np.ndarray
     sources: np.ndarray
 
 

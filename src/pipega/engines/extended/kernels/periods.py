@@ -8,6 +8,7 @@ from pipega.engines.extended.kernels.pipes import route_demands, set_demands
 from pipega.engines.extended.kernels.reporting import (
     note_devices,
     note_extremes,
+    note_means,
     note_switchings,
     record_step,
     record_summary,
@@ -47,8 +48,8 @@ def _planned_step_s(model: Model, work: Work, lane: int) -> int:
 
 
 @inlined
-def _advance(model: Model, work: Work, lane: int) -> None:
-    """To the end of the step, or to the first test at which a rule acts."""
+def _advance(model: Model, work: Work, lane: int) -> float:
+    """To the end of the step, or to the first test at which a rule acts. Gives the share of the period that passed."""
     own, every_s = work.lanes[lane], model.clock.rule_step_s
     began_s, end_s = own.time_s, own.time_s + _planned_step_s(model, work, lane)
     while own.time_s < end_s:
@@ -60,11 +61,9 @@ def _advance(model: Model, work: Work, lane: int) -> None:
     within_s = min(own.time_s, model.clock.duration_s) - began_s  # the last step can overrun
     for source in work.sources[lane]:
         note_step(model.curves, source, own.time_s - began_s, within_s)
-    total_kw = 0.0
     for device in work.devices[lane, : model.edge_devices]:
         device.billed_kwh += device.power_kw * within_s / 3600.0 * work.factor[device.tariff, lane]
-        total_kw += device.power_kw
-    own.peak_kw = max(own.peak_kw, total_kw)
+    return float(within_s / model.clock.duration_s)
 
 
 @inlined
@@ -78,8 +77,10 @@ def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Step
     own.is_running, own.steps = own.is_solved and own.time_s < model.clock.duration_s, own.steps + 1
     if own.is_running:
         note_switchings(model, work, lane)
-        _advance(model, work, lane)
-    else:
+    share = _advance(model, work, lane) if own.is_running else 1.0
+    if own.is_running or not model.clock.duration_s:
+        note_means(model, work, lane, share)
+    if not own.is_running:
         record_summary(model.graph, work, lane, summary)
 
 

@@ -74,6 +74,21 @@ def note_switchings(model: Model, work: Work, lane: int) -> None:
 
 
 @inlined
+def note_means(model: Model, work: Work, lane: int, share: float) -> None:
+    """Of a step that lasts this share of the period."""
+    own, head, outflow, power_kw = work.lanes[lane], 0.0, 0.0, 0.0
+    for index, node in enumerate(model.weighed_node):
+        head += model.node_weight[index] * work.head[node, lane]
+    for device in work.devices[lane, : model.edge_devices]:
+        power_kw += device.power_kw
+        if device.link < 0 and device.state > CLOSED:
+            outflow += work.flow[device.edge, lane]
+    own.mean_head += share * head
+    own.mean_outflow += share * outflow
+    own.peak_kw = max(own.peak_kw, power_kw)
+
+
+@inlined
 def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
     run, step = work.lanes[lane].run, work.lanes[lane].steps
     steps.time_s[run, step] = work.lanes[lane].time_s
@@ -92,7 +107,7 @@ def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
 def record_summary(graph: Graph, work: Work, lane: int, summary: Summary) -> None:
     run = work.lanes[lane].run
     summary.is_solved[run], summary.steps[run] = work.lanes[lane].is_solved, work.lanes[lane].steps
-    summary.peak_kw[run] = work.lanes[lane].peak_kw
+    summary.lanes[run] = work.lanes[lane]
     for node in range(summary.least_head_m.shape[1]):
         summary.least_head_m[run, node] = work.least_head[graph.node_row[node], lane]
         summary.greatest_head_m[run, node] = work.greatest_head[graph.node_row[node], lane]

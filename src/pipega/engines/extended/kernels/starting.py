@@ -65,7 +65,8 @@ def start_block(model: Model, work: Work, designs: Designs, runs: np.ndarray, fi
     graph, end = model.graph, len(runs)
     for lane, own in enumerate(work.lanes):
         own.run, own.is_running, own.time_s, own.steps = min(first + lane, end - 1), first + lane < end, 0, 0
-        own.design, own.outage, own.peak_kw = runs[own.run].design, runs[own.run].outage, 0.0
+        own.mean_head = own.mean_outflow = own.peak_kw = 0.0
+        own.design, own.outage = runs[own.run].design, runs[own.run].outage
     _start_pipes(graph, model.is_darcy, work, designs)
     for pipe, chain in enumerate(graph.pipe_chain):
         store(work.flow, chain, load(work.pipe_flow, pipe))

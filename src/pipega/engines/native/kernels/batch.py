@@ -159,6 +159,7 @@ def _put(work: Work, measures: np.ndarray, first: int) -> None:
     for row in range(m.ENERGY_COST):
         store_from(measures[row], first, load(work.measures, row))
     store_from(measures[m.ENERGY_COST], first, spread(0.0, work.flow))
+    store_from(measures[m.OPERATING], first, spread(0.0, work.flow))
     store_from(measures[m.TOTAL_COST], first, load(work.measures, m.COST))
 
 
@@ -171,7 +172,7 @@ def _add(one: np.ndarray, lane: Any, sums: np.ndarray, layer: Any, design: Any, 
         out[m.MAX_DEFICIT], out[m.WORST_VIOLATIONS] = one[m.MAX_DEFICIT, lane], one[m.WORST_VIOLATIONS, lane]
         out[m.TOTAL_VIOLATION], out[m.VIOLATION_COUNT] = one[m.TOTAL_VIOLATION, lane], one[m.VIOLATION_COUNT, lane]
         out[m.EXCESS_PRESSURE], out[m.STATUS] = one[m.EXCESS_PRESSURE, lane], one[m.STATUS, lane]
-        out[m.ENERGY_COST] = 0.0
+        out[m.ENERGY_COST] = out[m.OPERATING] = 0.0
     else:
         for row in range(m.WORST_VIOLATIONS, m.EXCESS_PRESSURE + 1):
             out[row] += one[row, lane]
