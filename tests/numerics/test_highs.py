@@ -7,9 +7,11 @@ from support import DATA
 
 import pipega
 from pipega.numerics import highs
+from pipega.numerics.chance import stream_from
 from pipega.numerics.highs import Program
 from pipega.optimizers.local_search.linearise import Neighbourhood
-from pipega.optimizers.local_search.milp_step import Step
+from pipega.optimizers.local_search.picking import pick
+from pipega.optimizers.local_search.step import Step
 from pipega.spec.building import load_problem
 
 
@@ -91,5 +93,5 @@ def test_a_step_is_the_best_one_whatever_other_changes_cost(unit, odd):
     )
     sets = np.array(list(np.ndindex(*[2] * count)))
     totals = sets @ cost + 100 * np.maximum(-1 - sets @ effect, 0)
-    taken = Step(around, count, 100 * unit).solve(core=50, nodes=200, seconds=np.inf)
+    taken = pick(Step(around, count, 100 * unit), 50, stream_from(rng))
     assert taken[cost != 0].tolist() == sets[totals.argmin()][cost != 0].tolist()

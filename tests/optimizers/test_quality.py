@@ -79,10 +79,6 @@ def test_restarts_of_the_gradient_method_find_better_flows(problem_of):
     assert cost(problem_of(town(6, pumped=True)), 3000, runs=3) < 662_000  # 655,000 and 669,000
 
 
-def test_annealed_steps_finish_a_renewal(problem_of):
-    assert cost(problem_of(town(8, diameter_mm=125), **RENEWAL), 3000, runs=3) < 205_000  # 198,000 and 213,000
-
-
 def test_a_short_renewal_is_trimmed(problem_of):
     assert cost(problem_of(town(7, diameter_mm=150), **RENEWAL), 400) < 177_500  # 173,600 and 181,400
 

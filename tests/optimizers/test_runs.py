@@ -6,10 +6,12 @@ from support import DATA, PUMPED, every_design, make_problem, problem_file, rand
 
 import pipega
 from pipega.bounds.enumeration import enumerate_valves
+from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.optimizers import archive
+from pipega.optimizers.archive import NEAR_MISSES
 from pipega.optimizers.curve import Curve
 from pipega.optimizers.evaluator import Budget, Evaluator
-from pipega.optimizers.local_search import greedy
+from pipega.optimizers.local_search.search import LocalSearch
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.registry import ALGORITHMS, preset_settings
 from pipega.optimizers.runs import run_search
@@ -18,7 +20,7 @@ from pipega.spec.building import load_problem
 from pipega.spec.designs import design_inp
 
 SIZING = [name for name in ALGORITHMS if name != "evolution_program"]
-CLOSING = [name for name in ALGORITHMS if name != "memetic"]
+CLOSING = [name for name in ALGORITHMS if name not in ("memetic", "gradient", "local_search")]
 TEN_SIZES = "diameter_mm,cost_per_m\n" + "".join(f"{size},{size**1.4 / 20:.2f}\n" for size in range(40, 240, 20))
 
 
@@ -39,8 +41,11 @@ def test_every_simulation_is_counted_and_a_seed_repeats(algorithm, evaluations, 
     monkeypatch.setattr(
         problem.solver, "_evaluate", lambda choices, *rest: simulated.append(len(choices)) or evaluate(choices, *rest)
     )
+    solve = NodalSolver.solve  # at sizes that are not on sale
+    monkeypatch.setattr(NodalSolver, "solve", lambda *given: simulated.append(1) or solve(*given))
     first = run(problem, algorithm, 5, evaluations)
-    assert evaluations - 16 < first.evaluations == sum(simulated) <= evaluations
+    assert first.evaluations == sum(simulated) <= evaluations
+    assert first.evaluations > evaluations - 16 or algorithm == "local_search"  # which stops at a local optimum
     second = run(problem, algorithm, 5, evaluations)
     assert (first.improvements, first.design.tolist()) == (second.improvements, second.design.tolist())
 
@@ -152,7 +157,7 @@ def test_hidden_diameters_play_no_part(tmp_path):
     assert designs[0] == designs[1]
     problem = make_problem(tmp_path, network, TEN_SIZES)
     start = problem.option_counts - 2
-    assert np.array_equal(pipega.optimize(problem, evaluations=1, start=start).choices, start)
+    assert np.array_equal(run_search(problem, "memetic", preset_settings("memetic"), 0, Budget(1), start).design, start)
 
 
 @pytest.mark.parametrize(
@@ -192,12 +197,13 @@ def test_a_prohibitive_price_does_not_mislead_the_default(tmp_path, row):
     assert [entry["cost"] for entry in pipega.optimize(problem, evaluations=100_000, runs=2).runs] == [419_000] * 2
 
 
-def test_a_near_miss_is_enlarged_when_the_only_feasible_design_costs_far_more(tmp_path):
+def test_a_near_miss_is_repaired_when_the_only_feasible_design_costs_far_more(tmp_path):
     problem = make_problem(tmp_path, (DATA / "town/town.inp").read_text(), TEN_SIZES)
     good, largest = pipega.optimize(problem, evaluations=20_000), problem.option_counts - 1
     smaller = np.maximum(good.choices - np.eye(len(largest), dtype=np.int64), 0)
     scores, evaluator = problem.evaluate(smaller), Evaluator(problem, Budget())
     evaluator.evaluate(np.array([largest, smaller[np.where(scores.feasible, np.inf, scores.max_deficit).argmin()]]))
     assert evaluator.best_objective > 1.5 * good.cost
-    greedy.rescue(Screen(evaluator), RankedOptions(problem))
+    search = LocalSearch(Screen(evaluator), RankedOptions(problem), np.random.default_rng(0))
+    search.repair(evaluator.archived(NEAR_MISSES)[0])
     assert evaluator.best_objective < 1.15 * good.cost

@@ -7,8 +7,8 @@ from support import make_problem, result, rows, run_cli, write
 
 import pipega
 from pipega.optimizers.evaluator import Budget
-from pipega.optimizers.registry import NoSettings
 from pipega.optimizers.runs import run_search
+from pipega.optimizers.settings import MemeticSettings
 
 PRICES = {80: 22, 110: 31, 150: 45, 200: 66}
 LOADINGS = [{"name": "day"}, {"name": "fire", "fire_flow": "14 L/s", "limits": {"min_pressure": "14 m"}}]
@@ -82,6 +82,6 @@ def test_every_improvement_holds_in_the_scenarios_that_the_search_skipped(tmp_pa
     monkeypatch.setattr("pipega.optimizers.local_search.greedy.exhaust", lambda *_: False)
     monkeypatch.setattr("pipega.optimizers.screening._LEAST_ADDED", 1)
     for evaluations in (30, 120, 600):
-        run = run_search(problem, "memetic", NoSettings(), 0, Budget(evaluations))
+        run = run_search(problem, "memetic", MemeticSettings(), 0, Budget(evaluations))
         scores = problem.evaluate(run.design)
         assert (scores.feasible[0], scores.cost[0]) == (True, pytest.approx(run.objective))

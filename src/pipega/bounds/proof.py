@@ -14,8 +14,8 @@ from pipega.bounds.branching import BranchAndBound
 from pipega.bounds.incumbent import TOLERANCE
 from pipega.errors import InputError
 from pipega.optimizers.evaluator import Budget
-from pipega.optimizers.registry import NoSettings
 from pipega.optimizers.runs import run_search
+from pipega.optimizers.settings import MemeticSettings
 from pipega.optimizers.warm_up import compile_kernels_of
 from pipega.spec.compiled import CompiledProblem
 
@@ -67,7 +67,7 @@ def bound_cost(
     if known is None:
         budget = Budget(_SEARCH_EVALUATIONS_A_DECISION * len(problem.pipes), _SEARCH_SHARE * seconds)
         run = run_search(
-            problem, "memetic", NoSettings(), 0, budget, watcher=lambda _, cost: watch(0, tree.lower_bound, cost)
+            problem, "memetic", MemeticSettings(), 0, budget, watcher=lambda _, cost: watch(0, tree.lower_bound, cost)
         )
         best.offer(run.feasible_designs)
     else:

@@ -1,260 +1,215 @@
-"""The default sizing algorithm: gradients or an annealed population find flow patterns, and MILP steps finish them.
+"""The default optimiser, `memetic`: a policy that composes gradient sizing, annealing and local search.
 
-It works in rounds of growing length, so that a short run and a long one both spend their budget well.
+1. Try the plain designs, and every design if few are cheaper than the best of those.
+2. With pumps or valves, or works to choose, repair the given or existing design.
+3. Keep a few good designs. In each turn, one stage proposes another, and local search finishes it. The turn goes to
+   the stage that has had least effort for its gains.
+4. Take single savings until none is left.
 """
 
+import logging
+from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from dataclasses import dataclass
+from functools import partial
 from itertools import count
-from typing import TYPE_CHECKING
+from typing import Literal
 
 import numpy as np
 
-from pipega.errors import Place
-from pipega.optimizers import archive, tightening
-from pipega.optimizers.annealing.flow_sizing import sized_to_flows
-from pipega.optimizers.annealing.population import HOT, POPULATION, WARM, Annealer
-from pipega.optimizers.effort import MILP_STEP_S, can_difference, is_gradient_based, open_effort_s
+from pipega.optimizers import tightening
+from pipega.optimizers.annealing.population import Coolings
+from pipega.optimizers.effort import most_effort_s
 from pipega.optimizers.equipment import search as equipment
-from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator
+from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, check_sizes_pipes
+from pipega.optimizers.gradient.sizing import GradientSizing
 from pipega.optimizers.local_search import greedy
-from pipega.optimizers.local_search.descent import Candidate, Descent
-from pipega.optimizers.local_search.linearise import Neighbourhood, linearise
+from pipega.optimizers.local_search.search import Candidate, LocalSearch
 from pipega.optimizers.ranked_options import RankedOptions
-from pipega.optimizers.registry import NoSettings
+from pipega.optimizers.recombination import Recombination
 from pipega.optimizers.screening import Screen, slow_loadings
+from pipega.optimizers.settings import GradientSettings, MemeticSettings
 from pipega.spec.compiled import CompiledProblem
 
-if TYPE_CHECKING:
-    from pipega.optimizers.gradient.restarts import GradientRestarts
+log = logging.getLogger(__name__)
 
-_GENEROSITY_M = (0.45, 2.6)  # the diameters tried for 1 m³/s: from about 6 m/s down to 0.2 m/s
-_FIRST_SWEEPS, _FIRST_EFFORT_S = 15, 0.5  # the first round: evaluations a decision, and the most effort
-_GROWTH, _LONGEST_ROUND = 1.5, 1e9
-_LEAST_HOT_SWEEPS = 10  # with fewer, a population started hot cannot settle
-_KICK_SHARES = (0.25, 4.0)  # the least and most effort on kicks, for each unit on exploring
-_WANDER = 0.0005  # how far above the best a kicked design may be, and still be kicked on from
 _EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
-_NEAR_RADIUS = 16  # changes in a step of `improve`
 _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
-# With no budget, stop after this many rounds with no worthwhile gain; or once it has been idle for some times as long
-# as its last gain took, and for the least evaluations or, behind gradients, the least effort on each decision.
-_IDLE_ROUNDS, _WORTHWHILE, _PATIENCE = 12, 1e-4, 3.0
-_LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH, _LEAST_EFFORT_EACH_S = 200_000, 5000, 0.3
-_OVERRUN = 2.0  # times that effort, at which even the first round is cut short
+_KEPT, _KEPT_WITHIN = 8, 1.03  # designs, and times the best cost
+_HOPELESS = 1.08  # times the best cost, past which a proposal is not worth finishing
+_LEAST_TURN_S = 0.005
+# With no budget, stop once idle for some times as long as the last worthwhile gain took, and for a while a decision.
+_WORTHWHILE, _PATIENCE, _LEAST_IDLE_EACH_S = 1e-4, 3.0, 0.15
+_AGREEMENT = 1.1  # times the best cost: until two separate starts come under this, the search is more patient
 _SMALL_REPAIR, _REPAIR_S = 0.03, 8.0  # the share of the cost that steps alone may add; and the effort on gradients
 
 
-def check(problem: CompiledProblem, settings: NoSettings) -> None:
-    if not (problem.objective.is_cost or problem.system.installations):
-        raise Place(problem.files[0]).error(
-            "the algorithm 'memetic' makes cost least, and cannot close valves or take another objective"
-        )
+def check(problem: CompiledProblem, settings: MemeticSettings) -> None:
+    if not problem.system.installations:
+        check_sizes_pipes(problem, settings)
 
 
-def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
+def run(
+    evaluator: Evaluator, settings: MemeticSettings, generator: np.random.Generator, start: np.ndarray | None
+) -> None:
     if evaluator.problem.system.installations:
         equipment.run(evaluator, generator, start, lambda pipes, first: run(pipes, settings, generator, first))
     elif slow_loadings(evaluator.problem):
-        tightening.run(evaluator, partial(_search, generator), partial(_repair, generator), start)
+        tightening.run(evaluator, partial(_search, settings, generator), partial(_restore, generator), start)
     else:
-        _search(generator, evaluator, start)
+        _search(settings, generator, evaluator, start)
 
 
-def _repair(generator: np.random.Generator, evaluator: Evaluator, design: np.ndarray | None) -> None:
-    assert design is not None
-    screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
-    evaluator.evaluate(design[None])
-    screen.widen(design)
-    if greedy.exhaust(screen, _REPAIR_S / 2):
-        return
-    _Search(screen, ranked, generator, evaluator.budget.is_open).repair(design)
-    greedy.trim(screen, ranked, _REPAIR_S / 10)
-
-
-def _search(generator: np.random.Generator, evaluator: Evaluator, start: np.ndarray | None) -> None:
+def _search(
+    settings: MemeticSettings, generator: np.random.Generator, evaluator: Evaluator, start: np.ndarray | None
+) -> None:
     problem, screen, ranked = evaluator.problem, Screen(evaluator), RankedOptions(evaluator.problem)
-    system = problem.system
-    if start is not None:
-        evaluator.evaluate(start[None])
-    own, cheapest = greedy.existing_designs(problem), ranked.costs.argmin(axis=1)
-    for design in [cheapest] * system.has_defaults + own + [ranked.largest, problem.option_counts - 1, cheapest]:
+    system, budget = problem.system, evaluator.budget
+    given = [] if start is None else [start]
+    existing, cheapest = greedy.existing_designs(problem), ranked.costs.argmin(axis=1)
+    for design in given + [cheapest] * system.has_defaults + existing + [ranked.largest, ranked.counts - 1, cheapest]:
         evaluator.evaluate(design[None])
         if evaluator.best_objective <= system.costs(cheapest):
             return
     greedy.cheapest_first(screen, greedy.one_size_designs(problem))
     if greedy.exhaust(screen, _EXHAUST_AT_ONCE_S):
         return
-    budget = evaluator.budget
-    if system.has_defaults and not budget.is_open:
+    if system.has_defaults and settings.trimming:
         share = 1 - _RESERVE
         evaluator.budget = Budget(
             budget.evaluations and max(1, int(share * budget.evaluations)), budget.seconds and share * budget.seconds
         )
     with suppress(BudgetSpent):
-        _Search(screen, ranked, generator, budget.is_open).run(start, own[0] if own else None)
+        _Search(screen, ranked, generator, settings).run(next(iter(given + existing), None))
     evaluator.budget = budget
-    if system.is_steady_gravity and not system.has_defaults:
-        greedy.rescue(screen, ranked)
-    greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
+    if settings.trimming:
+        greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
+
+
+def _restore(generator: np.random.Generator, evaluator: Evaluator, design: np.ndarray | None) -> None:
+    """From a design that just misses its limits: by steps, and by gradients if those fail or cost much."""
+    assert design is not None
+    screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
+    search = LocalSearch(screen, ranked, generator)
+    cost = search.evaluate(design).cost
+    screen.widen(design)
+    if greedy.exhaust(screen, _REPAIR_S / 2):
+        return
+    search.improve(search.repair(design, _REPAIR_S).design, _REPAIR_S)
+    if evaluator.best_objective > (1 + _SMALL_REPAIR) * cost:
+        sized = GradientSizing(screen, ranked, generator, GradientSettings()).size(design, screen.effort_s + _REPAIR_S)
+        search.improve(design if sized is None else sized, screen.effort_s + _REPAIR_S)
+    greedy.trim(screen, ranked, _REPAIR_S / 10)
 
 
 def improve(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray) -> None:
     """Local search alone, from a good design whose limits have since been eased."""
     screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
-    cost = evaluator.evaluate(start[None])[0][evaluator.problem.objective.row, 0]
+    evaluator.evaluate(start[None])
     screen.narrow(start)
     if evaluator.problem.system.has_defaults:
         greedy.trim(screen, ranked, np.inf)
-    search = _Search(screen, ranked, generator, is_open=False)
-    design = next(iter(evaluator.archived(archive.FEASIBLE)), start)
-    Descent(screen, search.model, generator, cost, is_gradient_based(evaluator.problem)).descend(design, _NEAR_RADIUS)
+    LocalSearch(screen, ranked, generator).improve(evaluator.best_design)
+
+
+@dataclass
+class _Stage:
+    propose: Callable[[np.ndarray], np.ndarray | None]  # from a parent; or None, if it has nothing to offer
+    role: Literal["restart", "variant", "refinement"]  # a refinement takes its parent's place, if it is better
+    merit: float = 1.0
+    effort_s: float = 0.0
 
 
 class _Search:
-    def __init__(self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, is_open: bool) -> None:
-        self._screen, self._ranked, self._generator, self._evaluator = screen, ranked, generator, screen.evaluator
-        self._problem, self._counts = screen.evaluator.problem, ranked.counts
-        self._annealer = Annealer(screen.evaluator, generator)
-        self._most_s = self._until_s = open_effort_s(screen.evaluator.problem) if is_open else np.inf
-        self._until_evaluations = np.inf
-        self._kick_allowance_s, self._generosity = 0.0, 1.0
-        self._is_gradient_based = is_gradient_based(self._problem)
-        self._changes = int(np.where(ranked.is_regular, 2, np.minimum(self._counts, 10)).sum())
+    def __init__(
+        self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, settings: MemeticSettings
+    ) -> None:
+        self._screen, self._ranked, self._generator, self._settings = screen, ranked, generator, settings
+        self._evaluator, self._until_s = screen.evaluator, most_effort_s(screen)
+        self._local = LocalSearch(screen, ranked, generator)
+        self._kept: list[Candidate] = []  # best first
+        self._restart_costs: list[float] = []
 
-    @cached_property
-    def _gradient(self) -> "GradientRestarts":
-        # Here, since a small gravity network need not load or compile it.
-        from pipega.optimizers.gradient.restarts import GradientRestarts
+    def _stages(self, start: np.ndarray) -> list[_Stage]:
+        screen, generator, settings, until_s = self._screen, self._generator, self._settings, self._until_s
+        gradient = GradientSizing(screen, self._ranked, generator, GradientSettings(leaps=settings.leaps))
+        coolings, crossing = Coolings(screen, generator, until_s), Recombination(self._ranked.system, generator)
+        stages = [
+            (settings.gradient, _Stage(lambda _: gradient.size(start, until_s), "restart")),
+            (settings.gradient, _Stage(lambda parent: gradient.size(parent, until_s, near=True), "variant", merit=2)),
+            (settings.annealing, _Stage(coolings.hot, "restart", effort_s=coolings.least_s)),
+            (settings.annealing, _Stage(coolings.warm, "refinement", effort_s=coolings.least_s)),
+            (settings.recombination, _Stage(lambda parent: crossing.cross(parent, self._any().design), "refinement")),
+            (settings.kicks, _Stage(self._local.kick, "refinement")),
+        ]
+        return [stage for is_used, stage in stages if is_used]
 
-        return GradientRestarts(self._screen, self._ranked, self._generator)
+    def run(self, given: np.ndarray | None) -> None:
+        screen, evaluator, system = self._screen, self._evaluator, self._ranked.system
+        start = self._ranked.natural_start
+        if given is not None and (system.has_defaults or not system.is_steady_gravity):
+            start = given  # since larger pipes are far too expensive, or no safer
+            if self._settings.repair:
+                self._local.repair(given, self._until_s / 4)
+        elif not (system.has_defaults or system.is_steady_gravity):
+            start = evaluator.best_design
+        self._keep(self._local.evaluate(evaluator.best_design))
+        stages, gained_s = self._stages(start), 0.0
+        for turn in count():
+            if self._take_turn(min(stages, key=lambda stage: stage.effort_s / stage.merit)):
+                gained_s = screen.effort_s
+            if not turn and greedy.exhaust(screen, _EXHAUST_S):
+                return
+            is_settled = sum(cost <= _AGREEMENT * evaluator.best_objective for cost in self._restart_costs) > 1
+            patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_EACH_S * len(start)) * (1 if is_settled else _PATIENCE)
+            if evaluator.budget.is_open and screen.effort_s >= min(gained_s + patience_s, self._until_s):
+                break
+        if self._restart_costs[1:] and not is_settled:
+            log.info("The search's separate starts differ by over 10%. With more seconds it may find a cheaper design.")
 
-    def model(self, design: np.ndarray) -> Neighbourhood | None:
-        if self._screen.effort_s > _OVERRUN * self._most_s:
-            raise BudgetSpent
-        if not self._is_gradient_based or can_difference(self._changes, self._screen.evaluation_s):
-            return linearise(self._evaluator, design, *self._ranked.changes(design), self._screen.active)
-        return self._gradient.estimator.around(design)
+    def _take_turn(self, stage: _Stage) -> bool:
+        """Returns whether it made a worthwhile gain."""
+        began_s, before, parent = self._screen.effort_s, self._kept[0], self._any()
+        self._screen.narrow(parent.design)
+        design = stage.propose(parent.design)
+        if design is not None:
+            found = self._finish(design)
+            if stage.role == "restart" and not found.violation_m:
+                self._restart_costs.append(found.cost)
+            if stage.role != "refinement":
+                self._keep(found)
+            elif found.rank < parent.rank:
+                self._keep(found, instead_of=parent)
+        self._keep(self._local.evaluate(self._evaluator.best_design))
+        stage.effort_s += max(self._screen.effort_s - began_s, _LEAST_TURN_S)
+        best = self._kept[0]
+        was, now = (before.violation_m, best.violation_m) if before.violation_m else (before.cost, best.cost)
+        if now >= was * (1 - _WORTHWHILE):
+            return False
+        stage.merit += min(2.0, np.log10((1 - now / was) / _WORTHWHILE))
+        return True
 
-    def run(self, start: np.ndarray | None, own: np.ndarray | None) -> None:
-        screen, evaluator = self._screen, self._evaluator
-        self._begin(start, own)
-        if greedy.exhaust(screen, _EXHAUST_S):
-            return
-        length_s = min(_FIRST_SWEEPS * len(self._counts) * screen.evaluation_s, _FIRST_EFFORT_S)
-        idle, kick_share = 0, 0.5 if self._is_gradient_based else 1.0
-        for number in count():
-            if self._most_s < np.inf:
-                if not idle:
-                    self._be_patient()
-                if (
-                    idle >= _IDLE_ROUNDS
-                    or screen.effort_s >= self._until_s
-                    or evaluator.evaluations >= self._until_evaluations
-                ):
-                    return
-            before = self.best
-            screen.narrow(before.design)
-            self._explore(number, min(length_s, 0.7 * (self._until_s - screen.effort_s)))
-            explored = self.best
-            self._kick(min(kick_share * length_s, self._until_s - screen.effort_s))
-            # Effort goes to whichever half has been paying.
-            kick_share *= (2.0 if self.best is not explored else 1.0) * (0.7 if explored is not before else 1.0)
-            kick_share = float(
-                np.clip(kick_share, _KICK_SHARES[0], 1.0 if self._is_gradient_based else _KICK_SHARES[1])
-            )
-            idle = 0 if self.best.rank < tuple(value * (1 - _WORTHWHILE) for value in before.rank) else idle + 1
-            length_s = min(length_s * _GROWTH, _LONGEST_ROUND * screen.evaluation_s)
-            evaluator.checkpoint()
+    def _any(self) -> Candidate:
+        """One of those kept, and mostly one of the best."""
+        return self._kept[int(len(self._kept) * self._generator.random() ** 3)]
 
-    def repair(self, design: np.ndarray) -> None:
-        """By steps from a design that just misses its limits; and by gradients if those fail or cost much."""
-        cost = self._evaluator.evaluate(design[None])[0][self._problem.objective.row, 0]
-        descent = Descent(self._screen, self.model, self._generator, cost, self._is_gradient_based)
-        descent.settle(design)
-        if self._evaluator.best_objective > (1 + _SMALL_REPAIR) * cost:
-            descent.settle(self._gradient.first(design, self._screen.effort_s + _REPAIR_S))
+    def _keep(self, candidate: Candidate, instead_of: Candidate | None = None) -> None:
+        kept = [each for each in self._kept if each is not instead_of]
+        if self._screen.screens and self._evaluator.best_objective == np.inf:  # other scenarios may count by now
+            kept = [self._local.evaluate(each.design) for each in kept]
+        distinct = {each.design.tobytes(): each for each in (*kept, candidate)}
+        ordered = sorted(distinct.values(), key=lambda each: each.rank)[:_KEPT]
+        self._kept = [each for each in ordered if each.rank <= (ordered[0].violation_m, _KEPT_WITHIN * ordered[0].cost)]
 
-    def _be_patient(self) -> None:
-        """After a gain, put off the end of a search that has no budget."""
-        decisions, effort_s, evaluations = len(self._counts), self._screen.effort_s, self._evaluator.evaluations
-        if self._is_gradient_based:
-            self._until_s = min(self._most_s, effort_s + max(_LEAST_EFFORT_EACH_S * decisions, _PATIENCE * effort_s))
-        else:
-            least = max(_LEAST_EVALUATIONS, _LEAST_EVALUATIONS_EACH * decisions)
-            self._until_evaluations = evaluations + max(least, _PATIENCE * evaluations)
-
-    def _begin(self, start: np.ndarray | None, own: np.ndarray | None) -> None:
-        evaluator = self._evaluator
-        if self._is_gradient_based:
-            design = self._gradient.first(start if start is not None else own, self._until_s)
-        else:
-            generosities = np.geomspace(*_GENEROSITY_M, POPULATION)
-            designs = sized_to_flows(
-                self._screen, self._ranked, np.tile(self._ranked.largest, (POPULATION, 1)), generosities
-            )
-            first = int(evaluator.totals(designs).argmin())
-            self._generosity, design = generosities[first], designs[first]
-        typical_cost = evaluator.evaluate(design[None])[0][self._problem.objective.row, 0]
-        self._descent = Descent(self._screen, self.model, self._generator, typical_cost, self._is_gradient_based)
-        if self._is_gradient_based:
-            self.best = self._current = self._descent.settle(design)
-        else:
-            self.best = self._current = self._descent.finish(design if start is None else start)
-        if self._is_gradient_based and self.best.violation_m and len(feasible := evaluator.archived(archive.FEASIBLE)):
-            self._consider(self._descent.settle(feasible[0]))
-
-    def _explore(self, number: int, effort_s: float) -> None:
-        """Find another flow pattern, and finish it."""
-        evaluations = int(min(effort_s / self._screen.evaluation_s, 0.7 * self._evaluator.evaluations_left))
-        evaluations = int(min(evaluations, max(1000, self._until_evaluations - self._evaluator.evaluations)))
-        can_anneal = evaluations >= _FIRST_SWEEPS * len(self._counts) * (1 + len(self._counts) // 50)
-        if self._is_gradient_based and (number % 3 != 2 or not can_anneal):
-            until_s = self._screen.effort_s + effort_s
-            while (
-                self._screen.effort_s < until_s
-                and (design := self._gradient.another(self.best.design, self._until_s)) is not None
-            ):
-                if design is not self.best.design:
-                    self._current = self._descent.settle(design)
-                    self._consider(self._current)
-        else:
-            self._current = self._descent.finish(
-                self._annealed(number // 3 if self._is_gradient_based else number, evaluations)
-            )
-        met_in_passing = (*self._evaluator.archived(archive.FEASIBLE), *self._evaluator.archived(archive.CLOSEST))[0]
-        self._consider(self._current, self._descent.evaluate(met_in_passing))
-
-    def _annealed(self, number: int, evaluations: int) -> np.ndarray:
-        """The winner, from each of three kinds of start in turn."""
-        generator, counts = self._generator, self._counts
-        population, heat = np.tile(self.best.design, (POPULATION, 1)), HOT
-        if number % 3 == 2 or evaluations < _LEAST_HOT_SWEEPS * len(counts):
-            heat = WARM
-        elif number % 3 == 0:  # the best design's mix of sizes, in other places
-            population = np.minimum(generator.permuted(population, axis=1), counts - 1)
-        elif not self._is_gradient_based:  # random flow patterns
-            generosity = self._generosity * generator.uniform(0.9, 1.15, POPULATION)
-            population = sized_to_flows(
-                self._screen, self._ranked, generator.integers(0, counts, population.shape), generosity
-            )
-        return self._annealer.anneal(population, evaluations, heat, 0.5 * self._evaluator.seconds_left)[0]
-
-    def _kick(self, effort_s: float) -> None:
-        """Walk among near-best designs by forced changes. Effort that is unused or overspent carries over."""
-        screen = self._screen
-        until_s = screen.effort_s + self._kick_allowance_s + effort_s
-        while screen.effort_s + 4 * MILP_STEP_S < min(until_s, self._until_s):
-            kicked = self._descent.kick((self._current if self._is_near_best(self._current) else self.best).design)
-            self._consider(kicked)
-            if self._is_near_best(kicked):
-                self._current = kicked
-        self._kick_allowance_s = until_s - screen.effort_s
-
-    def _consider(self, *candidates: Candidate) -> None:
-        if self._screen.screens and self.best.violation_m:  # it was evaluated on fewer scenarios
-            self.best = self._descent.evaluate(self.best.design)
-        self.best = min(self.best, *candidates, key=lambda candidate: candidate.rank)
-
-    def _is_near_best(self, candidate: Candidate) -> bool:
-        return candidate.rank <= (self.best.violation_m, self.best.cost * (1 + _WANDER))
+    def _finish(self, design: np.ndarray) -> Candidate:
+        local, settings, best = self._local, self._settings, self._evaluator.best_objective
+        found = local.evaluate(design)
+        if found.cost > _HOPELESS * best:
+            return found
+        if settings.repair and found.cost * _HOPELESS < best:  # so that a feasible design comes early
+            local.repair(design, self._until_s)
+        if settings.local_search:
+            found = local.improve(design, self._until_s)
+        if settings.repair and found.violation_m and found.cost < self._evaluator.best_objective:
+            found = local.repair(found.design, self._until_s)
+        return found

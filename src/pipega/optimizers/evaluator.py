@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pipega.errors import Place
 from pipega.model import measures as m
 from pipega.model.loadings import Scenario
 from pipega.model.results import State
@@ -175,6 +176,14 @@ class Evaluator:
         if len(designs) >= self.batch_limit and time.monotonic() - began < _CALL_EVERY_S / 4:
             self.batch_limit *= 4
         return totals
+
+
+def check_sizes_pipes(problem: CompiledProblem, settings: object) -> None:
+    place = Place(problem.files[0])
+    if problem.system.installations:
+        raise place.error("this algorithm sizes pipes alone, and cannot choose valves, pumps or tanks; use 'memetic'")
+    if not problem.objective.is_cost:
+        raise place.error("this algorithm makes cost least, and cannot close valves or take another objective")
 
 
 def head_scale_m(problem: CompiledProblem) -> float:

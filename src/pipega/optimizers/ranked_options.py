@@ -4,10 +4,13 @@ from functools import cached_property
 
 import numpy as np
 
+from pipega.engines.adjoint import layout_of
 from pipega.engines.friction import Friction, area_m2, flow_exponent
+from pipega.engines.nodal import Layout
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY
 from pipega.model.loadings import Loading
 from pipega.model.options import Pipes
+from pipega.model.results import SimulationResults
 from pipega.optimizers.evaluator import is_prohibitive
 from pipega.spec.compiled import CompiledProblem
 
@@ -44,8 +47,23 @@ class RankedOptions:
         self.costs = system.cost_table
         self.is_offered = system.is_allowed & ~is_prohibitive(self.costs)
 
+    @cached_property
+    def layout(self) -> Layout:
+        return layout_of(self.system.network)
+
     def states(self, links: np.ndarray) -> Pipes:
         return self.system.option_of(links[:, None], self._choices[self.decision])
+
+    def branches_of(self, decisions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Each branch of each of these decisions: the decision's place among them, and the branch."""
+        branches = np.argsort(self.decision, kind="stable")
+        first = np.searchsorted(self.decision[branches], np.arange(len(self.counts) + 1))
+        counts = np.diff(first)[decisions]
+        place = np.repeat(np.arange(len(decisions)), counts)
+        return place, branches[np.arange(len(place)) + (first[decisions] - np.cumsum(counts) + counts)[place]]
+
+    def branch_flow_m3s(self, results: SimulationResults) -> np.ndarray:
+        return results.flow_m3s[:, self.links[0]] + results.flow_m3s[:, self.links[1]] * self.has_parallel
 
     def _capacity(self, links: np.ndarray) -> np.ndarray:
         pipes = self.states(links)
@@ -58,6 +76,11 @@ class RankedOptions:
         """The design that carries most, at a price that is meant."""
         best = np.where(self.is_offered, self.capacity, -1.0)
         return np.where(best == best.max(axis=1, keepdims=True), self.costs, np.inf).argmin(axis=1)
+
+    @property
+    def natural_start(self) -> np.ndarray:
+        """Each pipe as it is, where that is an option, and otherwise the largest."""
+        return np.where(self.default < 0, self.largest, self.default)
 
     @cached_property
     def level(self) -> np.ndarray:
@@ -81,6 +104,11 @@ class RankedOptions:
         """By decision: whether each option is larger and more expensive than the one before."""
         rises = (np.diff(self.capacity, axis=1) > 0) | (self._choices[:, 1:] == self._choices[:, :-1])
         return (self._ranks.sum(axis=1) == self.counts) & rises.all(axis=1)
+
+    @cached_property
+    def is_optional(self) -> np.ndarray:
+        """By decision: whether it may lay no pipe. Laying even the smallest is then a leap in cost."""
+        return np.array([not each.options[0].lays_pipe for each in self.system.decisions])
 
     @cached_property
     def _ranks(self) -> np.ndarray:
@@ -124,6 +152,7 @@ class RankedOptions:
                 # A first step up from a pipe that is kept may have to be a long one.
                 reach = np.where(design == self.default, 8, 2)[:, None]
                 near[odd] |= (is_efficient & ((np.abs(rank - here) <= reach) | (rank == 0)))[odd]
+        near[self.is_optional, :3] = True
         near &= self.is_offered
         near[every, design] = False
         decision, choice = np.nonzero(near)

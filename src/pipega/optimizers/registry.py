@@ -9,10 +9,7 @@ from pipega.errors import suggestion
 from pipega.io.documents import Schema
 from pipega.model.system import System
 from pipega.optimizers.genetic.settings import PRESETS, EvolutionSettings, GeneticSettings
-
-
-class NoSettings(Schema):
-    """An algorithm with one setting for all networks."""
+from pipega.optimizers.settings import AnnealingSettings, GradientSettings, LocalSearchSettings, MemeticSettings
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class Algorithm:
     """
 
     module: str
-    schema: type[Schema] = NoSettings
+    schema: type[Schema]
     preset: dict[str, Any] = field(default_factory=dict)
 
     # For a cluster's time limits: the time of a run over that of its evaluations, and its seconds with no budget.
@@ -35,11 +32,15 @@ class Algorithm:
 
 
 ALGORITHMS = {
-    "memetic": Algorithm("pipega.optimizers.auto", overhead=8, open_effort_s=120),
+    "memetic": Algorithm("pipega.optimizers.auto", MemeticSettings, overhead=8, open_effort_s=120),
+    "gradient": Algorithm("pipega.optimizers.gradient.sizing", GradientSettings, overhead=400, open_effort_s=120),
+    "local_search": Algorithm(
+        "pipega.optimizers.local_search.search", LocalSearchSettings, overhead=8, open_effort_s=120
+    ),
     **{
         name: Algorithm("pipega.optimizers.genetic.sizing", GeneticSettings, preset) for name, preset in PRESETS.items()
     },
-    "annealing": Algorithm("pipega.optimizers.annealing.population", overhead=2, open_effort_s=40),
+    "annealing": Algorithm("pipega.optimizers.annealing.population", AnnealingSettings, overhead=2, open_effort_s=40),
     "evolution_program": Algorithm("pipega.optimizers.genetic.evolution", EvolutionSettings, overhead=4),
 }
 

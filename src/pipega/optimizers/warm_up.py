@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from pipega import progress
+from pipega.engines.adjoint import layout_of
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.engines.native.loss_table import LossTable
+from pipega.engines.native.nodal_solver import NodalSolver
 from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.numerics.chance import stream_from
 from pipega.numerics.threads import thread_count
-from pipega.optimizers.effort import is_gradient_based
 from pipega.optimizers.evaluator import Budget
-from pipega.optimizers.local_search.annealed_step import pick
 from pipega.optimizers.local_search.linearise import Neighbourhood
-from pipega.optimizers.local_search.milp_step import Step
+from pipega.optimizers.local_search.picking import pick
+from pipega.optimizers.local_search.step import Step
 from pipega.optimizers.registry import ALGORITHMS, preset_settings
 from pipega.optimizers.runs import run_search
 from pipega.spec.building import load_problem
@@ -52,18 +53,14 @@ def compile_kernels_of(algorithms: Iterable[str], problem: CompiledProblem | Non
     if problem is not None:
         problem.solver.compile()
     for name in algorithms:
-        if name == "memetic" and problem is not None and is_gradient_based(problem):
+        if name in ("memetic", "gradient", "local_search"):
             _compile_gradient(toy)
-        name = "annealing" if name == "memetic" else name  # which has the same kernels, and can close valves
+            name = "annealing"  # which has the other kernels, and can close valves
         changes = {"solver": "linear_theory"} if name == "evolution_program" else {}
         run_search(toy, name, preset_settings(name, **changes), 0, Budget(300))
 
 
 def _compile_gradient(toy: CompiledProblem) -> None:
-    # Imported here, since a small gravity network needs none of it.
-    from pipega.engines.adjoint import layout_of
-    from pipega.engines.native.nodal_solver import NodalSolver
-
     system = toy.system
     adjoint = NodalSolver(system, layout_of(system.network)).solve(system.existing, system.scenarios, tolerance_m=1.0)
     first = np.zeros(1, dtype=np.int64)

@@ -1,4 +1,13 @@
-"""Population annealing. It explores flow patterns for the memetic search, and is the default for valves."""
+"""Annealing: a `population` of designs, each on a Metropolis walk of its own, under a penalty that adapts.
+
+A move gives one decision its next option, or now and then a further one. Up to two more follow, each with even odds,
+mostly at pipes that meet the last. The move is accepted by its change in the objective plus a penalty on the worst
+violation. Over 100 stages the temperature falls geometrically from `hot` to `cold` times the typical step in the
+objective. After each stage, the penalty is raised or lowered so that the median member pays three temperatures, which
+lets members stray just past the limits. After every fifth, the worst member is replaced by the best.
+
+It needs no order among the options and no gradients, and so is the default for valves.
+"""
 
 from collections import defaultdict
 from statistics import median
@@ -9,21 +18,24 @@ from pipega.model import measures as m
 from pipega.numerics.chance import stream_from
 from pipega.optimizers.annealing import moves
 from pipega.optimizers.evaluator import Evaluator, default_penalty, head_price, is_prohibitive
-from pipega.optimizers.registry import NoSettings
+from pipega.optimizers.screening import Screen
+from pipega.optimizers.settings import AnnealingSettings
 
-POPULATION = 16
-HOT, WARM, COLD = (0.5, 0.2, 0.02)  # temperatures, in typical steps of the objective
 _STAGES, _RESAMPLE_EVERY = 100, 5
 _VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 _IDLE_COOLINGS = 20
 _BARRED = 1e30
+_LEAST_SWEEPS = 15  # evaluations of each decision, for each 50 decisions, with which a cooling can settle
+_HOT_SHARE, _WARM_SHARE = 0.2, 0.03  # of a search's effort so far, for one cooling
+_WARM = (0.03, 0.25)  # the least and most heat of a cooling that stays near its start
+_MOVE_S = 1.5e-6  # the effort on a move, beyond its evaluation
 
 
 class Annealer:
-    def __init__(self, evaluator: Evaluator, generator: np.random.Generator) -> None:
-        self._evaluator, self._stream = evaluator, stream_from(generator)
+    def __init__(self, evaluator: Evaluator, generator: np.random.Generator, settings: AnnealingSettings) -> None:
+        self._evaluator, self._stream, self.settings = evaluator, stream_from(generator), settings
         problem = evaluator.problem
         self._counts, self._costs = problem.option_counts, problem.system.cost_table
         self._steps = _steps_in_cost(self._costs, self._counts)
@@ -55,7 +67,9 @@ class Annealer:
         priced = evaluator.problem.objective.row == m.COST
         stages = max(1, min(_STAGES, steps // 4))
         for stage in range(stages):
-            temperature = self._typical_step(designs, held) * heat * (COLD / heat) ** ((stage + 1) / stages)
+            temperature = (
+                self._typical_step(designs, held) * heat * (self.settings.cold / heat) ** ((stage + 1) / stages)
+            )
             for _ in range(steps * stage // stages, steps * (stage + 1) // stages):
                 moves.propose(
                     self._stream,
@@ -89,6 +103,36 @@ class Annealer:
         return float(steps.sum() / len(steps)) if len(steps) else 0.0
 
 
+class Coolings:
+    """Annealing as a stage of a longer search, with which its coolings lengthen. Each gives its best design."""
+
+    def __init__(self, screen: Screen, generator: np.random.Generator, until_s: float) -> None:
+        self._screen, self._generator, self._until_s = screen, generator, until_s
+        self._annealer = Annealer(screen.evaluator, generator, AnnealingSettings())
+        self._counts = screen.evaluator.problem.option_counts
+        self._least = _LEAST_SWEEPS * len(self._counts) * (1 + len(self._counts) // 50)
+        self.least_s = self._least * screen.evaluation_s
+
+    def hot(self, design: np.ndarray) -> np.ndarray | None:
+        """From the design's mix of sizes, in other places."""
+        settings = self._annealer.settings
+        shuffled = self._generator.permuted(np.tile(design, (settings.population, 1)), axis=1)
+        return self._cool(np.minimum(shuffled, self._counts - 1), settings.hot, _HOT_SHARE)
+
+    def warm(self, design: np.ndarray) -> np.ndarray | None:
+        designs = np.tile(design, (self._annealer.settings.population, 1))
+        return self._cool(designs, self._generator.uniform(*_WARM), _WARM_SHARE)
+
+    def _cool(self, designs: np.ndarray, heat: float, share: float) -> np.ndarray | None:
+        screen, evaluator, each_s = self._screen, self._screen.evaluator, self._screen.evaluation_s + _MOVE_S
+        affordable = min(evaluator.evaluations_left, (self._until_s - screen.effort_s) / each_s) / 2
+        if affordable < self._least:
+            return None
+        evaluations = max(self._least, int(min(share * screen.effort_s / each_s, affordable)))
+        screen.charge(_MOVE_S * evaluations)
+        return self._annealer.anneal(designs, evaluations, heat, evaluator.seconds_left / 2)[0]
+
+
 def _steps_in_cost(costs: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """By [decision, choice]: what a move to a neighbouring option changes, or -1 beside a prohibitive price."""
     decisions, choices = np.arange(len(costs))[:, None], np.arange(costs.shape[1])
@@ -97,16 +141,18 @@ def _steps_in_cost(costs: np.ndarray, counts: np.ndarray) -> np.ndarray:
     return np.where(ruled_out[decisions, up] | ruled_out[decisions, down], -1.0, steps / np.maximum(up - down, 1))
 
 
-def run(evaluator: Evaluator, settings: NoSettings, generator: np.random.Generator, start: np.ndarray | None) -> None:
+def run(
+    evaluator: Evaluator, settings: AnnealingSettings, generator: np.random.Generator, start: np.ndarray | None
+) -> None:
     """Cool from the largest sizes, or from all valves open: once over a given budget, else until it stops paying."""
-    problem, annealer = evaluator.problem, Annealer(evaluator, generator)
-    designs = np.tile(problem.option_counts - 1 if start is None else start, (POPULATION, 1))
+    problem, annealer = evaluator.problem, Annealer(evaluator, generator, settings)
+    designs = np.tile(problem.option_counts - 1 if start is None else start, (settings.population, 1))
     if not evaluator.budget.is_open:
-        annealer.anneal(designs, evaluator.evaluations_left - POPULATION, HOT, evaluator.seconds_left)
+        annealer.anneal(designs, evaluator.evaluations_left - settings.population, settings.hot, evaluator.seconds_left)
         return
     allowed = max(1, int(_OPEN_EFFORT_S / problem.solver.evaluation_s()))
     length, idle = min(_OPEN_EVALUATIONS_A_DECISION * len(problem.pipes), allowed), 0
     while idle < _IDLE_COOLINGS and evaluator.evaluations + length <= allowed:
         before = evaluator.best_objective
-        annealer.anneal(designs, length, HOT)
+        annealer.anneal(designs, length, settings.hot)
         idle = 0 if evaluator.best_objective < before else idle + 1

@@ -1,12 +1,10 @@
-"""Sizing by adjoint gradients. Capacities are taken as continuous and each limit has a multiplier; then the pipes are
-rounded to listed sizes a few at a time, while the rest adjust."""
+"""One run of gradient sizing, as `sizing` describes it."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pipega.engines.adjoint import Adjoint, Terms
-from pipega.engines.nodal import Layout
 from pipega.metrics.pipes import caps_flow
 from pipega.model.constraints import Limit
 from pipega.model.loadings import Scenario
@@ -14,38 +12,51 @@ from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults
 from pipega.model.violations import by_loading
 from pipega.optimizers.evaluator import head_scale_m
+from pipega.optimizers.pushes import PUSH_S, pushes
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.screening import Screen
 
-ITERATIONS = 400
 _LEAST_ITERATIONS, _PASSES = 40, 16
 _GAIN, _LARGEST_GAIN = 4.0, 0.3  # of a multiplier's logarithm, for a shortfall of all the head there is
 _MEMORY = 0.1  # the share of a shortfall's immediate weight that its multiplier keeps
 _FLOOR = 1e-6  # of the largest multiplier, so that a limit can come back
 _FREED_AT = 4.0  # times its marginal cost, a rounded pipe's benefit sets it free again
+_LEAP_EVERY, _LEAP_WORTH, _LEAP_SHARE = 10, 1.5, 0.3  # iterations; times a pipe's price; of the leaps that would pay
+_GENTLY, _CALM = 0.35, 0.3  # tanks make a run swing, so in a period its moves start and end at these shares
 _CAPACITY_PER_DIAMETER = 2.63
 _MOST_HOURS = 200  # a period has a multiplier for each element in each of this many spans at most
 _SURVEYS = 16
 _ABSURD_M = 1e4
 _DECISION_S = 5e-7  # the effort on each decision in an iteration
+_ROUNDED_SHARE = 0.4  # of the runs
 
 
-@dataclass(frozen=True)
-class Style:
-    move: float  # the most that a capacity's logarithm changes in one iteration
-    iterations: int = ITERATIONS
-    damping: float = 0.3  # the step in capacity, as a power of benefit over cost
-    calm: float = 1.0  # the share of their first pace to which moves and multipliers slow
-    expensive_first: bool = True  # round the pipes whose rounding costs most first, while there are others to make up
-    pinned: int | None = None  # a decision that stays at the rank where it starts
+class Run(NamedTuple):
+    iterations: int
+    move: float
+    damping: float
+    leaps: bool
+    noise: float  # the standard deviation of a random move in each level, which fades to nothing
+    expensive_first: bool  # round the pipes whose rounding costs most first, while there are others to make up
+    pinned: int | None  # a decision that stays at the rank where it starts
+
+
+class _Place(NamedTuple):
+    """By decision."""
+
+    level: np.ndarray
+    rank: np.ndarray  # at or below the level
+    share: np.ndarray  # of the way towards the next
 
 
 class Relaxation:
-    def __init__(self, screen: Screen, ranked: RankedOptions, layout: Layout, usable: np.ndarray | bool) -> None:
-        self._screen, self._ranked = screen, ranked
+    def __init__(
+        self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, usable: np.ndarray | bool
+    ) -> None:
+        self._screen, self._ranked, self._generator = screen, ranked, generator
         problem = screen.evaluator.problem
         self._system, self._span_m = problem.system, head_scale_m(problem)
-        self._linearise = problem.solver.lineariser(layout)
+        self._linearise = problem.solver.lineariser(ranked.layout)
         is_efficient = ranked.is_efficient(usable)
         self._last = is_efficient.sum(axis=1) - 1
         order = np.where(is_efficient, ranked.level, np.inf).argsort(axis=1, kind="stable")
@@ -63,6 +74,7 @@ class Relaxation:
         }
         self._multipliers: dict[tuple[Scenario, Limit], np.ndarray] = {}
         self._unit = self._pace = 1.0
+        self._relaxed_costs: list[float] = []
 
     def _marginal_costs(self) -> np.ndarray:
         """The logarithm of cost against level at each rank: between those of the steps on either side."""
@@ -73,61 +85,100 @@ class Relaxation:
         below, above = (np.take_along_axis(steps, np.clip(rank - back, 0, last), axis=1) for back in (1, 0))
         return (below + above) / 2
 
-    def size(self, start: np.ndarray, style: Style, until_s: float = np.inf) -> np.ndarray:
-        """From levels by decision, to a design. It rounds at once if the run's effort reaches `until_s`."""
-        level, fixed = np.clip(start, self._levels[:, 0], self._top), self._last == 0
-        is_pinned = fixed | (self._every == style.pinned)
-        fixed = is_pinned.copy()
-        self._multipliers, free_iterations = {}, style.iterations // 2
-        move, last_step = np.full(len(level), style.move), np.zeros(len(level))
-        between = max(1, (style.iterations - free_iterations) // _PASSES)
+    def size(self, start: np.ndarray, run: Run, until_s: float) -> np.ndarray | None:
+        """From levels by decision, to a design; or None if most runs did better before rounding.
+
+        It rounds at once if the search's effort reaches `until_s`.
+        """
+        level, is_pinned = self._within(start), (self._last == 0) | (self._every == run.pinned)
+        gently, calm = (_GENTLY, _CALM) if self._system.first_period else (1.0, 1.0)
+        self._multipliers, free_iterations, fixed = {}, run.iterations // 2, is_pinned.copy()
+        costs: list[float] = []
+        move, last_step = np.full(len(level), run.move), np.zeros(len(level))
+        between, leaps = max(1, free_iterations // _PASSES), run.leaps and bool(self._ranked.is_optional.any())
         for iteration in range(free_iterations + between * _PASSES):
-            if iteration % max(1, style.iterations // _SURVEYS) == 0 or iteration in (3, 8, 15):
-                self._screen.widen(self.design(level), keeping=self._binding() if iteration else None)
+            if iteration == free_iterations and not self._is_promising(float(np.mean(costs[-between:]))):
+                return None
+            if iteration % max(1, run.iterations // _SURVEYS) == 0 or iteration in (3, 8, 15):
+                self._screen.widen(self._design(level), keeping=self._binding() if iteration else None)
             if self._screen.effort_s > until_s and iteration > _LEAST_ITERATIONS:
                 break
-            rounding = iteration >= free_iterations
-            self._pace = style.calm ** min(1.0, iteration / free_iterations)
-            top = style.move * self._pace
-            cost = self._costs[self._every, self._nearest(level)].sum()
-            self._unit = 0.25 * max(cost, self._costs[:, 1].mean()) / self._span_m
-            found = self._benefit(level)
-            if found is None:  # EPANET could not solve it, so go half of the way back
+            progress, at = min(1.0, iteration / free_iterations), self._place(level)
+            costs.append(self._between(self._costs, at).sum())
+            self._pace, self._unit = calm**progress, 0.25 * max(costs[-1], self._costs[:, 1].mean()) / self._span_m
+            found = self._benefit(at, leaps and (iteration + 1) % _LEAP_EVERY == 0)
+            if found is None:  # it could not be solved, so go half of the way back
                 last_step /= 2
-                level = np.where(fixed, level, np.clip(level - last_step, self._levels[:, 0], self._top))
+                level = self._within(level - last_step)
                 continue
-            benefit, least_step = found
-            rank, share = self._place(level)
-            slope = (1 - share) * self._log_slopes[self._every, rank] + share * self._log_slopes[self._every, rank + 1]
-            ratio = np.log(np.maximum(benefit, 1e-300)) - slope
-            step = np.maximum(style.damping * ratio, least_step)
+            benefit, least_step, worth = found
+            ratio = np.log(np.maximum(benefit, 1e-300)) - self._between(self._log_slopes, at)
+            step, top = np.maximum(run.damping * gently**0.5 * ratio, least_step), run.move * gently * self._pace
             move = np.clip(move * np.where(step * last_step < 0, 0.7, 1.15), top / 8, top)  # after a swing
-            if rounding:
+            step = np.clip(step, -move, move)
+            if progress == 1:
                 fixed &= ((ratio < np.log(_FREED_AT)) & (least_step <= 0)) | (level >= self._top) | is_pinned
-            moved = np.where(fixed, level, np.clip(level + np.clip(step, -move, move), self._levels[:, 0], self._top))
+            elif run.noise:
+                step += self._generator.normal(0, run.noise * gently * max(0.0, 1 - progress / 0.8), len(step))
+            moved = np.where(fixed, level, self._within(level + step))
+            if worth is not None:
+                decision, rank = self._leaps(at, worth, is_pinned)
+                moved[decision], fixed[decision] = self._levels[decision, rank], False
+            if progress == 1 and (iteration - free_iterations) % between == 0:
+                self._round_some(moved, fixed, least_step, run.expensive_first)
             level, last_step = moved, moved - level
-            if rounding and (iteration - free_iterations) % between == 0:
-                level, fixed = self._round_some(level, fixed, least_step, style.expensive_first)
-        return self.design(level)
+        return self._design(level)
 
-    def _place(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The rank at or below each level, and how far it is towards the next."""
+    def _is_promising(self, cost: float) -> bool:
+        self._relaxed_costs.append(cost)
+        return sum(other < cost for other in self._relaxed_costs) <= _ROUNDED_SHARE * len(self._relaxed_costs)
+
+    def _leaps(self, at: _Place, worth: np.ndarray, is_pinned: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Decisions that should start or stop laying a pipe, and their new ranks: the share of them that gain most."""
+        rank, extra = at.rank, self._costs - self._between(self._costs, at)[:, None]
+        gain = np.where(extra > 0, worth / _LEAP_WORTH, worth) - extra
+        gain[(rank > 0)[:, None] & (np.arange(gain.shape[1]) > 0)] = 0.0
+        gain[rank == 0, 0] = 0.0
+        best = gain.max(axis=1) * ~is_pinned
+        chosen = np.argsort(-best, kind="stable")[: int(np.ceil(_LEAP_SHARE * np.count_nonzero(best > 0)))]
+        return chosen, gain[chosen].argmax(axis=1)
+
+    def _worth(self, adjoint: Adjoint, terms: list[Terms], at: _Place) -> np.ndarray:
+        """By [decision, rank]: what a leap to it gains in the weighed slacks, or minus infinity if it is no leap."""
+        ranked, (level, rank, share) = self._ranked, at
+        ranks = np.arange(self._ranks.shape[1])
+        is_leap = ((rank > 0)[:, None] == (ranks == 0)) & (ranks <= self._last[:, None]) & ranked.is_optional[:, None]
+        decision, to = np.nonzero(is_leap)
+        leap, branch = ranked.branches_of(decision)
+        owner, above = decision[leap], rank + (share > 0)
+        old = ranked.branch_capacity[branch, self._ranks[owner, above[owner]]]
+        old = old * np.exp(level - self._levels[self._every, above])[owner]
+        new = ranked.branch_capacity[branch, self._ranks[owner, to[leap]]]
+        pushed, _, has_path = pushes(adjoint, ranked, branch, old, new)
+        self._screen.charge(PUSH_S * pushed.size)
+        gains = np.where(has_path, adjoint.effects(terms, 1, ranked.links[0, branch], pushed)[:, 0], -np.inf)
+        worth = np.full(is_leap.shape, -np.inf)
+        worth[decision, to] = np.bincount(leap, gains, len(decision))
+        return worth
+
+    def _within(self, level: np.ndarray) -> np.ndarray:
+        return np.minimum(np.maximum(level, self._levels[:, 0]), self._top)
+
+    def _place(self, level: np.ndarray) -> _Place:
         rank = np.minimum((self._levels[:, 1:] <= level[:, None]).sum(axis=1), self._last)
         low, high = self._levels[self._every, rank], self._levels[self._every, rank + 1]
-        return rank, (level - low) / np.maximum(high - low, 1e-12)
+        return _Place(level, rank, (level - low) / np.maximum(high - low, 1e-12))
 
-    def _nearest(self, level: np.ndarray) -> np.ndarray:
-        rank, share = self._place(level)
-        return rank + (share > 0.5)
+    def _between(self, table: np.ndarray, at: _Place) -> np.ndarray:
+        return (1 - at.share) * table[self._every, at.rank] + at.share * table[self._every, at.rank + 1]
 
-    def design(self, level: np.ndarray) -> np.ndarray:
-        return self._ranks[self._every, self._nearest(level)]
+    def _design(self, level: np.ndarray) -> np.ndarray:
+        _, rank, share = self._place(level)
+        return self._ranks[self._every, rank + (share > 0.5)]
 
-    def _round_some(
-        self, level: np.ndarray, fixed: np.ndarray, least_step: np.ndarray, expensive_first: bool
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _round_some(self, level: np.ndarray, fixed: np.ndarray, least_step: np.ndarray, expensive_first: bool) -> None:
         """Fix the quarter of those between ranks that lie nearest to one. A pipe's own limits round it up."""
-        rank, share = self._place(level)
+        _, rank, share = self._place(level)
         too_small = self._levels[self._every, rank] < level + least_step
         target = self._levels[self._every, rank + ((share > 0.5) | too_small & (share > 0))]
         loose = np.flatnonzero(~fixed & (share > 0))
@@ -137,13 +188,11 @@ class Relaxation:
         if expensive_first:
             count = min(count, 1 + int(np.searchsorted(np.cumsum(gap[order]), 0.3 * gap.sum())))
         chosen = loose[order[:count]]
-        level, fixed = level.copy(), fixed.copy()
         level[chosen], fixed[chosen] = target[chosen], True
-        return level, fixed
 
-    def _pipes(self, level: np.ndarray) -> Pipes:
+    def _pipes(self, at: _Place) -> Pipes:
         """A branch between two ranks is one pipe of the capacity between."""
-        ranked, (rank, share) = self._ranked, self._place(level)
+        ranked, (_, rank, share) = self._ranked, at
         low, high = self._ranks[self._every, rank], self._ranks[self._every, rank + 1]
         pipes = self._system.pipes_of(np.where(share > 0, high, low))
         branch = np.flatnonzero((share[ranked.decision] > 0) & ranked.branch_capacity.any(axis=1))
@@ -164,12 +213,13 @@ class Relaxation:
         pipes.diameter_m[spare[pipes.is_open[spare]]] = 2e-3  # closing it would set its controls aside
         return pipes
 
-    def _benefit(self, level: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
-        """By decision: what a rise in level is worth, and the least step that its own limits allow."""
+    def _benefit(self, at: _Place, leaps: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray | None] | None:
+        """By decision: what a rise in level is worth, the least step that its own limits allow, and leaps' worth."""
+        ranked, pipes, (level, rank, share) = self._ranked, self._pipes(at), at
         self._screen.evaluator.spend()
         self._screen.charge(_DECISION_S * len(level))
-        ranked, pipes, (rank, share) = self._ranked, self._pipes(level), self._place(level)
         by_link, least_step = np.zeros(len(pipes.is_open)), np.full(len(level), -np.inf)
+        worth = np.zeros(self._ranks.shape) if leaps else None
         floor = _FLOOR * max((values.max(initial=0.0) for values in self._multipliers.values()), default=0.0)
         for group in by_loading(self._system, self._screen.active):
             if self._system.loadings[group[0].loading].at_rest:
@@ -183,15 +233,15 @@ class Relaxation:
             if self._system.energy_price and group[0] == self._system.first_period:
                 terms += adjoint.energy_terms(0, -self._system.energy_price)
             by_link += adjoint.gradient(terms)
+            if worth is not None:
+                worth += self._worth(adjoint, terms, at)
             if (most := self._most_flow.get(group[0].loading)) is not None:
-                flow = np.abs(
-                    results.flow_m3s[:, ranked.links[0]] + results.flow_m3s[:, ranked.links[1]] * ranked.has_parallel
-                ).max(axis=0)
-                at, branches = ranked.decision, np.arange(len(flow))
-                low, high = (most[branches, self._ranks[at, rank[at] + k]] for k in (0, 1))
-                np.maximum.at(least_step, at, np.log(flow + 1e-12) - low - share[at] * (high - low))
+                flow = np.abs(ranked.branch_flow_m3s(results)).max(axis=0)
+                owner, branches = ranked.decision, np.arange(len(flow))
+                low, high = (most[branches, self._ranks[owner, rank[owner] + k]] for k in (0, 1))
+                np.maximum.at(least_step, owner, np.log(flow + 1e-12) - low - share[owner] * (high - low))
         by_branch = by_link[ranked.links[0]] + by_link[ranked.links[1]] * ranked.has_parallel
-        return np.bincount(ranked.decision, by_branch, len(level)), least_step
+        return np.bincount(ranked.decision, by_branch, len(level)), least_step, worth
 
     def _weigh(self, adjoint: Adjoint, floor: float) -> list[Terms]:
         """Move each multiplier by its limit's shortfall, and give the terms of their weighed sum."""

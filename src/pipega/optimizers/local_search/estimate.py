@@ -1,7 +1,6 @@
 """A linear model of a design's neighbourhood from one simulation, by the adjoint.
 
-A change is solved exactly for its own branch, with the rest of the network as a linear spring across it. What it then
-pushes through the branch reaches every limit through the adjoint.
+What a change pushes through its own branch reaches every limit through the adjoint.
 """
 
 from typing import NamedTuple
@@ -10,21 +9,20 @@ import numpy as np
 
 from pipega.engines.adjoint import Adjoint, Terms
 from pipega.engines.friction import area_m2
-from pipega.engines.nodal import Layout
 from pipega.metrics.pipes import caps_flow
 from pipega.model import measures as m
 from pipega.model.constraints import Limit
-from pipega.model.results import OPEN, PipeResults, SimulationResults, Slacks
+from pipega.model.results import PipeResults, SimulationResults, Slacks
 from pipega.optimizers.local_search.linearise import WORST_EFFECT_M, Neighbourhood
+from pipega.optimizers.pushes import pushes
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.screening import Screen
 
 _MOST_CHANGES = 1500
 _ROW_LINKS = 6_000_000  # rows times steps times links
 _LEAST_ROWS, _MOST_ROWS = 60, 700
-_CHANGES_AN_EVALUATION = 20  # so that a budget of evaluations still bounds the time
+_CHANGES_AN_EVALUATION = 100  # so that a budget of evaluations still bounds the time
 _TIGHTEST = 40
-_NEWTON_STEPS = 6
 _ROW_LINK_S, _PUSH_S, _GROUP_S = 6e-9, 2.5e-7, 1e-3
 
 
@@ -38,10 +36,8 @@ class _Rows(NamedTuple):
 
 
 class Estimator:
-    def __init__(self, screen: Screen, ranked: RankedOptions, layout: Layout) -> None:
-        self._screen, self._ranked, self._layout, self._system = screen, ranked, layout, ranked.system
-        self._branches = np.argsort(ranked.decision, kind="stable")
-        self._first_branch = np.searchsorted(ranked.decision[self._branches], np.arange(len(ranked.counts) + 1))
+    def __init__(self, screen: Screen, ranked: RankedOptions) -> None:
+        self._screen, self._ranked, self._system = screen, ranked, ranked.system
         self._was_broken: dict[tuple[int, Limit], np.ndarray] = {}  # by element
 
     def around(self, design: np.ndarray) -> Neighbourhood | None:
@@ -52,17 +48,16 @@ class Estimator:
         decision, choice = self._ranked.changes(design, *self._usable(groups))
         self._screen.evaluator.spend(len(decision) // _CHANGES_AN_EVALUATION)
         slacks = [results.slacks for results in groups]
-        counts = np.diff(self._first_branch)[decision]
-        change = np.repeat(np.arange(len(decision)), counts)  # by push: a change pushes through each of its branches
-        branch = self._branches[
-            np.arange(len(change)) + np.repeat(self._first_branch[decision] - np.cumsum(counts) + counts, counts)
-        ]
+        change, branch = self._ranked.branches_of(decision)  # by push
         costs = self._system.cost_table
         extra_cost, possible = costs[decision, choice] - costs[decision, design[decision]], np.ones(len(decision), bool)
         effects, slacks_m = [], []
         for results, slack, rows in zip(groups, slacks, self._rows(groups, slacks), strict=True):
-            effect, allowed = self._effects(Adjoint(self._layout, results), slack, rows, design, branch, choice[change])
-            effect = effect if len(change) == len(decision) else np.add.reduceat(effect, np.cumsum(counts) - counts)
+            effect, allowed = self._effects(
+                Adjoint(self._ranked.layout, results), slack, rows, design, branch, choice[change]
+            )
+            if len(change) > len(decision):
+                effect = np.add.reduceat(effect, np.searchsorted(change, np.arange(len(decision))))
             possible[change[~allowed]] = False
             extra_cost += effect[:, -1]
             effects.append(effect[:, :-1])
@@ -86,14 +81,10 @@ class Estimator:
             usable = ranked.bears(np.max([results.pipe_pressure_m.max(axis=0) for results in groups], axis=0))
         found = [usable.copy()] * self._system.has_ratings
         for results in (k for k in groups if caps_flow(k.loading)):
-            flow = np.abs(self._branch_flow(results)).max(axis=0)
+            flow = np.abs(ranked.branch_flow_m3s(results)).max(axis=0)
             np.logical_and.at(usable, ranked.decision, ranked.most_flow_m3s(results.loading) >= flow[:, None])
             found[self._system.has_ratings :] = [usable]
         return found
-
-    def _branch_flow(self, results: SimulationResults) -> np.ndarray:
-        pipe, parallel = self._ranked.links
-        return results.flow_m3s[:, pipe] + results.flow_m3s[:, parallel] * self._ranked.has_parallel
 
     def _rows(self, groups: list[SimulationResults], slacks: list[Slacks]) -> list[list[_Rows]]:
         """The slacks_m worth watching: the tightest, those that were ever broken, and a spread of the others."""
@@ -142,7 +133,8 @@ class Estimator:
         """By push: its effect on each row and, last, on the cost of pumping; and whether its own pipes allow it."""
         results, ranked = adjoint.results, self._ranked
         starts = np.cumsum([0, *(len(part.moment) for part in rows)])
-        pushed, flow, allowed = self._pushes(adjoint, design, branch, choice)
+        old, new = (ranked.branch_capacity[branch, each] for each in (design[ranked.decision[branch]], choice))
+        pushed, flow, allowed = pushes(adjoint, ranked, branch, old, new)
         links, effect = ranked.links[0, branch], np.zeros((len(branch), starts[-1] + 1))
         terms = [
             term
@@ -173,39 +165,6 @@ class Estimator:
         if any(limit.metric.element == "pipe" for limit in slacks):
             allowed &= self._own_limits(results, slacks, rows, branch, choice, flow, effect)
         return effect, allowed
-
-    def _pushes(
-        self, adjoint: Adjoint, design: np.ndarray, branch: np.ndarray, choice: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """By [moment, push]: the flow beyond the linear model's, and all the branch's; and which leave it a path."""
-        ranked, results, exponent = self._ranked, adjoint.results, self._ranked.exponent
-        (pipe, parallel), has_parallel = ranked.links[:, branch], ranked.has_parallel[branch]
-        flow, drop = self._branch_flow(results)[:, branch], results.drop_m[:, pipe]
-        stiffness = np.maximum(adjoint.stiffness[:, pipe], 0.0)
-        conductance = adjoint.linear.forward[:, pipe] + adjoint.linear.forward[:, parallel] * has_parallel
-        bypass = np.clip(1 - conductance * stiffness, 0.0, 1.0)  # the share of a push that the branch keeps
-        old, new = (
-            ranked.branch_capacity[branch, design[ranked.decision[branch]]],
-            ranked.branch_capacity[branch, choice],
-        )
-        is_open = (results.link_state[:, pipe] >= OPEN) | (results.link_state[:, parallel] >= OPEN)
-        # The true law may be no pure power, so it is matched to the present loss.
-        modelled = (np.abs(flow) / np.where(old > 0, old, np.inf)) ** exponent
-        resistance = (
-            np.clip((np.abs(drop) + 1e-9) / (modelled + 1e-9), 0.5, 2.0) ** (old > 0)
-            * np.where(new > 0, new, 1.0) ** -exponent
-        )
-        pushed = np.where(old > 0, 0.0, np.sign(drop) * (np.abs(drop) / resistance) ** (1 / exponent))
-        for _ in range(_NEWTON_STEPS):
-            through = flow + bypass * pushed
-            secant = resistance * np.abs(through) ** (exponent - 1)
-            pushed += (drop - stiffness * pushed - secant * through) / (stiffness + exponent * secant * bypass + 1e-9)
-        pushed = np.where(new > 0, pushed, -flow / np.maximum(bypass, 1e-6)) * (is_open | (old == 0))
-        return (
-            pushed,
-            flow + bypass * pushed,
-            (new > 0) | (old == 0) | (np.where(is_open, bypass, 1.0).min(axis=0) > 1e-5),
-        )
 
     def _own_limits(
         self,

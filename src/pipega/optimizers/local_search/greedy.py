@@ -12,7 +12,6 @@ from pipega.spec.existing import rounded_to_list, unsized
 
 _BATCH_S = 0.05
 _MOST_LISTED = 1_000_000
-_FAR_CHEAPER = 0.8
 
 
 def existing_designs(problem: CompiledProblem) -> list[np.ndarray]:
@@ -97,30 +96,6 @@ def _reductions(problem: CompiledProblem, ranked: RankedOptions, design: np.ndar
     decision, choice = np.nonzero(near & (saving > 0) & problem.system.is_allowed)
     order = np.argsort(-saving[decision, choice], kind="stable")
     return decision[order], choice[order]
-
-
-def rescue(screen: Screen, ranked: RankedOptions) -> None:
-    """If effort ran out just short of the limits, with only a far more expensive design to show, enlarge the near miss.
-
-    The pipes that waste most power for the price of the next size go first: one, then two, then four.
-    """
-    evaluator, system = screen.evaluator, ranked.system
-    misses, before = evaluator.archived(archive.NEAR_MISSES), evaluator.best_objective
-    if not len(misses) or system.costs(misses[0]) > _FAR_CHEAPER * before:
-        return
-    design, state = misses[0], evaluator.simulate(misses[:1], screen.active)[1]
-    growing = np.flatnonzero(ranked.is_regular & (design + 1 < ranked.counts))
-    links = np.array([decision.link for decision in system.decisions])[growing]
-    start, end = system.network.ends[:, links]
-    power = np.abs(state.flow_m3s[0][:, links] * (state.head_m[0][:, start] - state.head_m[0][:, end])).max(axis=0)
-    extra = ranked.costs[growing, design[growing] + 1] - ranked.costs[growing, design[growing]]
-    order = growing[np.argsort(-power / np.maximum(extra, 1e-9), kind="stable")]
-    for doubling in range(len(order).bit_length() + 1):
-        trial = design.copy()
-        trial[order[: 1 << doubling]] += 1
-        evaluator.evaluate(trial[None])
-        if evaluator.best_objective < before:
-            return
 
 
 def trim(screen: Screen, ranked: RankedOptions, effort_s: float) -> None:

@@ -16,8 +16,8 @@ from pipega.optimizers.pareto.scoring import Scorer
 from pipega.optimizers.pareto.settings import FrontSettings, check_has_front
 from pipega.optimizers.pareto.stepping import Stepper
 from pipega.optimizers.pareto.walking import Walker
-from pipega.optimizers.registry import NoSettings
 from pipega.optimizers.runs import Run, run_search
+from pipega.optimizers.settings import MemeticSettings
 from pipega.optimizers.warm_up import compile_kernels_of
 from pipega.spec.compiled import CompiledProblem
 
@@ -67,7 +67,7 @@ def search_front(
         budget.evaluations and max(1, int(_CHEAP_END_SHARE * budget.evaluations)),
         budget.seconds and _CHEAP_END_SHARE * budget.seconds,
     )
-    cheap = run_search(problem, "memetic", NoSettings(), seed, Budget(1) if enumerates else share, watcher=watcher)
+    cheap = run_search(problem, "memetic", MemeticSettings(), seed, Budget(1) if enumerates else share, watcher=watcher)
     left = Budget(
         budget.evaluations and max(1, budget.evaluations - cheap.evaluations),
         budget.seconds and max(budget.seconds - cheap.seconds, 1e-9),

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.numerics.chance import Stream, below, uniform
 from pipega.numerics.jit import kernel
-from pipega.optimizers.local_search.milp_step import Step, effect_of
+from pipega.optimizers.local_search.step import Step, effect_of
 
 _ROWS, _ROUNDS = 48, 3
 _MOVES_A_CHANGE = 500
@@ -15,7 +15,7 @@ _FURTHER_CHANGE = 0.6
 
 
 def pick(step: Step, core: int, stream: Stream) -> np.ndarray | None:
-    """As `Step.solve`: the relaxed programme settles most changes, and the `core` most doubtful are searched."""
+    """The relaxed programme settles most changes, and the `core` most doubtful are searched."""
     relaxed, around = step.relax(), step.around
     if relaxed is None:
         return None

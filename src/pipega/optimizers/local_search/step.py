@@ -1,14 +1,10 @@
-"""Choosing the best set of changes in a linearised neighbourhood, with HiGHS.
-
-The relaxed programme finds the few limits that bind and prices every change. The integer programme then
-decides only the changes that the prices leave in doubt. Its work is limited by nodes, so that it repeats.
-"""
+"""A step's linear programme, in HiGHS. It finds the few limits that bind, and prices every change."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipega.numerics.highs import QUICK, Program
+from pipega.numerics.highs import Program
 from pipega.optimizers.local_search.linearise import Neighbourhood
 
 _ROWS_AT_ONCE = 15
@@ -57,8 +53,8 @@ class Step:
 
     def relax(self) -> Relaxation | None:
         around = self.around
-        program = self._program(np.arange(len(around.decision)), presolve="off")
-        solution = self._solve(program, around.effect_m, np.argsort(around.slack_m, kind="stable")[:10], _ROW_ROUNDS)
+        program = self._program()
+        solution = self._solve(program)
         if solution is None:
             return None
         share = solution[:-1]
@@ -66,31 +62,12 @@ class Step:
             share, program.reduced_costs[:-1], around.slack_m + effect_of(around.effect_m, share) + solution[-1]
         )
 
-    def solve(self, core: int, nodes: int, seconds: float) -> np.ndarray | None:
-        """The design that the programme picks, deciding the `core` most doubtful changes.
-
-        `seconds` is what the whole run has left, and so is infinite unless the user set a time.
-        """
-        relaxed = self.relax()
-        if relaxed is None:
-            return None
-        doubtful = (relaxed.share > 1e-6) & (relaxed.share < 1 - 1e-6)
-        doubtful[np.argsort(np.abs(relaxed.reduced_cost), kind="stable")[:core]] = True
-        changes = np.flatnonzero(doubtful | (relaxed.share > 0.5))
-        program = self._program(changes, mip_max_nodes=nodes, time_limit=max(seconds, 0.01), mip_abs_gap=1e-5, **QUICK)
-        settled = np.flatnonzero(~doubtful[changes])
-        program.bound(settled, np.ones(len(settled)), np.ones(len(settled)))
-        program.make_integer(np.arange(len(changes)))
-        tightest = np.argsort(relaxed.slack_m, kind="stable")[: 4 + 2 * np.count_nonzero(relaxed.slack_m < 1e-5)]
-        solution = self._solve(program, self.around.effect_m[:, changes], tightest, rounds=3)
-        return None if solution is None else self.around.apply(changes[solution[:-1] > 0.5])
-
-    def _program(self, changes: np.ndarray, **options: object) -> Program:
+    def _program(self) -> Program:
         """A column for each change, and one for the largest violation."""
-        around, count = self.around, len(changes)
-        cost = _scaled_costs(around.extra_cost, self.price)[np.append(changes, -1)]
-        program = Program(cost, np.append(changes == self.forced, 0.0), np.append(np.ones(count), np.inf), **options)
-        decisions, row = np.unique(around.decision[changes], return_inverse=True)
+        around, count = self.around, len(self.around.decision)
+        least, most = np.append(np.arange(count) == self.forced, 0.0), np.append(np.ones(count), np.inf)
+        program = Program(_scaled_costs(around.extra_cost, self.price), least, most, presolve="off")
+        decisions, row = np.unique(around.decision, return_inverse=True)
         program.add_rows(
             np.append(row, np.full(count, len(decisions))),
             np.tile(np.arange(count), 2),
@@ -100,10 +77,11 @@ class Step:
         )
         return program
 
-    def _solve(self, program: Program, effect_m: np.ndarray, limits: np.ndarray, rounds: int) -> np.ndarray | None:
-        """Start with these limits, and add others as solutions break them."""
-        slack_m, added = self.around.slack_m, np.zeros(len(effect_m), dtype=bool)
-        for _ in range(rounds):
+    def _solve(self, program: Program) -> np.ndarray | None:
+        """Start with the tightest limits, and add others as solutions break them."""
+        slack_m, effect_m = self.around.slack_m, self.around.effect_m
+        limits, added = np.argsort(slack_m, kind="stable")[:_ROWS_AT_ONCE], np.zeros(len(effect_m), dtype=bool)
+        for _ in range(_ROW_ROUNDS):
             rows = np.where(np.abs(effect_m[limits]) < _NEGLIGIBLE_M, 0.0, effect_m[limits])
             program.add_dense_rows(np.c_[rows, np.ones(len(rows))], -slack_m[limits], np.full(len(rows), np.inf))
             added[limits] = True
