@@ -134,7 +134,9 @@ def test_settings_speeds_curves_and_tank_sizes_may_differ_between_lanes(tmp_path
     options = planning.options_of(system, links, system.existing)
     designs = Designs(np.empty((len(texts), 0), np.int64), options, links, np.full(4, -1), *by_lane)
     runs = planning.runs_of(tables, len(texts), system.scenarios)
-    summary, steps = simulators[0].solve(planning.plan_of(system, tables, 0).models[0], designs, runs, 100)
+    summary, steps = simulators[0].solve(
+        planning.plan_of(system, tables, system.loadings[0], 1000).models[0], designs, runs, 100
+    )
     for lane, text in enumerate(texts):
         theirs, taken = oracle.run_text(tmp_path, text, hours=24), slice(summary.steps[lane])
         np.testing.assert_array_equal(steps.time_s[lane, taken], theirs.time_s)

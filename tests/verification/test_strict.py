@@ -14,6 +14,7 @@ from support import make_problem, problem_file, result, rows, run_cli, write
 
 import pipega
 from pipega.model.moments import worst_moments
+from pipega.model.violations import in_metres
 
 PRICES = {50: 10, 80: 18, 100: 24, 125: 32, 150: 41, 200: 59}
 DAY = {"name": "day", "period": "24 h"}
@@ -158,6 +159,18 @@ def test_a_moment_is_the_state_that_stock_epanet_has_reached(tmp_path, seed):
     reached = [each for each in reached if each.loading.name.endswith("as the period reaches it")]
     pressure = [(each.junction_head_m[0] - network.elevation_m) / problem.length_m for each in reached]
     assert pressure == pytest.approx(stock.pressure[steps, : network.junction_count], abs=0.02)
+
+
+@pytest.mark.parametrize("seed", range(4, 9))
+def test_both_engines_find_the_same_worst_moment_of_a_fire(tmp_path, seed):
+    fire = {"name": "fire", "fire_flow": "5 L/s", "limits": {"min_pressure": "10 m"}}
+    problem = make_problem(tmp_path, operated_town(seed), decisions=[], loadings=[fire])
+    system = problem.system
+    fires = [each for each in system.all_scenarios if system.loadings[each.loading].most_moments]
+    ours, theirs = (engine.results(np.zeros(0, np.int64), fires) for engine in (problem.solver, problem.reference))
+    assert (problem.engine, ours.status.tolist()) == ("native", theirs.status.tolist())
+    least_m = [np.maximum(in_metres(each.slacks).min(axis=1), -100)[ours.status == 0] for each in (ours, theirs)]
+    assert least_m[0] == pytest.approx(least_m[1], abs=0.02)
 
 
 def test_a_speed_pattern_undoes_an_earlier_timer(tmp_path):

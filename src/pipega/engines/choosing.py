@@ -1,13 +1,11 @@
 """Which engine solves a system: the first that has every capability that it needs."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 from pipega.engines.base import Engine
 from pipega.engines.epanet.engine import EpanetEngine
 from pipega.engines.native.engine import NativeEngine
 from pipega.engines.native.sparsity import TooDenseError
-from pipega.engines.shared import SharedEngine
 from pipega.model.capabilities import Capability
 from pipega.model.system import System
 
@@ -23,10 +21,6 @@ def _engines() -> Iterator[type[Engine]]:
 
 def choose_engine(system: System) -> tuple[Engine | None, str]:
     """The engine, if any can take the system, and what rules out the one before it."""
-    if Capability.REACHED_STATES in system.needs:
-        rest = replace(system, loadings=[replace(loading, follows=None) for loading in system.loadings])
-        quick, cause = choose_engine(rest)
-        return SharedEngine(system, quick) if quick and not quick.is_reference else EpanetEngine(system), cause
     cause = ""
     for engine in _engines():
         if lacking := [need for need in system.needs if need not in engine.capabilities]:

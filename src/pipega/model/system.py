@@ -137,7 +137,9 @@ class System:
 
     def steps(self, scenario: Scenario) -> int:
         """About how many states a scenario has."""
-        loading = self.loadings[scenario.loading]
+        return self.steps_in(self.loadings[scenario.loading])
+
+    def steps_in(self, loading: Loading) -> int:
         return max(loading.existing_steps, 1 + loading.period_s // (loading.step_s or self.network.operation.step_s))
 
     def most_steps(self, scenario: Scenario) -> int:

@@ -1,18 +1,22 @@
 """Gathering the slacks of simulated designs."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from pipega.model.constraints import Limit
 from pipega.model.loadings import Scenario
+from pipega.model.measures import SOLVED
 from pipega.model.objectives import Operating
 from pipega.model.results import SimulationResults, Slacks, State
 from pipega.model.system import System
 
 VALUES_AT_ONCE = 500_000  # designs times scenarios times links, in one piece of work
 WORST_M = 1e6  # a zone that is cut off for a while "solves" with absurd heads
+_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning", "moment_s")
 
 
 def by_loading(system: System, scenarios: Sequence[Scenario], most: int = 1 << 60) -> Iterator[Sequence[Scenario]]:
@@ -68,6 +72,22 @@ def joined(states: Iterable[State], axis: int) -> State:
         billed_kwh=by_design([part.billed_kwh for part in parts]),
         objective=by_design([part.objective for part in parts]),
     )
+
+
+def merged(
+    parts: list[SimulationResults], join: Callable[[list[np.ndarray]], np.ndarray], **changes: Any
+) -> SimulationResults:
+    arrays = {
+        name: join([getattr(part, name) for part in parts]) for name in _ARRAYS if getattr(parts[0], name) is not None
+    }
+    return replace(parts[0], **arrays, **changes)  # type: ignore[arg-type]
+
+
+def at_worst(runs: list[SimulationResults]) -> SimulationResults:
+    """Each steady scenario from whichever of these runs leaves it the least slack."""
+    least = [np.where(run.status == SOLVED, in_metres(run.slacks).min(axis=1), -np.inf) for run in runs]
+    worst = np.argmin(least, axis=0), np.arange(len(least[0]))
+    return merged(runs, lambda arrays: np.stack(arrays)[worst])
 
 
 def in_metres(slacks: Slacks) -> np.ndarray:

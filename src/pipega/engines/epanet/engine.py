@@ -12,7 +12,7 @@ import numpy as np
 from pipega import progress
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
-from pipega.engines.epanet.model import Model, Moment
+from pipega.engines.epanet.model import Model
 from pipega.engines.epanet.moments import reached_moments
 from pipega.engines.epanet.running import Recorder, is_fatal, run_period, solve_as_written, solve_closely
 from pipega.engines.nodal import Layout
@@ -20,10 +20,11 @@ from pipega.metrics.totals import measures_of
 from pipega.model import measures as m
 from pipega.model.capabilities import Capability
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.moments import USUAL_MOMENTS, Moment
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import by_loading, in_metres, joined, state_of
+from pipega.model.violations import at_worst, by_loading, in_metres, joined, merged, state_of
 from pipega.network.codes import OPEN
 from pipega.network.toolkit import EN
 from pipega.numerics.threads import in_threads, thread_count
@@ -37,8 +38,6 @@ _THREADS_FROM_LINKS = 300  # on a smaller network, threads spend their time wait
 _LINK_S, _CALL_S = 1e-6, 1e-4  # to solve one link in one state; and for each scenario
 _LARGE_NETWORK_LINKS = 10_000  # past this, the factorisation makes each link slower
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
-_USUAL_MOMENTS = 10  # that are tried for a fire, where more are allowed
-_ARRAYS = ("head_m", "flow_m3s", "link_state", "status", "speed", "power_kw", "outflow_m3s", "warning", "moment_s")
 
 
 class EpanetEngine(Engine):
@@ -55,7 +54,7 @@ class EpanetEngine(Engine):
 
     def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
         system, links, scenarios = self.system, len(self.system.network.links), scenarios or self.system.scenarios
-        solves = [min(system.loadings[scenario.loading].most_moments, _USUAL_MOMENTS) or 1 for scenario in scenarios]
+        solves = [min(system.loadings[scenario.loading].most_moments, USUAL_MOMENTS) or 1 for scenario in scenarios]
         states = sum(
             count + _LATER_STEP * (system.steps(each) - 1) for count, each in zip(solves, scenarios, strict=True)
         )
@@ -104,7 +103,7 @@ class EpanetEngine(Engine):
             )
             for first in range(0, len(solved), len(designs)):
                 parts = solved[first : first + len(designs)]
-                states.append(joined(parts, 0) if periods else state_of(_merged(parts, np.stack, pipes=pipes)))
+                states.append(joined(parts, 0) if periods else state_of(merged(parts, np.stack, pipes=pipes)))
         state = joined(states, 1)
         return measures_of(system, choices, state), state
 
@@ -135,16 +134,14 @@ class EpanetEngine(Engine):
             results.status[:] = m.UNCONVERGED
             return results
         runs = [self._spread(pipes, group, moment) for moment in moments]
-        least = [np.where(run.status == m.SOLVED, in_metres(run.slacks).min(axis=1), -np.inf) for run in runs]
-        worst = np.argmin(least, axis=0), np.arange(len(group))
-        return _merged(runs, lambda arrays: np.stack(arrays)[worst], other_runs=tuple(runs) * self._thorough)
+        return replace(at_worst(runs), other_runs=tuple(runs) * self._thorough)
 
     def _spread(self, pipes: Pipes, group: Sequence[Scenario], moment: Moment | None = None) -> SimulationResults:
         if len(group) < 4 or len(self.system.network.links) < _THREADS_FROM_LINKS:
             return self._steady(pipes, moment, group)
         size = -(-len(group) // thread_count())
         pieces = [group[first : first + size] for first in range(0, len(group), size)]
-        return _merged(in_threads(partial(self._steady, pipes, moment), pieces), np.concatenate, scenarios=group)
+        return merged(in_threads(partial(self._steady, pipes, moment), pieces), np.concatenate, scenarios=group)
 
     def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
@@ -215,12 +212,3 @@ class EpanetEngine(Engine):
 
 def _breaks_a_limit(results: SimulationResults) -> bool:
     return bool(in_metres(results.slacks).min() < -m.TOLERANCE_M)
-
-
-def _merged(
-    parts: list[SimulationResults], join: Callable[[list[np.ndarray]], np.ndarray], **changes: Any
-) -> SimulationResults:
-    arrays = {
-        name: join([getattr(part, name) for part in parts]) for name in _ARRAYS if getattr(parts[0], name) is not None
-    }
-    return replace(parts[0], **arrays, **changes)  # type: ignore[arg-type]

@@ -8,10 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from pipega.engines.epanet.model import Model, Moment
+from pipega.engines.epanet.model import Model
 from pipega.engines.epanet.moments import reached_moments
 from pipega.engines.epanet.running import is_fatal, solve_as_written
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.moments import Moment
 from pipega.model.options import Pipes
 from pipega.model.system import System
 from pipega.network.inp import Record, edited_copy, with_token

@@ -4,11 +4,11 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import NamedTuple
 
 import numpy as np
 
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.moments import Moment, switched_links
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.system import System
 from pipega.network.operation import read_timers
@@ -17,15 +17,6 @@ from pipega.network.toolkit import EN, Project
 
 _NO_SETTING = -1e10
 _INSIDE = 1e-6  # a level that is read from the library may round to outside a tank's range when it is set again
-
-
-class Moment(NamedTuple):
-    """The state that a period has reached."""
-
-    time_s: int
-    tank_head_m: np.ndarray
-    is_open: np.ndarray  # by switched link
-    setting: np.ndarray  # as the library holds it; 0 if there is none
 
 
 class Model:
@@ -73,10 +64,7 @@ class Model:
 
     @cached_property
     def switched(self) -> np.ndarray:
-        """The links whose status or setting can change in a period, other than of themselves."""
-        links = enumerate(self.system.network.links)
-        found = [k for k, link in links if link.kind == "pump" or (link.operators and link.kind != "check valve")]
-        return np.array([link for link in found if self.index[link]], dtype=np.int64)
+        return np.array([link for link in switched_links(self.system.network) if self.index[link]], dtype=np.int64)
 
     def _set_controls_aside(self) -> None:
         """A moment brings the state that they have left. Those on a junction's pressure still answer to a fire."""

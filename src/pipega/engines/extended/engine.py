@@ -1,7 +1,9 @@
 """The native engine for networks with pumps, valves or tanks, and for periods."""
 
 import threading
+from collections import Counter
 from collections.abc import Sequence
+from functools import partial
 from itertools import groupby
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
 from pipega.engines.extended.extremes import KEPT, OF_PIPE_FLOWS, Extremes
+from pipega.engines.extended.moments import Moments
 from pipega.engines.extended.recorded import period_results, steady_results
 from pipega.engines.extended.simulator import Batch, Simulator
 from pipega.engines.native.kernels.lanes import WIDTH
@@ -16,41 +19,54 @@ from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
 from pipega.model.capabilities import Capability
 from pipega.model.loadings import Loading, Scenario
+from pipega.model.moments import USUAL_MOMENTS
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, operating_objective, state_of
+from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, merged, operating_objective, state_of
 from pipega.numerics.threads import in_threads, thread_count
 
 _LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
 _LARGE_NETWORK_LINKS = 2000  # past this, the factorisation makes each link slower
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
+_MOMENT_S = 5e-4  # to set one up, and to take its slacks
 _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
 _TASKS_A_THREAD = 4  # since some blocks take far longer than others
 
 
 def _needs_steps(loading: Loading) -> bool:
-    return any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
+    return bool(loading.follows) or any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
 
 
 class ExtendedEngine(Engine):
     """Any number of threads may call it at once."""
 
     name, is_repeatable = "native", True
-    capabilities = frozenset({Capability.OPERATION, Capability.PERIODS, Capability.OWN_CLOCK})
+    capabilities = frozenset(
+        {Capability.OPERATION, Capability.PERIODS, Capability.OWN_CLOCK, Capability.REACHED_STATES}
+    )
 
     def __init__(self, system: System) -> None:
         super().__init__(system)
         needed = {(limit.metric, limit.sign) for limit in system.limits}
         self._by_steps = {index for index, loading in enumerate(system.loadings) if _needs_steps(loading)}
         self._simulator = Simulator(system, watches_pipes=not needed.isdisjoint(OF_PIPE_FLOWS))
+        self._moments = Moments(self._simulator)
         links = len(system.network.links)
         self._state_s = _LINK_S * (links + 30) * (1 + links / _LARGE_NETWORK_LINKS)
         self._own = threading.local()  # searches that share the engine each count their own effort
 
     def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
-        steps = [self.system.steps(scenario) for scenario in scenarios or self.system.scenarios]
-        return self._state_s * (len(steps) + _LATER_STEP * (sum(steps) - len(steps)))
+        system, effort_s = self.system, 0.0
+        for index, count in Counter(each.loading for each in scenarios or system.scenarios).items():
+            loading = system.loadings[index]
+            states = count * (1 + _LATER_STEP * (system.steps_in(loading) - 1))
+            if loading.follows:  # each design has moments of its own, so they share no call
+                moments = min(loading.most_moments, USUAL_MOMENTS) or 1
+                states = moments * states + _LATER_STEP * system.steps_in(loading.follows)
+                effort_s += _MOMENT_S * (1 + moments)
+            effort_s += self._state_s * states
+        return effort_s
 
     @property
     def extra_s(self) -> float:
@@ -82,6 +98,8 @@ class ExtendedEngine(Engine):
         return self._results(pipes, pipes, group)
 
     def _results(self, design: np.ndarray | Pipes, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
+        if self.system.loadings[group[0].loading].follows:
+            return self._moments.results(design if isinstance(design, Pipes) else design[None], pipes, group)
         batch = self._simulator.run(design if isinstance(design, Pipes) else design[None], group, keeps_steps=True)
         self._count(group, batch.summary.steps)
         if self.system.loadings[group[0].loading].period_s:
@@ -109,6 +127,10 @@ class ExtendedEngine(Engine):
         states = []
         for _, members in groupby(scenarios, lambda scenario: scenario.loading):
             group = tuple(members)
+            if self.system.loadings[group[0].loading].follows:
+                each = in_threads(partial(self.results, scenarios=group), list(choices))
+                states.append(state_of(merged(each, np.stack, pipes=self.system.pipes_of(choices))))
+                continue
             axis, tasks = self._tasks(choices, group, keeps_steps)
             steps, parts = zip(*in_threads(solve, tasks), strict=True)
             self._count(group, np.concatenate(steps))

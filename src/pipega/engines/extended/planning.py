@@ -23,20 +23,25 @@ _STEADY_TRIALS, _STEADY_HEAD_ERROR_M = 200, 0.001
 class Plan(NamedTuple):
     """One loading. A run that one model does not solve goes on to the next."""
 
+    loading: Loading
     models: list[Record]
+    devices: np.ndarray
     sources: np.ndarray
     controls: np.ndarray
+    reached: np.ndarray | None = None  # the devices that are as a period left them, whatever a design starts them at
 
 
-def plan_of(system: System, tables: Tables, index: int) -> Plan:
+def plan_of(system: System, tables: Tables, loading: Loading, most_steps: int) -> Plan:
     """A period has the file's own options, as when Run is pressed. A steady state is solved closely."""
-    loading, tried = system.loadings[index], [own := tables.equipment.options]
+    tried = [own := tables.equipment.options]
     if not loading.period_s:
         close = own._replace(trials=max(own.trials, _STEADY_TRIALS), extra_trials=0, head_error_m=_STEADY_HEAD_ERROR_M)
         tried = [close._replace(accuracy=accuracy) for accuracy in _STEADY_ACCURACIES]
-    model = model_of(system, tables, loading, own, system.most_steps(Scenario(index)))
+    model = model_of(system, tables, loading, own, most_steps)
     models = [Record(model._replace(options=options)) for options in tried]
-    return Plan(models, sources_of(tables, loading)[None], controls_of(tables, loading)[None])
+    return Plan(
+        loading, models, tables.devices[None], sources_of(tables, loading)[None], controls_of(tables, loading)[None]
+    )
 
 
 def runs_of(tables: Tables, designs: int, scenarios: Sequence[Scenario]) -> np.ndarray:
@@ -127,9 +132,9 @@ def controls_of(tables: Tables, loading: Loading) -> np.ndarray:
     return controls
 
 
-def devices_of(tables: Tables, is_built: np.ndarray) -> np.ndarray:
+def devices_of(tables: Tables, plan: Plan, is_built: np.ndarray) -> np.ndarray:
     """By [design, device], where a pipe that is not built does not leak."""
-    devices = np.tile(tables.devices, (len(is_built), 1))
+    devices = np.tile(plan.devices, (len(is_built), 1))
     device, link, share = map(np.array, zip(*tables.leak_shares, strict=True))
     coefficient = np.zeros(devices.shape[::-1])
     np.add.at(coefficient, device, (share * is_built[:, link]).T)

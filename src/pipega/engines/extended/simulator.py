@@ -13,7 +13,7 @@ from pipega.engines.extended.supply import Supply
 from pipega.engines.extended.tables import Tables
 from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.model import measures as m
-from pipega.model.loadings import Scenario
+from pipega.model.loadings import Loading, Scenario
 from pipega.model.options import Pipes
 from pipega.model.system import System
 from pipega.network.codes import CLOSED
@@ -45,19 +45,30 @@ class Simulator:
         """`watches_pipes` is whether to keep the extremes of their flows and losses."""
         self.system, self.tables, self._watches_pipes = system, Tables(system.network), watches_pipes
         self._options = planning.options_of(system, system.option_table.link, system.option_table.rows)
-        self._plans: dict[int, planning.Plan] = {}
+        self._plans: dict[Loading, planning.Plan] = {}
         self._supply, self._own = Supply(system), threading.local()
 
     def compile(self, designs: int) -> None:
         self.run(np.zeros((designs, len(self.system.decisions)), np.int64), self.system.scenarios[:1], False)
 
-    def run(self, designs: np.ndarray | Pipes, group: Sequence[Scenario], keeps_steps: bool) -> Batch:
+    def plan(self, loading: Loading, most_steps: int) -> planning.Plan:
+        if loading not in self._plans:
+            self._plans[loading] = planning.plan_of(self.system, self.tables, loading, most_steps)
+        return self._plans[loading]
+
+    def run(
+        self,
+        designs: np.ndarray | Pipes,
+        group: Sequence[Scenario],
+        keeps_steps: bool,
+        plan: planning.Plan | None = None,
+    ) -> Batch:
         """Choices by [design, decision], or the links of one design, in scenarios of one loading."""
-        system, index = self.system, group[0].loading
-        plan = self._plans.get(index) or self._plans.setdefault(index, planning.plan_of(system, self.tables, index))
+        system = self.system
+        plan = plan or self.plan(system.loadings[group[0].loading], system.most_steps(group[0]))
         given = self._designs(designs, plan)
         runs = planning.runs_of(self.tables, len(given.choices), group)
-        room = keeps_steps * (_ROOM_FOR_STEPS * system.steps(group[0]) - 1)
+        room = keeps_steps * (_ROOM_FOR_STEPS * system.steps_in(plan.loading) - 1)
         summary, steps = self.solve(plan.models[0], given, runs, room)
         if keeps_steps and summary.steps.max() > room:
             summary, steps = self.solve(plan.models[0], given, runs, summary.steps.max())
@@ -66,7 +77,8 @@ class Simulator:
                 again = self.solve(model, given, runs[failed], room)
                 for whole, part in zip((*summary, *steps), (*again[0], *again[1]), strict=True):
                     whole[failed] = part
-        status = np.where(self._is_cut_off(designs, group, summary), m.CUT_OFF, ~summary.is_solved * m.UNCONVERGED)
+        is_cut_off = self._is_cut_off(designs, plan.loading, group, summary)
+        status = np.where(is_cut_off, m.CUT_OFF, ~summary.is_solved * m.UNCONVERGED)
         return Batch(system, self.tables, group, status, summary, steps)
 
     def solve(
@@ -82,12 +94,14 @@ class Simulator:
         return summary, steps
 
     def _designs(self, designs: np.ndarray | Pipes, plan: planning.Plan) -> layout.Designs:
-        devices = self.tables.devices[None]
+        devices = plan.devices
         if self.tables.leak_shares:
-            devices = planning.devices_of(self.tables, np.atleast_2d(self._pipes(designs).is_built))
+            devices = planning.devices_of(self.tables, plan, np.atleast_2d(self._pipes(designs).is_built))
         controls = plan.controls
         if not isinstance(designs, Pipes):
             devices, controls = planning.with_settings(self.tables, designs, devices, controls)
+        if plan.reached is not None:
+            devices[:, plan.reached] = plan.devices[:, plan.reached]
         equipment = devices, plan.sources, controls, self.tables.premises[None]
         if isinstance(designs, Pipes):
             links = np.arange(len(designs.is_open))
@@ -100,10 +114,10 @@ class Simulator:
         return designs if isinstance(designs, Pipes) else self.system.pipes_of(designs)
 
     def _is_cut_off(
-        self, designs: np.ndarray | Pipes, group: Sequence[Scenario], summary: layout.Summary
+        self, designs: np.ndarray | Pipes, loading: Loading, group: Sequence[Scenario], summary: layout.Summary
     ) -> np.ndarray:
         """In a steady state, a device that shuts may isolate a junction as long as nothing is drawn there."""
-        loading, links = self.system.loadings[group[0].loading], self.tables.devices["link"]
+        links = self.tables.devices["link"]
         is_shut, is_cut_off = summary.devices["state"] <= CLOSED, np.zeros(len(summary.steps), dtype=bool)
         can_fail = self._supply.can_fail or isinstance(designs, Pipes)
         if can_strand := not loading.period_s and is_shut.any():
