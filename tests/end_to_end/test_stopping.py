@@ -9,6 +9,7 @@ import time
 from pathlib import Path
 
 import pytest
+from report_pages import Page
 from support import DATA, problem_file, result, rows, run_cli, write
 
 from pipega import progress
@@ -95,7 +96,7 @@ def test_extras_with_no_time_are_left_out_and_named(tmp_path, monkeypatch):
     assert command.status == 0 and result(tmp_path)["feasible"]
     left_out = result(tmp_path)["left_out"]
     assert {"the available fire flows", "the alternatives", "the comparison with the existing network"} <= set(left_out)
-    page = (tmp_path / "report.html").read_text()
+    page = Page(tmp_path).text()
     assert all(title in page and title in command.out for title in left_out)
     assert "could each be dropped" not in page and "placeholders" not in page
     assert {row["needed_for"] for row in rows(tmp_path / "design.csv") if row["action"] != "keep"} == {
