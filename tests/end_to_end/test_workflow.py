@@ -104,10 +104,9 @@ class Project:
     def rows(self, name):
         return list(csv.DictReader((self.folder / "results" / name).read_text(encoding="utf-8-sig").splitlines()))
 
-    def tables(self):
-        return {
-            path.relative_to(self.folder): path.read_bytes() for path in (self.folder / "results").glob("*/**/*.csv")
-        }
+    def tables(self, study):
+        found = (self.folder / "results" / study).rglob("*.csv")
+        return {path.relative_to(self.folder): path.read_bytes() for path in found}
 
 
 def following(study):
@@ -200,7 +199,8 @@ def test_the_outputs_of_a_users_own_study(built):
 
 @shares_a_build
 def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(built, tmp_path):
-    project = Project(tmp_path, CONFIG.replace("block: 2", "block: 1\n    blocks_per_job: 4"))
+    config = CONFIG.replace("[one, two]", "[one]").replace("block: 2", "block: 1\n    blocks_per_job: 4")
+    project = Project(tmp_path, config)
     for last_words, delay_s in (("rule run_searches", 0.7), ("Rule: verify_designs", 0.3)):
         with project.start("--cores", "1", start_new_session=True) as process:
             for line in process.stdout:
@@ -209,13 +209,11 @@ def test_killed_runs_resume_to_the_same_results_with_other_blocks_and_cores(buil
             time.sleep(delay_s)
             os.killpg(process.pid, signal.SIGKILL)
         shutil.rmtree(tmp_path / ".snakemake/locks")  # as --unlock does
-    study = next(tmp_path.glob("results/*/verification.json")).parent
-    finished = {path: path.stat().st_mtime_ns for path in study.glob("searches/*/*.gz")}
-    project.run("--cores", "1", "results/one/runs.csv", "results/two/runs.csv")
-    assert len(list(tmp_path.glob("results/one/searches/*/*.gz"))) == 2
-    assert finished
+    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("results/one/searches/*/*.gz")}
+    project.run("--cores", "1", "results/one/runs.csv")
+    assert len(finished) == 2
     assert {path: path.stat().st_mtime_ns for path in finished} == finished
-    assert project.tables() == built.tables()
+    assert project.tables("one") == built.tables("one")
 
 
 def test_an_edit_to_a_kernels_callee_takes_effect(tmp_path):

@@ -39,9 +39,12 @@ def test_the_optimum_is_that_of_enumeration(tmp_path, monkeypatch, kind, engine)
         return [(cost * factor, change) for cost, change in options]
 
     def holds(variant):
-        day, rest = (run_text(tmp_path, variant.text(multiplier=k), accuracy=1e-8) for k in (1.2, 0))
+        day = run_text(tmp_path, variant.text(multiplier=1.2), accuracy=1e-8)
+        if day.pressure[0, :5].min() < 28:
+            return False
+        rest = run_text(tmp_path, variant.text(multiplier=0), accuracy=1e-8)
         highest = dict(zip(day.nodes, np.maximum(day.pressure[0], rest.pressure[0]), strict=True))
-        return day.pressure[0, :5].min() >= 28 and all(
+        return all(
             max(highest[pipe.start], highest[pipe.end]) <= pipe.rating_m
             and (
                 ("new pipes" in has and not pipe.is_new)
