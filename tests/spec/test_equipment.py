@@ -8,6 +8,7 @@ import pytest
 from oracle import price_list, run
 from support import problem_file, result, rows, run_cli
 
+import pipega
 from pipega.model import measures as m
 from pipega.model.decisions import Option, Options
 from pipega.model.installations import EquipmentDecision, Installation
@@ -119,6 +120,17 @@ def test_equipment_and_pipes_are_chosen_together_and_handed_over(path, tmp_path)
     again = run_cli("evaluate", path, "--design", out / "design.csv", "--out", tmp_path / "again")
     assert "Cost: 41,000.00" in again.out
     assert (tmp_path / "again/design.inp").read_bytes() == (out / "design.inp").read_bytes()
+
+
+@pytest.mark.parametrize(("budget", "cost"), [(400, 0), (41_000, 41_000)])
+def test_a_plan_buys_equipment_like_any_work(path, budget, cost):
+    """The duplicate raises C further above its maximum, so it is harmless only with the valve."""
+    stages = [{"name": "now", "year": 0, "budget": budget}, {"name": "later", "year": 10}]
+    problem = pipega.load_problem(path).replace(stages=stages, discount_rate=0.05, verify="as_written")
+    found = pipega.optimize(problem, evaluations=2500)
+    assert found.stages.cost.tolist() == [cost, 41_000 - cost]
+    assert found.decisions.set_index("kind").stage["valve"] == ("now" if cost else "later")
+    assert pipega.evaluate(problem, found.decisions).stages.equals(found.stages)
 
 
 def test_a_rule_keeps_its_other_actions(tmp_path):

@@ -3,7 +3,7 @@
 from pipega.api.comparisons import compare
 from pipega.api.designs import evaluate, optimize
 from pipega.api.fronts import front
-from pipega.api.keys import Close, Connect, Duplicate, Limits, Loading, Renew, Size
+from pipega.api.keys import Close, Connect, Duplicate, Limits, Loading, Renew, Size, Stage
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result
@@ -13,5 +13,5 @@ from pipega.verification.front import Front
 
 __all__ = [
     "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Renew", "Result", "Simulation",
-    "Size", "compare", "evaluate", "front", "load_problem", "optimize", "prove",
+    "Size", "Stage", "compare", "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from pipega import progress
 from pipega.api.conversion import plain
+from pipega.api.plans import best_plan, given_plan
 from pipega.api.problem import Problem, compiled, inputs_of
 from pipega.api.proofs import report_proof
 from pipega.api.result import Result
@@ -33,8 +34,9 @@ from pipega.optimizers.registry import default_algorithm
 from pipega.optimizers.runs import Method, Run
 from pipega.report.outcome import Outcome
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.designs import read_design
+from pipega.spec.designs import read_design, read_stages
 from pipega.spec.existing import as_existing, rounded_to_list
+from pipega.spec.stages import refuse_plan
 from pipega.spec.variants import ungrouped
 from pipega.verification.check import Verification
 from pipega.verification.diagnosis import Finding, diagnose, log_diagnosis
@@ -99,6 +101,7 @@ def evaluate(
 
 def given_design(problem: Problem | CompiledProblem, design: object) -> Outcome:
     model, inputs, given = compiled(problem), inputs_of(problem), plain(design, "design")
+    stages, built_in = model.stages, np.zeros(len(model.pipes), np.int64)
     if isinstance(given, dict):
         given = MemoryFile(
             "design", "design.csv", csv_bytes(["pipe", f"diameter_{model.diameter_unit}"], given.items())
@@ -106,6 +109,7 @@ def given_design(problem: Problem | CompiledProblem, design: object) -> Outcome:
     if isinstance(given, str | MemoryFile):
         table: Source = Path(given) if isinstance(given, str) else given
         choices, inputs = read_design(table, model), inputs.and_also([table])
+        built_in = read_stages(table, model) if stages else built_in
     elif given is not None:
         choices = _checked_choices(model, given)
     elif model.pipes:
@@ -114,6 +118,14 @@ def given_design(problem: Problem | CompiledProblem, design: object) -> Outcome:
             log.warning("Some of the file's diameters are not in the price list, so their prices are interpolated.")
     else:
         choices = np.zeros(0, dtype=np.int64)
+    if stages and given is None:
+        return Outcome(given_plan(model, [as_existing(each.problem)[:2] for each in stages]), inputs)
+    if stages:
+        is_later = [(built_in > place) & (model.system.idle >= 0) for place in range(len(stages))]
+        designs = [
+            (k.problem, np.where(later, model.system.idle, choices)) for k, later in zip(stages, is_later, strict=True)
+        ]
+        return Outcome(given_plan(model, designs), inputs)
     return Outcome(Verification(model, choices), inputs)
 
 
@@ -132,6 +144,8 @@ def search(
 ) -> Outcome:
     """The best design by the search's own account. It is yet to be `verified`."""
     model, inputs, began = compiled(problem), inputs_of(problem), time.monotonic()
+    if settings.algorithm or settings.runs != 1 or settings.start_from_file or start is not None:
+        refuse_plan(model, "an algorithm, several runs or a starting design")
     if settings.prove_seconds:
         check_boundable(model)
     findings = diagnosis(model, settings.seconds)
@@ -139,6 +153,11 @@ def search(
     budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
     if budget.seconds:  # or a first run would spend its patience on compiling
         driver.compile_for(model, _algorithm(model, settings))
+    if model.stages:
+        with progress.stage("planning"):
+            plan = best_plan(model, findings, budget, settings.seed)
+        extras = progress.Extras(_extras_s(settings, workers, time.monotonic() - began))
+        return Outcome(plan, inputs, "plan", settings=vars(settings), interrupted=progress.stop_asked(), extras=extras)
     with progress.stage("searching"):
         # Another algorithm's result must be its own, so that is left as it is unless there can be no feasible design.
         if (
@@ -207,11 +226,8 @@ def with_proof(settings: Settings, outcome: Outcome) -> Outcome:
 def with_ungrouped_cost(settings: Settings, outcome: Outcome) -> Outcome:
     """Search again with each pipe free, to show what one size for each group costs."""
     verification, problem = outcome.verification, outcome.verification.problem
-    if (
-        len(problem.system.interventions) == problem.system.pipe_decisions
-        or not outcome.feasible
-        or progress.stop_asked()
-    ):
+    is_grouped = len(problem.system.interventions) > problem.system.pipe_decisions
+    if not (is_grouped and outcome.feasible) or outcome.plan or progress.stop_asked():
         return outcome
     log.info("Searching again with each pipe free, to show what one size for each group costs.")
     shorter = replace(

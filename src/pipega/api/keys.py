@@ -88,6 +88,18 @@ class Loading(Keys):
     limits: Limits | Mapping[str, Any] | None = None
 
 
+class Stage(Keys):
+    """One stage of a plan: its demands, and the `year` in which its works are paid for."""
+
+    _schema = schema.StageEntry
+
+    name: str
+    year: float
+    demand_multiplier: float = 1.0
+    nodes: "Table | None" = None
+    budget: float | None = None
+
+
 class Decision(Keys):
     """One entry of a problem's `decisions`."""
 

@@ -37,7 +37,7 @@ _EFFORT_S, _FEWEST_EVALUATIONS, _MOST_EVALUATIONS = 1.5, 100, 3000  # of each lo
 def with_limit_prices(outcome: Outcome) -> Outcome:
     verification = outcome.verification
     problem = verification.proposed or verification.problem
-    is_sound = outcome.feasible or verification.proposed
+    is_sound = (outcome.feasible or verification.proposed) and not outcome.plan
     if not (is_sound and problem.objective.is_cost and problem.system.interventions) or progress.stop_asked():
         return outcome
     prices = outcome.extras.as_many_as_fit("the prices of limits", limit_prices(problem, verification.design))

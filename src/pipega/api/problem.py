@@ -11,7 +11,7 @@ import yaml
 from numpy.typing import ArrayLike
 
 from pipega.api.conversion import plain, with_files
-from pipega.api.keys import Decision, Ids, Keys, Limits, Loading, Table
+from pipega.api.keys import Decision, Ids, Keys, Limits, Loading, Stage, Table
 from pipega.errors import InputError
 from pipega.io.documents import Document, read_document
 from pipega.io.output import Inputs, check_destination, write_together
@@ -47,6 +47,9 @@ class Problem(Keys):
     waiver_tolerance: str = "0.5 m"
     verify: Literal["strict", "as_written"] = "strict"
     committed: "Table | None" = None
+    budget: float | None = None
+    stages: Iterable[Stage | Mapping[str, Any]] = ()
+    discount_rate: float | str = 0.0
     units: Literal["si", "us"] | None = None
 
     if not TYPE_CHECKING:  # which takes the keywords from the annotations

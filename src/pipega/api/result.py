@@ -12,6 +12,7 @@ from pipega.api.simulation import Simulation, simulate
 from pipega.io.output import check_destination, write_bytes
 from pipega.report.files import DESIGN, Folder, design_files
 from pipega.report.outcome import Outcome
+from pipega.report.plans import plan_record
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
 
@@ -30,6 +31,7 @@ class Result:
         self._outcome = outcome
         self.cost: float = verification.cost
         self.total_cost: float = verification.total_cost  # with the present value of pumping, if that is priced
+        self.present_cost: float = outcome.plan.present_cost if outcome.plan else self.cost
         self.feasible: bool = outcome.feasible
         self.holds_through_period: bool | None = verification.holds_through_period  # None if none was run
         self.choices: np.ndarray = verification.design
@@ -59,6 +61,22 @@ class Result:
     def decisions(self) -> "DataFrame":
         """The rows of design.csv."""
         return self._frame(self._outcome.decisions)
+
+    @property
+    def stages(self) -> "DataFrame":
+        """A row for each stage, if the problem has any."""
+        return self._frame(self._outcome.stages)
+
+    @property
+    def priorities(self) -> "DataFrame":
+        """Under a budget: each package of works in order, with what it cures and what still fails."""
+        return self._frame(self._outcome.priorities)
+
+    @property
+    def shortfall(self) -> float | None:
+        """Of a plan, as in result.json."""
+        plan = self._outcome.plan
+        return plan.problem.for_files([plan_record(plan)])[0]["shortfall"] if plan else None
 
     @property
     def violations(self) -> "DataFrame":

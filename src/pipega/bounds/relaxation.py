@@ -21,6 +21,7 @@ from pipega.errors import Place
 from pipega.metrics.pressure import MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
 from pipega.model.system import System
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.stages import refuse_plan
 from pipega.spec.variants import as_written
 
 _SLACK_SHARE = 1e-5
@@ -39,6 +40,7 @@ class BranchNode:
 
 def check_boundable(problem: CompiledProblem) -> NativeEngine:
     """The bound is for the loadings as written, and so holds with further ones too."""
+    refuse_plan(problem, "a proof")
     problem = as_written(problem)
     system, place = problem.system, Place(problem.files[0])
     if not problem.objective.is_cost or not problem.pipes:

@@ -27,7 +27,7 @@ _LIMITS = (
     "max_closed",
 )  # fmt: skip
 # Also beside a problem file, whose keys they override.
-_WITH_EITHER = ("waive", "waiver_tolerance", "verify", "committed", "units")
+_WITH_EITHER = ("waive", "waiver_tolerance", "verify", "committed", "budget", "units")
 # The key of a problem file that each option stands for.
 _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
     **{name: (name,) for name in _WITH_EITHER},

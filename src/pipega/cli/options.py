@@ -72,6 +72,7 @@ class Sizing(Inline):
     same_size: Annotated[str | None, inline("runs: one size for each unbranched run of pipes.")] = None
     pipe_limits: Annotated[str | None, inline("Where limits on velocity and head loss apply: all, or new.")] = None
     committed: Annotated[Path | None, Option(help="A table like design.csv, of works that are already decided.")] = None
+    budget: Annotated[str | None, Option(help="The most to spend. It goes on the least shortfall of pressure.")] = None
 
 
 @dataclass(frozen=True)

@@ -37,7 +37,7 @@ def evaluate(problem: CompiledProblem, design: Path | None, as_json: bool, out: 
     outcome = _hand_over(outcome, folder) if folder else designs.verified(outcome)
     if outcome.unverified:
         return _reply(outcome, folder)
-    own, network = outcome.verification.own, problem.system.network
+    own, network = outcome.verification.own, outcome.verification.problem.system.network
     if not own.solved:
         log.warning("Unsolved: %s.", own.failures()[0])
     elif negative := int((own.least_head_m < network.elevation_m)[own.system.supplied].sum()):
@@ -51,13 +51,17 @@ def search(problem: CompiledProblem, out: Path, **given: Any) -> Reply:
     folder, settings = Folder(out, DESIGN, inputs_of(problem)), designs.Settings(**given)
     outcome = designs.search(problem, settings, workers=min(thread_count(), settings.runs))
     evaluations, seconds = sum(run.evaluations for run in outcome.runs), sum(run.seconds for run in outcome.runs)
-    log.info("%s evaluations in %.1f s of search.", f"{evaluations:,}", seconds)
+    if outcome.runs:
+        log.info("%s evaluations in %.1f s of search.", f"{evaluations:,}", seconds)
     if outcome.interrupted:
         log.warning("Interrupted. Keeping the best design so far.")
     further = (partial(step, settings) for step in (designs.with_proof, designs.with_ungrouped_cost))
     outcome = _hand_over(outcome, folder, partial(_with_accepting, folder), *further, with_limit_prices)
-    if outcome.unverified or outcome.feasible:
+    if outcome.unverified or outcome.is_acceptable:
         return _reply(outcome, folder, summary.of_design(outcome))
+    if outcome.plan:
+        log.error("No acceptable plan was found. This is the closest.")
+        return _reply(outcome, folder, [*summary.of_design(outcome), *outcome.advice], NO_FEASIBLE_DESIGN)
     _explain(outcome, "No feasible design was found.")
     return _reply(
         outcome, folder, summary.of_design(outcome) if outcome.verification.proposed else [], NO_FEASIBLE_DESIGN

@@ -53,6 +53,11 @@ class Loading:
         demand_m3s[list(self.set_demand_m3s)] = list(self.set_demand_m3s.values())
         return demand_m3s
 
+    def peak_m3s(self, network: Network) -> np.ndarray:
+        """What is drawn at its busiest moment, without any fire."""
+        peak_s = network.operation.peak_time_s(self.period_s)
+        return np.maximum(self.demand_at(network, peak_s) if peak_s else self.demand_m3s, 0)
+
     def with_constraints(self, constraints: Iterable[Constraint]) -> "Loading":
         """These replace any of the same limit."""
         return replace(self, constraints=self.constraints | {each.limit: each for each in constraints})

@@ -42,6 +42,9 @@ class System:
     # Once a design's equipment is in `network`: the network without it; and its choices, and whether all are final.
     unedited: Network | None = None
     installed: tuple[tuple[int, ...], bool] | None = None
+    narrowed: tuple[
+        EquipmentDecision, ...
+    ] = ()  # in place of the installations' own, with options barred or discounted
 
     @cached_property
     def decisions(self) -> list[Decision]:
@@ -51,7 +54,19 @@ class System:
 
     @cached_property
     def equipment(self) -> list[EquipmentDecision]:
-        return [decision for each in self.installations for decision in each.decisions]
+        own = [decision for each in self.installations for decision in each.decisions]
+        return own and list(self.narrowed or own)
+
+    @cached_property
+    def idle(self) -> np.ndarray:
+        """By decision: the choice that does no work, or -1 if every choice is a work."""
+        return np.array([-1 if each.options.idle is None else each.options.idle for each in self.decisions], np.int64)
+
+    @cached_property
+    def cheapest(self) -> np.ndarray:
+        """The design with the least work."""
+        is_idle = np.arange(self.cost_table.shape[1]) == self.idle[:, None]
+        return np.where(self.is_allowed, self.cost_table - is_idle, np.inf).argmin(axis=1)
 
     @property
     def pipe_decisions(self) -> int:
@@ -66,10 +81,13 @@ class System:
         defaults = np.array([each.options.default or 0 for each in self.equipment], dtype=np.int64)
         return np.concatenate([pipe_choices, np.tile(defaults, (*pipe_choices.shape[:-1], 1))], axis=-1)
 
+    @cached_property
+    def is_setting(self) -> np.ndarray:
+        return np.array([False] * self.pipe_decisions + [each.is_setting for each in self.equipment], dtype=bool)
+
     def structure_of(self, choices: np.ndarray) -> np.ndarray:
         """The same designs with every setting at its default."""
-        is_setting = [False] * self.pipe_decisions + [each.is_setting for each in self.equipment]
-        return np.where(is_setting, self.with_default_equipment(np.zeros(self.pipe_decisions, np.int64)), choices)
+        return np.where(self.is_setting, self.with_default_equipment(np.zeros(self.pipe_decisions, np.int64)), choices)
 
     @cached_property
     def has_defaults(self) -> bool:
@@ -238,7 +256,12 @@ class System:
     @cached_property
     def is_allowed(self) -> np.ndarray:
         """By [decision, choice]: the options that break no cap by themselves."""
-        return np.all([np.isfinite(self.cost_table), *(t <= cap.most for cap, t in self._counted.items())], axis=0)
+        allowed: np.ndarray = np.all(
+            [np.isfinite(self.cost_table), *(t <= cap.most for cap, t in self._counted.items())], axis=0
+        )
+        for row, each in zip(allowed[self.pipe_decisions :], self.equipment, strict=True):
+            row[: len(each.options)] &= [not option.is_barred for option in each.options.listed]
+        return allowed
 
     @cached_property
     def placeholders(self) -> set[int]:

@@ -66,16 +66,11 @@ def loading_rows(system: System) -> Rows:
             "run": described(loading),
             "demand_multiplier": loading.multiplier,
             "demands_from_a_table": len(loading.set_demand_m3s) or None,
-            f"peak_demand_{units.flow}": flow(_peak_m3s(system, loading)),
+            f"peak_demand_{units.flow}": flow(loading.peak_m3s(system.network).sum()),
             f"largest_fire_flow_{units.flow}": flow(max(loading.fires_m3s.values())) if loading.fires_m3s else None,
         }
         for loading in system.written
     ]
-
-
-def _peak_m3s(system: System, loading: Loading) -> float:
-    peak_s = system.network.operation.peak_time_s(loading.period_s)
-    return float(np.maximum(loading.demand_at(system.network, peak_s) if peak_s else loading.demand_m3s, 0).sum())
 
 
 def limit_rows(system: System) -> Rows:

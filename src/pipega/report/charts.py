@@ -36,7 +36,7 @@ def line_chart(
     lines: Sequence[Line],
     x_label: str,
     y_label: str,
-    x_scale: Literal["hours", "log"] = "hours",
+    x_scale: Literal["hours", "plain", "log"] = "hours",
     levels: Sequence[Level] = (),
     spots: Sequence[Spot] = (),
     size: tuple[int, int] = (900, 280),
@@ -64,7 +64,7 @@ def line_chart(
     if x_scale == "log":
         x_ticks = [10.0**power for power in range(math.ceil(x_low), math.floor(x_high) + 1)]
     else:
-        x_ticks = _ticks(x_low, x_high, width // 60, _HOUR_STEPS)
+        x_ticks = _ticks(x_low, x_high, *((width // 60, _HOUR_STEPS) if x_scale == "hours" else (width // 90, ())))
     return fill(
         "chart.svg",
         width=width,

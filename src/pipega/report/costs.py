@@ -6,6 +6,7 @@ from pipega.model.loadings import Scenario
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.pages import number
+from pipega.report.plans import plan_sentences
 from pipega.verification.assessment import Assessment
 from pipega.verification.check import Verification, hours
 from pipega.verification.drawing import lowest_served
@@ -14,6 +15,8 @@ from pipega.verification.drawing import lowest_served
 def cost_sentences(outcome: Outcome) -> list[str]:
     if not (outcome.verification.problem.objective.is_cost and outcome.verification.problem.pipes):
         return []
+    if outcome.plan:
+        return list(plan_sentences(outcome.plan))
     return _against_the_existing(outcome) + _of_groups(outcome) + _of_the_proof(outcome)
 
 

@@ -12,13 +12,14 @@ from pipega.optimizers.runs import Run
 from pipega.report.basis import given_rows, limit_rows, loading_rows, price_rows
 from pipega.report.charts import DESIGN, EXISTING, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
-from pipega.report.handover import sizes_together
+from pipega.report.handover import Rows, sizes_together
 from pipega.report.layout import node_positions
 from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first, with_grey_pipes
 from pipega.report.maps import draw_map
 from pipega.report.outcome import Outcome
 from pipega.report.pages import data_uri, fill
 from pipega.report.periods import period_sections, run_on_section
+from pipega.report.plans import shortfall_charts
 from pipega.report.tables import critical_rows, file_rows
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.drawing import design_drawing
@@ -47,6 +48,8 @@ def design_page(outcome: Outcome) -> bytes:
         has_resilience=any(row[""] in TITLES.values() for row in comparison),
         caveats=outcome.cautions(),
         waived=verification.waiver_lines(),
+        plan={"stages": _with_units(outcome.stages, unit), "priorities": _with_units(outcome.priorities, unit)}
+        | {"charts": shortfall_charts(outcome.plan) if outcome.plan else {}},
         maps=_maps(outcome),
         works=_works(outcome) if system.has_defaults and not problem.system.closes_valves else None,
         periods=period_sections(verification, outcome.existing),
@@ -85,6 +88,13 @@ def _basis(outcome: Outcome) -> dict[str, Any]:
     }
 
 
+def _with_units(rows: Rows, unit: str) -> Rows:
+    """In files, these columns have none."""
+    return [
+        {k + f"_{unit}" * k.startswith(("shortfall", "lowest_pressure")): v for k, v in row.items()} for row in rows
+    ]
+
+
 def _is_set(constraint: Constraint) -> bool:
     return bool((constraint.is_asked & np.isfinite(constraint.required)).any() or constraint.at_hydrant)
 
@@ -105,11 +115,17 @@ def _works(outcome: Outcome) -> dict[str, Any]:
     problem = outcome.verification.problem
     rows, design = list(zip(problem.system.interventions, outcome.schedule, strict=True)), outcome.verification.design
     works = [row for each, row in rows if each.is_work(design)]
+    stages = {row["stage"]: place for place, row in enumerate(outcome.stages)}
     renewed = [row for each, row in rows if each.options.default is not None]
+    works = _with_units(works, problem.system.network.units.length)
     return {
-        "rows": sorted(sizes_together(works), key=lambda row: -row["cost"]),
+        "rows": sorted(
+            sizes_together(works),
+            key=lambda row: (stages.get(row.get("stage"), 0), row.get("priority") or 0, -row["cost"]),
+        ),
         "counts": sorted(Counter(row["action"] for row in works).items()),
-        "needless": outcome.verification.own.feasible
+        "needless": not outcome.plan
+        and outcome.verification.own.feasible
         and sum(row["cost"] > 0 and not row["needed_for"] for row in renewed),
         "kept": sum(row["action"] == "keep" for row in outcome.schedule),
     }

@@ -8,12 +8,12 @@ from pathlib import Path
 from pipega import progress
 from pipega.engines.epanet.exporting import is_exported
 from pipega.io.output import Inputs, check_destination, csv_bytes, json_bytes, write_together
-from pipega.report.handover import decision_rows, design_rows, table_bytes
+from pipega.report.handover import table_bytes
 from pipega.report.outcome import FULL_REPORT, Outcome
 from pipega.report.record import result_record
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
-from pipega.verification.loading_files import FOLDER, FURTHER
+from pipega.verification.loading_files import FOLDERS
 
 log = logging.getLogger(__name__)
 
@@ -40,8 +40,7 @@ class Folder:
     def __post_init__(self) -> None:
         check_destination(self.path, self.names, self.inputs.paths)
         if "design.inp" in self.names:
-            check_destination(self.path / FURTHER, [], [])
-            for folder in (self.path / FOLDER, self.path / FURTHER):
+            for folder in (self.path / name for name in FOLDERS):
                 check_destination(folder, [path.name for path in folder.glob("*.inp")], self.inputs.paths)
 
     def replace_run(self, files: dict[str, bytes]) -> None:
@@ -55,7 +54,7 @@ class Folder:
 
     def _loading_files(self) -> set[str]:
         """Those that pipega wrote. Any other file there is the user's own."""
-        found = (path for folder in (FOLDER, FURTHER) for path in (self.path / folder).glob("*.inp") if path.is_file())
+        found = (path for folder in FOLDERS for path in (self.path / folder).glob("*.inp") if path.is_file())
         return {path.relative_to(self.path).as_posix() for path in found if is_exported(path)}
 
     def write(self, files: dict[str, bytes]) -> None:
@@ -80,8 +79,7 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     verification, record = outcome.verification, result_record(outcome, brief=True) | {"left_out": [FULL_REPORT]}
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
-    problem, design = verification.problem, verification.design
-    rows = decision_rows(problem, design, design_rows(problem, design))
+    rows, files = outcome.brief_decisions, files | outcome.stage_files
     return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 
@@ -103,7 +101,7 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )
-    files |= {file.path: file.content for file in outcome.loading_files}
+    files |= {file.path: file.content for file in outcome.loading_files} | outcome.stage_files
     makers = {page_name(outcome): design_page, "design.xlsx": workbook_bytes, "design.geojson": geojson_bytes}
     for name, make in makers.items():
         progress.report(name)

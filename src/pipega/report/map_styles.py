@@ -15,7 +15,13 @@ _GREENS = ("#f7fcb9", "#d9f0a3", "#addd8e", "#78c679", "#41ab5d", "#238443", "#0
 _SHADES = 24  # few enough that a dense map is a handful of paths
 _MOST_SIZES_LISTED = 12
 _UNCHANGED = ("existing", "kept", "open", "pipe")
-WORKS = {"replaced": "#0b5cad", "duplicate": "#b5179e", "relined": "#e08214", "changed": "#00897b"}
+WORKS = {
+    "replaced": "#0b5cad",
+    "duplicate": "#b5179e",
+    "relined": "#e08214",
+    "new route": "#00897b",
+    "changed": "#8c510a",
+}
 _ROLES = dict.fromkeys(_UNCHANGED, GREY) | WORKS | {"closed": RED, "pump": "#1b2733", "valve": "#1b2733"}
 
 

@@ -14,6 +14,7 @@ from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
 from pipega.progress import Extras
 from pipega.report.handover import Rows, alternative_rows, decision_rows, design_rows
+from pipega.report.plans import priority_rows, stage_files, stage_rows, timing_rows
 from pipega.report.tables import junction_rows, pipe_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.spec.equipment_table import equipment_rows
@@ -25,6 +26,7 @@ from pipega.verification.drawing import Drawing, design_drawing
 from pipega.verification.hydrants import available_flows_m3s, fire_rows
 from pipega.verification.loading_files import LoadingFile, loading_files
 from pipega.verification.needs import needs
+from pipega.verification.plan import Plan
 from pipega.verification.selection import feasible_designs
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
@@ -62,7 +64,28 @@ class Outcome:
         """In the verification, and for a design that a search found, in the search's own engine too."""
         design = self.verification.design
         is_known = not self.algorithm or any(run.feasible and np.array_equal(run.design, design) for run in self.runs)
-        return self.verification.own.feasible and (is_known or bool(self._scores.feasible[0]))
+        return self.verification.feasible and (is_known or bool(self.plan or self._scores.feasible[0]))
+
+    @property
+    def plan(self) -> Plan | None:
+        return self.verification if isinstance(self.verification, Plan) else None
+
+    @property
+    def is_acceptable(self) -> bool:
+        """It is what was asked for. Under a budget, it need not be feasible."""
+        return self.plan.is_acceptable if self.plan else self.feasible
+
+    @cached_property
+    def stages(self) -> Rows:
+        return stage_rows(self.plan) if self.plan else []
+
+    @cached_property
+    def priorities(self) -> Rows:
+        return priority_rows(self.plan) if self.plan else []
+
+    @cached_property
+    def stage_files(self) -> dict[str, bytes]:
+        return dict(stage_files(self.plan)) if self.plan else {}
 
     @property
     def why_unverified(self) -> str:
@@ -83,8 +106,9 @@ class Outcome:
     def cautions(self, brief: bool = False) -> list[str]:
         """Every output gives these, beside the verification's headline. If `brief`, with no run of another network."""
         lines = []
-        if not self.feasible and self.verification.own.feasible:
+        if not self.feasible and self.verification.feasible:
             lines.append("The search's own check finds this design infeasible, so it is at the very edge of a limit.")
+        lines += self.plan.earlier_failures() if self.plan else []
         if self.interrupted:
             lines.append("The search was interrupted, so better designs may exist.")
         return lines + cautions(self.verification, None if brief else self.existing)
@@ -120,31 +144,48 @@ class Outcome:
 
     @cached_property
     def _needed_for(self) -> dict[int, str]:
-        problem, design = self.verification.proposed or self.verification.problem, self.verification.design
-        if not (self.verification.own.feasible or self.verification.proposed):
+        """In a plan, a work is needed in the stage that builds it."""
+        if not self.plan:
+            return self._needs(self.verification, True)
+        return {k: why for each in self.plan.stages for k, why in self._needs(each.verification, each.works).items()}
+
+    def _needs(self, verification: Verification, among: np.ndarray | bool) -> dict[int, str]:
+        problem, design = verification.proposed or verification.problem, verification.design
+        if not (verification.own.feasible or verification.proposed) or problem.system.closes_valves:
             return {}
-        unknown = {
-            each.decision: _NOT_WORKED_OUT
-            for each in problem.system.interventions
-            if each.is_work(design) and problem.system.decisions[each.decision].options.default is not None
-        }
-        found = self.extras.as_many_as_fit("the limits that need each work", needs(problem, design))
-        return unknown | dict(found)
+        is_work = ~problem.system.is_setting & among
+        defaults = [each.options.default for each in problem.system.decisions]
+        works = [k for k in np.flatnonzero(is_work).tolist() if defaults[k] not in (None, design[k])]
+        found = self.extras.as_many_as_fit("the limits that need each work", needs(problem, design, works))
+        return dict.fromkeys(works, _NOT_WORKED_OUT) | dict(found)
 
     @cached_property
     def schedule(self) -> Rows:
         """Of the pipes."""
-        return design_rows(self.verification.problem, self.verification.design, self._needed_for)
+        return self._timed(design_rows(self.verification.problem, self.verification.design, self._needed_for))
 
     @property
     def decisions(self) -> Rows:
-        return decision_rows(self.verification.problem, self.verification.design, self.schedule)
+        return self._timed(decision_rows(self.verification.problem, self.verification.design, self.schedule))
+
+    @property
+    def brief_decisions(self) -> Rows:
+        """The same, with no further simulation."""
+        problem, design = self.verification.problem, self.verification.design
+        return self._timed(decision_rows(problem, design, design_rows(problem, design)))
+
+    def _timed(self, rows: Rows, first: int = 0) -> Rows:
+        """Rows in the order of design.csv from its `first`, with any stage and priority."""
+        timing = timing_rows(self.plan, not self.unverified)[first:] if self.plan else [{}] * len(rows)
+        return [row | added for row, added in zip(rows, timing, strict=False)]
 
     @property
     def equipment(self) -> Rows:
         """What is bought or changed, other than pipes and settings."""
         system, design = self.verification.problem.system, self.verification.design
-        rows = zip(system.equipment, equipment_rows(system, design), strict=True)
+        rows = zip(
+            system.equipment, self._timed(equipment_rows(system, design), len(system.interventions)), strict=True
+        )
         return [
             {key: value for key, value in row.items() if key != "time_h"} | {"needed_for": self._needed_for.get(k, "")}
             for k, (each, row) in enumerate(rows, system.pipe_decisions)
@@ -192,7 +233,11 @@ class Outcome:
     @cached_property
     def advice(self) -> list[str]:
         own = self.verification.own
-        return [] if own.feasible else self.extras.if_it_fits("the advice", lambda: advice(own)) or []
+        return (
+            []
+            if own.feasible or (self.plan and self.is_acceptable)
+            else self.extras.if_it_fits("the advice", lambda: advice(own)) or []
+        )
 
     @cached_property
     def is_existing(self) -> bool:
@@ -222,7 +267,9 @@ class Outcome:
 
     @cached_property
     def drawing(self) -> Drawing:
-        return design_drawing(self.verification.in_epanet)
+        timing = timing_rows(self.plan, True) if self.plan else []
+        notes = [row.get("stage") or (f"priority {row['priority']}" if row.get("priority") else "") for row in timing]
+        return design_drawing(self.verification.in_epanet, notes)
 
     @cached_property
     def junctions(self) -> Rows:

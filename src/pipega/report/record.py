@@ -9,6 +9,7 @@ from pipega.network.display import SYSTEMS
 from pipega.report.basis import limit_rows, loading_rows
 from pipega.report.handover import design_rows
 from pipega.report.outcome import Outcome
+from pipega.report.plans import plan_record
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.equipment_table import PIPE_KIND
 from pipega.verification.cautions import untested_hydrants
@@ -40,7 +41,7 @@ def evaluation_record(outcome: Outcome) -> Record:
 def _for_files(problem: CompiledProblem, record: Record) -> Record:
     tables = {
         key: problem.for_files(record[key])
-        for key in ("violations", "fire", "runs", "loadings", "limits")
+        for key in ("violations", "fire", "runs", "loadings", "limits", "stages", "priorities")
         if key in record
     }
     return problem.for_files([record])[0] | tables
@@ -96,6 +97,7 @@ def _unverified(outcome: Outcome) -> Record:
 def _verified(outcome: Outcome, brief: bool = False) -> Record:
     verification = outcome.verification
     record = {"feasible": outcome.feasible, "failures": verification.in_epanet.failures()} | verification.record()
+    record |= plan_record(outcome.plan) if outcome.plan else {}
     record |= {"cautions": outcome.cautions(brief), "untested_hydrants": untested_hydrants(verification.problem.system)}
     return record | {"eased_limits": verification.waiver_lines()}
 

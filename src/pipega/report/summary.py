@@ -10,6 +10,7 @@ from pipega.metrics.resilience import TITLES
 from pipega.progress import amount
 from pipega.report.handover import Rows, design_rows
 from pipega.report.outcome import Outcome
+from pipega.report.plans import plan_sentences
 from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification, hours
 from pipega.verification.front import Front
@@ -42,6 +43,8 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
     ):
         if not each.is_setting and choice != each.options.default:
             yield f"  {each.name}: {each.options[choice].action} {each.options[choice].product}".rstrip()
+    if outcome.plan and not outcome.unverified:
+        yield from plan_sentences(outcome.plan)
     if outcome.ungrouped_cost is not None:
         yield f"One size for each group adds {verification.total_cost - outcome.ungrouped_cost:,.2f}."
 
@@ -53,6 +56,7 @@ def _objective(verification: Verification) -> tuple[str, str]:
 
 def of_design(outcome: Outcome) -> Lines:
     yield from figure_of_merit(outcome)
+    yield from _priorities(outcome)
     yield from _pumping(outcome.verification, outcome.existing)
     yield outcome.verification.headline()
     yield from _coverage(outcome.verification, outcome.cautions())
@@ -65,6 +69,17 @@ def of_design(outcome: Outcome) -> Lines:
         yield f"To accept the waivers, read or edit waivers.csv, and run:\n  {outcome.accepting}"
 
 
+def _priorities(outcome: Outcome) -> Lines:
+    network, rows = outcome.verification.problem.system.network, outcome.priorities
+    for row in rows[:_MOST_LINES]:
+        left = network.display.told(row["shortfall_after"] or 0.0, network.units.length)
+        yield "  Priority {priority}: {works}; {cumulative_cost:,.2f} so far, shortfall {0:,.2f}".format(left, **row)
+    if rows[_MOST_LINES:]:
+        yield f"  and {len(rows) - _MOST_LINES:,} more, in the report"
+    if rows and (worst := outcome.verification.own.failures(most=1)):
+        yield f"Still failing: {worst[0]}"
+
+
 def of_evaluation(outcome: Outcome) -> Lines:
     verification, problem, own = outcome.verification, outcome.verification.problem, outcome.verification.own
     system, network = problem.system, problem.system.network
@@ -72,9 +87,10 @@ def of_evaluation(outcome: Outcome) -> Lines:
         yield ": ".join(_objective(verification))
     elif problem.pipes:
         yield f"Cost: {verification.cost:,.2f}"
+    yield from plan_sentences(outcome.plan) if outcome.plan else ()
     yield from _pumping(verification, None)
     agrees = "agrees" if verification.in_epanet.feasible == own.feasible else "disagrees"
-    yield f"Feasible: {'yes' if own.feasible else 'no'} (EPANET {agrees})"
+    yield f"Feasible: {'yes' if verification.feasible else 'no'} (EPANET {agrees})"
     if own.solved:
         pressure_m = np.where(system.supplied, own.least_head_m - network.elevation_m, np.inf)
         lowest = network.display.told(pressure_m[junction := int(pressure_m.argmin())], "m")

@@ -27,6 +27,8 @@ def workbook_bytes(outcome: Outcome) -> bytes:
     sheets = {
         "Schedule": sorted(sizes_together(outcome.schedule), key=lambda row: row.get("action") == "keep"),
         "Equipment": outcome.equipment,
+        "Stages": outcome.stages,
+        "Priorities": outcome.priorities,
         "Bill of quantities": outcome.quantities,
         "Junction pressures": outcome.junctions,
         "Hydrants": outcome.fires,

@@ -3,6 +3,7 @@
 import logging
 import os
 from dataclasses import replace
+from functools import partial
 from os import PathLike
 from pathlib import Path
 
@@ -28,7 +29,8 @@ from pipega.spec.interventions import build_interventions
 from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
 from pipega.spec.rules import at_rest, with_rules
-from pipega.spec.schema import LoadingEntry, ProblemFile, read_problem_file
+from pipega.spec.schema import LoadingEntry, ProblemFile, StageEntry, read_problem_file
+from pipega.spec.stages import with_stages
 from pipega.spec.strict import with_further_loadings
 from pipega.spec.waiver_table import waived_by_table
 from pipega.spec.waivers import with_standing_waivers
@@ -69,6 +71,22 @@ def build_problem(
     path: Path | None = None,
     hide_diameters: bool = False,
 ) -> CompiledProblem:
+    build = partial(_build_stage, spec, document, folder, network, path, hide_diameters)
+    problem = with_stages(spec, document, folder, build)
+    if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
+        log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
+    return problem
+
+
+def _build_stage(
+    spec: ProblemFile,
+    document: Document,
+    folder: Path,
+    network: Network,
+    path: Path | None,
+    hide_diameters: bool,
+    stage: StageEntry,
+) -> CompiledProblem:
     if spec.hazen_williams and network.formula != "H-W":
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
     if spec.minimised == LEAKAGE and not network.outflow_exponent:
@@ -86,7 +104,7 @@ def build_problem(
                 f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"
             )
     decided = build_interventions(spec, document, folder, network)
-    builder = LoadingBuilder(spec, document, folder, decided.network)
+    builder = LoadingBuilder(spec, document, folder, decided.network, stage)
     loadings = builder.every_loading()
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()
     system = System(
@@ -124,11 +142,7 @@ def build_problem(
         problem = waived_to_existing(problem)
     elif isinstance(problem.waive, Source):
         problem = waived_by_table(problem, problem.waive)
-    if spec.committed:
-        problem = with_committed(folder / spec.committed, problem)
-    if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
-        log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
-    return problem
+    return with_committed(folder / spec.committed, problem) if spec.committed else problem
 
 
 def _with_further(

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -76,6 +76,18 @@ class Day:
     unchecked: tuple[str, ...] = ()
 
 
+class Stage(NamedTuple):
+    """One stage of a plan. A budget alone is one stage, with no name."""
+
+    problem: "CompiledProblem"  # under this stage's demands
+    budget: float | None = None
+    name: str = ""
+    year: float = 0.0
+    discount: float = 1.0  # the present cost of 1 spent then
+    demand_multiplier: float = 1.0
+    set_demand_m3s: dict[int, float] = {}  # noqa: RUF012
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class CompiledProblem:
     """A system with its engines."""
@@ -93,6 +105,7 @@ class CompiledProblem:
     verify: str = "as_written"
     units: str | None = None  # the system that was asked for, for every output
     given: dict[str, Any] = field(default_factory=dict)  # the keys of the problem, as they were written
+    stages: tuple[Stage, ...] = ()  # if it asks for a plan; it is then itself under the demands of the last
 
     @cached_property
     def pipes(self) -> list[str]:

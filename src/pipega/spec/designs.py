@@ -12,7 +12,7 @@ from pipega.network.patching import patched
 from pipega.network.units import DIAMETER_M
 from pipega.spec.catalogue import DIAMETER_COLUMNS
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.equipment_table import COLUMNS, apart, equipment_choices
+from pipega.spec.equipment_table import COLUMNS, apart, equipment_choices, equipment_named
 from pipega.spec.existing import with_diameters
 from pipega.spec.ids import Ids
 from pipega.spec.selection import SAME_DIAMETER, SAME_SIZE
@@ -21,6 +21,7 @@ __all__ = ["design_inp", "read_design", "read_named_designs", "with_committed", 
 _ACTIONS = ("size", "duplicate", "keep", "replace", "reline", "connect", "omit")
 _EXISTING_COLUMNS = [f"existing_diameter_{unit}" for unit in DIAMETER_M]
 _REPORTED_COLUMNS = (*_EXISTING_COLUMNS, "length_m", "length_ft", "cost", "start_node", "end_node", "needed_for")
+_PLAN_COLUMNS = ("priority", "cumulative_cost", "shortfall_after")
 
 
 def design_inp(problem: CompiledProblem, design: np.ndarray) -> bytes:
@@ -63,6 +64,24 @@ def _pipe_choices(path: Source, table: Table, problem: CompiledProblem) -> list[
                 f"pipe '{links[each.pipe].id}' must be the same as pipe '{problem.pipes[each.decision]}' (same_size)"
             )
     return list(choices.values())
+
+
+def read_stages(path: Source, problem: CompiledProblem) -> np.ndarray:
+    """By decision: the place of the stage that a design table gives it. By default that is the first."""
+    names, places = [stage.name for stage in problem.stages], np.zeros(len(problem.pipes), np.int64)
+    (pipes, equipment), system = apart(_read(path, [])), problem.system
+    rows = (
+        [(system.interventions[k].decision, row) for k, row in _ids(problem).rows(pipes, "pipe").items()]
+        if pipes.rows
+        else []
+    )
+    rows += [(system.pipe_decisions + index, row) for index, row in equipment_named(equipment, system).items()]
+    for decision, row in rows:
+        if names[0] and row.cells.get("stage", "") != "":
+            if (name := row.text("stage")) not in names:
+                raise row.place.error(f"there is no stage '{name}'; the stages are {some(names)}")
+            places[decision] = names.index(name)
+    return places
 
 
 def with_committed(path: Source, problem: CompiledProblem) -> CompiledProblem:
@@ -109,7 +128,9 @@ def read_named_designs(path: Source, problem: CompiledProblem) -> dict[str, np.n
 
 def _read(path: Source, more: list[str]) -> Table:
     return read_table(
-        path, ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", *COLUMNS, *more], unused=_REPORTED_COLUMNS
+        path,
+        ["pipe", *DIAMETER_COLUMNS, "status", "action", "product", "stage", *COLUMNS, *more],
+        unused=_REPORTED_COLUMNS + _PLAN_COLUMNS,
     )
 
 

@@ -32,18 +32,26 @@ def apart(table: Table) -> tuple[Table, list[Row]]:
 
 def equipment_choices(rows: list[Row], system: System) -> list[int]:
     """A decision that no row names takes its default."""
+    named = equipment_named(rows, system)
+    return [
+        _choice(named[k], each) if k in named else each.options.default or 0 for k, each in enumerate(system.equipment)
+    ]
+
+
+def equipment_named(rows: list[Row], system: System) -> dict[int, Row]:
+    """By the place of its decision among those on equipment."""
     place = {(k.kind, k.element.casefold(), k.time_s): index for index, k in enumerate(system.equipment)}
-    choices: dict[int, int] = {}
+    named: dict[int, Row] = {}
     for row in rows:
         time_h = row.optional_number("time_h")
         key = _text(row, "kind"), _text(row, "element"), None if time_h is None else 60 * round(60 * time_h)
         if key not in place:
             names = some(each.name for each in system.equipment) or "none on equipment"
             raise row.place.error(f"{key[0]} '{key[1]}' is not among the problem's decisions, which are {names}")
-        if place[key] in choices:
+        if place[key] in named:
             raise row.place.error(f"{system.equipment[place[key]].name} is given twice")
-        choices[place[key]] = _choice(row, system.equipment[place[key]])
-    return [choices.get(index, each.options.default or 0) for index, each in enumerate(system.equipment)]
+        named[place[key]] = row
+    return named
 
 
 def _choice(row: Row, decision: EquipmentDecision) -> int:

@@ -4,9 +4,9 @@ import re
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, Field, PlainValidator
+from pydantic import AfterValidator, BeforeValidator, Field, PlainValidator
 
-from pipega.io.documents import Schema
+from pipega.io.documents import Number, Schema
 from pipega.io.numbers import parse_number
 from pipega.io.sources import MemoryFile, Source
 from pipega.model.constraints import Limit
@@ -99,6 +99,12 @@ def as_rate(value: Any) -> float:
     return rate
 
 
+def _not_negative(money: float) -> float:
+    if money < 0:
+        raise ValueError(f"{money:,.2f} is negative")
+    return money
+
+
 def as_selection(value: Any) -> Any:
     """`all` and a list of ids are short for selections."""
     if isinstance(value, str) and value.strip().lower() == "all":
@@ -119,6 +125,7 @@ def _same_size(value: Any) -> bool | str:
 
 Pressure = Annotated[Quantity, measured(PRESSURE_M, signed=True)]
 
+Money = Annotated[Number, AfterValidator(_not_negative)]
 Diameter = Annotated[Quantity, measured(DIAMETER_M)]
 FileName = Annotated[Source, PlainValidator(_file_name)]
 Listed = BeforeValidator(

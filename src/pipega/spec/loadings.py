@@ -16,8 +16,8 @@ from pipega.model.loadings import HOUR_S, Loading
 from pipega.network.model import Network
 from pipega.network.units import DAY_S, FLOW_M3S, Quantity, pressure_head_m
 from pipega.spec.ids import junction_ids
-from pipega.spec.schema import LoadingEntry, LoadingLimits, ProblemFile
-from pipega.spec.tables import Overrides, read_hydrants, read_nodes, read_tanks
+from pipega.spec.schema import LoadingEntry, LoadingLimits, ProblemFile, StageEntry
+from pipega.spec.tables import Overrides, read_demands, read_hydrants, read_nodes, read_tanks
 
 MAX_STEPS = 20_000
 MAX_STEP_LINKS = 20_000_000  # steps times links: what one run through a period must hold
@@ -46,9 +46,12 @@ def why_too_long(period_s: int, network: Network) -> str | None:
 
 
 class LoadingBuilder:
-    def __init__(self, spec: ProblemFile, document: Document, folder: Path, network: Network) -> None:
+    def __init__(
+        self, spec: ProblemFile, document: Document, folder: Path, network: Network, stage: StageEntry
+    ) -> None:
         self._spec, self._document, self._folder, self._network = spec, document, folder, network
         self._tables: dict[tuple[object, Source], Overrides] = {}
+        self._growth, self._grown_m3s = stage.demand_multiplier, read_demands(folder, stage.nodes, network)
 
     def every_loading(self) -> list[Loading]:
         loadings: dict[str, Loading] = {}
@@ -75,12 +78,14 @@ class LoadingBuilder:
         at_s, span_s = (at_s, period_s) if moved_to_s is None else (moved_to_s, operation.longest_pattern_s)
         common, own = self._table(read_nodes, limits.nodes), self._table(read_nodes, entry.nodes)
         levels = self._table(read_tanks, limits.tanks)
-        set_demand = {j: value * entry.demand_multiplier for j, value in common.get("demand_m3s", {}).items()}
+        multiplier = round(entry.demand_multiplier * self._growth, 12)
+        set_demand = {j: value * multiplier for j, value in common.get("demand_m3s", {}).items()}
+        set_demand |= {j: value * entry.demand_multiplier for j, value in self._grown_m3s.items()}
         set_demand |= own.get("demand_m3s", {})
 
         def demand_at(time_s: int) -> np.ndarray:
             patterned = operation.demands_m3s(time_s, count) if time_s else network.demand_m3s
-            return _overridden(patterned * entry.demand_multiplier, set_demand)
+            return _overridden(patterned * multiplier, set_demand)
 
         draws = demand_at(at_s) > 0
         for time_s in operation.pattern_times_s(span_s)[1:]:
@@ -116,7 +121,7 @@ class LoadingBuilder:
             constraints={constraint.limit: constraint for constraint in constraints},
             at_s=at_s,
             period_s=period_s,
-            multiplier=entry.demand_multiplier,
+            multiplier=multiplier,
             set_demand_m3s=set_demand,
             fires_m3s=fires,
             is_any_time=entry.is_any_time,

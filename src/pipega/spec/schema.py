@@ -17,9 +17,20 @@ from pipega.network.units import (
 from pipega.spec.decisions import Close, entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.new_pipes import NewPipes
-from pipega.spec.fields import FileName, Pressure, as_period, as_rate, as_seconds, as_waive, bound_on, ids_or, measured
+from pipega.spec.fields import (
+    FileName,
+    Money,
+    Pressure,
+    as_period,
+    as_rate,
+    as_seconds,
+    as_waive,
+    bound_on,
+    ids_or,
+    measured,
+)
 
-MAX_LOADINGS = 1000
+MAX_LOADINGS, MAX_STAGES = 1000, 20
 
 
 def _underscored(word: object) -> object:
@@ -86,6 +97,14 @@ class LoadingEntry(Schema):
         return self
 
 
+class StageEntry(Schema):
+    name: Annotated[str, Field(min_length=1)]
+    year: Annotated[Number, Field(ge=0, le=10_000)]
+    demand_multiplier: Annotated[Number, Field(gt=0)] = 1.0
+    nodes: FileName | None = None
+    budget: Money | None = None
+
+
 class Energy(Schema):
     price_per_kwh: Annotated[Number, Field(ge=0)]
     years: Annotated[Number, Field(gt=0, le=1000)]
@@ -121,6 +140,9 @@ class ProblemFile(Schema):
     waiver_tolerance: Annotated[Quantity, measured(PRESSURE_M)] = Quantity(0.5, "m")
     verify: Annotated[Literal["strict", "as_written"], BeforeValidator(_underscored), Keyword] = "strict"
     committed: FileName | None = None
+    budget: Money | None = None
+    stages: Annotated[list[StageEntry], Field(max_length=MAX_STAGES)] = Field(default_factory=list)
+    discount_rate: Annotated[float, PlainValidator(as_rate)] = 0.0
     units: Annotated[Literal["si", "us"] | None, Keyword] = None
 
     @property
@@ -161,6 +183,7 @@ class ProblemFile(Schema):
         names += [self.waive] if isinstance(self.waive, Source) else []
         for loading in self.loadings:
             names += [loading.nodes, loading.hydrant_table, loading.limits.nodes, loading.limits.tanks]
+        names += [stage.nodes for stage in self.stages]
         for entry in self.decisions:
             names += entry.tables
         return [folder / name for name in dict.fromkeys(names) if name]

@@ -1,5 +1,8 @@
 """Tables of junctions, hydrants and tanks."""
 
+from pathlib import Path
+
+from pipega.errors import Place
 from pipega.io.sources import Source
 from pipega.io.tables import read_table
 from pipega.network.model import Network
@@ -28,6 +31,14 @@ def read_nodes(path: Source, network: Network) -> Overrides:
             if (value := row.optional_number(column)) is not None:
                 overrides[field][junction] = _in_si(value, column, network, junction)
     return overrides
+
+
+def read_demands(folder: Path, name: Source | None, network: Network) -> dict[int, float]:
+    """Those of a stage, if it has a table."""
+    found = read_nodes(folder / name, network) if name else {}
+    if name and list(found) != ["demand_m3s"]:
+        raise Place(folder / name, 1).error("a stage's table has only node and a demand, such as demand_lps")
+    return found.get("demand_m3s", {})
 
 
 def _in_si(value: float, column: str, network: Network, junction: int) -> float:

@@ -11,6 +11,7 @@ from pipega.metrics.tanks import TANK_LEVEL
 from pipega.metrics.worst import Case, Least, LeastSlacks, least_slacks
 from pipega.model import measures as m
 from pipega.model.constraints import Constraint
+from pipega.model.system import System
 from pipega.network.model import Network
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.existing import as_existing, unsized
@@ -51,6 +52,24 @@ def waived_to_existing(problem: CompiledProblem) -> CompiledProblem:
         return past
 
     return replace(problem, system=with_waivers(problem.system, existing, leeway, AS_EXISTING, existing))
+
+
+def harming_no_one(problem: CompiledProblem, existing: LeastSlacks) -> System:
+    """What a design under a budget must keep to. A junction may lose the tolerance; other limits stay met.
+
+    Where the existing network tells nothing, having no sizes or no solution, any pressure will do.
+    """
+    system = problem.system
+    unknown = Least(np.full(system.network.junction_count, np.inf), np.empty(0))
+    every = {Case(each.loading, each.outage, MIN_PRESSURE): unknown for each in system.all_scenarios}
+
+    def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+        past = _leeway(system.network, problem.waiver_tolerance_m, constraint, slack)
+        if case.limit == MIN_PRESSURE:
+            return np.where(np.isinf(slack) & np.isfinite(constraint.required_anywhere), np.inf, past)
+        return np.where(slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight, past, 0.0)
+
+    return with_waivers(system, every | existing, leeway, AS_EXISTING, existing)
 
 
 def waived_to_reached(problem: CompiledProblem, reached: LeastSlacks, existing: LeastSlacks) -> CompiledProblem:

@@ -175,6 +175,10 @@ class Verification:
         return self.in_epanet.warnings.lines() + (self.day.warnings.lines() if self.day else [])
 
     @property
+    def feasible(self) -> bool:
+        return self.own.feasible
+
+    @property
     def confirmed(self) -> bool:
         """It meets every limit, for as long as it was run, and EPANET has no objection."""
         return self.in_epanet.feasible and (not self.day or self.day.feasible) and not self.warnings

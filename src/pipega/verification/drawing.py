@@ -1,6 +1,8 @@
 """What a map of one design shows, as plain data."""
 
 from collections import defaultdict
+from collections.abc import Sequence
+from itertools import chain, repeat
 from typing import Any
 
 import numpy as np
@@ -13,14 +15,21 @@ from pipega.verification.assessment import HEAD, Assessment
 from pipega.verification.waivers import used_waivers
 
 Drawing = dict[str, Any]
-_ROLES = {"keep": "kept", "open": "open", "replace": "replaced", "duplicate": "duplicate", "reline": "relined"}
+_ROLES = {
+    "keep": "kept",
+    "open": "open",
+    "replace": "replaced",
+    "duplicate": "duplicate",
+    "reline": "relined",
+    "connect": "new route",
+}
 
 
-def design_drawing(assessment: Assessment) -> Drawing:
-    """Each junction shows its least margin in any scenario."""
+def design_drawing(assessment: Assessment, notes: Sequence[str] = ()) -> Drawing:
+    """Each junction shows its least margin in any scenario. `notes` go on the labels, by intervention."""
     return {
         "nodes": _nodes(assessment),
-        "links": _links(assessment),
+        "links": _links(assessment, notes),
         "diameter_unit": assessment.problem.diameter_unit,
         "head_unit": label(assessment.system.network.display.pressure),
     }
@@ -92,7 +101,7 @@ def _nodes(assessment: Assessment) -> list[dict[str, Any]]:
     return nodes
 
 
-def _links(assessment: Assessment) -> list[dict[str, Any]]:
+def _links(assessment: Assessment, notes: Sequence[str]) -> list[dict[str, Any]]:
     problem, system, network = assessment.problem, assessment.system, assessment.system.network
     pipes, bends, marks = (
         system.pipes_of(assessment.design),
@@ -101,7 +110,7 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
     )
     sizes_m, roles, plain, links = {}, {}, "existing", []
     closed, labels = set(system.closed_pipes(assessment.design)), {}
-    for each in system.interventions:
+    for each, note in zip(system.interventions, chain(notes, repeat("")), strict=False):
         option, default = each.chosen(assessment.design), each.options.default
         index = each.parallel if each.parallel and option.lays_parallel else each.pipe
         sizes_m[index] = option.size_m
@@ -111,6 +120,7 @@ def _links(assessment: Assessment) -> list[dict[str, Any]]:
                 roles[index] = _ROLES.get(option.action, "changed")
                 size = f"{option.size_m / DIAMETER_M[problem.diameter_unit]:.4g} {problem.diameter_unit}"
                 labels[index] = f"{network.links[each.pipe].id}: {size if option.lays_pipe else option.action}"
+                labels[index] += f", {note}" * bool(note)
     for index, link in enumerate(network.links):
         if index in system.placeholders or not pipes.is_built[index]:
             continue

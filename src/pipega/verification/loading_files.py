@@ -15,7 +15,7 @@ from pipega.verification.check import Verification
 from pipega.verification.hydrants import worst_fires
 from pipega.verification.margins import moment_name
 
-FOLDER, FURTHER = "loadings", "loadings/further"
+FOLDERS = FOLDER, FURTHER, STAGES = "loadings", "loadings/further", "stages"
 _DEVICES = re.compile(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?= *(\.|$))")  # no file on Windows may be so named
 _LONGEST_NAME = 60
 
@@ -41,7 +41,7 @@ def loading_files(verification: Verification) -> Iterator[LoadingFile]:
         moment_s = results.when_s[0] if results and not loading.period_s else np.nan
         if system.loadings[scenario.loading].follows and np.isnan(moment_s):
             continue  # the period stopped before that moment, which the verification reports
-        path = _path(FURTHER if is_further else FOLDER, loading.name, taken)
+        path = file_path(FURTHER if is_further else FOLDER, loading.name, taken)
         content = scenario_inp(system, written, scenario, moment_s)
         yield LoadingFile(path, moment_name(system, scenario, moment_s), content, None if is_further else results)
 
@@ -63,7 +63,7 @@ def _run(loading: Loading) -> tuple[object, ...]:
     return loading.at_s, loading.period_s, loading.step_s, loading.follows
 
 
-def _path(folder: str, name: str, taken: set[str]) -> str:
+def file_path(folder: str, name: str, taken: set[str]) -> str:
     stem = _DEVICES.sub(r"\1_", re.sub(r"[^\w ,.+-]", "_", name)[:_LONGEST_NAME].strip(" .")) or "loading"
     paths = (f"{folder}/{stem}{f' {number + 1}' * (number > 0)}.inp" for number in range(len(taken) + 1))
     taken.add((path := next(path for path in paths if path.casefold() not in taken)).casefold())

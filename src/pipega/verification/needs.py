@@ -1,6 +1,6 @@
 """Which limit needs each piece of work in a renewal."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
@@ -9,21 +9,14 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.verification.harm import worst_harm
 
 
-def needs(problem: CompiledProblem, design: np.ndarray) -> Iterator[tuple[int, str]]:
-    """Each decision that is not to keep a pipe, costliest first, and the limit that suffers most if it is dropped."""
+def needs(problem: CompiledProblem, design: np.ndarray, works: Collection[int]) -> Iterator[tuple[int, str]]:
+    """Each of these decisions, costliest first, and the limit that suffers most if its work is dropped."""
     system = problem.system
-    chosen = sorted({each.decision for each in system.interventions if each.is_work(design)})
-    chosen += [
-        index
-        for index, each in enumerate(system.equipment, system.pipe_decisions)
-        if system.cost_table[index, design[index]] and not each.is_setting
-    ]
-    for done, decision in enumerate(sorted(chosen, key=lambda k: -system.cost_table[k, design[k]])):
-        if (default := system.decisions[decision].options.default) is not None:
-            progress.report(f"{done:,} of {len(chosen):,}", done / len(chosen))
-            without = design.copy()
-            without[decision] = default
-            harm = worst_harm(problem.solver.each_group(without, system.scenarios))
-            if not harm and (further := system.all_scenarios[len(system.scenarios) :]):
-                harm = worst_harm(problem.solver.each_group(without, further))
-            yield decision, f"{harm.what} ({harm.when})" if harm else "saves pumping" * bool(system.energy_price)
+    for done, decision in enumerate(sorted(works, key=lambda k: -system.cost_table[k, design[k]])):
+        progress.report(f"{done:,} of {len(works):,}", done / len(works))
+        without = design.copy()
+        without[decision] = system.idle[decision]
+        harm = worst_harm(problem.solver.each_group(without, system.scenarios))
+        if not harm and (further := system.all_scenarios[len(system.scenarios) :]):
+            harm = worst_harm(problem.solver.each_group(without, further))
+        yield decision, f"{harm.what} ({harm.when})" if harm else "saves pumping" * bool(system.energy_price)

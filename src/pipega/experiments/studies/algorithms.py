@@ -6,6 +6,7 @@ from pipega.optimizers.pareto.settings import FRONT, FrontSettings, check_has_fr
 from pipega.optimizers.registry import ALGORITHMS, Algorithm
 from pipega.optimizers.runs import checked_settings
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.stages import refuse_plan
 
 # The front's module has `stored_run` in place of `run`.
 IN_STUDIES = ALGORITHMS | {
@@ -15,6 +16,7 @@ IN_STUDIES = ALGORITHMS | {
 
 def checked_in_study(problem: CompiledProblem, algorithm: str, /, **changes: Any) -> Any:
     """As `checked_settings`."""
+    refuse_plan(problem, "a study of algorithms")
     if algorithm != FRONT:
         return checked_settings(problem, algorithm, **changes)
     check_has_front(problem)

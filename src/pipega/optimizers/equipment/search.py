@@ -49,10 +49,10 @@ class _Search:
         while rank != before:
             before = rank
             for index, each in enumerate(self._system.equipment, self._system.pipe_decisions):
-                choices = np.arange(len(each.options))
+                choices = np.flatnonzero(self._system.is_allowed[index])
                 if each.is_ordered:  # at distances of 1, 2, 4 and so on
                     away = np.abs(choices - design[index])
-                    choices = choices[away & (away - 1) == 0]
+                    choices = choices[(away & (away - 1) == 0) | (away == away.min())]
                 designs = np.tile(design, (len(choices), 1))
                 designs[:, index] = choices
                 if (found := self._best_of(designs))[0] < rank:

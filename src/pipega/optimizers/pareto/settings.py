@@ -8,6 +8,7 @@ from pipega.errors import Place
 from pipega.io.documents import Keyword, Schema
 from pipega.metrics.resilience import Kind
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.stages import refuse_plan
 
 FRONT = "front"  # its name as an algorithm in a study
 
@@ -18,6 +19,7 @@ class FrontSettings(Schema):
 
 
 def check_has_front(problem: CompiledProblem) -> None:
+    refuse_plan(problem, "a front")
     place, system = Place(problem.files[0]), problem.system
     if not problem.objective.is_cost:
         raise place.error("a front sets the cost of pipes against resilience, so it cannot take valve decisions")
