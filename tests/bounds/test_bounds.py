@@ -7,6 +7,7 @@ from support import DATA, PUMPED, VILLAGE, every_design, make_problem, random_ne
 import pipega
 from pipega.bounds.branching import BranchAndBound
 from pipega.spec.building import load_problem
+from pipega.spec.compiled import Scores
 
 SIZES = "diameter_mm,cost_per_m\n50,9\n90,21\n140,35\n220,70\n"
 
@@ -36,14 +37,20 @@ def random_problem(folder, seed):
         limits=limits,
         loadings=loadings,
         bursts=[chord] if seed % 7 == 3 else None,
+        verify="strict" if seed % 4 == 3 else "as_written",
     )
+
+
+def every_score(problem):
+    """In the further loadings too, which `evaluate` leaves out: a reservoir that is fed must keep its water."""
+    return Scores(problem.measure(every_design(problem), problem.system.all_scenarios), problem.length_m)
 
 
 @pytest.mark.parametrize("seed", range(36))
 def test_the_bound_never_exceeds_the_true_optimum(tmp_path, seed):
     """The tree is given no design to start from, and may not fall back on enumerating them."""
     problem = random_problem(tmp_path, seed)
-    scores = problem.evaluate(every_design(problem))
+    scores = every_score(problem)
     optimum = scores.cost[scores.feasible].min(initial=np.inf)
     tree, bounds = BranchAndBound(problem, enumerate_up_to=1), []
     while not tree.is_closed:
@@ -57,7 +64,7 @@ def test_the_bound_never_exceeds_the_true_optimum(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(40, 52))
 def test_proved_is_right(tmp_path, seed):
     problem = random_problem(tmp_path, seed)
-    scores, proof = problem.evaluate(every_design(problem)), pipega.prove(problem)
+    scores, proof = every_score(problem), pipega.prove(problem)
     assert proof.proved == scores.feasible.any()
     assert proof.cost == (pytest.approx(scores.cost[scores.feasible].min()) if proof.proved else None)
 

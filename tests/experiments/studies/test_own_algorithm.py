@@ -17,6 +17,7 @@ from pipega.optimizers.custom.reference import Reference
 from pipega.optimizers.custom.running import RunEnded
 from pipega.optimizers.driver import search
 from pipega.optimizers.evaluator import Budget
+from pipega.spec.building import load_problem
 
 TWO_LOOP = DATA / "two_loop/problem.yaml"
 EXAMPLE = f"{ROOT / 'examples/differential_evolution.py'}:search"
@@ -24,7 +25,7 @@ EXAMPLE = f"{ROOT / 'examples/differential_evolution.py'}:search"
 
 @pytest.fixture(scope="module")
 def problem():
-    return pipega.load_problem(TWO_LOOP)
+    return load_problem(TWO_LOOP)
 
 
 def guess(problem, rng, count=70):
