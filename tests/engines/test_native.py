@@ -117,7 +117,7 @@ def looped_problem(folder, kind):
     keys = {"loadings": FIRES, "limits": {"min_pressure": "25 m", "max_velocity": "1.5 m/s"}}
     if kind == "bursts":
         keys |= {"bursts": ["p31", "p32", "p33"], "decisions": [{"pipes": "all", "optional": True}]}
-    problem = make_problem(folder, network, SIZES, **keys)
+    problem = make_problem(folder, network, SIZES, verify="as_written", **keys)
     assert problem.solver.plan.law.mixed_precision == (kind == "mixed precision")
     return problem
 
