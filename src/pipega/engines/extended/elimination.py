@@ -27,21 +27,21 @@ def plan_elimination(count: int, pairs: np.ndarray) -> tuple[Elimination, np.nda
     later = np.searchsorted(column, column, side="right") - np.arange(len(keys)) - 1  # entries below it in its column
     if later.sum() > _MOST_FILLS:
         raise TooDenseError
-    share = np.repeat(np.arange(len(keys)), later)
-    other = share + 1 + np.arange(len(share)) - np.repeat(np.cumsum(later) - later, later)
+    first = np.repeat(np.arange(len(keys)), later)
+    second = first + 1 + np.arange(len(first)) - np.repeat(np.cumsum(later) - later, later)
     column_start = np.searchsorted(turn, np.arange(turn.max(initial=-1) + 2))
     entry_start = np.searchsorted(column, column_start)
     plan = Elimination(
         column_start=indices(column_start),
         entry_start=indices(entry_start),
-        fill_start=indices(np.searchsorted(share, entry_start)),
+        fill_start=indices(np.searchsorted(first, entry_start)),
         column=indices(column),
         row=indices(row),
         continues_column=continues(column),
         backwards=indices(np.argsort(-column, kind="stable")),
-        fill_share=indices(share),
-        fill_other=indices(other - entry_start[turn[column[share]]]),
-        fill_entry=indices(np.searchsorted(keys, row[share] * (count + 1) + row[other])),
+        fill_first=indices(first),
+        fill_second=indices(second),
+        fill_entry=indices(np.searchsorted(keys, row[first] * (count + 1) + row[second])),
     )
     return plan, place, np.searchsorted(keys, place[pairs].min(axis=1) * (count + 1) + place[pairs].max(axis=1))
 

@@ -33,11 +33,10 @@ def assemble(graph: Graph, work: Work) -> None:
 
 @inlined
 def eliminate(plan: Elimination, work: Work) -> None:
-    """Afterwards a junction's head is its `inflow`, plus its entries times the heads of later junctions."""
+    """Afterwards a junction's head is its `inflow`, plus its `pivot` times its entries times later heads."""
     total = spread(0.0, work.head)
     for turn in range(len(plan.column_start) - 1):
-        first = plan.entry_start[turn]
-        for entry in range(first, plan.entry_start[turn + 1]):
+        for entry in range(plan.entry_start[turn], plan.entry_start[turn + 1]):
             total = fma(total, plan.continues_column[entry], load(work.entry, entry))
             store(work.pivot, plan.column[entry], total)
         for column in range(plan.column_start[turn], plan.column_start[turn + 1]):
@@ -45,19 +44,14 @@ def eliminate(plan: Elimination, work: Work) -> None:
             store(work.pivot, column, inverse)
             store(work.grounding, column, load(work.grounding, column) * inverse)
             store(work.inflow, column, load(work.inflow, column) * inverse)
-        for entry in range(first, plan.entry_start[turn + 1]):
+        for entry in range(plan.entry_start[turn], plan.entry_start[turn + 1]):
             row, column, conductance = plan.row[entry], plan.column[entry], load(work.entry, entry)
             store(work.grounding, row, fma(conductance, load(work.grounding, column), load(work.grounding, row)))
             store(work.inflow, row, fma(conductance, load(work.inflow, column), load(work.inflow, row)))
-            store(work.conductance_was, entry - first, conductance)
-            store(work.entry, entry, conductance * load(work.pivot, column))
         for fill in range(plan.fill_start[turn], plan.fill_start[turn + 1]):
-            share, other, target = plan.fill_share[fill], plan.fill_other[fill], plan.fill_entry[fill]
-            store(
-                work.entry,
-                target,
-                fma(load(work.entry, share), load(work.conductance_was, other), load(work.entry, target)),
-            )
+            first, target = plan.fill_first[fill], plan.fill_entry[fill]
+            share = load(work.entry, first) * load(work.pivot, plan.column[first])
+            store(work.entry, target, fma(share, load(work.entry, plan.fill_second[fill]), load(work.entry, target)))
 
 
 @inlined
@@ -65,7 +59,6 @@ def substitute(plan: Elimination, work: Work) -> None:
     solving, total = load(work.trial, SOLVING) > 0.0, spread(0.0, work.head)
     for entry in plan.backwards:
         column = plan.column[entry]
-        total = fma(total, plan.continues_column[entry], load(work.entry, entry) * load(work.solved, plan.row[entry]))
-        store(work.solved, column, total + load(work.inflow, column))
-    for column in range(len(work.pivot)):
-        store(work.head, column, where(solving, load(work.solved, column), load(work.head, column)))
+        total = fma(load(work.entry, entry), load(work.head, plan.row[entry]), total * plan.continues_column[entry])
+        head = fma(total, load(work.pivot, column), load(work.inflow, column))
+        store(work.head, column, where(solving, head, load(work.head, column)))

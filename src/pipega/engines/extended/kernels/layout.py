@@ -70,7 +70,7 @@ Law.COMPILED_IN = ("darcy",)  # type: ignore[attr-defined]
 class Elimination(NamedTuple):
     """The factor of the core's equations. Its columns, entries and fills are numbered round by round.
 
-    A column with no entry has one of no conductance, whose row is a spare junction.
+    A column with no entry has one of no conductance, whose row is the first fixed head.
     """
 
     column_start: np.ndarray  # by round
@@ -80,8 +80,8 @@ class Elimination(NamedTuple):
     row: np.ndarray
     continues_column: np.ndarray  # 0 for the first of its column, and else 1
     backwards: np.ndarray  # the entries from the last column to the first
-    fill_share: np.ndarray  # by pair of entries in a column: the first; the second, counted from the round's start;
-    fill_other: np.ndarray
+    fill_first: np.ndarray  # by pair of entries in a column: these two,
+    fill_second: np.ndarray
     fill_entry: np.ndarray  # and the entry that joins their rows
 
 
@@ -168,9 +168,7 @@ class Work(NamedTuple):
     entry: np.ndarray  # the equations of the heads
     grounding: np.ndarray
     inflow: np.ndarray
-    pivot: np.ndarray
-    conductance_was: np.ndarray  # the entries of one round, before they became shares
-    solved: np.ndarray
+    pivot: np.ndarray  # inverted
     factor: np.ndarray  # by pattern
     trial: np.ndarray  # the rows below
     rule_holds: np.ndarray
@@ -182,7 +180,7 @@ class Work(NamedTuple):
 
 
 Work.COMPILED_IN = Work._fields[: Work._fields.index("rule_holds")]  # type: ignore[attr-defined]
-SOLVING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 6)
+SOLVING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, TREE_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 7)
 
 
 class Designs(NamedTuple):
@@ -214,7 +212,7 @@ class Summary(NamedTuple):
 
 
 class Steps(NamedTuple):
-    """By [run, step], and then by node, link or device, for as many steps as there is room."""
+    """By [run, step], and then by node, link or device, for as many steps as they can hold."""
 
     time_s: np.ndarray
     head_m: np.ndarray

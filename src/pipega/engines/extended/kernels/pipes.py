@@ -3,8 +3,6 @@
 Most chains are too short to be worth a loop each, so every loop here runs over all their pipes.
 """
 
-from typing import Any
-
 from pipega.engines.extended.kernels.layout import (
     DAMPING,
     FLOW_CHANGE,
@@ -13,6 +11,7 @@ from pipega.engines.extended.kernels.layout import (
     MOST_CHANGE,
     SOLVING,
     TOTAL_FLOW,
+    TREE_FLOW,
     Demands,
     Graph,
     Law,
@@ -42,21 +41,20 @@ def route_demands(graph: Graph, work: Work) -> None:
 
 
 @inlined
-def _loss_and_slope(law: Law, work: Work, pipe: int, flow: Any) -> Any:
-    secant, slope = secant_and_gradient(law, work, pipe, flow, first_half(law, work, pipe, flow), False, False)
-    return secant * flow, larger(slope, LEAST_SLOPE)
-
-
-@inlined
 def linearise_pipes(law: Law, graph: Graph, work: Work, is_first: bool) -> None:
     """A step's first trial starts from the last step's flows. A lane that has converged repeats its last trial."""
     moves = load(work.trial, SOLVING) > (1.0 if is_first else 0.0)
+    for pipe in range(len(graph.pipe_chain)):  # the power has a loop of its own, and waits in `slope`
+        flow = load(work.flow, graph.pipe_chain[pipe]) + load(work.offset, pipe)
+        flow = where(moves, flow, load(work.pipe_flow, pipe))
+        store(work.pipe_flow, pipe, flow)
+        store(work.slope, pipe, first_half(law, work, pipe, flow))
     intercept = total_slope = spread(0.0, work.flow)
     for pipe in range(len(graph.pipe_chain)):
         chain, offset, goes_on = graph.pipe_chain[pipe], load(work.offset, pipe), graph.continues_chain[pipe]
-        flow = where(moves, load(work.flow, chain) + offset, load(work.pipe_flow, pipe))
-        loss, slope = _loss_and_slope(law, work, pipe, flow)
-        store(work.pipe_flow, pipe, flow)
+        flow = load(work.pipe_flow, pipe)
+        secant, slope = secant_and_gradient(law, work, pipe, flow, load(work.slope, pipe), False, False)
+        loss, slope = secant * flow, larger(slope, LEAST_SLOPE)
         store(work.loss, pipe, loss)
         store(work.slope, pipe, slope)
         intercept, total_slope = (
@@ -66,7 +64,9 @@ def linearise_pipes(law: Law, graph: Graph, work: Work, is_first: bool) -> None:
         store(work.base, chain, intercept)
         store(work.conductance, chain, total_slope)
     for pipe in range(len(graph.pipe_chain), len(graph.pipe_to) * is_first):  # a tree's flows are known already
-        store(work.loss, pipe, _loss_and_slope(law, work, pipe, load(work.offset, pipe))[0])
+        flow = load(work.offset, pipe)
+        power = first_half(law, work, pipe, flow)
+        store(work.loss, pipe, flow * secant_and_gradient(law, work, pipe, flow, power, False, False)[0])
 
 
 @inlined
@@ -88,15 +88,16 @@ def update_chains(graph: Graph, work: Work, is_first: bool) -> None:
         store(work.undamped_flow, chain, new)
         store(work.flow, chain, where(solving, fma(damping, old - new, new), old))
     change = total = spread(0.0, work.flow)
+    if is_first:
+        for pipe in range(len(graph.pipe_chain), len(graph.pipe_to)):
+            flow = load(work.offset, pipe)
+            change, total = change + magnitude(flow - load(work.pipe_flow, pipe)), total + magnitude(flow)
+            store(work.pipe_flow, pipe, flow)
+        store(work.trial, TREE_FLOW, total)
+    total = load(work.trial, TREE_FLOW)
     for pipe in range(len(graph.pipe_chain)):
         flow = load(work.flow, graph.pipe_chain[pipe]) + load(work.offset, pipe)
         change, total = change + magnitude(flow - load(work.pipe_flow, pipe)), total + magnitude(flow)
-    for pipe in range(len(graph.pipe_chain), len(graph.pipe_to)):
-        flow = load(work.offset, pipe)
-        total += magnitude(flow)
-        if is_first:
-            change += magnitude(flow - load(work.pipe_flow, pipe))
-            store(work.pipe_flow, pipe, flow)
     store(work.trial, FLOW_CHANGE, change)
     store(work.trial, TOTAL_FLOW, total)
 

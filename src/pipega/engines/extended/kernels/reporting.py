@@ -1,4 +1,4 @@
-"""What is kept of a run: extremes and totals as it goes, and its steps if there is room for them."""
+"""What is kept of a run: extremes and totals as it goes, and as many of its steps as are asked for."""
 
 from typing import Any
 
