@@ -181,7 +181,7 @@ class System:
         return table
 
     def costs(self, choices: np.ndarray) -> np.ndarray:
-        return self.cost_table[np.arange(len(self.decisions)), choices].sum(axis=-1)
+        return self.cost_table.take(choices + self.cost_table.shape[1] * np.arange(len(self.decisions))).sum(axis=-1)
 
     @cached_property
     def decision_of(self) -> dict[int, int]:

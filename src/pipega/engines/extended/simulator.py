@@ -20,7 +20,7 @@ from pipega.network.codes import CLOSED
 from pipega.numerics.records import Record
 
 MOST_ALONE = 3  # runs that are quicker one by one than in a block
-_ROOM_FOR_STEPS = 2  # times those that a period is expected to take; with more, it is run again
+_STEPS_KEPT = 2  # times those that a period is expected to take; with more, it is run again
 
 
 class Batch(NamedTuple):
@@ -68,13 +68,13 @@ class Simulator:
         plan = plan or self.plan(system.loadings[group[0].loading], system.most_steps(group[0]))
         given = self._designs(designs, plan)
         runs = planning.runs_of(self.tables, len(given.choices), group)
-        room = keeps_steps * (_ROOM_FOR_STEPS * system.steps_in(plan.loading) - 1)
-        summary, steps = self.solve(plan.models[0], given, runs, room)
-        if keeps_steps and summary.steps.max() > room:
+        kept_steps = keeps_steps * (_STEPS_KEPT * system.steps_in(plan.loading) - 1)
+        summary, steps = self.solve(plan.models[0], given, runs, kept_steps)
+        if keeps_steps and summary.steps.max() > kept_steps:
             summary, steps = self.solve(plan.models[0], given, runs, summary.steps.max())
         for model in plan.models[1:]:
             if len(failed := np.flatnonzero(~summary.is_solved)):
-                again = self.solve(model, given, runs[failed], room)
+                again = self.solve(model, given, runs[failed], kept_steps)
                 for whole, part in zip((*summary, *steps), (*again[0], *again[1]), strict=True):
                     whole[failed] = part
         is_cut_off = self._is_cut_off(designs, plan.loading, group, summary)
@@ -82,11 +82,11 @@ class Simulator:
         return Batch(system, self.tables, group, status, summary, steps)
 
     def solve(
-        self, model: Record, designs: layout.Designs, runs: np.ndarray, room: int
+        self, model: Record, designs: layout.Designs, runs: np.ndarray, kept_steps: int
     ) -> tuple[layout.Summary, layout.Steps]:
-        """With room for so many steps of each run."""
+        """Each run has up to so many of its steps kept."""
         summary = memory.empty_summary(self.tables, len(runs), self._watches_pipes)
-        steps = memory.empty_steps(self.tables, len(runs), room)
+        steps = memory.empty_steps(self.tables, len(runs), kept_steps)
         workspaces, width = vars(self._own).setdefault("workspaces", {}), WIDTH if len(runs) > MOST_ALONE else 1
         if width not in workspaces:
             workspaces[width] = Record(memory.workspace(self.tables, width, self._watches_pipes))

@@ -34,7 +34,7 @@ class Conduits:
     """All of a network's conduits. An *entry* is one option of one conduit, and entries run conduit by conduit."""
 
     ends: np.ndarray  # [conduit, 2]
-    links: np.ndarray  # [conduit, 2]; the second is -1 if it has no twin
+    links: np.ndarray  # [conduit, 2]; the second is -1 if it has no parallel pipe
     decision: np.ndarray  # or -1
     start: np.ndarray  # by conduit: its first entry; and then the number of entries
     shares: np.ndarray  # [2, entry]

@@ -50,7 +50,9 @@ PREMISE = _fields("value tolerance", "rule variable node source device relation 
 ACTION = _fields("setting tolerance", "rule device status", "is_else")
 OPTION = _fields("resistance minor_loss reynolds_per_flow relative_roughness start_flow", flags="is_open is_in_service")
 RUN = _fields("fire_m3s", "design outage hydrant")
-LANE = _fields("mean_head mean_outflow peak_kw", "run design outage time_s steps next_check", "is_running is_solved")
+LANE = _fields(
+    "mean_head mean_outflow peak_kw", "run design outage time_s steps trial next_check", "is_running is_solved"
+)
 
 
 class Law(NamedTuple):
@@ -180,7 +182,7 @@ class Work(NamedTuple):
 
 
 Work.COMPILED_IN = Work._fields[: Work._fields.index("rule_holds")]  # type: ignore[attr-defined]
-SOLVING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, TREE_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 7)
+SOLVING, RETRYING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, TREE_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 8)
 
 
 class Designs(NamedTuple):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pipega.engines.extended.kernels.controls import apply_controls, change_setting, until_next_control
-from pipega.engines.extended.kernels.layout import Designs, Model, Steps, Summary, Work
+from pipega.engines.extended.kernels.layout import SOLVING, Designs, Model, Steps, Summary, Work
 from pipega.engines.extended.kernels.pipes import route_demands, set_demands
 from pipega.engines.extended.kernels.reporting import (
     note_devices,
@@ -16,7 +16,7 @@ from pipega.engines.extended.kernels.reporting import (
 from pipega.engines.extended.kernels.rules import apply_rules
 from pipega.engines.extended.kernels.starting import start_block
 from pipega.engines.extended.kernels.tanks import move_tanks, note_step, sum_inflows, until_full_or_empty
-from pipega.engines.extended.kernels.trials import solve_step
+from pipega.engines.extended.kernels.trials import begin_trials, run_trials
 from pipega.numerics.jit import inlined, parallel_kernel
 
 
@@ -90,21 +90,21 @@ def run_periods(model: Model, work: Work, designs: Designs, summary: Summary, st
     width = len(work.lanes)
     for block in range(0, len(runs), width):
         start_block(model, work, designs, runs, block)
-        any_is_running = True
-        while any_is_running:
+        running = min(width, len(runs) - block)
+        while running:
             for lane in range(width):
-                if work.lanes[lane].is_running:
+                if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
                     _follow_patterns(model, work, lane)
                     apply_controls(model, work, lane)
+                    begin_trials(model, work, lane)
             set_demands(model.demands, work)
             for lane in range(width):
                 run = runs[work.lanes[lane].run]
                 work.demand[run.hydrant, lane] += run.fire_m3s
             route_demands(model.graph, work)
-            solve_step(model, work)
+            run_trials(model, work, running)
             note_extremes(work)
-            any_is_running = False
             for lane in range(width):
-                if work.lanes[lane].is_running:
+                if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
                     _end_step(model, work, lane, summary, steps)
-                    any_is_running |= work.lanes[lane].is_running
+                    running -= not work.lanes[lane].is_running

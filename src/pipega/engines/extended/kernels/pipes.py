@@ -9,6 +9,7 @@ from pipega.engines.extended.kernels.layout import (
     HEAD_ERROR,
     LEAST_SLOPE,
     MOST_CHANGE,
+    RETRYING,
     SOLVING,
     TOTAL_FLOW,
     TREE_FLOW,
@@ -41,9 +42,9 @@ def route_demands(graph: Graph, work: Work) -> None:
 
 
 @inlined
-def linearise_pipes(law: Law, graph: Graph, work: Work, is_first: bool) -> None:
+def linearise_pipes(law: Law, graph: Graph, work: Work, has_new_demands: bool) -> None:
     """A step's first trial starts from the last step's flows. A lane that has converged repeats its last trial."""
-    moves = load(work.trial, SOLVING) > (1.0 if is_first else 0.0)
+    moves = load(work.trial, RETRYING) > 0.0
     for pipe in range(len(graph.pipe_chain)):  # the power has a loop of its own, and waits in `slope`
         flow = load(work.flow, graph.pipe_chain[pipe]) + load(work.offset, pipe)
         flow = where(moves, flow, load(work.pipe_flow, pipe))
@@ -63,7 +64,7 @@ def linearise_pipes(law: Law, graph: Graph, work: Work, is_first: bool) -> None:
         )
         store(work.base, chain, intercept)
         store(work.conductance, chain, total_slope)
-    for pipe in range(len(graph.pipe_chain), len(graph.pipe_to) * is_first):  # a tree's flows are known already
+    for pipe in range(len(graph.pipe_chain), len(graph.pipe_to) * has_new_demands):  # a tree's flows are known already
         flow = load(work.offset, pipe)
         power = first_half(law, work, pipe, flow)
         store(work.loss, pipe, flow * secant_and_gradient(law, work, pipe, flow, power, False, False)[0])
@@ -79,7 +80,7 @@ def linearise_chains(graph: Graph, work: Work) -> None:
 
 
 @inlined
-def update_chains(graph: Graph, work: Work, is_first: bool) -> None:
+def update_chains(graph: Graph, work: Work, has_new_demands: bool) -> None:
     """Take the flows that the new heads give, and sum their sizes and their changes over all pipes."""
     solving, damping = load(work.trial, SOLVING) > 0.0, load(work.trial, DAMPING)
     for chain in range(graph.chains):
@@ -88,7 +89,7 @@ def update_chains(graph: Graph, work: Work, is_first: bool) -> None:
         store(work.undamped_flow, chain, new)
         store(work.flow, chain, where(solving, fma(damping, old - new, new), old))
     change = total = spread(0.0, work.flow)
-    if is_first:
+    if has_new_demands:
         for pipe in range(len(graph.pipe_chain), len(graph.pipe_to)):
             flow = load(work.offset, pipe)
             change, total = change + magnitude(flow - load(work.pipe_flow, pipe)), total + magnitude(flow)

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.engines.extended.kernels.curves import interpolate
 from pipega.engines.extended.kernels.devices import is_pump
-from pipega.engines.extended.kernels.layout import Graph, Model, Steps, Summary, Work
+from pipega.engines.extended.kernels.layout import SOLVING, Graph, Model, Steps, Summary, Work
 from pipega.engines.native.kernels.lanes import larger, load, magnitude, store, where
 from pipega.network.codes import CANNOT_LIFT, CANNOT_PASS, CLOSED, LEAST_DROP_M, OFF_CURVE
 from pipega.network.units import CFS_M3S, FOOT_CFS_PER_HP, FOOT_M, KW_PER_HP
@@ -16,19 +16,21 @@ KW_PER_HEAD_FLOW = KW_PER_HP / (FOOT_CFS_PER_HP * FOOT_M * CFS_M3S)
 
 
 @inlined
-def _widen(least: np.ndarray, greatest: np.ndarray, row: int, low: Any, high: Any) -> None:
-    store(least, row, where(low < load(least, row), low, load(least, row)))
-    store(greatest, row, larger(high, load(greatest, row)))
+def _widen(least: np.ndarray, greatest: np.ndarray, row: int, value: Any) -> None:
+    store(least, row, where(value < load(least, row), value, load(least, row)))
+    store(greatest, row, larger(value, load(greatest, row)))
 
 
 @inlined
 def note_extremes(work: Work) -> None:
+    """Of the lanes that have ended a step. The others' values are made NaN, which widens nothing."""
+    blank = where(load(work.trial, SOLVING) > 0.0, np.nan, 0.0)
     for node in range(len(work.least_head)):
-        _widen(work.least_head, work.greatest_head, node, load(work.head, node), load(work.head, node))
+        _widen(work.least_head, work.greatest_head, node, load(work.head, node) + blank)
     for pipe in range(len(work.least_flow)):
-        is_shut, size = load(work.resistance, pipe) < 0.0, magnitude(load(work.pipe_flow, pipe))
-        _widen(work.least_flow, work.greatest_flow, pipe, where(is_shut, np.inf, size), where(is_shut, -np.inf, size))
-        loss = where(is_shut, -np.inf, magnitude(load(work.loss, pipe)))
+        if_shut = where(load(work.resistance, pipe) < 0.0, np.nan, blank)
+        _widen(work.least_flow, work.greatest_flow, pipe, magnitude(load(work.pipe_flow, pipe)) + if_shut)
+        loss = magnitude(load(work.loss, pipe)) + if_shut
         store(work.greatest_loss, pipe, larger(loss, load(work.greatest_loss, pipe)))
 
 

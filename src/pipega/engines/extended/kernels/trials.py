@@ -1,4 +1,4 @@
-"""One hydraulic step in all lanes, by the gradient method (Todini and Pilati 1988), trial for trial as in EPANET."""
+"""Each lane's hydraulic step, by the gradient method (Todini and Pilati 1988), trial for trial as in EPANET."""
 
 import math
 
@@ -10,6 +10,7 @@ from pipega.engines.extended.kernels.layout import (
     FLOW_CHANGE,
     HEAD_ERROR,
     MOST_CHANGE,
+    RETRYING,
     SOLVING,
     TOTAL_FLOW,
     Model,
@@ -27,12 +28,15 @@ from pipega.network.units import CFS_M3S
 from pipega.numerics.jit import inlined
 
 _DAMPED = 0.4  # the share of a change that is held back
+# The share of lanes that the rest do not wait for. Against 0, it saves an eighth of the work on Net3 and ky3.
+_LEFT_BEHIND = 1 / 3
 
 
 @inlined
-def _goes_on(model: Model, work: Work, lane: int, trial: int) -> bool:
+def _goes_on(model: Model, work: Work, lane: int) -> bool:
     """End a lane's trial: move its devices' flows, and check what is due."""
     options, own, leaks_agree = model.options, work.lanes[lane], update_devices(model, work, lane)
+    own.trial = trial = own.trial + 1
     change, total = work.trial[FLOW_CHANGE, lane], work.trial[TOTAL_FLOW, lane]
     error = change / (total if total > options.accuracy * CFS_M3S else CFS_M3S)
     own.is_solved = error <= options.accuracy
@@ -56,21 +60,23 @@ def _goes_on(model: Model, work: Work, lane: int, trial: int) -> bool:
 
 
 @inlined
-def solve_step(model: Model, work: Work) -> None:
-    """For the lanes that are running. Each learns whether it `is_solved`."""
-    width, trial, any_goes_on = len(work.lanes), 0, True
-    for lane in range(width):
-        work.trial[SOLVING, lane], work.trial[DAMPING, lane] = work.lanes[lane].is_running, 0.0
-        work.lanes[lane].next_check = model.options.check_frequency
-    while any_goes_on:
-        trial, any_goes_on = trial + 1, False
+def begin_trials(model: Model, work: Work, lane: int) -> None:
+    work.trial[SOLVING, lane], work.trial[DAMPING, lane] = 1.0, 0.0
+    work.lanes[lane].trial, work.lanes[lane].next_check = 0, model.options.check_frequency
+
+
+@inlined
+def run_trials(model: Model, work: Work, running: int) -> None:
+    """Until most of the running lanes have stopped SOLVING, and know whether their step `is_solved`."""
+    width, solving, has_new_demands = len(work.lanes), running, True
+    while solving > _LEFT_BEHIND * running:
         for lane in range(width):
             if work.trial[SOLVING, lane]:
                 linearise_devices(model, work, lane)
         if model.is_darcy:
-            linearise_pipes(model.darcy_law, model.graph, work, trial == 1)
+            linearise_pipes(model.darcy_law, model.graph, work, has_new_demands)
         else:
-            linearise_pipes(model.power_law, model.graph, work, trial == 1)
+            linearise_pipes(model.power_law, model.graph, work, has_new_demands)
         linearise_chains(model.graph, work)
         assemble(model.graph, work)
         for lane in range(width):
@@ -78,11 +84,12 @@ def solve_step(model: Model, work: Work) -> None:
                 pin_heads(model, work, lane)
         eliminate(model.graph.elimination, work)
         substitute(model.graph.elimination, work)
-        update_chains(model.graph, work, trial == 1)
+        update_chains(model.graph, work, has_new_demands)
         if min(model.options.head_error_m, model.options.flow_change_m3s) < math.inf:
             find_largest_changes(model.graph, work)
         for lane in range(width):
             if work.trial[SOLVING, lane]:
-                work.trial[SOLVING, lane] = goes_on = _goes_on(model, work, lane, trial)
-                any_goes_on |= goes_on
+                work.trial[SOLVING, lane] = work.trial[RETRYING, lane] = goes_on = _goes_on(model, work, lane)
+                solving -= not goes_on
+        has_new_demands = False
     finish_pipes(model.graph, work)
