@@ -28,7 +28,7 @@ TURNS, TURN_S, SEARCH_EVALUATIONS = 7, 0.2, 300
 
 def day_problem(folder: Path, network: Path, least_m: float) -> pipega.Problem:
     (path := folder / "problem.yaml").write_text(
-        f"network: {network}\ncatalogue: {price_list(folder)}\ndecisions: [{{pipes: all}}]\n"
+        f"network: {network}\ncatalogue: {price_list(folder)}\ndecisions: [{{pipes: all}}]\nverify: as_written\n"
         f"limits: {{min_pressure: {least_m} m, junctions: with_demand}}\nloadings: [{{name: day, period: 24 h}}]\n"
     )
     return pipega.load_problem(path)

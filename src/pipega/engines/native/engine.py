@@ -116,7 +116,7 @@ class NativeEngine(Engine):
     def measure_resilience(
         self, choices: np.ndarray, kind: str, scenarios: Sequence[Scenario] | None = None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The measures, and by design the `network` or `todini` index: the lowest over scenarios with no burst.
+        """The measures, and by design the `network` or `todini` index: the lowest over scenarios with no outage.
 
         A fire's flow counts as demand, and a loading with no demand is left out. The index is minus infinity if a
         design is unsolved, if its sources give no more power than the demands need, or if no scenario counts.

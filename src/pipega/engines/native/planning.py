@@ -135,7 +135,7 @@ def _cases(system: System, conduits: Conduits, shape: topology.Topology) -> layo
 
 def _zones(system: System, conduits: Conduits) -> layout.Zones:
     optional = (conduits.open_options > 0) & ~conduits.always_open
-    if not optional.any():  # then bursts alone cut nothing off: the problem was checked for that when read
+    if not optional.any():  # then outages alone cut nothing off: the problem was checked for that when read
         return layout.Zones(indices(()), indices(()), indices(()), 0)
     ground, shuts = system.network.junction_count, optional | np.isin(conduits.links[:, 0], system.outages)
     edges = _edges(conduits, ground)
