@@ -15,6 +15,7 @@ from support import make_problem, problem_file, result, rows, run_cli, write
 import pipega
 from pipega.model.moments import worst_moments
 from pipega.model.violations import in_metres
+from pipega.optimizers import screening
 
 PRICES = {50: 10, 80: 18, 100: 24, 125: 32, 150: 41, 200: 59}
 DAY = {"name": "day", "period": "24 h"}
@@ -312,3 +313,15 @@ def test_a_design_leans_on_nothing_that_it_should_not(tmp_path, seed):
     fails_later = shortfalls_m.pop("a run of 14 days") > 0
     assert not fails_later or any("within 14 days" in line for line in cautions)
     assert max(value for name, value in shortfalls_m.items() if "later" not in name) < hunt["NOTICED_M"]
+
+
+def test_a_renewal_for_fires_holds_in_periods_that_it_was_not_searched_on(tmp_path, monkeypatch):
+    def renewed():
+        decisions = [{"pipes": "all", "action": "renew", "options": ["replace"], "min_diameter": "125 mm"}]
+        return optimized(tmp_path, pumped((100, 100), 14, 28), decisions=decisions, loadings=[DAY, FIRE])
+
+    searched_on_all = renewed()
+    monkeypatch.setattr(screening, "_SLOW_BESIDE_FIRES_S", 0.0)
+    found = renewed()
+    assert found.feasible
+    assert found.cost == searched_on_all.cost > 0

@@ -31,7 +31,7 @@ _RETRY_S = 10.0  # the effort on finding a design within the second step's waive
 _RETRY_SHARE = 0.25  # and the most of what is left of a budget
 _COMPARED_S, _FEWEST_COMPARED = 3.0, 2  # the effort on looking at plain designs, best first
 _WAIVING_EVALUATIONS = 10  # about as many as it takes to choose waivers, in EPANET
-_LEAST_SECONDS, _OVERTIME_S = 1e-3, 3.0
+_LEAST_SECONDS = 1e-3
 
 # From a problem, a budget, a design to start from, and the seconds after which to give up if nothing is feasible.
 Search = Callable[[CompiledProblem, Budget, ArrayLike | None, float], list[Run]]
@@ -57,7 +57,7 @@ def search_with_waivers(
     seconds = budget.seconds or np.inf
     has_time_to_waive = (1 - _PATIENCE) * seconds > _WAIVING_EVALUATIONS * problem.reference.evaluation_s()
     runs = search(problem, left(), start, _PATIENCE * seconds if has_time_to_waive else np.inf)
-    with suppress(progress.Stopped), progress.stage("searching with waivers", (left().seconds or np.inf) + _OVERTIME_S):
+    with suppress(progress.Stopped), progress.stage("searching with waivers"):
         if not (any(run.feasible for run in runs) or progress.stop_asked()):
             return _with_more_waivers(problem, runs, reach, search, left)
     return problem, runs
@@ -70,12 +70,18 @@ def _with_more_waivers(
     if not problem.evaluate(closest).solved[0]:  # no waiver helps where EPANET cannot run the network
         return problem, runs
     log.info("No design has met every limit. Searching again, with waivers for those that seem out of reach.")
-    if not reach.designs:
-        reach.add_plain_designs()
-    reach.add(closest)
-    problem = waived_to_reached(problem, reach.best, reach.existing)
-    closest = _closest(problem, reach.designs)
-    if not _is_feasible(problem, closest):
+
+    def has_time() -> bool:
+        """Without it, the closest design gets its waivers all the same."""
+        return (left().seconds or np.inf) > _LEAST_SECONDS
+
+    if has_time():
+        if not reach.designs:
+            reach.add_plain_designs()
+        reach.add(closest)
+        problem = waived_to_reached(problem, reach.best, reach.existing)
+        closest = _closest(problem, reach.designs)
+    if has_time() and not _is_feasible(problem, closest):
         evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (left().evaluations or np.inf))
         retried = search(problem, replace(left(_RETRY_SHARE), evaluations=1 + int(evaluations)), closest, np.inf)
         closest = _closest(problem, [closest, *(run.design for run in retried)])

@@ -2,12 +2,13 @@
 that it fails are added. The further loadings of strict verification are screened in the same way."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from pipega.metrics.totals import combined
 from pipega.model import measures as m
-from pipega.model.loadings import Scenario
+from pipega.model.loadings import Loading, Scenario
 from pipega.model.results import SimulationResults, State
 from pipega.model.violations import in_metres
 from pipega.optimizers.evaluator import BudgetSpent, Evaluator
@@ -17,20 +18,34 @@ _FEW = 8  # scenarios, which are not worth screening
 _LEAST_ADDED = 8
 _NEARLY_M = 0.25
 _SLOW_S, _SLOW_RATIO = 0.02, 8.0  # a further period that takes longer, and so many times as long as the written one
+_SLOW_BESIDE_FIRES_S = 0.05  # for one run through a period, where a fire takes a thousandth of that
+
+
+class Failure(NamedTuple):
+    scenarios: Sequence[Scenario]
+    state: State  # of one design in those
 
 
 def slow_loadings(problem: CompiledProblem) -> set[int]:
-    """Those that a design is checked in last, and that are never searched on."""
+    """Those that a design is checked in last, and that are never searched on as they stand."""
+    system = problem.system
 
     def effort_s(index: int) -> float:
         return problem.reference.evaluation_s([Scenario(index)])
 
-    return {
-        index
-        for index, loading in enumerate(problem.system.loadings)
-        if loading.derived_from is not None and loading.period_s
-        if effort_s(index) > max(_SLOW_S, _SLOW_RATIO * effort_s(loading.derived_from))
-    }
+    # A renewal for fires seldom harms a period, unless that is what it pays for.
+    is_led_by_fires = system.has_defaults and any(each.fires_m3s for each in system.written)
+    is_led_by_fires &= problem.objective.is_cost and not (system.energy_price or system.installations)
+
+    def is_slow(index: int, loading: Loading) -> bool:
+        is_beside_fires = loading.follows or (loading.period_s and is_led_by_fires)
+        if is_beside_fires and problem.solver.evaluation_s([Scenario(index)]) > _SLOW_BESIDE_FIRES_S:
+            return True
+        if loading.derived_from is None or not loading.period_s:
+            return False
+        return effort_s(index) > max(_SLOW_S, _SLOW_RATIO * effort_s(loading.derived_from))
+
+    return {index for index, loading in enumerate(system.loadings) if is_slow(index, loading)}
 
 
 class Screen:
@@ -40,13 +55,18 @@ class Screen:
         self.evaluator, self._problem = evaluator, evaluator.problem
         system, slow = self._problem.system, slow_loadings(self._problem)
         self._every = every = tuple(s for s in system.all_scenarios if s.loading not in slow)
-        written = system.scenarios
+        written = [s for s in system.scenarios if s.loading not in slow]
         self._plain = {s for s in written if len(written) <= _FEW or (s.outage is None and s.hydrant is None)}
         self._plain = self._plain or {written[0]}
         self.slow = tuple(s for s in system.all_scenarios if s.loading in slow)
-        self.slow_check_s = self._problem.reference.evaluation_s(self.slow) if slow else 0.0
+        periods = [s for s in self.slow if system.loadings[s.loading].period_s]
+        # The quicker engine rules out most designs. Rounding can part the two only in a period.
+        self._slow_checks = [(self._problem.solver, self.slow)] * bool(slow)
+        if periods and not self._problem.solver.is_reference:
+            self._slow_checks.append((self._problem.reference, tuple(periods)))
+        self.slow_check_s = sum(engine.evaluation_s(scenarios) for engine, scenarios in self._slow_checks)
         self.slow_effort_s, self.most_slow_effort_s = 0.0, np.inf
-        self._rejected: dict[bytes, tuple[np.ndarray, State]] = {}  # by a slow loading
+        self._rejected: dict[bytes, tuple[np.ndarray, Failure]] = {}  # by a slow loading
         self._full_s, self._effort_s, self._counted = (
             self._problem.solver.evaluation_s(every),
             -self._problem.solver.extra_s,
@@ -57,10 +77,10 @@ class Screen:
         self.screens = len(self._plain) < len(every)
         # With pumps or tanks the reference is stricter than any search, so it must see a design that is to be the best.
         self._reference = None if self._problem.system.is_steady_gravity else self._problem.reference
-        if self.screens or self._reference:
+        if self.screens or self._reference or slow:
             evaluator.vet = self._vet
-        if self.screens:
-            self._activate(self._plain)
+        if self.screens or slow:
+            self._activate(self._plain if self.screens else set(every))
             evaluator.measure = lambda designs: self._problem.measure(designs, self.active)
 
     @property
@@ -105,19 +125,23 @@ class Screen:
             best = best if found[m.TOTAL_VIOLATION, 0] else objective[index]
 
     def _with_slow(self, design: np.ndarray, found: np.ndarray) -> np.ndarray:
-        if (key := design.tobytes()) not in self._rejected:
+        self.check_slow(design[0])
+        return combined([found, self._rejected[key][0]]) if (key := design.tobytes()) in self._rejected else found
+
+    def check_slow(self, design: np.ndarray) -> None:
+        for engine, scenarios in self._slow_checks:
+            if design.tobytes() in self._rejected:
+                return
             if self.slow_effort_s > self.most_slow_effort_s:
                 raise BudgetSpent
-            self.slow_effort_s += self.slow_check_s
-            self.charge(self.slow_check_s)
-            measures, state = self._problem.confirm(design, self.slow)
-            if not measures[m.TOTAL_VIOLATION, 0]:
-                return found
-            self._rejected[key] = measures, state
-        return combined([found, self._rejected[key][0]])
+            self.slow_effort_s += (effort_s := engine.evaluation_s(scenarios))
+            self.charge(effort_s)
+            measures, state = engine.simulate(design[None], scenarios)
+            if measures[m.TOTAL_VIOLATION, 0]:
+                self._rejected[design.tobytes()] = measures, Failure(scenarios, state)
 
-    def slow_failure(self, design: np.ndarray) -> State | None:
-        """Its state in the slow scenarios, if it was those that ruled it out."""
+    def slow_failure(self, design: np.ndarray) -> Failure | None:
+        """If it was the slow scenarios that ruled it out."""
         return self._rejected.get(design.tobytes(), (None, None))[1]
 
     def _survey(self, design: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
