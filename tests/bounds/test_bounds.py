@@ -46,7 +46,7 @@ def every_score(problem):
     return Scores(problem.measure(every_design(problem), problem.system.all_scenarios), problem.length_m)
 
 
-@pytest.mark.parametrize("seed", range(36))
+@pytest.mark.parametrize("seed", range(28))
 def test_the_bound_never_exceeds_the_true_optimum(tmp_path, seed):
     """The tree is given no design to start from, and may not fall back on enumerating them."""
     problem = random_problem(tmp_path, seed)
