@@ -1,4 +1,1 @@
-"""What a design does: its states, gradients and measures, on either engine.
-
-May import `network` and the packages before it.
-"""
+"""What a design does: its states, gradients and measures, on either engine."""

@@ -1,4 +1,1 @@
-"""Text, tables and YAML in, as people save them, and atomic outputs.
-
-May import `errors` alone.
-"""
+"""Text, tables and YAML in, as people save them, and atomic outputs."""

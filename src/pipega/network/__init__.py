@@ -1,4 +1,1 @@
-"""The network model, in SI units, and reading and patching the EPANET files that it comes from.
-
-May import `files` and `numerics`.
-"""
+"""The network model, in SI units, and reading and patching the EPANET files that it comes from."""
