@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.numerics.chance import Stream, below, uniform
 from pipega.numerics.jit import kernel
-from pipega.optimizers.local_search.step import Step, effect_of
+from pipega.optimizers.local_search.step import Step, effect_of, ordinary_sizes
 
 _ROWS, _ROUNDS = 48, 3
 _MOVES_A_CHANGE = 500
@@ -32,7 +32,8 @@ def pick(step: Step, core: int, stream: Stream) -> np.ndarray | None:
     held = np.full(decision.max() + 1, -1)
     held[decision[relaxed.share[free] > 0.5]] = np.flatnonzero(relaxed.share[free] > 0.5)
     rows = np.argsort(relaxed.slack_m, kind="stable")[: _ROWS + np.count_nonzero(relaxed.slack_m < 1e-5)]
-    temperature, taken = _HOT * float(np.median(np.abs(cost))), np.zeros(len(around.decision))
+    typical = float(np.median(ordinary_sizes(cost[cost != 0]))) if cost.any() else 0.0
+    temperature, taken = _HOT * typical, np.zeros(len(around.decision))
     for _ in range(_ROUNDS):
         effect_m, work = np.ascontiguousarray(around.effect_m[rows][:, free].T), np.tile(slack_m[rows], (2, 1))
         radius = float(step.radius - settled.sum())
@@ -104,7 +105,7 @@ def _anneal(
             if change >= 0:
                 held[decision[change]] = -1 if held[decision[change]] == change else change
         slack, trial, spent, count, total = trial, slack, new_spent, new_count, new_total
-        if total < least - 1e-9 * abs(least):
+        if total < least - 1e-6 * temperature:  # not a share of the total, which one huge saving would swamp
             least = total
             for index in range(len(held)):
                 best[index] = held[index]

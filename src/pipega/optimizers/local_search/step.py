@@ -20,15 +20,19 @@ def effect_of(effect_m: np.ndarray, shares: np.ndarray) -> np.ndarray:
     return (effect_m[:, taken] * shares[taken]).sum(axis=1)
 
 
+def ordinary_sizes(costs: np.ndarray) -> np.ndarray:
+    """Of costs that are not all 0, without any that are prohibitive."""
+    sizes = np.abs(costs)
+    priced = np.sort(sizes[sizes > 0])
+    return sizes[sizes <= _PROHIBITIVE * priced[(len(priced) - 1) // 4]]
+
+
 def _scaled_costs(extra_cost: np.ndarray, price: float) -> np.ndarray:
     """The changes' costs and then the price, in units of a typical change.
 
     A prohibitive price must not set the unit, or all others would vanish in HiGHS's tolerances.
     """
-    sizes = np.abs(extra_cost)
-    unit = price / _WIDEST
-    if len(priced := np.sort(sizes[sizes > 0])):
-        unit = max(unit, sizes[sizes <= _PROHIBITIVE * priced[(len(priced) - 1) // 4]].mean())
+    unit = max(price / _WIDEST, ordinary_sizes(extra_cost).mean() if extra_cost.any() else 0.0)
     cost = np.append(extra_cost, price) / (unit or 1.0)
     huge = np.abs(cost) > _WIDEST
     cost[huge] = np.sign(cost[huge]) * _WIDEST * (1 + np.log(np.abs(cost[huge]) / _WIDEST))  # keeps their order
