@@ -38,7 +38,7 @@ def wild_problem(folder, seed):
     files = ("\n".join(lines), "diameter_mm,cost_per_m\n" + rows)
     problem = make_problem(folder, *files, limits={"min_pressure": "100 m"})
     kept = 100 - np.quantile(problem.evaluate(every_design(problem)).max_deficit, rng.uniform(0, 0.4))
-    return make_problem(folder, *files, limits={"min_pressure": f"{max(kept - 0.01, 1):.3f} m"})
+    return make_problem(folder, *files, limits={"min_pressure": f"{max(kept - 0.01, 1):.3f} m"}, verify="as_written")
 
 
 def check_against_enumeration(problem, **settings):
@@ -116,8 +116,8 @@ def test_a_design_that_epanet_rejects_is_neither_proved_nor_ruled_out(tmp_path, 
     path, confirm = problem_file(tmp_path), CompiledProblem.confirm
     optimum = pipega.prove(load_problem(path)).cost
 
-    def stricter(problem, choices):
-        measures, state = confirm(problem, choices)
+    def stricter(problem, *arguments):
+        measures, state = confirm(problem, *arguments)
         measures[m.TOTAL_VIOLATION] += rejects_all | (measures[m.COST] < optimum + 0.01)
         return measures, state
 
