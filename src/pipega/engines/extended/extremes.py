@@ -75,6 +75,9 @@ class Extremes:
     def end_level_m(self) -> np.ndarray:
         return self._of_tanks("end_head")
 
+    def turnover(self) -> np.ndarray:
+        return self._of_tanks("drawdown") / tanks.heights_m(self._network)
+
     def overflow(self) -> np.ndarray:
         return np.where(self._of_tanks("has_overflowed"), 1.0, np.nan)
 
@@ -116,6 +119,7 @@ KEPT = OF_PIPE_FLOWS | {
     (pipes.PIPE_PRESSURE, _GREATEST): Extremes.greatest_pipe_pressure_m,
     (tanks.LEVEL, _LEAST): Extremes.lowest_level_m,
     (tanks.END_LEVEL, _LEAST): Extremes.end_level_m,
+    (tanks.TURNOVER, _LEAST): Extremes.turnover,
     (tanks.TANK_OVERFLOW.metric, _GREATEST): Extremes.overflow,
     (reservoirs.INFLOW, _LEAST): Extremes.reservoir_inflow_m3s,
     (valves.DOWNHILL_FLOW, _LEAST): Extremes.least_downhill_flow_m3s,

@@ -41,7 +41,8 @@ DEVICE = _fields(
     "is_one_way is_out has_failed is_on",
 )
 SOURCE = _fields(  # a tank, or with no area a reservoir
-    "head min_head max_head area inflow volume min_volume max_volume held lowest_head last_head end_head net_inflow_m3",
+    "head min_head max_head area inflow volume min_volume max_volume held lowest_head last_head end_head net_inflow_m3 "
+    "peak_head drawdown",
     "node pattern curve curve_end",
     "can_overflow shuts_when_full shuts_when_empty takes gives has_overflowed",
 )

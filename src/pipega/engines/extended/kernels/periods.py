@@ -17,6 +17,7 @@ from pipega.engines.extended.kernels.rules import apply_rules
 from pipega.engines.extended.kernels.starting import start_block
 from pipega.engines.extended.kernels.tanks import move_tanks, note_step, sum_inflows, until_full_or_empty
 from pipega.engines.extended.kernels.trials import begin_trials, run_trials
+from pipega.network.units import DAY_S
 from pipega.numerics.jit import inlined, parallel_kernel
 
 
@@ -60,7 +61,7 @@ def _advance(model: Model, work: Work, lane: int) -> float:
             break
     within_s = min(own.time_s, model.clock.duration_s) - began_s  # the last step can overrun
     for source in work.sources[lane]:
-        note_step(model.curves, source, own.time_s - began_s, within_s)
+        note_step(model.curves, source, own.time_s - began_s, within_s, own.time_s > model.clock.duration_s - DAY_S)
     for device in work.devices[lane, : model.edge_devices]:
         device.billed_kwh += device.power_kw * within_s / 3600.0 * work.factor[device.tariff, lane]
     return float(within_s / model.clock.duration_s)

@@ -28,7 +28,7 @@ def start_source(curves: np.ndarray, source: Any) -> None:
     source.takes = source.area == 0.0 or source.can_overflow or source.head < source.max_head
     source.gives = source.area == 0.0 or source.head > source.min_head
     source.lowest_head = source.last_head = source.end_head = source.head
-    source.held = source.volume - source.min_volume
+    source.held, source.peak_head = source.volume - source.min_volume, -np.inf
 
 
 @inlined
@@ -81,8 +81,11 @@ def move_tanks(curves: np.ndarray, work: Work, lane: int, seconds: int) -> None:
 
 
 @inlined
-def note_step(curves: np.ndarray, source: Any, step_s: int, within_s: int) -> None:
+def note_step(curves: np.ndarray, source: Any, step_s: int, within_s: int, is_last_day: bool) -> None:
     """After the tanks have moved. One that gave water that it did not have counts as having fallen so far."""
+    if is_last_day:
+        source.peak_head = max(source.peak_head, source.last_head)
+        source.drawdown = max(source.drawdown, source.peak_head - source.head)
     source.net_inflow_m3 += source.inflow * within_s
     source.end_head = source.head + (source.last_head - source.head) * (step_s - within_s) / step_s
     source.last_head = source.head
