@@ -7,9 +7,9 @@ from importlib import import_module
 
 __version__ = "1.0.0"
 __all__ = [
-    "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Renew", "Result",
-    "Simulation", "Size", "Stage", "__version__", "compare", "evaluate", "front", "load_problem", "optimize",
-    "prove",
+    "Booster", "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Pump",
+    "Renew", "Result", "Simulation", "Size", "Stage", "Tank", "__version__", "compare", "evaluate", "front",
+    "load_problem", "optimize", "prove",
 ]  # fmt: skip
 
 

@@ -3,7 +3,7 @@
 from pipega.api.comparisons import compare
 from pipega.api.designs import evaluate, optimize
 from pipega.api.fronts import front
-from pipega.api.keys import Close, Connect, Duplicate, Limits, Loading, Renew, Size, Stage
+from pipega.api.keys import Booster, Close, Connect, Duplicate, Limits, Loading, Pump, Renew, Size, Stage, Tank
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result
@@ -12,6 +12,7 @@ from pipega.bounds.proof import Proof
 from pipega.verification.front import Front
 
 __all__ = [
-    "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Renew", "Result", "Simulation",
-    "Size", "Stage", "compare", "evaluate", "front", "load_problem", "optimize", "prove",
+    "Booster", "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Pump", "Renew",
+    "Result", "Simulation", "Size", "Stage", "Tank", "compare", "evaluate", "front", "load_problem", "optimize",
+    "prove",
 ]  # fmt: skip

@@ -190,7 +190,8 @@ def _extras_s(settings: Settings, workers: int, spent_s: float) -> float:
 
 def diagnosis(problem: CompiledProblem, seconds: float | None) -> list[Finding]:
     extras = progress.Extras(_DIAGNOSIS_S) if seconds else progress.Extras()
-    log_diagnosis(findings := extras.if_it_fits("what no pipe can cure", lambda: diagnose(problem)) or [])
+    findings = extras.if_it_fits("what no pipe can cure", lambda: diagnose(problem)) or []
+    log_diagnosis(problem, findings)
     return findings
 
 

@@ -154,3 +154,38 @@ class Close(Decision):
     _schema = decisions.Close
 
     pipes: Pipes
+
+
+class Pump(Decision):
+    """Keep each pump, or take one of the `options` with a pump from the `catalogue`."""
+
+    _schema = decisions.Pump
+
+    pumps: Literal["all"] | Ids
+    catalogue: Table
+    options: Iterable[Literal["replace", "parallel"]] = ("replace", "parallel")
+
+
+class Booster(Decision):
+    """Set a pump from the `catalogue`, with a bypass, at the upstream end of up to `count` of these pipes."""
+
+    _schema = decisions.Booster
+
+    pipes: Pipes
+    catalogue: Table
+    count: int | None = None
+
+
+class Tank(Decision):
+    """Keep or replace each of `tanks`; or build one, with its riser, at up to `count` of `nodes`."""
+
+    _schema = decisions.Tank
+
+    catalogue: Table
+    tanks: Literal["all"] | Ids | None = None
+    nodes: Literal["all"] | Ids | None = None
+    turnover: str = "20 %"
+    count: int | None = None
+    initial_level: str = "50 %"
+    min_diameter: str | None = None
+    max_diameter: str | None = None

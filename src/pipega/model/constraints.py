@@ -115,9 +115,13 @@ class Constraint:
     new_pipes_only: bool = False
     at_hydrant: dict[int, float] = field(default_factory=dict)  # for junctions that are limited only while they draw
     waivers: tuple[Waiver, ...] = ()
+    holds_in_outages: bool = True
 
     def waived(self, waivers: Iterable[Waiver]) -> "Constraint":
         return replace(self, waivers=(*self.waivers, *waivers))
+
+    def unwaived(self, element: int) -> "Constraint":
+        return replace(self, waivers=tuple(waiver for waiver in self.waivers if waiver.element != element))
 
     def required_at(self, element: int) -> float:
         return self.at_hydrant.get(element, float(self.required[element]))
@@ -162,6 +166,8 @@ class Constraint:
 
     def bound_in(self, scenario: Scenario) -> np.ndarray:
         bound = self.required
+        if scenario.outage is not None and not self.holds_in_outages:
+            return np.full(len(bound), self.limit.no_bound)
         if scenario.hydrant in self.at_hydrant:
             bound = bound.copy()
             bound[scenario.hydrant] = self.at_hydrant[scenario.hydrant]
@@ -169,7 +175,7 @@ class Constraint:
 
     @cached_property
     def varies_by_scenario(self) -> bool:
-        return bool(self.at_hydrant) or any(waiver.outage is not None for waiver in self.waivers)
+        return bool(self.at_hydrant) or not self.holds_in_outages or any(k.outage is not None for k in self.waivers)
 
     def slack(self, results: Any, scenarios: Sequence[Scenario], elements: np.ndarray | None = None) -> np.ndarray:
         """By [..., moment, element], negative where it is broken. `results` may be of these `elements` alone."""

@@ -2,7 +2,10 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from pipega.model.constraints import Cap, Constraint
 from pipega.model.decisions import Options
@@ -30,6 +33,7 @@ class Installation(ABC):
     """Some decisions, and the edits to the network file that they make together. It must pickle."""
 
     decisions: Sequence[EquipmentDecision]
+    feeds: Sequence[str] = ()  # the nodes to which it may bring more head or more water than they have now
 
     @abstractmethod
     def install(self, editor: Editor, choices: Sequence[int]) -> None:
@@ -39,6 +43,13 @@ class Installation(ABC):
         """Each has a `total`, which is given this installation's choices alone."""
         return {}
 
-    def constraints(self, network: Network, loading: Loading) -> Iterable[Constraint]:
+    def constraints(self, network: Network, loading: Loading, choices: Sequence[int]) -> Iterable[Constraint]:
         """On the edited network, beyond the standing rules. Each replaces any of the same limit."""
         return ()
+
+
+def at_most(count: int | None, decisions: Sequence[EquipmentDecision], what: str) -> dict[str, Cap]:
+    """On how many of an installation's decisions may take any option but their first."""
+    failure = f"{what}: {{}}, where `count` allows {count}"
+    cap = Cap(None, count or 0, failure, partial(np.count_nonzero, axis=-1))
+    return {f"count at {decisions[0].name}": cap} if count else {}

@@ -36,6 +36,8 @@ class Loading:
     step_s: int = 0  # of a period, in place of the file's
     follows: "Loading | None" = None  # the period that brings tanks, pumps and valves to their state at `at_s`
     most_moments: int = 0  # or, if this is set, to that at whichever of up to so many of its moments is worst
+    # What stood in place of the constraints that a design's equipment has set, or None where nothing did.
+    displaced: dict[Limit, Constraint | None] = field(default_factory=dict)
 
     @property
     def is_further(self) -> bool:

@@ -68,6 +68,12 @@ class System:
         is_idle = np.arange(self.cost_table.shape[1]) == self.idle[:, None]
         return np.where(self.is_allowed, self.cost_table - is_idle, np.inf).argmin(axis=1)
 
+    @cached_property
+    def fed_nodes(self) -> list[int]:
+        """Those to which some design's equipment may bring more head or more water."""
+        names = {name for each in self.installations for name in each.feeds}
+        return [node for node, name in enumerate(self.network.node_ids) if name in names]
+
     @property
     def pipe_decisions(self) -> int:
         return self.interventions[-1].decision + 1 if self.interventions else 0

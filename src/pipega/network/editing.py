@@ -23,7 +23,7 @@ from pipega.network.units import DAY_S
 # EPANET must have read an element before a line that names it.
 _SECTIONS = (
     "TANKS", "PIPES", "PUMPS", "VALVES", "CURVES", "PATTERNS", "STATUS", "CONTROLS", "RULES", "ENERGY", "TIMES",
-    "COORDINATES",
+    "COORDINATES", "VERTICES",
 )  # fmt: skip
 _VALVE_SETTING = 5  # its position in a line of [VALVES]
 _ALONG = 0.25  # of a pipe's nearest stretch on the map, at which a junction that splits it is drawn

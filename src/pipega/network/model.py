@@ -10,7 +10,7 @@ import numpy as np
 
 from pipega.network.display import Display
 from pipega.network.inp import InpFile, Record
-from pipega.network.operation import Operation
+from pipega.network.operation import Operation, Tank
 from pipega.network.units import Units
 
 Formula = Literal["H-W", "D-W", "C-M"]
@@ -188,10 +188,26 @@ class Network:
     def roughness_unit(self) -> float:
         return roughness_unit(self.formula, self.units)
 
+    @property
+    def usual_roughness(self) -> float:
+        """For a new pipe whose price list gives none."""
+        own = [link.roughness for link in self.links if link.is_pipe and link.is_in_file]
+        return float(np.median(own or [_SMOOTH[self.formula]]))
+
+    def awaited_heads_m(self, tank: Tank) -> list[float]:
+        """The levels of a tank that controls and rules wait for, and that it can reach."""
+        heads_m, datums_m = (
+            tank.switch_heads_m[2:].tolist(),
+            {"LEVE": self.ground_level_m[tank.node], "HEAD": 0, "GRAD": 0},
+        )
+        for words in (record.tokens for record in self.inp.records("RULES")):
+            if words[5:] and words[2] == self.node_ids[tank.node] and (word := words[3][:4].upper()) in datums_m:
+                heads_m.append(datums_m[word] + float(words[5]) * self.units.length_m)
+        return [head_m for head_m in heads_m if head_m <= tank.max_head_m + 1e-6]
+
     def with_routes(self, routes: list[tuple[str, int, int, float]]) -> "Network":
         """The network with a new pipe for each (id, start, end, length in metres), added after the other links."""
-        own = [link.roughness for link in self.links if link.is_pipe and link.is_in_file]
-        roughness, links = float(np.median(own or [_SMOOTH[self.formula]])), list(self.links)
+        roughness, links = self.usual_roughness, list(self.links)
         for name, start, end, length_m in routes:
             tokens = [name, self.node_ids[start], self.node_ids[end], f"{length_m / self.units.length_m:.10g}"]
             size = length_m, _UNCHOSEN_DIAMETER_M, roughness, 0.0

@@ -74,6 +74,7 @@ class Operation:
     timers: list[Timer]
     clock_start_s: int
     demand_charge: float  # for each kW of the peak
+    gains_memory: bool = False  # a design may add a tank or a control
 
     @property
     def varies(self) -> bool:
@@ -83,7 +84,7 @@ class Operation:
     @property
     def has_memory(self) -> bool:
         """Whether a moment depends on those before it."""
-        return bool(self.tanks) or self.has_controls
+        return bool(self.tanks) or self.has_controls or self.gains_memory
 
     @property
     def speed_patterns(self) -> list[int]:

@@ -12,6 +12,7 @@ from pipega.optimizers.runs import Run
 from pipega.report.basis import given_rows, limit_rows, loading_rows, price_rows
 from pipega.report.charts import DESIGN, EXISTING, Line, line_chart
 from pipega.report.costs import comparison_rows, cost_sentences
+from pipega.report.duties import duty_sections
 from pipega.report.handover import Rows, sizes_together
 from pipega.report.layout import node_positions
 from pipega.report.map_styles import by_hydrant, top_of_scale, weakest_first, with_grey_pipes
@@ -54,6 +55,7 @@ def design_page(outcome: Outcome) -> bytes:
         works=_works(outcome) if system.has_defaults and not problem.system.closes_valves else None,
         periods=period_sections(verification, outcome.existing),
         run_on=run_on_section(verification, outcome.existing),
+        duties=duty_sections(verification),
         hydrants=weakest_first(outcome.fires, system.network.units.flow),
         schedule=sizes_together(outcome.schedule),
         critical=critical_rows(assessment),

@@ -92,6 +92,8 @@ def _build_stage(
     if spec.minimised == LEAKAGE and not network.outflow_exponent:
         raise document.place("objective").error("the network has no [EMITTERS] or [LEAKAGE]; use average_pressure")
     network = replace(network, display=network.display.as_typed(spec.typed_units, spec.units))
+    if any(entry.adds_memory for entry in spec.decisions):
+        network = replace(network, operation=replace(network.operation, gains_memory=True))
     timings = [timing(spec, entry, network) for entry in spec.loadings]
     has_period = any(period_s for period_s, _ in timings)
     is_reached = spec.verify == "strict" and not spec.hazen_williams and network.operation.has_memory

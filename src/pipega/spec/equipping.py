@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
@@ -75,8 +76,9 @@ def _on(system: System, network: Network) -> System:
             _resized(values, existing.junction_count, network.junction_count, 0)
             for values in (loading.demand_m3s, loading.draws)
         )
-        constraints = {limit: _moved(each, existing, network) for limit, each in loading.constraints.items()}
-        return replace(loading, demand_m3s=demand_m3s, draws=draws, constraints=constraints)
+        own = loading.constraints | loading.displaced
+        constraints = {limit: _moved(each, existing, network) for limit, each in own.items() if each}
+        return replace(loading, demand_m3s=demand_m3s, draws=draws, constraints=constraints, displaced={})
 
     return replace(system, network=network, loadings=list(map(moved, system.loadings)))
 
@@ -108,6 +110,11 @@ def _with_added_rules(loading: Loading, system: System) -> Loading:
             is_asked = _resized(np.broadcast_to(own.is_asked, len(own.required)), kept, len(own.required), False)
             rule = replace(own, required=np.append(own.required[:kept], rule.required[kept:]), is_asked=is_asked)
         loading = loading.with_constraints([rule])
+    assert system.installed
+    before, choices = loading.constraints, iter(system.installed[0])
     for each in system.installations:
-        loading = loading.with_constraints(each.constraints(system.network, loading))
-    return loading
+        own_choices = list(islice(choices, len(each.decisions)))
+        loading = loading.with_constraints(each.constraints(system.network, loading, own_choices))
+    return replace(
+        loading, displaced={k: before.get(k) for k, now in loading.constraints.items() if now is not before.get(k)}
+    )

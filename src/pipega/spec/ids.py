@@ -1,6 +1,7 @@
 """Finding the junction, pipe or tank that a user's file names."""
 
 from collections import defaultdict
+from collections.abc import Callable
 
 from pipega.errors import Place, suggestion
 from pipega.io.tables import Row, Table
@@ -32,6 +33,14 @@ class Ids:
         hint = f"; did you mean '{padded[0]}'?" if padded else suggestion(name, self.numbers)
         raise place.error(f"the network has no {self.kind} '{name}'{hint}")
 
+    def named(self, names: list[str] | str, at: Callable[..., Place], key: str) -> list[int]:
+        """Those that a key lists; or all, if it is a word."""
+        if not self.numbers:
+            raise at(key).error(f"the network has no {self.kind}")
+        if isinstance(names, str):
+            return list(self.numbers.values())
+        return [self.find(name, at(key, index)) for index, name in enumerate(names)]
+
     def rows(self, table: Table, column: str) -> dict[int, Row]:
         """The row of each element that a table lists, which it may do only once."""
         table.needs([column])
@@ -51,6 +60,11 @@ def pipe_ids(network: Network) -> Ids:
 def junction_ids(network: Network) -> Ids:
     sources = dict.fromkeys(network.node_ids[network.junction_count :], "a reservoir or tank, not a junction")
     return Ids("junction", {name: index for index, name in enumerate(network.junction_ids)}, sources)
+
+
+def pump_ids(network: Network) -> Ids:
+    pumps = {network.links[link].id: index for index, link in enumerate(network.pump_links)}
+    return Ids("pump", pumps, {link.id: f"a {link.kind}, not a pump" for link in network.links if link.kind != "pump"})
 
 
 def tank_ids(network: Network) -> Ids:

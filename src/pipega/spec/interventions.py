@@ -19,6 +19,7 @@ from pipega.model.system import System
 from pipega.network.model import Network
 from pipega.spec.catalogue import Catalogue, check_roughness, read_catalogue, read_relining
 from pipega.spec.decisions.entry import DecisionEntry, EquipmentEntry, Inputs
+from pipega.spec.loadings import asked_period_s
 from pipega.spec.schema import ProblemFile
 from pipega.spec.selection import select
 
@@ -39,13 +40,16 @@ def build_interventions(spec: ProblemFile, document: Document, folder: Path, net
     interventions: list[Intervention] = []
     installations: list[Installation] = []
     doubled: list[int] = []
+    has_period = any(asked_period_s(entry, network) for entry in spec.loadings)
+    prices_energy = bool(spec.energy and spec.energy.price_per_kwh)
     in_file, link_counts = network, [len(network.links)]
     for entry in spec.decisions:
         network = entry.with_links(network, folder)
         link_counts.append(len(network.links))
     for index, entry in enumerate(spec.decisions):
         at, first = partial(document.place, "decisions", index), len(interventions)
-        inputs = Inputs(network, catalogues.get(entry.price_list or spec.catalogue), relining, at, folder)
+        prices = catalogues.get(entry.price_list or spec.catalogue)
+        inputs = Inputs(network, prices, relining, at, folder, has_period, prices_energy)
         if isinstance(entry, EquipmentEntry):
             installations += entry.installations(inputs)
             _check_named_once(installations, at())

@@ -31,7 +31,7 @@ def asked_period_s(entry: LoadingEntry, network: Network) -> int:
 def timing(spec: ProblemFile, entry: LoadingEntry, network: Network) -> tuple[int, int]:
     """The period to run, and the moment of the patterns. A period over which nothing varies is one steady state."""
     operation = network.operation
-    varies = operation.varies or bool(spec.energy and operation.pumps)
+    varies = operation.varies or bool(spec.energy and (operation.pumps or any(k.adds_pumps for k in spec.decisions)))
     at_s = operation.peak_time_s(max(operation.duration_s, DAY_S)) if entry.at == "peak" else int(entry.at)
     return asked_period_s(entry, network) * varies, at_s
 

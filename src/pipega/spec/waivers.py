@@ -13,11 +13,12 @@ from pipega.metrics.pumps import LINK_FAULT
 from pipega.metrics.tanks import TANK_LEVEL, TANK_OVERFLOW, TANK_REFILL
 from pipega.metrics.worst import Case, LeastSlacks, least_slacks
 from pipega.model import measures as m
-from pipega.model.constraints import Constraint, Waiver
+from pipega.model.constraints import Constraint, Limit, Waiver
 from pipega.model.loadings import Scenario
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.results import SimulationResults
 from pipega.model.system import System
+from pipega.network.graph import adjacency, components
 
 AS_EXISTING = "about as in the existing network"
 FAILS_AS_EXISTING = (
@@ -66,27 +67,57 @@ def with_standing_waivers(system: System) -> System:
             scenarios += [Scenario(index, outage) for outage in (None, *outages)]
     least: LeastSlacks = {}
     unsolved: set[tuple[int, int | None]] = set()
+    is_starved = np.zeros(len(system.network.tank_nodes), dtype=bool)
     for scenario in scenarios:
         runs = list(runs_of(engine, existing, scenario))
+        if system.fed_nodes and scenario.outage is None and runs[0].loading.period_s and runs[0].solved:
+            is_starved |= _starved_tanks(runs[0])
         unsolved |= set() if runs[0].solved else {scenario[:2]}
         if scenario.outage is None:
             loadings[scenario.loading] = replace(runs[0].loading, existing_steps=len(runs[0].head_m))
         least |= _unless_starved(replace(system, loadings=loadings), scenario, least_slacks(runs))
+
+    to_cure = _to_cure(system, is_starved)
 
     def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
         if case.limit == NEGATIVE_PRESSURE:
             past = np.where(_spared(system, case.loading), _SUCTION_M - slack, 0.0)
             return np.where(past > -NO_WATER_M, np.inf, past)
         misses = (slack < -1e-9) & ~np.asarray(constraint.is_asked) & is_real & (case[:2] not in unsolved)
+        misses &= ~to_cure.get(case.limit, np.False_)
         if case.limit == TANK_REFILL or (case.limit == TANK_LEVEL and not _is_further_run(system, case)):
             return np.where(misses, _ROUNDING_M - slack, 0.0)
         return np.where(misses & (case.limit in (TANK_OVERFLOW, LINK_FAULT)), np.inf, 0.0)
 
     system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
-    return _as_existing_in_further_runs(system, least, unsolved) if is_real else system
+    return _as_existing_in_further_runs(system, least, unsolved, to_cure[TANK_LEVEL]) if is_real else system
 
 
-def _as_existing_in_further_runs(system: System, least: LeastSlacks, unsolved: set[tuple[int, int | None]]) -> System:
+def _starved_tanks(run: SimulationResults) -> np.ndarray:
+    """Those that run dry; or that do not refill, and not merely because a control has stopped their filling."""
+    network, slacks = run.system.network, run.slacks
+    tanks, starved = network.operation.tanks, np.zeros(len(network.tank_nodes), dtype=bool)
+    if TANK_REFILL in slacks:
+        top_m = np.array([max(network.awaited_heads_m(tank), default=tank.max_head_m) for tank in tanks])
+        starved = (slacks[TANK_REFILL][-1] < -_ROUNDING_M) & (run.tank_head_m.max(axis=0) < top_m - _FURTHER_ROUNDING_M)
+    return starved | (slacks[TANK_LEVEL].min(axis=0) < -_ROUNDING_M) if tanks else starved
+
+
+def _to_cure(system: System, is_starved: np.ndarray) -> dict[Limit, np.ndarray]:
+    """By element, what is not waived since the problem's own equipment feeds it, or feeds the pipes that it joins."""
+    network, fed = system.network, system.fed_nodes
+    zone = (
+        np.array(components(adjacency(len(network.nodes), network.ends.T.tolist(), np.flatnonzero(network.is_pipe))))
+        if fed
+        else np.zeros(len(network.nodes))
+    )
+    tanks = is_starved & np.isin(zone[network.tank_nodes], zone[fed])
+    return {TANK_LEVEL: tanks, TANK_REFILL: tanks, LINK_FAULT: np.isin(network.ends[1], fed)}
+
+
+def _as_existing_in_further_runs(
+    system: System, least: LeastSlacks, unsolved: set[tuple[int, int | None]], tanks_to_cure: np.ndarray
+) -> System:
     """A limit that the existing network meets as written, but misses in a longer or finer run, is waived in that run.
 
     Sizes in a file may be no more than a guess. So, unless they are a sound network's and may be kept, what the
@@ -108,13 +139,16 @@ def _as_existing_in_further_runs(system: System, least: LeastSlacks, unsolved: s
         waived = misses(case, least)
         is_rule = ~np.asarray(constraint.is_asked) & (case.limit == TANK_LEVEL)
         waived &= is_rule | (~misses(as_written, least) & bool(system.interventions))
+        if tanks_to_cure.any():  # then the rest may follow from those
+            waived &= ~tanks_to_cure if case.limit == TANK_LEVEL else False
         in_doubt = waived & ~(is_sound & (is_rule | system.has_defaults))
         if in_doubt.any() and (largest := of_largest(Scenario(case.loading, case.outage))):
             waived &= ~in_doubt | misses(case, largest)
         past = np.where(waived, _FURTHER_ROUNDING_M / case.limit.weight - slack, 0.0)
         # Once a tank is dry, or a pressure negative, how far a limit is missed means nothing in EPANET.
         if (level := case._replace(limit=TANK_LEVEL)) in least and _is_dry(system, level, least):
-            past[waived | ((case.limit == NEGATIVE_PRESSURE) & (slack < -_VACUUM_M))] = np.inf
+            is_drained = case.limit == NEGATIVE_PRESSURE and not tanks_to_cure.any()
+            past[waived | (is_drained & (slack < -_VACUUM_M))] = np.inf
         if case.limit in (MIN_PRESSURE, NEGATIVE_PRESSURE):
             past[waived & (constraint.required - past < system.network.elevation_m)] = np.inf
         return past

@@ -8,6 +8,7 @@ from pipega.errors import some
 from pipega.model.system import System
 from pipega.network.units import DAY_S
 from pipega.network.versions import version_differences
+from pipega.spec.decisions.new_pumps import UNPRICED
 from pipega.verification.check import FORTNIGHT_S, Verification
 from pipega.verification.diagnosis import throttled_pumps
 
@@ -21,6 +22,9 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
     lines = [*problem.system.unchecked, *(problem.day.unchecked if problem.day else ())]
     lines += _own_constants(verification)
     lines += _hydrants(problem.system)
+    lines += [UNPRICED] * (
+        not problem.system.energy_price and any(k.kind in ("pump", "booster") for k in problem.system.equipment)
+    )
     if problem.verify == "strict":
         lines += [*_high_at_rest(verification), *_fails_later(verification), *_forced_inflows(verification, existing)]
     return lines + throttled_pumps(verification, existing) + version_differences(problem.system.network.inp)

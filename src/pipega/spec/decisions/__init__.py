@@ -2,12 +2,15 @@
 
 from typing import Any
 
+from pipega.spec.decisions.booster import Booster
 from pipega.spec.decisions.close import Close
 from pipega.spec.decisions.connect import Connect
 from pipega.spec.decisions.duplicate import Duplicate
 from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.decisions.pump import Pump
 from pipega.spec.decisions.renew import Renew
 from pipega.spec.decisions.size import Size
+from pipega.spec.decisions.tank import Tank
 
 # By the `action` that a problem file gives.
 KINDS: dict[str, type[DecisionEntry]] = {
@@ -16,6 +19,9 @@ KINDS: dict[str, type[DecisionEntry]] = {
     "renew": Renew,
     "connect": Connect,
     "close": Close,
+    "pump": Pump,
+    "booster": Booster,
+    "tank": Tank,
 }
 
 

@@ -25,6 +25,8 @@ class Inputs(NamedTuple):
     relining: Catalogue | None
     at: Callable[..., Place]  # where a key of the entry stands, for a message
     folder: Path  # that names of files are relative to
+    has_period: bool
+    prices_energy: bool
 
 
 class DecisionEntry(Schema):
@@ -35,6 +37,8 @@ class DecisionEntry(Schema):
 
     subject: ClassVar[str] = "Works on"  # begins the report's title
     ignored_keys: ClassVar[tuple[str, ...]] = ()  # accepted, though they mean nothing here
+    adds_memory: ClassVar[bool] = False  # a tank or a control, so that strict verification must run on in time
+    adds_pumps: ClassVar[bool] = False
 
     def options_of(self, pipe: Link, inputs: Inputs) -> Options:
         raise NotImplementedError

@@ -6,11 +6,12 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from pipega.errors import Place
 from pipega.io.documents import Number
 from pipega.io.sources import Source
 from pipega.model.decisions import PIPE, Effect, Option
 from pipega.network.model import Link, Network
-from pipega.network.units import DIAMETER_M
+from pipega.network.units import DIAMETER_M, Quantity
 from pipega.spec.catalogue import Catalogue
 from pipega.spec.decisions.entry import DecisionEntry, Inputs
 from pipega.spec.fields import Diameter, FileName, SameSize
@@ -45,12 +46,6 @@ class NewPipes(DecisionEntry):
         """An option for each allowed product, which lays it as this element."""
         catalogue = inputs.catalogue
         assert catalogue
-        allowed = np.ones(len(catalogue.diameter), dtype=bool)
-        for bound, side in ((self.min_diameter, 1), (self.max_diameter, -1)):
-            if bound:
-                allowed &= side * (catalogue.diameter_m - bound.value * DIAMETER_M[bound.unit]) > -1e-9
-        if not allowed.any():
-            raise inputs.at("pipes").error("no size in the price list lies between min_diameter and max_diameter")
         is_new = Effect("is_new", True, element), Effect("is_built", True, element)
         return [
             Option(
@@ -60,8 +55,18 @@ class NewPipes(DecisionEntry):
                 (*effects_of(catalogue, row, inputs.network, element), *is_new, *more),
                 str(catalogue.name[row]),
             )
-            for row in np.flatnonzero(allowed).tolist()
+            for row in sizes_between(catalogue, self.min_diameter, self.max_diameter, inputs.at("pipes"))
         ]
+
+
+def sizes_between(catalogue: Catalogue, least: Quantity | None, most: Quantity | None, place: Place) -> list[int]:
+    allowed = np.ones(len(catalogue.diameter), dtype=bool)
+    for bound, side in ((least, 1), (most, -1)):
+        if bound:
+            allowed &= side * (catalogue.diameter_m - bound.value * DIAMETER_M[bound.unit]) > -1e-9
+    if not allowed.any():
+        raise place.error("no size in the price list lies between min_diameter and max_diameter")
+    return np.flatnonzero(allowed).tolist()
 
 
 def effects_of(catalogue: Catalogue, row: int, network: Network, element: int = PIPE) -> list[Effect]:

@@ -8,7 +8,9 @@ import numpy as np
 from pipega.errors import some
 from pipega.metrics.pressure import MIN_PRESSURE, PRESSURE
 from pipega.metrics.tanks import TANK_LEVEL
+from pipega.spec.compiled import CompiledProblem
 from pipega.verification.assessment import Assessment
+from pipega.verification.diagnosis.boosting import booster_trial
 from pipega.verification.diagnosis.examination import diagnose
 from pipega.verification.findings import Cause, Finding
 
@@ -17,20 +19,24 @@ log = logging.getLogger(__name__)
 _MOST_OF_A_CAUSE = 3
 _TOLD_IF_WAIVED = (MIN_PRESSURE.name, TANK_LEVEL.name)
 _SPARED_IF_KEPT = ("min_velocity", "max_velocity", "max_headloss")
+_LACKS_HEAD = (Cause.TOO_HIGH, Cause.LOW_TANK, Cause.WEAK_PUMP, Cause.LOW_SETTING)
 _HINTS = {
     ("tank_level", "tank_refill"): "If a tank may fall further, say so in a table under limits.tanks, or with --tanks.",
     ("max_pressure", "pressure_rating"): (
         "Pipe sizes do little against high pressure when demand is low. That takes a pressure-reducing valve, a higher"
         " limit, or a product with a higher rating."
     ),
+    (
+        "tank_turnover",
+    ): "A tank turns over too little if it is too large, or too low to empty. `turnover` sets the share.",
     ("min_velocity",): "A minimum velocity cannot be met in a pipe that carries almost nothing, such as a dead end.",
 }
 
 
-def log_diagnosis(findings: list[Finding]) -> None:
+def log_diagnosis(problem: CompiledProblem, findings: list[Finding]) -> None:
     """Of what is waived already, only low pressures and dry tanks are worth telling."""
-    told = (each for each in findings if not each.is_waived or each.limit in _TOLD_IF_WAIVED)
-    if lines := _grouped(told):
+    told = [each for each in findings if not each.is_waived or each.limit in _TOLD_IF_WAIVED]
+    if lines := _grouped(told) + _boosting(problem, told):
         log.warning("Before the search, these stand in the way of the limits:\n  %s", "\n  ".join(lines))
 
 
@@ -45,7 +51,7 @@ def advice(assessment: Assessment) -> list[str]:
         if any((each.limit, element) in missed for element in each.elements)
         or (each.cause == Cause.HALTS and not assessment.solved)
     ]
-    lines = _grouped(told)
+    lines = _grouped(told) + _boosting(assessment.problem, told)
     low = [margin for margin in violations if margin.limit.metric.name == PRESSURE.name and margin.limit.sign > 0]
     explained = {(each.limit, element) for each in told for element in each.elements}
     if rest := [margin.element for margin in low if (margin.limit.name, margin.index) not in explained]:
@@ -68,6 +74,18 @@ def advice(assessment: Assessment) -> list[str]:
     if any(margin.limit.name in _SPARED_IF_KEPT and not is_new[margin.index] for margin in violations):
         lines.append("To spare the pipes that are kept, use --pipe-limits new, or `pipes: new` under limits.")
     return lines + [hint for group, hint in _HINTS.items() if any(limit in group for limit, _ in missed)]
+
+
+def _boosting(problem: CompiledProblem, findings: list[Finding]) -> list[str]:
+    """For the junctions that a bound puts beyond every pipe."""
+    high = {
+        junction
+        for each in findings
+        if each.cause in _LACKS_HEAD and not each.is_waived
+        for junction, best in zip(each.elements, each.best, strict=True)
+        if np.isfinite(best)
+    }
+    return [booster_trial(problem, high)] if high and problem.objective.is_cost else []
 
 
 def _grouped(findings: Iterable[Finding]) -> list[str]:

@@ -131,6 +131,7 @@ class Ceilings:
         flows_in = signs[operation.demand_pattern, (operation.demand_base_m3s < 0).astype(int)]
         head_m[self._zone[operation.demand_junction[flows_in]]] = np.inf
         head_m[self._zone[np.flatnonzero(loading.demand_m3s < 0)]] = np.inf
+        head_m[self._zone[self._system.fed_nodes]] = np.inf
         return head_m, element
 
     def _propagate(self, loading: Loading, moments: list[Moment], off: set[int]) -> tuple[np.ndarray, np.ndarray]:

@@ -49,6 +49,8 @@ def diagnose(problem: CompiledProblem, scenarios: Sequence[Scenario] | None = No
         group = _sample(engine, by_loading[index]) if effort_s < _EFFORT_S else []
         effort_s += engine.evaluation_s(group) if group else 0.0
         findings += _Examination(engine, ceilings, index, group).findings()
+    if system.installations and not system.installed:  # the runs were without equipment, so only bounds tell anything
+        findings = [each for each in findings if each.cause == Cause.HALTS or np.isfinite(each.best).any()]
     order = list(Cause)
     return sorted(
         findings, key=lambda each: (order.index(each.cause), each.limit != MIN_PRESSURE.name, -len(each.elements))
