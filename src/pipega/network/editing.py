@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipega.network.inp import Record, edited_copy, with_token
+from pipega.network.inp import LINK_SECTIONS, Record, edited_copy, with_token
 from pipega.network.model import Link, Network, Setting
 from pipega.network.patching import obeyed_by
 from pipega.network.reading import network_of
@@ -136,9 +136,11 @@ class Editor:
         self._mend_rules()
         settings = self._write_orders(design, is_final)
         self._after[self.network.nodes[self.network.junction_count - 1].line - 1] += self._junctions
+        after_links = self._inp.records(*LINK_SECTIONS)[-1].line - 1  # and so before the controls that they follow
+        before_end = self._inp.headings.get("END", [len(self._lines) + 1])[0] - 2
         for section, rows in self._added.items():
-            block = [f"[{section}]", ";Added by pipega", *map(line_of, rows), ""] * bool(rows)
-            self._after[self._inp.headings.get("END", [len(self._lines) + 1])[0] - 2] += block
+            block = ["", f"[{section}]", ";Added by pipega", *map(line_of, rows)] * bool(rows)
+            self._after[after_links if section in ("TANKS", *LINK_SECTIONS) else before_end] += block
         lines = (line for row, own in enumerate(self._lines) for line in (own, *self._after.get(row, ())))
         content = self._inp.text.newline.join(lines).encode(self._inp.text.encoding)
         edited = _numbered_as(self.network, network_of(edited_copy(self._inp, content)))
