@@ -131,10 +131,11 @@ class Evaluator:
         self._record(designs, measures, began)
         return measures, state
 
-    def adopt(self, design: np.ndarray) -> None:
-        """Record a design whose evaluation has been counted, even if time is up."""
+    def adopt(self, design: np.ndarray) -> np.ndarray:
+        """Record a design whose evaluation has been counted, even if time is up. Returns its measures."""
         measures = self.measure(design[None])
         self._record(design[None], measures, -math.inf, counted=1)
+        return measures
 
     def take_over(self, other: "Evaluator") -> None:
         """Take another's archive on its word, unless this one has a feasible design or that one has nothing."""
