@@ -33,7 +33,7 @@ class Installation(ABC):
     """Some decisions, and the edits to the network file that they make together. It must pickle."""
 
     decisions: Sequence[EquipmentDecision]
-    feeds: Sequence[str] = ()  # the nodes to which it may bring more head or more water than they have now
+    feeds: Sequence[str] | None = None  # the nodes to which it may bring more head or water, if these are known
 
     @abstractmethod
     def install(self, editor: Editor, choices: Sequence[int]) -> None:

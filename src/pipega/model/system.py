@@ -71,7 +71,7 @@ class System:
     @cached_property
     def fed_nodes(self) -> list[int]:
         """Those to which some design's equipment may bring more head or more water."""
-        names = {name for each in self.installations for name in each.feeds}
+        names = {name for each in self.installations for name in each.feeds or ()}
         return [node for node, name in enumerate(self.network.node_ids) if name in names]
 
     @property

@@ -77,7 +77,11 @@ def _on(system: System, network: Network) -> System:
             for values in (loading.demand_m3s, loading.draws)
         )
         own = loading.constraints | loading.displaced
-        constraints = {limit: _moved(each, existing, network) for limit, each in own.items() if each}
+        constraints = {
+            limit: _moved(each, existing, network)
+            for limit, each in own.items()
+            if each and len(limit.metric.indices(network))
+        }
         return replace(loading, demand_m3s=demand_m3s, draws=draws, constraints=constraints, displaced={})
 
     return replace(system, network=network, loadings=list(map(moved, system.loadings)))

@@ -17,6 +17,7 @@ from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, head_pri
 from pipega.optimizers.local_search.greedy import plain_designs
 from pipega.optimizers.screening import Screen
 from pipega.optimizers.tightening import without_slow_loadings
+from pipega.spec.waivers import largest_design
 
 _PROBES, _PROBES_S = 12, 0.1  # designs for a structure; or every design, if that takes no more than this
 _ROUND_S, _ROUND_SHARE = 4.0, 0.15  # the most effort on probing in one round, and the most of what is left of a budget
@@ -53,7 +54,8 @@ class StructureSearch:
         self._quick, self._pipes = without_slow_loadings(self._problem), system.pipe_decisions
         counts = system.option_counts[: self._pipes]
         most = min(_PROBES_S / screen.evaluation_s, _ROUND_SHARE**2 * self._evaluator.evaluations_left)
-        self._probes_all = np.log(counts).sum() <= np.log(max(most, 1))
+        self._has_settings = any(each.is_setting for each in system.equipment)
+        self._probes_all = np.log(counts).sum() <= np.log(max(most, 1)) and not self._has_settings
         plain = list(np.ndindex(*counts)) if self._probes_all else plain_designs(self._problem)[:, : self._pipes]
         self._plain = np.array(plain, dtype=np.int64).reshape(len(plain), self._pipes)
         self._least_pipes = float(system.cost_table[: self._pipes].min(axis=1).sum()) * system.objective.is_cost
@@ -145,8 +147,7 @@ class StructureSearch:
         violation, objective = measures[m.TOTAL_VIOLATION], measures[self._system.objective.row]
         first = np.lexsort((objective, violation))[0]
         promise = objective + head_price(self._problem, objective.min()) * measures[m.WORST_VIOLATIONS]
-        is_final = self._probes_all and not any(each.is_setting for each in self._system.equipment)
-        rank, depth = (violation[first], objective[first]), Depth.SIZED if is_final else Depth.PROBED
+        rank, depth = (violation[first], objective[first]), Depth.SIZED if self._probes_all else Depth.PROBED
         self._known[self._key(design)] = Structure(designs[first], rank, promise.min(), depth)
 
     def _brief(self, times: int = 1) -> Budget:
@@ -155,7 +156,11 @@ class StructureSearch:
         return Budget(int(np.clip(most, 1, evaluations)), budget.seconds and _BRIEF_SHARE * budget.seconds)
 
     def _size(self, structure: Structure, depth: Depth, budget: Budget) -> None:
-        outer, design = self._evaluator, self._tune(structure.design)
+        outer, design = self._evaluator, structure.design
+        if self._has_settings and structure.rank[0]:  # narrow pipes would hide what settings can do
+            largest = largest_design(self._system)[: self._pipes]
+            design = np.concatenate([largest, design[self._pipes :]])
+        design = self._tune(design)
         outer.spend()
         if self._pipes:
             problem = (self._problem if depth == Depth.CHECKED else self._quick).with_equipment_fixed(design)
@@ -168,7 +173,7 @@ class StructureSearch:
             finally:
                 self._screen.charge(_SIZING_S + problem.solver.extra_s)
                 outer.evaluations += min(inner.evaluations, outer.evaluations_left)
-            design = np.concatenate([inner.best_design, design[self._pipes :]])
+            design = self._tune(np.concatenate([inner.best_design, design[self._pipes :]]))
         if depth == Depth.CHECKED:
             measures = outer.adopt(design)
         else:

@@ -85,7 +85,7 @@ def _boosting(problem: CompiledProblem, findings: list[Finding]) -> list[str]:
         for junction, best in zip(each.elements, each.best, strict=True)
         if np.isfinite(best)
     }
-    return [booster_trial(problem, high)] if high and problem.objective.is_cost else []
+    return [booster_trial(problem.without_equipment(), high)] if high and problem.objective.is_cost else []
 
 
 def _grouped(findings: Iterable[Finding]) -> list[str]:

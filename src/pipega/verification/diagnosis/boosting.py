@@ -32,8 +32,8 @@ def booster_trial(problem: CompiledProblem, junctions: Collection[int]) -> str:
     flow_m3s, lack_m = np.zeros(len(network.links)), np.zeros(network.junction_count)
     for run in problem.solver.each_group(largest_design(system), sorted(scenarios, key=lambda k: k.loading)):
         if (run.status == m.SOLVED).all():
-            flow_m3s = np.maximum(flow_m3s, np.abs(run.flow_m3s).max(axis=0)[: len(flow_m3s)])
-            lack_m = np.maximum(lack_m, -run.slacks[MIN_PRESSURE].min(axis=0)[: len(lack_m)])
+            flow_m3s = np.maximum(flow_m3s, np.abs(run.flow_m3s).max(axis=0))
+            lack_m = np.maximum(lack_m, -run.slacks[MIN_PRESSURE].min(axis=0))
     ids = [network.links[pipe].id for pipe in sites]
     rows = [f"name,cost,flow_{network.units.flow},head_{network.units.length}"]
     for number, (pipe, zone) in enumerate(sites.items(), 1):

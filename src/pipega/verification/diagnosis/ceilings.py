@@ -132,6 +132,8 @@ class Ceilings:
         head_m[self._zone[operation.demand_junction[flows_in]]] = np.inf
         head_m[self._zone[np.flatnonzero(loading.demand_m3s < 0)]] = np.inf
         head_m[self._zone[self._system.fed_nodes]] = np.inf
+        if any(each.feeds is None for each in self._system.installations):
+            head_m[:] = np.inf
         return head_m, element
 
     def _propagate(self, loading: Loading, moments: list[Moment], off: set[int]) -> tuple[np.ndarray, np.ndarray]:
