@@ -27,7 +27,7 @@ SIZE = {"pipes": "all", "action": "size"}
 HILL = Town({"A": (10, 6), "B": (33, 5)}, (Pipe("main", "R", "A", 1500, 100), Pipe("up", "B", "A", 900, 100)), "")
 PEAKY = Town(
     {"A": (10, 2), "B": (12, 6)},
-    (Pipe("main", "R", "A", 4000, 100), Pipe("on", "A", "B", 300, 150)),
+    (Pipe("main", "R", "A", 4000, 150), Pipe("on", "A", "B", 300, 150)),
     "[PATTERNS]\n1 0.3 0.3 0.7 2.8 0.8 0.4\n[TIMES]\nPattern Timestep 4",
     hours=24,
 )

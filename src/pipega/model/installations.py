@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -51,5 +50,9 @@ class Installation(ABC):
 def at_most(count: int | None, decisions: Sequence[EquipmentDecision], what: str) -> dict[str, Cap]:
     """On how many of an installation's decisions may take any option but their first."""
     failure = f"{what}: {{}}, where `count` allows {count}"
-    cap = Cap(None, count or 0, failure, partial(np.count_nonzero, axis=-1))
+    cap = Cap(None, count or 0, failure, _built)
     return {f"count at {decisions[0].name}": cap} if count else {}
+
+
+def _built(choices: np.ndarray) -> np.ndarray:
+    return np.asarray((choices > 0).sum(axis=-1))

@@ -140,7 +140,9 @@ def _maps(outcome: Outcome) -> dict[str, str]:
         before = design_drawing(outcome.before)
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}
-        drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=positions)
+        place = {node["id"]: index for index, node in enumerate(drawing["nodes"])}
+        shared = positions[0][[place[node["id"]] for node in before["nodes"]]], positions[1]
+        drawing, maps["before"] = drawing | scale, draw_map(before | scale, positions=shared)
     flow = (display := problem.system.network.display).flow
     if fires := [row for row in display.rows(outcome.fires) if row[f"available_flow_{flow}"] is not None]:
         shading = by_hydrant(drawing, fires, flow)

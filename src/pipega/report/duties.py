@@ -52,8 +52,11 @@ def _section(column: int, usual: SimulationResults, runs: list[SimulationResults
     network, display = usual.system.network, usual.system.network.display
     pump, unit = network.operation.pumps[column], np.array([[FLOW_M3S[display.flow]], [display.length_m]])
     name, flow, length = network.links[pump.link].id, label(display.flow), display.length
-    lines = [Line(*_curve(old) / unit, EXISTING)] if old and len(old.flow_m3s) else []
-    lines.append(Line(*_curve(pump) / unit, DESIGN))
+    lines = [
+        Line(k.flow_m3s / unit[0], k.head_m / unit[1], colour)
+        for k, colour in ((old, EXISTING), (pump, DESIGN))
+        if k and len(k.flow_m3s)
+    ]
     own, every = _duties(usual, column) / unit, np.hstack([_duties(run, column) for run in runs]) / unit
     last = float(lines[-1].x[-1])
     spots = {

@@ -6,7 +6,7 @@ import numpy as np
 
 from pipega.errors import some
 from pipega.metrics.pressure import NO_WATER_M
-from pipega.metrics.tanks import TANK_LEVEL, TANK_REFILL
+from pipega.metrics.tanks import TANK_LEVEL, TANK_REFILL, TANK_TURNOVER, TURNOVER
 from pipega.model import measures as m
 from pipega.model.loadings import HOUR_S, clock
 from pipega.model.results import SimulationResults
@@ -158,7 +158,7 @@ def _levels(results: SimulationResults, head_m: np.ndarray | list[float]) -> np.
 def _tank_chart(runs: list[tuple[SimulationResults, str]], tank: int, count: int) -> str:
     results, lines = runs[-1][0], []
     network = results.system.network
-    for run, colour in runs:
+    for run, colour in (each for each in runs if tank < each[0].tank_head_m.shape[1]):
         assert run.time_s is not None
         steps = _trusted(run)
         lines.append(Line(run.time_s[steps] / HOUR_S, _levels(run, run.tank_head_m[steps])[:, tank], colour))
@@ -191,9 +191,12 @@ def _tank_rows(results: SimulationResults, before: SimulationResults | None) -> 
         if results.solved
         else {}
     )
-    if before and before.solved:
-        columns |= {"lowest, existing": before.tank_head_m.min(axis=0), "end, existing": before.tank_head_m[-1]}
     levels = {name: (_levels(results, head_m).round(3) + 0.0).tolist() for name, head_m in columns.items()}
+    if TANK_TURNOVER in results.loading.constraints:
+        levels["daily turnover (%)"] = (100 * np.nanmax(TURNOVER.values(results), axis=0)).round(1).tolist()
+    if before and before.solved and before.tank_head_m.size:
+        for name, head_m in (("lowest", before.tank_head_m.min(axis=0)), ("end", before.tank_head_m[-1])):
+            levels[f"{name}, existing"] = (_levels(before, head_m).round(3) + 0.0).tolist() + [None] * len(empty_m)
     return [
         {"tank": network.node_ids[node]} | {name: values[row] for name, values in levels.items()}
         for row, node in enumerate(network.tank_nodes.tolist())

@@ -4,7 +4,8 @@ From the defaults, each decision in turn takes its best option, until none gains
 that is done again. Where there are pipes to choose too, or no settings, the search is over structures.
 """
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Sequence
 from itertools import count
 
 import numpy as np
@@ -42,17 +43,22 @@ def run(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray 
             (rank, best), gained = found, number
 
 
-def _descend(evaluator: Evaluator, design: np.ndarray, decisions: Iterable[int]) -> tuple[Rank, np.ndarray]:
+def _descend(evaluator: Evaluator, design: np.ndarray, decisions: Sequence[int]) -> tuple[Rank, np.ndarray]:
     system, (rank, design), before = evaluator.problem.system, _best_of(evaluator, design[None]), None
+    alike = defaultdict(list)  # such as a valve's settings by the hour, of which no one alone may help
+    for index in decisions:
+        each = system.equipment[index - system.pipe_decisions]
+        alike[each.kind, each.element, system.is_allowed[index].tobytes()].append(index)
+    groups = [group for group in alike.values() if group[1:]] + [[index] for index in decisions]
     while rank != before:
         before = rank
-        for index in decisions:
+        for index, *others in groups:
             choices = np.flatnonzero(system.is_allowed[index])
             if system.equipment[index - system.pipe_decisions].is_ordered:  # at distances of 1, 2, 4 and so on
                 away = np.abs(choices - design[index])
                 choices = choices[(away & (away - 1) == 0) | (away == away.min())]
             designs = np.tile(design, (len(choices), 1))
-            designs[:, index] = choices
+            designs[:, [index, *others]] = choices[:, None]
             if (found := _best_of(evaluator, designs))[0] < rank:
                 rank, design = found
     return rank, design

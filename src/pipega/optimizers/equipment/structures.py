@@ -177,7 +177,8 @@ class StructureSearch:
         if depth == Depth.CHECKED:
             measures = outer.adopt(design)
         else:
-            measures = self._quick.measure(design[None], self._quick.system.all_scenarios)
+            self._screen.widen(design, below_m=-m.TOLERANCE_M)
+            measures = outer.measure(design[None])
         structure.design, structure.depth, self._sizings = design, depth, self._sizings + 1
         structure.rank = measures[m.TOTAL_VIOLATION, 0], measures[self._system.objective.row, 0]
 

@@ -37,7 +37,7 @@ class Pump(NewPumps):
 
 
 class _Station(Installation):
-    def __init__(self, network: Network, pump: int, works: list[tuple[str, PumpModel]]) -> None:
+    def __init__(self, network: Network, pump: int, works: Sequence[tuple[str, PumpModel]]) -> None:
         self._pump, self._link, self._works = pump, int(network.pump_links[pump]), works
         listed = (Option("keep", 0.0), *(Option(action, 0.0, product=k.name, cost=k.cost) for action, k in works))
         self.decisions = [EquipmentDecision("pump", network.links[self._link].id, Options(listed, default=0))]

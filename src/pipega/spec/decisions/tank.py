@@ -25,7 +25,7 @@ from pipega.spec.ids import junction_ids, tank_ids
 log = logging.getLogger(__name__)
 
 Share = Annotated[float, PlainValidator(as_rate)]
-_HEIGHT, _DIAMETER, _LEAST_VOLUME, _VOLUME_CURVE = 4, 5, 6, 7  # positions in a line of [TANKS]
+_HEIGHT = 4  # its position in a line of [TANKS]. The diameter, the least volume and the volume curve follow
 _SHORTEST_RISER_M = 1.0
 _BESIDE = 0.3  # how far from its node a new tank is drawn, in lengths of a typical pipe
 
@@ -129,10 +129,9 @@ class _Replacement(Installation):
         if choices[0]:
             model, network = self._models[choices[0] - 1], editor.network
             record, length_m = network.nodes[network.tank_nodes[self._tank]], network.units.length_m
-            new: dict[int, str | float] = {_HEIGHT: model.height_m / length_m, _DIAMETER: model.diameter_m / length_m}
-            for position, token in (new | {_LEAST_VOLUME: 0, _VOLUME_CURVE: "*"}).items():
-                if position < len(record.tokens):
-                    editor.set_token(record, position, token if record.tokens[8:] or token != "*" else "")
+            sizes: list[str | float] = [model.height_m / length_m, model.diameter_m / length_m, 0, "*"]
+            for position, token in zip(range(_HEIGHT, len(record.tokens)), sizes, strict=False):
+                editor.set_token(record, position, token)
 
     def constraints(self, network: Network, loading: Loading, choices: Sequence[int]) -> Iterator[Constraint]:
         """It is not excused what the old one was: a wider tank that fell as far would give more water for nothing."""

@@ -17,7 +17,7 @@ def throttled_pumps(verification: Verification, existing: Verification | None) -
     if not (new.solved and old.solved):
         return []
     lines = []
-    for link in network.pump_links.tolist():
+    for link in old.system.network.pump_links.tolist():
         now, before = (np.abs(m.flow_m3s[m.link_state[:, link] >= OPEN, link]) for m in (new, old))
         if len(now) and len(before) and now.max() < _THROTTLED * before.mean():
             lines.append(
