@@ -113,7 +113,11 @@ def test_a_mistake_is_named(village, make, words):
 def test_the_typed_classes_have_the_keys_of_the_schemas():
     for each in (getattr(pipega, name) for name in api.__all__):
         if inspect.isclass(each) and issubclass(each, keys.Keys):
-            implied = {"action", "pipes"} if each is pipega.Connect else {"action"}
+            implied = (
+                {"action", "pipes"}
+                if each is pipega.Connect or not getattr(each._schema, "names_pipes", True)
+                else {"action"}
+            )
             assert set(inspect.signature(each).parameters) == set(each._schema.model_fields) - implied
     assert set(pipega.__all__) == {*api.__all__, "InputError", "__version__"}
 

@@ -63,7 +63,7 @@ def junction_ids(network: Network) -> Ids:
 
 
 def pump_ids(network: Network) -> Ids:
-    pumps = {network.links[link].id: index for index, link in enumerate(network.pump_links)}
+    pumps = {network.links[index].id: index for index in network.pump_links.tolist()}
     return Ids("pump", pumps, {link.id: f"a {link.kind}, not a pump" for link in network.links if link.kind != "pump"})
 
 

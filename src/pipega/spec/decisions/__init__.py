@@ -33,7 +33,8 @@ def entry_of_its_kind(given: Any) -> Any:
     if action not in KINDS:
         raise ValueError(f"the action should be one of {', '.join(KINDS)}, not '{action}'")
     kind = KINDS[action]
-    for key in keys.keys() - {*kind.model_fields, *kind.ignored_keys}:
+    own = kind.model_fields.keys() - ["pipes"] * (not kind.names_pipes)
+    for key in keys.keys() - {*own, *kind.ignored_keys}:
         if any(key in other.model_fields for other in KINDS.values()):
             raise ValueError(f"'{key}' does not go with the action {action}")
     dropped = {keys.get(key) for key in ("action", *kind.ignored_keys)}

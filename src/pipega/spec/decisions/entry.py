@@ -37,6 +37,7 @@ class DecisionEntry(Schema):
 
     subject: ClassVar[str] = "Works on"  # begins the report's title
     ignored_keys: ClassVar[tuple[str, ...]] = ()  # accepted, though they mean nothing here
+    names_pipes: ClassVar[bool] = True
     adds_memory: ClassVar[bool] = False  # a tank or a control, so that strict verification must run on in time
     adds_pumps: ClassVar[bool] = False
 

@@ -1,7 +1,7 @@
 """`action: pump`"""
 
 from collections.abc import Iterator, Sequence
-from typing import Annotated, Literal
+from typing import Annotated, ClassVar, Literal
 
 from pydantic import Field
 
@@ -30,15 +30,17 @@ class Pump(NewPumps):
     pumps: Annotated[list[str] | str, ids_or("all", "pump")]
     options: Annotated[list[Work], Listed, Field(min_length=1)] = ["replace", "parallel"]  # noqa: RUF012
 
+    names_pipes: ClassVar[bool] = False
+
     def installations(self, inputs: Inputs) -> list[Installation]:
         models, network = self.models(inputs), inputs.network
         works = [(action, model) for action in dict.fromkeys(self.options) for model in models]
-        return [_Station(network, pump, works) for pump in pump_ids(network).named(self.pumps, inputs.at, "pumps")]
+        return [_Station(network, link, works) for link in pump_ids(network).named(self.pumps, inputs.at, "pumps")]
 
 
 class _Station(Installation):
-    def __init__(self, network: Network, pump: int, works: Sequence[tuple[str, PumpModel]]) -> None:
-        self._pump, self._link, self._works = pump, int(network.pump_links[pump]), works
+    def __init__(self, network: Network, link: int, works: Sequence[tuple[str, PumpModel]]) -> None:
+        self._pump, self._link, self._works = network.pump_links.tolist().index(link), link, works
         listed = (Option("keep", 0.0), *(Option(action, 0.0, product=k.name, cost=k.cost) for action, k in works))
         self.decisions = [EquipmentDecision("pump", network.links[self._link].id, Options(listed, default=0))]
         self.feeds = [network.node_ids[network.links[self._link].end]]

@@ -43,6 +43,7 @@ class Tank(EquipmentEntry):
     min_diameter: Diameter | None = None  # of the riser
     max_diameter: Diameter | None = None
 
+    names_pipes: ClassVar[bool] = False
     adds_memory: ClassVar[bool] = True
 
     @model_validator(mode="after")
