@@ -325,3 +325,30 @@ def test_a_renewal_for_fires_holds_in_periods_that_it_was_not_searched_on(tmp_pa
     found = renewed()
     assert found.feasible
     assert found.cost == searched_on_all.cost > 0
+
+
+def test_waivers_that_were_asked_for_are_told_from_those_yet_to_be_accepted(tmp_path):
+    """C stands above the reservoir; and the only size on sale starves B, which the file's pipes serve."""
+    network = GRAVITY.format(b="").replace("day", "") + "[JUNCTIONS]\n C 85 1\n[PIPES]\n P3 A C 50 80 130\n" + END
+    found = optimized(
+        tmp_path, network, prices={80: 18}, loadings=[], waive="existing", limits={"min_pressure": "25 m"}
+    )
+    found.write(tmp_path / "out")
+    assert result(tmp_path / "out")["verification"].endswith("with 3 waivers, of which 2 yet to accept.")
+    assert "junctions with demand, the minimum pressure is waived outright" in found.cautions[0]
+
+
+def test_a_valve_that_is_waived_outright_is_not_said_to_do_as_well_as_before(tmp_path):
+    network = (
+        TRANSFER.replace("P2 A S", "P2 V S").replace("[RES", " V 30 0\n[RES") + "[VALVES]\n F A V 150 FCV 500 0\n" + END
+    )
+    waived = optimized(tmp_path, network, loadings=[]).waivers.set_index("limit")
+    assert waived.loc["link_fault", "cause"].endswith("the existing network fails it too")
+
+
+def test_the_tolerance_of_a_waiver_makes_no_pressure_negative(tmp_path):
+    network = GRAVITY.format(b="").replace("day", "").replace("B 34", "B 78.1") + END
+    assert 0 < run_text(tmp_path, network).pressure[0, 1] < 0.5
+    found = optimized(tmp_path, network, loadings=[], waive="existing")
+    assert found.waivers["allowed"].tolist() == pytest.approx([0], abs=2e-4)
+    assert least_m(tmp_path, 1) >= 0

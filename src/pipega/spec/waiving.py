@@ -93,7 +93,10 @@ def _leeway(network: Network, tolerance_m: float, constraint: Constraint, slack:
         empty_m = np.array([tank.min_head_m for tank in network.operation.tanks])
         past[(slack < 0) & (constraint.required + slack <= empty_m + m.TOLERANCE_M)] = np.inf
     elif limit.metric.values is PRESSURE.values and limit.sign > 0:
-        past[_pressure_m(network, constraint, slack) < NO_WATER_M] = np.inf
+        pressure_m = _pressure_m(network, constraint, slack)
+        if limit == MIN_PRESSURE:  # the tolerance takes no pressure below 0, which EPANET would warn of
+            past = np.maximum(np.where(pressure_m < 0, tolerance_m, pressure_m).clip(max=tolerance_m) - slack, 0.0)
+        past[pressure_m < NO_WATER_M] = np.inf
     return past
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pipega.errors import some
+from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model.system import System
 from pipega.network.units import DAY_S
 from pipega.network.versions import version_differences
@@ -13,6 +14,7 @@ from pipega.verification.check import FORTNIGHT_S, Verification
 from pipega.verification.diagnosis import throttled_pumps
 
 _MOST_NAMED = 12
+_UNLIMITED_SHARE = 0.1
 _FORCED_M, _FORCED_SHARE = 5.0, 0.1  # an inflow is told of if its pressure rises by more than both
 
 
@@ -25,6 +27,7 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
     lines += [UNPRICED] * (
         not problem.system.energy_price and any(k.kind in ("pump", "booster") for k in problem.system.equipment)
     )
+    lines += _unlimited(verification)
     if problem.verify == "strict":
         lines += [*_high_at_rest(verification), *_fails_later(verification), *_forced_inflows(verification, existing)]
     return lines + throttled_pumps(verification, existing) + version_differences(problem.system.network.inp)
@@ -53,6 +56,21 @@ def _hydrants(system: System) -> Iterator[str]:
             else "1 junction is not tested as a hydrant"
         )
         yield f"{count}: {some(names, _MOST_NAMED)}. To test more, name them with --hydrants, or use --junctions all."
+
+
+def _unlimited(verification: Verification) -> Iterator[str]:
+    draws = np.any([loading.draws for loading in verification.problem.system.written], axis=0)
+    waived = {
+        each.waiver.element
+        for each in verification.waivers
+        if each.constraint.limit == MIN_PRESSURE and np.isinf(each.waiver.allowed) and each.waiver.outage is None
+        if draws[each.waiver.element] and not each.system.loadings[each.loading].is_further
+    }
+    if verification.problem.pipes and len(waived) > _UNLIMITED_SHARE * draws.sum():
+        yield (
+            f"At {len(waived):,} of the {draws.sum():,} junctions with demand, the minimum pressure is waived outright,"
+            " so the pipes that serve them may be far too small. Cure the cause, and design again before building."
+        )
 
 
 def _high_at_rest(verification: Verification) -> Iterator[str]:

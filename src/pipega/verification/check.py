@@ -193,7 +193,21 @@ class Verification:
         return waiver_sentences(self.waivers + (used_waivers(self.day) if self.day else []))
 
     def waivers_heading(self) -> str:
-        return "Waivers that no one has accepted yet:" if self.proposed else "Waived:"
+        if not self.proposed:
+            return "Waived:"
+        return "Waivers, some not accepted yet:" if self._already_waived else "Waivers that no one has accepted yet:"
+
+    @property
+    def _already_waived(self) -> int:
+        """How many of the waivers are the problem's own, by its `waive`."""
+        loadings = self.problem.system.loadings
+        return bool(self.problem.waive) * sum(
+            each.waiver.allowed
+            == loadings[each.loading]
+            .constraints[each.constraint.limit]
+            .allowed_at(each.waiver.element, each.waiver.outage)
+            for each in self.waivers
+        )
 
     def with_waivers(self) -> str:
         count = len(self.waivers)
@@ -203,7 +217,10 @@ class Verification:
         if self.confirmed:
             return f"EPANET confirms the design{self.with_waivers()}."
         if self.proposed:
-            return f"No design was found to meet every limit. This one meets the rest{self.with_waivers()} to accept."
+            new = f", of which {len(self.waivers) - self._already_waived:,} yet" * bool(self._already_waived)
+            return (
+                f"No design was found to meet every limit. This one meets the rest{self.with_waivers()}{new} to accept."
+            )
         if not self.in_epanet.feasible:
             with_its_own = ", with its own constants," * self.has_own_constants
             return f"EPANET{with_its_own} finds the design infeasible."
