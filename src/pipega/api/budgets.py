@@ -72,7 +72,7 @@ def _cured(scorer: Scorer) -> CompiledProblem:
     """The problem whose feasible designs have no shortfall, and harm no one."""
     system, allowed = scorer.problem.system, scorer.allowed.loadings
     written = zip(system.written, allowed, strict=False)
-    loadings = [eased.with_constraints([asked.constraints[MIN_PRESSURE]]) for asked, eased in written]
+    loadings = [waived.with_constraints([asked.constraints[MIN_PRESSURE]]) for asked, waived in written]
     return replace(scorer.problem, system=replace(system, loadings=loadings + allowed[len(loadings) :]))
 
 
