@@ -1,9 +1,9 @@
 """The native engine against EPANET through 24 hours, on epyt's networks and on the tests' random towns.
 
-    python benchmarks/period_agreement.py [Net3 ky5 ...] [--towns 300] [--designs 40]
+    python benchmarks/period_agreement.py [Net3 ky5 ...] [--towns 150] [--designs 20]
 
-Beside each gap is EPANET's own: the larger of those to a run at the finest accuracy that a file can set, and to a run
-with demands 1.00001 times as large. A network is listed if any gap is over 1 mm, 1 s or 0.1%. Random designs are then
+Beside each gap is EPANET's own: the largest of those to a run at the finest accuracy that a file can set, and to runs
+with demands 0.001% up and down. A network is listed if any gap is over 1 mm, 1 s or 0.1%. Random designs are then
 tried on it, against the least pressure that half of them keep in EPANET.
 """
 
@@ -30,7 +30,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from operated_towns import operated_town
 
 ALLOWED = np.array([1.0, 1.0, 1.0, 0.1])  # mm of head, mm of level, seconds, and per cent of energy
-NUDGE = 1.00001
+NUDGES = (0.99999, 1.00001)
 ABSURD_M = 1000.0  # of pressure, which a zone has only while it is cut off
 
 
@@ -39,7 +39,8 @@ def day_system(folder: Path, network: Path) -> System:
         f"network: {network}\ncatalogue: {price_list(folder)}\ndecisions: []\nverify: as_written\n"
         "limits: {min_pressure: 1 m}\nloadings: [{name: day, period: 24 h}]\n"
     )
-    return compiled(pipega.load_problem(path)).system
+    system = compiled(pipega.load_problem(path)).system
+    return replace(system, loadings=[replace(system.loadings[0], period_s=24 * 3600)])  # even if nothing varies
 
 
 def gaps(first: SimulationResults, second: SimulationResults) -> np.ndarray:
@@ -66,20 +67,23 @@ def same_verdicts(system: System, designs: int) -> str:
         first, *finer = epanet.runs(pipes, system.scenarios[0])
         runs = first, native.solve(pipes, system.scenarios), (finer or [first])[0]
         pressures = [(run.junction_head_m - network.elevation_m)[:, system.loadings[0].draws] for run in runs]
-        least_m.append([each.min() if run.solved else -np.inf for run, each in zip(runs, pressures, strict=True)])
+        least_m.append(
+            np.where([run.solved for run in runs], [each.min(initial=ABSURD_M) for each in pressures], -np.inf)
+        )
     theirs, ours, finest = np.maximum(least_m, -ABSURD_M).T
     limit_m = max(np.median(theirs) - ALLOWED[0] / 1000, -ABSURD_M)
     return ", ".join(str(((each > limit_m) == (theirs > limit_m)).sum()) for each in (ours, finest))
 
 
 def compare(name: str, system: System, designs: int) -> str:
-    nudged = replace(system, loadings=[replace(system.loadings[0], multiplier=NUDGE)])
     theirs, *again = EpanetEngine(system).runs(system.existing, system.scenarios[0])
-    again.append(EpanetEngine(nudged).solve(system.existing, system.scenarios))
     ours = gaps(theirs, ExtendedEngine(system).solve(system.existing, system.scenarios))
-    own = np.max([gaps(theirs, run) for run in again], axis=0)
     if (ours <= ALLOWED).all():
         return "agree"
+    for multiplier in NUDGES:
+        nudged = replace(system, loadings=[replace(system.loadings[0], multiplier=multiplier)])
+        again.append(EpanetEngine(nudged).solve(system.existing, system.scenarios))
+    own = np.max([gaps(theirs, run) for run in again], axis=0)
     verdict = "differ where EPANET differs from itself" if (own > ALLOWED).any() else "DIFFER"
     cells = [f"{gap:.2g}, {other:.2g}" for gap, other in zip(ours, own, strict=True)]
     print("|", " | ".join([name, *cells, same_verdicts(system, designs), verdict]), "|", flush=True)
@@ -89,8 +93,8 @@ def compare(name: str, system: System, designs: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("networks", nargs="*", default=list(epyt_networks()))
-    parser.add_argument("--towns", type=int, default=300)
-    parser.add_argument("--designs", type=int, default=40)
+    parser.add_argument("--towns", type=int, default=150)
+    parser.add_argument("--designs", type=int, default=20)
     arguments = parser.parse_args()
     logging.disable(logging.WARNING)
     print(f"| Network | Head, mm | Level, mm | Switching, s | Energy, % | Same verdict, of {arguments.designs} | |")

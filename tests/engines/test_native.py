@@ -229,6 +229,7 @@ def test_resilience_is_the_formula_on_epanets_heads_and_flows(tmp_path, seed, ki
         limits={"min_pressure": "12 m", "junctions": "with_demand"},
         loadings=[{"name": "day"}, {"name": "peak", "demand_multiplier": 1.3}, *FIRES[1 : seed // 2 * 2]],
         bursts="loops" if seed == 2 else None,
+        verify="as_written",
     )
     designs = random_designs(problem, 11, seed)
     measures, index = problem.solver.measure_resilience(designs, kind)
