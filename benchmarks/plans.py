@@ -5,6 +5,7 @@ python benchmarks/plans.py ky4 L-TOWN Net3
 """
 
 import argparse
+import logging
 import sys
 import tempfile
 from itertools import pairwise
@@ -45,6 +46,7 @@ REAL = {
 
 
 def small(folder: Path) -> None:
+    logging.disable(logging.WARNING)
     print(
         "| Town | Shortfall over the least, by budget (m) | Never rises | Present cost over the least |\n"
         + "|---" * 4

@@ -133,6 +133,7 @@ def test_each_stage_is_handed_over_and_can_be_checked_again(tmp_path):
         assert oracle.run(out / stage["file"]).pressure[0, :5].min() == pytest.approx(
             stage["lowest_pressure"], abs=0.01
         )
+    assert (out / "stages/loadings/now, time 0.inp").exists()
     demand_lps = GROWTH[1] * sum(demand for name, (_, demand) in TOWN.junctions.items() if name != "E") + 9
     assert record["stages"][1]["peak_demand_lps"] == pytest.approx(demand_lps, abs=1e-3)
     assert {"Stages", "Priorities"} < set(openpyxl.load_workbook(out / "design.xlsx").sheetnames)
@@ -149,7 +150,7 @@ def test_each_stage_is_handed_over_and_can_be_checked_again(tmp_path):
     assert "confirms every stage" not in repr(delayed)
 
     assert run_cli("optimize", town_file(tmp_path), "--budget", "45000", "--out", out).status == 0
-    assert not list(out.glob("stages/*"))
+    assert not list(out.glob("stages/**/*.inp"))
     assert result(out)["budget"] == 45_000
 
 

@@ -86,7 +86,7 @@ def _basis(outcome: Outcome) -> dict[str, Any]:
         "given": given_rows(problem),
         "command": outcome.command or f"pipega.{call}",
         "inputs": [{"input": name, "SHA-256": digest} for name, digest in outcome.inputs.hashes.items()],
-        "files": file_rows(outcome.loading_files),
+        "files": file_rows(outcome.runnable_files),
     }
 
 

@@ -101,7 +101,7 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )
-    files |= {file.path: file.content for file in outcome.loading_files} | outcome.stage_files
+    files |= {file.path: file.content for file in outcome.runnable_files} | outcome.stage_files
     makers = {page_name(outcome): design_page, "design.xlsx": workbook_bytes, "design.geojson": geojson_bytes}
     for name, make in makers.items():
         progress.report(name)

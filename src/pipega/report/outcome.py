@@ -14,7 +14,7 @@ from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
 from pipega.progress import Extras
 from pipega.report.handover import Rows, alternative_rows, decision_rows, design_rows
-from pipega.report.plans import priority_rows, stage_files, stage_rows, timing_rows
+from pipega.report.plans import earlier_loading_files, priority_rows, stage_files, stage_rows, timing_rows
 from pipega.report.tables import junction_rows, pipe_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.spec.equipment_table import equipment_rows
@@ -95,7 +95,7 @@ class Outcome:
 
     def work_out_extras(self) -> None:
         """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
-        for name in ("advice", "before", "alternatives", "loading_files", "fires", "schedule"):
+        for name in ("advice", "before", "alternatives", "runnable_files", "fires", "schedule"):
             getattr(self, name)
 
     def left_out(self) -> list[str]:
@@ -206,6 +206,12 @@ class Outcome:
     def loading_files(self) -> list[LoadingFile]:
         files = islice(loading_files(self.verification), 1 + _MOST_LOADING_BYTES // len(self.verification.inp))
         return self.extras.as_many_as_fit("the loadings' files and the table of pipes", files)
+
+    @cached_property
+    def runnable_files(self) -> list[LoadingFile]:
+        """The same, and those of a plan's earlier stages."""
+        own, earlier = self.loading_files, earlier_loading_files(self.plan) if self.plan else ()
+        return own + self.extras.as_many_as_fit("the earlier stages' loadings", earlier)
 
     @cached_property
     def pipes(self) -> Rows:

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import count
+from itertools import count, takewhile
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from pipega.errors import some
 from pipega.model.loadings import Loading, Scenario
 from pipega.report.handover import Rows
 from pipega.verification.drawing import lowest_served
-from pipega.verification.loading_files import STAGES, file_path
+from pipega.verification.loading_files import EARLIER, STAGES, LoadingFile, file_path, loading_files
 from pipega.verification.plan import Plan, StagePlan, Step
 from pipega.verification.stages import Standing
 
@@ -135,7 +136,7 @@ def plan_sentences(plan: Plan) -> Iterator[str]:
                 text += f". The shortfall is {told(each.standing.shortfall_m, 'm'):,.2f}"
             if each.before and np.isfinite(each.before.shortfall_m + each.standing.shortfall_m):
                 text += f", against {told(each.before.shortfall_m, 'm'):,.2f} before"
-        yield f"Stage '{stage.name}', year {stage.year:g}: {text}." if plan.is_staged else f"{text}."
+        yield f"Stage '{stage.name}', year {stage.year:g}: {text}." if plan.is_staged else f"The plan has {text}."
     if plan.is_exact:
         yield "Every plan was tried, and none is better."
 
@@ -164,6 +165,15 @@ def shortfall_charts(plan: Plan) -> dict[str, str]:
 def _paths(plan: Plan) -> list[str]:
     taken: set[str] = set()
     return [file_path(STAGES, each.stage.name, taken) for each in plan.stages]
+
+
+def earlier_loading_files(plan: Plan) -> Iterator[LoadingFile]:
+    """Those as written, in each stage before the last."""
+    taken: set[str] = set()
+    for each in plan.stages[:-1]:
+        for file in takewhile(lambda file: file.results, loading_files(each.verification)):
+            path = file_path(EARLIER, f"{each.stage.name}, {PurePosixPath(file.path).stem}", taken)
+            yield file._replace(path=path, shows=f"stage {each.stage.name}: {file.shows}")
 
 
 def stage_files(plan: Plan) -> Iterator[tuple[str, bytes]]:

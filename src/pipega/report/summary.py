@@ -122,6 +122,7 @@ def of_comparison(rows: Rows) -> Lines:
         cost = "" if row["cost"] is None else f"cost {row['cost']:,.2f}, "
         waivers = f", with {count:,} waiver{'s' * (count > 1)}" if (count := row["waivers"]) else ""
         works = f"{row['works']:,} work{'s' * (row['works'] != 1)} ({row['shared_works']:,} shared)"
+        cost += f"present cost {row['present_cost']:,.2f}, " if row["present_cost"] not in (None, row["cost"]) else ""
         yield f"{row['result']}: {cost}{works}, {'confirmed' if row['confirmed'] else 'NOT confirmed'}{waivers}."
 
 

@@ -15,7 +15,7 @@ from pipega.verification.check import Verification
 from pipega.verification.hydrants import worst_fires
 from pipega.verification.margins import moment_name
 
-FOLDERS = FOLDER, FURTHER, STAGES = "loadings", "loadings/further", "stages"
+FOLDERS = FOLDER, FURTHER, STAGES, EARLIER = "loadings", "loadings/further", "stages", "stages/loadings"
 _DEVICES = re.compile(r"(?i)^(con|prn|aux|nul|com\d|lpt\d)(?= *(\.|$))")  # no file on Windows may be so named
 _LONGEST_NAME = 60
 

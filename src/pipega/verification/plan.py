@@ -104,11 +104,10 @@ class StagePlan:
             return verification.headline()
         if self.fault:
             return f"The works are NOT acceptable: {self.fault}."
-        return (
-            f"EPANET confirms that the works harm no one{verification.with_waivers()}. Some limits are still NOT met"
-            + ", outside the pressures of the loadings as written" * (not self.standing.shortfall_m)
-            + "."
-        )
+        where = " in the loadings that were set" * bool(verification.day)
+        sound = f"EPANET confirms that the works harm no one{where}" if self.checker.existing else "It is within budget"
+        cured = "No shortfall is left, but some" if not self.standing.shortfall_m else "Some"
+        return f"{sound}{verification.with_waivers()}. {cured} limits are still NOT met."
 
 
 class Plan(Verification):

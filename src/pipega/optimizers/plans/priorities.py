@@ -7,10 +7,11 @@ import numpy as np
 from pipega.optimizers.plans.scoring import Scorer
 
 _FEWEST_CUTS = 24
+_PAYING = 0.5  # of the best cure for the money that a larger package would give
 
 
 def steps_towards(scorer: Scorer, start: np.ndarray, design: np.ndarray, effort_s: float) -> list[np.ndarray]:
-    """The designs after each package but the last. None does harm, and each buys less for its money than the last."""
+    """The designs after each package but the last. None does harm, and each pays by itself."""
     if np.array_equal(start, design):
         return []
     order, system = _order(scorer, start, design, effort_s / 2), scorer.problem.system
@@ -19,10 +20,11 @@ def steps_towards(scorer: Scorer, start: np.ndarray, design: np.ndarray, effort_
     designs = np.array([np.where(np.isin(np.arange(len(design)), order[:count]), design, start) for count in counts])
     (harm_m, shortfall_m), cost = scorer.score(designs), system.costs(designs)
     steps, here = [], 0
-    while here < cuts:  # along the lower convex hull of shortfall against cost
+    while here < cuts:
         later = [step for step in range(here + 1, cuts + 1) if not harm_m[step] or step == cuts]
         rates = (shortfall_m[here] - shortfall_m[later]) / np.maximum(cost[later] - cost[here], 1e-9)
-        steps.append(designs[here := later[int(rates.argmax())]])
+        pays = rates >= min(rates.max(), _PAYING * rates.max())
+        steps.append(designs[here := later[int(pays.argmax())]])
     return steps[:-1]
 
 
