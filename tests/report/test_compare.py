@@ -65,6 +65,7 @@ def test_results_and_their_folders_compare_alike_in_any_units(tmp_path, caplog):
         ({"network": VILLAGE.replace("71.5", "75")}, "networks"),
         ({"limits": {"min_pressure": "20 m", "max_velocity": "3 m/s"}}, "limits"),
         ({"loadings": [{"name": "time 0", "demand_multiplier": 1.3}]}, "loadings"),
+        ({"budget": 900_000}, "plans"),
         ({"verify": "as_written"}, "verifications"),
     ],
 )

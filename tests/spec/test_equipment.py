@@ -120,6 +120,7 @@ def test_equipment_and_pipes_are_chosen_together_and_handed_over(path, tmp_path)
     again = run_cli("evaluate", path, "--design", out / "design.csv", "--out", tmp_path / "again")
     assert "Cost: 41,000.00" in again.out
     assert (tmp_path / "again/design.inp").read_bytes() == (out / "design.inp").read_bytes()
+    assert pipega.compare([out, pipega.evaluate(pipega.load_problem(path))]).works.tolist() == [2, 0]
 
 
 @pytest.mark.parametrize(("budget", "cost"), [(400, 0), (41_000, 41_000)])

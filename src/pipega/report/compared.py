@@ -14,6 +14,7 @@ from pipega.network.units import DIAMETER_M, FLOW_M3S, LENGTH_M
 from pipega.report.handover import Rows
 from pipega.report.outcome import Outcome
 from pipega.report.record import result_record
+from pipega.spec.equipment_table import PIPE_KIND
 
 _OF_THE_RELEASE = {
     "Lowest pressure where": "lowest_pressure", "Network resilience": "network_resilience", "Todini": "todini_index",
@@ -21,6 +22,7 @@ _OF_THE_RELEASE = {
     "maximum velocity": "max_velocity", "maximum head loss": "max_headloss",
 }  # fmt: skip
 _SAME_SIZE_M = 1e-5
+_NO_WORK = ("keep", "open", "omit", "set")
 
 
 class Work(NamedTuple):
@@ -28,6 +30,7 @@ class Work(NamedTuple):
     size_m: float
     product: str
     length_m: float
+    stage: str
 
     def is_like(self, other: "Work | None") -> bool:
         if not other or (self.action, self.product) != (other.action, other.product):
@@ -40,7 +43,7 @@ class Compared:
     name: str
     record: dict[str, Any]  # result.json
     inp: InpFile  # design.inp
-    works: dict[str, Work]  # by pipe
+    works: dict[str, Work]  # by pipe, or by a name such as `pump P1`
     fires: Rows  # in SI units, as are the next two
     loadings: Rows | None  # None if they were not recorded
     limits: Rows
@@ -55,7 +58,7 @@ class Compared:
 
 def from_outcome(name: str, outcome: Outcome) -> Compared:
     inp = edited_copy(outcome.verification.problem.system.network.inp, outcome.verification.inp)
-    return _compared(name, result_record(outcome), inp, outcome.schedule, outcome.fires)
+    return _compared(name, result_record(outcome), inp, outcome.decisions, outcome.fires)
 
 
 def from_folder(name: str, folder: Path) -> Compared:
@@ -83,10 +86,13 @@ def _in_si(row: dict[str, Any], stem: str, units: dict[str, float]) -> float:
 def _compared(name: str, record: dict[str, Any], inp: InpFile, design: Rows, fires: Rows) -> Compared:
     works = {}
     for row in design:
-        action, size_m = row.get("action") or row["status"], _in_si(row, "diameter", DIAMETER_M)
-        if size_m and action not in ("keep", "open", "omit"):
-            length_m = _in_si(row, "length", LENGTH_M)
-            works[row["pipe"]] = Work(action, size_m, row.get("product", ""), length_m)
+        action, product, stage = row.get("action") or row["status"], row.get("product") or "", row.get("stage") or ""
+        if action in _NO_WORK or row.get("time_h") not in (None, ""):
+            continue
+        if row.get("kind", PIPE_KIND) != PIPE_KIND:
+            works[f"{row['kind']} {row['element']}"] = Work(action, 0.0, product, 0.0, stage)
+        elif size_m := _in_si(row, "diameter", DIAMETER_M):
+            works[row["pipe"]] = Work(action, size_m, product, _in_si(row, "length", LENGTH_M), stage)
     fires = [
         {"holds": str(row["holds"]).lower() == "true", "flow_m3s": _in_si(row, "fire_flow", FLOW_M3S)}
         | {"residual_m": _in_si(row, "residual_pressure", LENGTH_M)}

@@ -22,7 +22,7 @@ _COLOURS = {_SHARED: "#0b5cad", _VARIED: "#e08214"}
 _ONLY_IN = ("#b5179e", "#00897b", "#8c510a", "#6a3d9a")  # with more results than these, such works just differ
 _SYMBOLS = {"PUMPS": "pump", "VALVES": "valve"}
 _ROUNDING = 2e-3  # a share, within which two values are the same in different units
-_COPIED = ("cost", "present_cost", "energy_kwh", "energy_cost", "total_cost")
+_COPIED = ("cost", "present_cost", "budget", "energy_kwh", "energy_cost", "total_cost")
 
 
 class Comparison:
@@ -57,6 +57,8 @@ class Comparison:
         runs = [self.loading_words(each) for each in both]
         if runs[0] != runs[1] or (first.loadings and other.loadings and not _same_rows(first.loadings, other.loadings)):
             yield told("loadings", runs)
+        if len(set(plans := [_plan_words(each.record) for each in both])) > 1:
+            yield told("plans", plans)
         tables = [[k for k in a.inputs[1:] if k[1] not in dict(b.inputs).values()] for a, b in (both, both[::-1])]
         if any(tables):
             yield told("input tables", [some(name for name, _ in files) or "no such table" for files in tables])
@@ -106,8 +108,9 @@ class Comparison:
     def _work_words(self, work: Work | None) -> str:
         if not work or work.action == "closed":
             return work.action if work else "none"
-        size = f"{work.size_m / DIAMETER_M[self.diameter_unit]:.4g} {self.diameter_unit}"
-        return " ".join(filter(None, [work.action * (work.action != "size"), size, work.product]))
+        size = f"{work.size_m / DIAMETER_M[self.diameter_unit]:.4g} {self.diameter_unit}" * bool(work.size_m)
+        stage = f"({work.stage})" * bool(work.stage)
+        return " ".join(filter(None, [work.action * (work.action != "size"), size, work.product, stage]))
 
     def _map(self) -> str:
         """Of every node and link that any of them has. A duplicate is drawn on its original."""
@@ -142,6 +145,19 @@ class Comparison:
         shared = [pipe for pipe, role in self.roles.items() if role == _SHARED]
         page = fill("compare.html", comparison=self, works=works, shared=shared, map=self._map())
         return {FILES[0]: csv_bytes(list(rows[0]), (row.values() for row in rows)), FILES[1]: page.encode()}
+
+
+def _plan_words(record: dict[str, Any]) -> str:
+    def budget(row: dict[str, Any]) -> list[str]:
+        return [] if row.get("budget") is None else [f"a budget of {row['budget']:,.2f}"]
+
+    stages = [
+        ", ".join([f"year {row['year']:g} at {row['demand_multiplier']:g} times the demand", *budget(row)])
+        for row in record.get("stages", [])
+    ]
+    if rate := record.get("discount_rate"):
+        stages.append(f"discounted at {100 * rate:g}%")
+    return " / ".join(stages or budget(record)) or "no budget or stages"
 
 
 def _is_same(first: Any, second: Any) -> bool:

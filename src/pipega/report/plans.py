@@ -111,6 +111,7 @@ def plan_record(plan: Plan) -> dict[str, Any]:
     """With stages, each shortfall is summed over them."""
     return {
         "budget": None if plan.is_staged else plan.stages[0].stage.budget,
+        "discount_rate": plan.stages[0].stage.discount_rate,
         "present_cost": plan.present_cost,
         "shortfall": _shortfall(plan, *(each.standing for each in plan.stages)),
         "shortfall_before": _shortfall(plan, *(_existing(each) for each in plan.stages)),

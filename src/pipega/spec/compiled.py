@@ -83,6 +83,7 @@ class Stage(NamedTuple):
     budget: float | None = None
     name: str = ""
     year: float = 0.0
+    discount_rate: float = 0.0
     discount: float = 1.0  # the present cost of 1 spent then
     demand_multiplier: float = 1.0
     set_demand_m3s: dict[int, float] = {}  # noqa: RUF012

@@ -31,7 +31,7 @@ def with_stages(
     for entry in entries:
         problem, discount = build(entry), (1 + spec.discount_rate) ** (present - entry.year)
         demands = entry.demand_multiplier, read_demands(folder, entry.nodes, problem.system.network)
-        stages.append(Stage(problem, entry.budget, entry.name, entry.year, discount, *demands))
+        stages.append(Stage(problem, entry.budget, entry.name, entry.year, spec.discount_rate, discount, *demands))
     problem, budget = replace(problem, stages=tuple(stages)), entries[0].budget
     if budget is not None and (least := problem.system.costs(problem.system.cheapest)) > budget + ROUNDING:
         raise document.place(*(("stages", 0) if spec.stages else ()), "budget").error(
