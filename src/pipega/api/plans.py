@@ -102,6 +102,7 @@ class _Planner:
         # So that there is a plan, however soon the search is stopped.
         self.best = [master if self._system.costs(master) <= k + ROUNDING else self._system.cheapest for k in money]
         if not last:
+            self._offer(self.best)
             return
         for stage, checker in enumerate(self.checkers[:last]):  # where limits may be out of reach, to find waivers
             if checker.stage.budget is None and not checker.accepts(master):

@@ -14,7 +14,7 @@ from pipega.metrics.resilience import Kind, resilience_of
 from pipega.optimizers.runs import Run
 from pipega.progress import Extras
 from pipega.report.handover import Rows, alternative_rows, decision_rows, design_rows
-from pipega.report.plans import earlier_loading_files, priority_rows, stage_files, stage_rows, timing_rows
+from pipega.report.plans import earlier_loading_files, map_notes, priority_rows, stage_files, stage_rows, timing_rows
 from pipega.report.tables import junction_rows, pipe_rows, quantity_rows
 from pipega.spec.compiled import CompiledProblem, Scores
 from pipega.spec.equipment_table import equipment_rows
@@ -273,9 +273,7 @@ class Outcome:
 
     @cached_property
     def drawing(self) -> Drawing:
-        timing = timing_rows(self.plan, True) if self.plan else []
-        notes = [row.get("stage") or (f"priority {row['priority']}" if row.get("priority") else "") for row in timing]
-        return design_drawing(self.verification.in_epanet, notes)
+        return design_drawing(self.verification.in_epanet, map_notes(self.plan) if self.plan else ())
 
     @cached_property
     def junctions(self) -> Rows:

@@ -107,6 +107,13 @@ def timing_rows(plan: Plan, is_verified: bool) -> Rows:
     ]
 
 
+def map_notes(plan: Plan) -> list[str]:
+    """For the same rows: a year or a priority, in few letters."""
+    years = {each.stage.name: f"yr {each.stage.year:g}" for each in plan.stages if plan.is_staged}
+    rows = timing_rows(plan, True)
+    return [years.get(row.get("stage", "")) or f"#{row.get('priority')}" * bool(row.get("priority")) for row in rows]
+
+
 def plan_record(plan: Plan) -> dict[str, Any]:
     """With stages, each shortfall is summed over them."""
     return {

@@ -25,7 +25,7 @@ from pipega.spec.compiled import CompiledProblem, Day
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.designs import with_committed
 from pipega.spec.equipping import caps_of
-from pipega.spec.interventions import build_interventions
+from pipega.spec.interventions import Decided, build_interventions
 from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
 from pipega.spec.rules import at_rest, with_rules
@@ -71,22 +71,6 @@ def build_problem(
     path: Path | None = None,
     hide_diameters: bool = False,
 ) -> CompiledProblem:
-    build = partial(_build_stage, spec, document, folder, network, path, hide_diameters)
-    problem = with_stages(spec, document, folder, build)
-    if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
-        log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
-    return problem
-
-
-def _build_stage(
-    spec: ProblemFile,
-    document: Document,
-    folder: Path,
-    network: Network,
-    path: Path | None,
-    hide_diameters: bool,
-    stage: StageEntry,
-) -> CompiledProblem:
     if spec.hazen_williams and network.formula != "H-W":
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
     if spec.minimised == LEAKAGE and not network.outflow_exponent:
@@ -106,6 +90,24 @@ def _build_stage(
                 f"the volume curve '{record.tokens[0]}' falls with depth, so no period can be run"
             )
     decided = build_interventions(spec, document, folder, network)
+    build = partial(_build_stage, spec, document, folder, network, decided, has_period, path, hide_diameters)
+    problem = with_stages(spec, document, folder, build)
+    if problem.solver.is_reference:  # which also makes any refusal come now, not in the middle of a search
+        log.info("EPANET solves this network, because of %s.", choose_engine(problem.system)[1])
+    return problem
+
+
+def _build_stage(
+    spec: ProblemFile,
+    document: Document,
+    folder: Path,
+    network: Network,
+    decided: Decided,
+    has_period: bool,
+    path: Path | None,
+    hide_diameters: bool,
+    stage: StageEntry,
+) -> CompiledProblem:
     builder = LoadingBuilder(spec, document, folder, decided.network, stage)
     loadings = builder.every_loading()
     constants = HazenWilliams(**spec.hazen_williams.model_dump()) if spec.hazen_williams else HazenWilliams()

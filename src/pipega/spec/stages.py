@@ -8,6 +8,7 @@ from pathlib import Path
 
 from pipega.errors import Place
 from pipega.io.documents import Document
+from pipega.model.objectives import COST
 from pipega.spec.compiled import CompiledProblem, Stage
 from pipega.spec.designs import read_stages
 from pipega.spec.schema import ProblemFile, StageEntry
@@ -36,6 +37,7 @@ def with_stages(
     if budget is not None and (least := problem.system.costs(problem.system.cheapest)) > budget + ROUNDING:
         raise document.place(*(("stages", 0) if spec.stages else ()), "budget").error(
             f"the budget is {budget:,.2f}, but what is committed or must be sized costs {least:,.2f} at least"
+            + ". To let pipes be kept, use --renew or `action: renew`" * (not problem.system.has_defaults)
         )
     if spec.committed and read_stages(folder / spec.committed, problem).any():
         log.warning("%s: committed works are built in the first stage, whatever their `stage`.", spec.committed)
@@ -48,8 +50,12 @@ def _check_keys(spec: ProblemFile, document: Document) -> None:
     if spec.discount_rate and not spec.stages:
         raise document.place("discount_rate").error("discount_rate is for stages; that of pumping goes under 'energy'")
     key = "stages" if spec.stages else "budget"
-    if (spec.stages or spec.budget is not None) and not (spec.decisions and spec.minimised.is_cost and not spec.energy):
-        cause = "counts the cost of works alone, so leave out 'energy'" if spec.energy else "needs works to pay for"
+    if (spec.stages or spec.budget is not None) and not (spec.decisions and spec.minimised == COST and not spec.energy):
+        cause = (
+            "counts the cost of works alone, so leave out 'energy'"
+            if spec.energy
+            else "needs works to pay for, and no other objective"
+        )
         raise document.place(key).error(f"a plan with {'stages' if spec.stages else 'a budget'} {cause}")
     for index, (earlier, entry) in enumerate(pairwise(spec.stages), 1):
         if entry.year <= earlier.year:
