@@ -20,7 +20,7 @@ class Algorithm:
     """
 
     module: str
-    schema: type[Schema]
+    schema: type[Schema] = Schema  # of its settings
     preset: dict[str, Any] = field(default_factory=dict)
 
     # For a cluster's time limits: the time of a run over that of its evaluations, and its seconds with no budget.
