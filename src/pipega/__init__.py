@@ -8,8 +8,8 @@ from importlib import import_module
 __version__ = "1.0.0"
 __all__ = [
     "Booster", "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Pump",
-    "Renew", "Result", "Simulation", "Size", "Stage", "Tank", "__version__", "compare", "evaluate", "front",
-    "load_problem", "optimize", "prove",
+    "Renew", "Result", "Schedule", "Simulation", "Size", "Stage", "Tank", "Trigger", "__version__", "compare",
+    "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip
 
 

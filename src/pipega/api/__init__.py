@@ -3,7 +3,21 @@
 from pipega.api.comparisons import compare
 from pipega.api.designs import evaluate, optimize
 from pipega.api.fronts import front
-from pipega.api.keys import Booster, Close, Connect, Duplicate, Limits, Loading, Pump, Renew, Size, Stage, Tank
+from pipega.api.keys import (
+    Booster,
+    Close,
+    Connect,
+    Duplicate,
+    Limits,
+    Loading,
+    Pump,
+    Renew,
+    Schedule,
+    Size,
+    Stage,
+    Tank,
+    Trigger,
+)
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result
@@ -13,6 +27,6 @@ from pipega.verification.front import Front
 
 __all__ = [
     "Booster", "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Pump", "Renew",
-    "Result", "Simulation", "Size", "Stage", "Tank", "compare", "evaluate", "front", "load_problem", "optimize",
-    "prove",
+    "Result", "Schedule", "Simulation", "Size", "Stage", "Tank", "Trigger", "compare", "evaluate", "front",
+    "load_problem", "optimize", "prove",
 ]  # fmt: skip

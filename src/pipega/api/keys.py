@@ -148,6 +148,28 @@ class Connect(_NewPipes):
     coordinates: Literal["m", "ft"] | None = None
 
 
+class _PumpControls(Decision):
+    pumps: Literal["all"] | Ids = "all"
+    max_starts: int | None = None
+
+
+class Schedule(_PumpControls):
+    """Run each pump to a timetable, which may switch it `every` so often, between off and any of its `speeds`."""
+
+    _schema = decisions.Schedule
+
+    every: str = "1 h"
+    speeds: Iterable[float] | None = None
+
+
+class Trigger(_PumpControls):
+    """Start and stop each pump at levels of a `tank`, which may differ in each band of the tariff."""
+
+    _schema = decisions.Trigger
+
+    tank: str | int | None = None
+
+
 class Close(Decision):
     """Close a valve on each pipe, or leave it open."""
 

@@ -42,7 +42,7 @@ class Problem(Keys):
     bursts: Literal["loops"] | Ids | None = None
     hazen_williams: Mapping[str, float] | None = None
     relining: "Table | None" = None
-    energy: Mapping[str, float | str] | None = None
+    energy: "Mapping[str, float | Table] | None" = None
     waive: "Literal['existing', 'unreachable'] | Table | None" = None
     waiver_tolerance: str = "0.5 m"
     verify: Literal["strict", "as_written"] = "strict"

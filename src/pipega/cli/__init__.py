@@ -16,6 +16,7 @@ from pipega.cli.init import init
 from pipega.cli.optimize import optimize
 from pipega.cli.options import BAD_INPUT, with_groups
 from pipega.cli.prove import prove
+from pipega.cli.schedule import schedule
 from pipega.cli.valves import valves
 from pipega.errors import InputError
 
@@ -40,7 +41,7 @@ def _about(
     """
 
 
-for command in (evaluate, optimize, front, valves, prove, compare, init):
+for command in (evaluate, optimize, front, valves, schedule, prove, compare, init):
     app.command()(with_groups(command))
 
 

@@ -10,12 +10,14 @@ from pipega.api.problem import described
 from pipega.cli.options import Inline, Sizing
 from pipega.errors import InputError, Place
 from pipega.io.documents import Document, read_document
+from pipega.model.loadings import HOUR_S
 from pipega.network.reading import read_network
 from pipega.numerics.threads import set_threads
 from pipega.spec.building import build_problem, compile_document
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.fields import is_table
 from pipega.spec.loadings import asked_period_s
+from pipega.spec.pumping import usual_period_s
 from pipega.spec.schema import ProblemFile
 from pipega.verification.check import hours
 
@@ -28,9 +30,12 @@ _LIMITS = (
 )  # fmt: skip
 # Also beside a problem file, whose keys they override.
 _WITH_EITHER = ("waive", "waiver_tolerance", "verify", "committed", "budget", "units")
+_OF_PUMPS, _OF_ENERGY = ("pumps", "max_starts", "every", "speeds", "tank"), ("price_per_kwh", "tariffs")
 # The key of a problem file that each option stands for.
 _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS} | {
     **{name: (name,) for name in _WITH_EITHER},
+    **{name: ("decisions", "0", name) for name in _OF_PUMPS},
+    **{name: ("energy", name) for name in _OF_ENERGY},
     "pipe_limits": ("limits", "pipes"),
     "catalogue": ("catalogue",),
     "valves": ("decisions", "0", "pipes"),
@@ -93,9 +98,16 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
         if given["same_size"].lower() != "runs":
             raise InputError(f"--same-size takes the word runs, not '{given['same_size']}'")
         decision["same_size"] = "runs"
+    for name in (name for name in _OF_PUMPS if name in given):
+        decision[name] = _ids(given[name]) if name in ("pumps", "speeds") and given[name] != "all" else given[name]
+    if energy := {name: given[name] for name in _OF_ENERGY if name in given}:
+        data["energy"] = energy
     data["decisions"] = [decision] if action else []
     data["loadings"] = [{"name": "time 0", "period": given.get("period", "file")}, *_fire(given)]
     spec, network = document.validate(ProblemFile, data), read_network(path)
+    if spec.controls_pumps and "period" not in given:
+        data["loadings"][0]["period"] = f"{usual_period_s(network) / HOUR_S:.10g} h"
+        spec = document.validate(ProblemFile, data)
     if period_s := asked_period_s(spec.loadings[0], network):
         spec.loadings[0] = spec.loadings[0].model_copy(update={"name": hours(period_s)})
         data["loadings"][0]["name"] = hours(period_s)

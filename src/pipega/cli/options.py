@@ -84,6 +84,19 @@ class Closing(Inline):
 
 
 @dataclass(frozen=True)
+class Scheduling(Inline):
+    period: Annotated[str | None, inline("The time to follow. Default: the file's duration, up to 24 h.")] = None
+    pumps: Annotated[str | None, inline("all (the default), or ids with commas between.")] = None
+    by: Annotated[str | None, inline("time (the default), or level: of a tank, in each band of the tariff.")] = None
+    max_starts: Annotated[int | None, inline("The most starts of each pump in a day.", min=0)] = None
+    every: Annotated[str | None, inline('How often a timetable may switch. Default: "1 h".')] = None
+    speeds: Annotated[str | None, inline("For variable drives, such as 0.8,0.9,1.")] = None
+    tank: Annotated[str | None, inline("The tank for --by level. Default: each pump's own.")] = None
+    price_per_kwh: Annotated[str | None, inline("In place of the file's prices.")] = None
+    tariffs: Annotated[Path | None, inline("A table of hour and price_per_kwh, in place of them.")] = None
+
+
+@dataclass(frozen=True)
 class Effort:
     seed: Annotated[int, Option(min=0, help="Run k uses this seed plus k.")] = 0
     runs: Annotated[int, Option(min=1, help="Independent runs, spread over all cores.")] = 1

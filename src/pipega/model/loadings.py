@@ -25,6 +25,7 @@ class Loading:
     at_s: int = 0  # the moment of the patterns; of a period, at its start
     period_s: int = 0
     existing_steps: int = 0  # that the period takes in the existing network
+    most_steps: int = 0  # past which a search gives up on a design, if not the usual number
     multiplier: float = 1.0  # of a period: on the file's demands
     set_demand_m3s: dict[int, float] = field(default_factory=dict)  # and the constant ones that replace some
     fires_m3s: dict[int, float] = field(default_factory=dict)  # by hydrant

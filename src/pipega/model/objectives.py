@@ -41,13 +41,21 @@ def _leakage_m3(network: Network, operating: Operating) -> np.ndarray:
     return operating.outflow_m3s * DAY_S
 
 
+def _energy_bill(network: Network, operating: Operating) -> np.ndarray:
+    """For 24 hours, as EPANET's energy report has it."""
+    prices = [pump.price_per_kwh for pump in network.operation.pumps]
+    return 24 * operating.billed_kw @ prices + network.operation.demand_charge * operating.peak_kw
+
+
 COST = Objective("cost", "cost", m.COST)
 TOTAL_COST = Objective("total_cost", "cost", m.TOTAL_COST)  # with pumping, at `System.energy_price`
 EXCESS_PRESSURE = Objective("excess_pressure", "excess pressure", m.EXCESS_PRESSURE, "m")
 AVERAGE_PRESSURE = Objective("average_pressure", "average pressure", m.OPERATING, "m", _average_pressure_m)
 LEAKAGE = Objective("leakage", "leakage", m.OPERATING, "m³/d", _leakage_m3)
+ENERGY_BILL = Objective("energy_bill", "energy bill", m.OPERATING, "", _energy_bill)
 
-OBJECTIVES = {each.name: each for each in (COST, EXCESS_PRESSURE, AVERAGE_PRESSURE, LEAKAGE)}  # that a problem may name
+# Those that a problem may name.
+OBJECTIVES = {each.name: each for each in (COST, EXCESS_PRESSURE, AVERAGE_PRESSURE, LEAKAGE, ENERGY_BILL)}
 
 
 def junction_weights(network: Network) -> np.ndarray:

@@ -13,6 +13,7 @@ from pipega.model.installations import EquipmentDecision, Installation
 from pipega.model.loadings import Loading, Scenario
 from pipega.model.objectives import COST, Objective
 from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
+from pipega.model.pump_controls import PumpControl
 from pipega.network.graph import Adjacency, adjacency, breadth_first, loop_edges
 from pipega.network.model import Network
 
@@ -73,6 +74,15 @@ class System:
         """Those to which some design's equipment may bring more head or more water."""
         names = {name for each in self.installations for name in each.feeds or ()}
         return [node for node, name in enumerate(self.network.node_ids) if name in names]
+
+    @cached_property
+    def pump_controls(self) -> dict[PumpControl, slice]:
+        """The installations that replace a pump's controls, each with its part of a design."""
+        found, first = dict[PumpControl, slice](), self.pipe_decisions
+        for each in self.installations:
+            own = slice(first, first := first + len(each.decisions))
+            found |= {each: own} if isinstance(each, PumpControl) else {}
+        return found
 
     @property
     def pipe_decisions(self) -> int:
@@ -168,7 +178,7 @@ class System:
 
     def most_steps(self, scenario: Scenario) -> int:
         """Past this, a search gives up on a design. Controls that chatter make steps of a second."""
-        return 5 * self.steps(scenario) + 500
+        return self.loadings[scenario.loading].most_steps or 5 * self.steps(scenario) + 500
 
     @cached_property
     def has_ratings(self) -> bool:

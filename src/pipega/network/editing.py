@@ -39,7 +39,7 @@ class Decided(NamedTuple):
 class Order(NamedTuple):
     """A pump's speed, of which 0 stops it, or a valve's setting in SI units.
 
-    With neither a time nor a tank, it is the setting that a valve starts with.
+    With neither a time nor a tank, it is the setting that the link starts with.
     """
 
     link: str
@@ -48,6 +48,7 @@ class Order(NamedTuple):
     tank: str | None = None
     level_m: float | Decided = 0.0  # above the tank's floor
     is_above: bool = False
+    span_s: tuple[int, int] | None = None  # the part of each day in which it heeds its tank, which makes it a rule
 
 
 class Editor:
@@ -89,6 +90,13 @@ class Editor:
         if record.line not in self._removed:
             self._removed.add(record.line)
             self._lines[record.line - 1] = readable(";" + self._lines[record.line - 1], self._inp.text.encoding)
+
+    def set_time(self, key: str, time_s: int) -> None:
+        """One of [TIMES], such as Pattern Timestep."""
+        for record in self._inp.records("TIMES"):
+            if all(k.upper().startswith(word[:4].upper()) for k, word in zip(record.tokens, key.split(), strict=False)):
+                self.remove(record)
+        self.add("TIMES", *key.split(), f"{time_s // 3600}:{time_s // 60 % 60:02d}:{time_s % 60:02d}")
 
     def point(self, node: int) -> np.ndarray | None:
         """Where a node is on the map."""
@@ -144,6 +152,8 @@ class Editor:
         lines = (line for row, own in enumerate(self._lines) for line in (own, *self._after.get(row, ())))
         content = self._inp.text.newline.join(lines).encode(self._inp.text.encoding)
         edited = _numbered_as(self.network, network_of(edited_copy(self._inp, content)))
+        started = {order.link for order, _ in self._orders if order.time_s is not None or order.tank}
+        edited = replace(edited, links=[replace(k, is_open=True) if k.id in started else k for k in edited.links])
         return replace(edited, settings=() if is_final else tuple(settings))
 
     def _mend_rules(self) -> None:
@@ -172,6 +182,7 @@ class Editor:
         network, controls, settings = self.network, self._added["CONTROLS"], list[Setting]()
         valves = {row[0]: row for row in self._added["VALVES"]}
         last: dict[str, float] = {}  # by link, of its orders by time
+        premises = 0
         for order, first in sorted(self._orders, key=lambda each: each[0].time_s or 0):
             setting, level_m = (
                 float(k.values[design[first + k.decision]]) if isinstance(k, Decided) else k
@@ -181,9 +192,14 @@ class Editor:
             valve_type = own.valve_type if own else valves[order.link][4] if order.link in valves else ""
             token = f"{setting / network.setting_unit(valve_type):.10g}"
             token = token if valve_type else {"0": "CLOSED", "1": "OPEN"}.get(token, token)
-            control = None
-            if order.time_s is None and order.tank is None:
-                if own:
+            control = premise = None
+            if order.span_s:
+                premises += self._write_rule(order, order.span_s, token, level_m)
+                premise = premises - 1
+            elif order.time_s is None and order.tank is None:
+                if not valve_type:
+                    self.add("STATUS", order.link, token)
+                elif own:
                     self.set_token(own.record, _VALVE_SETTING, token)
                 else:
                     valves[order.link][_VALVE_SETTING] = token
@@ -192,15 +208,34 @@ class Editor:
                 self.add("CONTROLS", "LINK", order.link, token, *self._trigger(order, level_m))
             for value, is_level in ((order.setting, False), (order.level_m, True)):
                 if isinstance(value, Decided):
-                    settings.append(Setting(first + value.decision, value.values, order.link, control, is_level))
+                    settings.append(
+                        Setting(first + value.decision, value.values, order.link, control, is_level, premise)
+                    )
+        settings = [k if k.premise is None else k._replace(premise=k.premise - premises) for k in settings]
         return [k if k.control is None else k._replace(control=k.control - len(controls)) for k in settings]
+
+    def _write_rule(self, order: Order, span_s: tuple[int, int], token: str, level_m: float) -> int:
+        """Returns how many premises it has. The last is the level."""
+        since_s, until_s = ((self.network.operation.clock_start_s + time_s) % DAY_S for time_s in span_s)
+        times = [(">=", since_s)] * bool(since_s) + [("<", until_s)] * bool(until_s)
+        self.add("RULES", "RULE", self.new_id(f"{order.link}_{'stop' if token == 'CLOSED' else 'start'}"))
+        for word, (relation, clock_s) in zip(("IF", "OR" if until_s < since_s else "AND"), times, strict=False):
+            self.add("RULES", word, "SYSTEM", "CLOCKTIME", relation, *_clock_time(clock_s))
+        _, _, tank, side, level = self._trigger(order, level_m)
+        self.add("RULES", "AND", "TANK", tank, "LEVEL", side, level)
+        self.add("RULES", "THEN", "PUMP", order.link, "STATUS" if token.isalpha() else "SETTING", "IS", token)
+        return len(times) + 1
 
     def _trigger(self, order: Order, level_m: float) -> tuple[str | float, ...]:
         if order.tank:
             side = "ABOVE" if order.is_above else "BELOW"
             return "IF", "NODE", order.tank, side, level_m / self.network.units.length_m
-        minutes = (self.network.operation.clock_start_s + (order.time_s or 0)) % DAY_S // 60
-        return "AT", "CLOCKTIME", f"{(minutes // 60 - 1) % 12 + 1}:{minutes % 60:02d}", "AM" if minutes < 720 else "PM"
+        return "AT", "CLOCKTIME", *_clock_time(self.network.operation.clock_start_s + (order.time_s or 0))
+
+
+def _clock_time(clock_s: int) -> tuple[str, str]:
+    minutes = clock_s % DAY_S // 60
+    return f"{(minutes // 60 - 1) % 12 + 1}:{minutes % 60:02d}", "AM" if minutes < 720 else "PM"
 
 
 def _written(tokens: Sequence[str | float]) -> list[str]:

@@ -46,7 +46,6 @@ class Equipment:
     shuts_at_limit: np.ndarray  # by [tank, (full, empty)]
     controls: list[Control]
     rules: list[Rule]
-    rule_step_s: int
     options: Options
 
 
@@ -72,7 +71,6 @@ def read_equipment(network: Network) -> Equipment:
         shuts_at_limit=_shuts_at_limit(project, network),
         controls=read_controls(scales),
         rules=read_rules(scales),
-        rule_step_s=project.call("gettimeparam", EN.EN_RULESTEP),
         options=_options(project, network),
     )
 

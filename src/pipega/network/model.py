@@ -65,8 +65,9 @@ class Setting(NamedTuple):
     decision: int
     values: np.ndarray  # by choice, in SI units
     link: str
-    control: int | None  # counted back from the last; or None for the setting that a valve starts with
+    control: int | None  # counted back from the last; or None for the setting that the link starts with
     is_level: bool  # it is the control's level in its tank, and not what the control sets
+    premise: int | None = None  # it is the level in this premise of a rule, counted back from the last of all
 
 
 @dataclass(frozen=True, eq=False)

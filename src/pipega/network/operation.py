@@ -62,6 +62,7 @@ class Operation:
     pattern_step_s: int
     pattern_start_s: int
     report_step_s: int
+    rule_step_s: int
     patterns: list[np.ndarray]  # the first is constant
     demand_junction: np.ndarray  # by category of demand
     demand_base_m3s: np.ndarray  # with the file's multiplier
@@ -169,6 +170,7 @@ def read_operation(project: Project, units: Units, junctions: int) -> Operation:
     return Operation(
         *(call("gettimeparam", key) for key in (EN.EN_DURATION, EN.EN_HYDSTEP, EN.EN_PATTERNSTEP, EN.EN_PATTERNSTART)),  # type: ignore[misc]
         report_step_s=call("gettimeparam", EN.EN_REPORTSTEP),
+        rule_step_s=call("gettimeparam", EN.EN_RULESTEP),
         patterns=patterns,
         demand_junction=demands[:, 0].astype(int),
         demand_base_m3s=demands[:, 1] * call("getoption", EN.EN_DEMANDMULT) * units.flow_m3s,

@@ -20,6 +20,7 @@ import numpy as np
 from pipega.optimizers import tightening
 from pipega.optimizers.annealing.population import Coolings
 from pipega.optimizers.effort import most_effort_s
+from pipega.optimizers.equipment import scheduling
 from pipega.optimizers.equipment import search as equipment
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, check_sizes_pipes
 from pipega.optimizers.gradient.sizing import GradientSizing
@@ -52,7 +53,9 @@ def check(problem: CompiledProblem, settings: MemeticSettings) -> None:
 def run(
     evaluator: Evaluator, settings: MemeticSettings, generator: np.random.Generator, start: np.ndarray | None
 ) -> None:
-    if evaluator.problem.system.installations:
+    if scheduling.is_for(evaluator.problem.system):
+        scheduling.run(evaluator, generator, start)
+    elif evaluator.problem.system.installations:
         equipment.run(evaluator, generator, start, lambda pipes, first: run(pipes, settings, generator, first))
     elif slow_loadings(evaluator.problem):
         tightening.run(evaluator, partial(_search, settings, generator), partial(_restore, generator), start)

@@ -11,6 +11,7 @@ from pipega.io.output import Inputs, check_destination, csv_bytes, json_bytes, w
 from pipega.report.handover import table_bytes
 from pipega.report.outcome import FULL_REPORT, Outcome
 from pipega.report.record import result_record
+from pipega.report.schedules import schedule_files
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
 from pipega.verification.loading_files import FOLDERS
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 Names = tuple[str, ...]
 _OF_A_DESIGN = (
     "result.json", "design.csv", "design.inp", "alternatives.csv", "fire.csv", "waivers.csv", "design.xlsx",
-    "design.geojson",
+    "design.geojson", "schedule.csv", "triggers.csv",
 )  # fmt: skip
 DESIGN, PICK = (*_OF_A_DESIGN, "report.html"), (*_OF_A_DESIGN, "design.html")
 FRONT = ("front.json", "front.csv", "front_designs.csv", "report.html")
@@ -79,7 +80,7 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     verification, record = outcome.verification, result_record(outcome, brief=True) | {"left_out": [FULL_REPORT]}
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
-    rows, files = outcome.brief_decisions, files | outcome.stage_files
+    rows, files = outcome.brief_decisions, files | outcome.stage_files | schedule_files(outcome)
     return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 
@@ -101,7 +102,9 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )
-    files |= {file.path: file.content for file in outcome.runnable_files} | outcome.stage_files
+    files |= (
+        {file.path: file.content for file in outcome.runnable_files} | outcome.stage_files | schedule_files(outcome)
+    )
     makers = {page_name(outcome): design_page, "design.xlsx": workbook_bytes, "design.geojson": geojson_bytes}
     for name, make in makers.items():
         progress.report(name)

@@ -27,6 +27,7 @@ from pipega.verification.hydrants import available_flows_m3s, fire_rows
 from pipega.verification.loading_files import LoadingFile, loading_files
 from pipega.verification.needs import needs
 from pipega.verification.plan import Plan
+from pipega.verification.pumping import other_demands
 from pipega.verification.selection import feasible_designs
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
@@ -95,7 +96,7 @@ class Outcome:
 
     def work_out_extras(self) -> None:
         """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
-        for name in ("advice", "before", "alternatives", "runnable_files", "fires", "schedule"):
+        for name in ("advice", "before", "other_demands", "alternatives", "runnable_files", "fires", "schedule"):
             getattr(self, name)
 
     def left_out(self) -> list[str]:
@@ -195,6 +196,12 @@ class Outcome:
     @property
     def waivers(self) -> Rows:
         return [each.row() for each in self.verification.waivers]
+
+    @cached_property
+    def other_demands(self) -> Rows:
+        if not self.verification.problem.system.pump_controls:
+            return []
+        return self.extras.as_many_as_fit("the runs with other demands", other_demands(self.verification))
 
     @cached_property
     def fires(self) -> Rows:

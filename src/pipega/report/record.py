@@ -87,6 +87,7 @@ def _figures(outcome: Outcome) -> Record:
     record: Record = {"lowest_pressure": lowest_served(verification.in_epanet)}
     if not (objective := verification.problem.objective).is_cost:
         record |= {objective.name: verification.objective, f"{objective.name}_before": outcome.objective_before}
+    record |= {"other_demands": verification.problem.for_files(outcome.other_demands)} if outcome.other_demands else {}
     return record | {"network_resilience": found.get("network"), "todini_index": found.get("todini")}
 
 

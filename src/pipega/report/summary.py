@@ -11,6 +11,7 @@ from pipega.progress import amount
 from pipega.report.handover import Rows, design_rows
 from pipega.report.outcome import Outcome
 from pipega.report.plans import plan_sentences
+from pipega.report.schedules import schedule_lines
 from pipega.verification.cautions import cautions
 from pipega.verification.check import Verification, hours
 from pipega.verification.front import Front
@@ -57,6 +58,7 @@ def _objective(verification: Verification) -> tuple[str, str]:
 def of_design(outcome: Outcome) -> Lines:
     yield from figure_of_merit(outcome)
     yield from _priorities(outcome)
+    yield from schedule_lines(outcome)
     yield from _pumping(outcome.verification, outcome.existing)
     yield outcome.verification.headline()
     yield from _coverage(outcome.verification, outcome.cautions())

@@ -14,7 +14,7 @@ from pipega.errors import some
 from pipega.io.documents import Document
 from pipega.io.sources import Source
 from pipega.model.loadings import HOUR_S, Loading, Scenario
-from pipega.model.objectives import LEAKAGE, TOTAL_COST, junction_weights
+from pipega.model.objectives import ENERGY_BILL, LEAKAGE, TOTAL_COST, junction_weights
 from pipega.model.system import HazenWilliams, System
 from pipega.network.display import SYSTEMS
 from pipega.network.isolation import blocking_links
@@ -28,6 +28,7 @@ from pipega.spec.equipping import caps_of
 from pipega.spec.interventions import Decided, build_interventions
 from pipega.spec.loadings import LoadingBuilder, asked_period_s, timing, why_too_long
 from pipega.spec.outages import build_outages
+from pipega.spec.pumping import ready_for_pumping
 from pipega.spec.rules import at_rest, with_rules
 from pipega.spec.schema import LoadingEntry, ProblemFile, StageEntry, read_problem_file
 from pipega.spec.stages import with_stages
@@ -75,6 +76,7 @@ def build_problem(
         raise document.place("hazen_williams").error(f"the network uses the {network.formula} formula")
     if spec.minimised == LEAKAGE and not network.outflow_exponent:
         raise document.place("objective").error("the network has no [EMITTERS] or [LEAKAGE]; use average_pressure")
+    spec, network = ready_for_pumping(spec, document, folder, network)
     network = replace(network, display=network.display.as_typed(spec.typed_units, spec.units))
     if any(entry.adds_memory for entry in spec.decisions):
         network = replace(network, operation=replace(network.operation, gains_memory=True))
@@ -176,20 +178,23 @@ def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system:
 
 
 def _energy_price(spec: ProblemFile, document: Document, network: Network) -> float:
-    if not spec.energy:
+    if not spec.energy or (spec.minimised == ENERGY_BILL and not spec.energy.years):
         return 0.0
     period_s = next(filter(None, (asked_period_s(entry, network) for entry in spec.loadings)), 0)
     if not (spec.minimised.is_cost and period_s):
         cause = "needs a loading with a period, such as 24 h"
-        cause = cause if spec.minimised.is_cost else f"is not part of the objective {spec.minimised.name}"
+        cause = cause if spec.minimised.is_cost else f"over years is not part of the objective {spec.minimised.name}"
         raise document.place("energy").error(f"energy {cause}")
-    for pump in network.operation.pumps:
+    if not spec.energy.years:
+        raise document.place("energy").error("energy needs the `years` over which pumping adds to the cost")
+    for pump in () if spec.energy.tariffs else network.operation.pumps:
         if not _LIKELY_TARIFFS[0] < (mean := network.operation.patterns[pump.tariff].mean()) < _LIKELY_TARIFFS[1]:
             log.warning(
                 "The price pattern of pump %s multiplies price_per_kwh by %.3g on average. If it holds prices, give 1.",
                 network.links[pump.link].id, mean,
             )  # fmt: skip
-    return spec.energy.price_per_kwh * spec.energy.annuity * 365 * DAY_S / period_s
+    price = 1.0 if spec.energy.price_per_kwh is None else spec.energy.price_per_kwh  # tariffs are a pattern of prices
+    return price * spec.energy.annuity * 365 * DAY_S / period_s
 
 
 def _check_size(system: System, outages: int, document: Document) -> None:
@@ -217,7 +222,7 @@ def _check_hydrants(spec: ProblemFile, document: Document, system: System) -> No
 def _check_limited(spec: ProblemFile, document: Document, loadings: list[Loading]) -> None:
     if spec.decisions and not any(np.isfinite(loading.min_head_m).any() for loading in loadings):
         others = (each for k in loadings for each in k.constraints.values() if each.limit.metric.element == "pipe")
-        if not (spec.minimised.is_cost and any(each.is_asked for each in others)):
+        if not (spec.controls_pumps or (spec.minimised.is_cost and any(each.is_asked for each in others))):
             if spec.limits.min_pressure or any(entry.limits.min_pressure for entry in spec.loadings):
                 raise document.place("limits").error(
                     "no junction has demand, so the minimum pressure applies to none of them. "

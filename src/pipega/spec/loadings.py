@@ -32,6 +32,7 @@ def timing(spec: ProblemFile, entry: LoadingEntry, network: Network) -> tuple[in
     """The period to run, and the moment of the patterns. A period over which nothing varies is one steady state."""
     operation = network.operation
     varies = operation.varies or bool(spec.energy and (operation.pumps or any(k.adds_pumps for k in spec.decisions)))
+    varies |= spec.is_of_pumping
     at_s = operation.peak_time_s(max(operation.duration_s, DAY_S)) if entry.at == "peak" else int(entry.at)
     return asked_period_s(entry, network) * varies, at_s
 

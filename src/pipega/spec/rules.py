@@ -7,13 +7,14 @@ import numpy as np
 
 from pipega.metrics.pipes import PRESSURE_RATING
 from pipega.metrics.pressure import FULL_DEMAND, MAX_PRESSURE, MIN_PRESSURE, NEGATIVE_PRESSURE
-from pipega.metrics.pumps import LINK_FAULT, PUMP_CURVE
+from pipega.metrics.pumps import LINK_FAULT, MAX_STARTS, PUMP_CURVE
 from pipega.metrics.tanks import TANK_LEVEL, TANK_OVERFLOW, TANK_REFILL
 from pipega.metrics.valves import STILL_M3S, VALVE_DIRECTION, can_add_head
 from pipega.model.constraints import Constraint, Limit
 from pipega.model.loadings import Loading
 from pipega.model.system import System
 from pipega.network.model import Network
+from pipega.network.units import DAY_S
 
 DRY_MARGIN_M = 0.01  # above a tank's minimum level, where EPANET shuts its outlets
 STEP_ERROR_M = 0.05  # how much lower a tank may end at a fine step; a full one falls about so far between steps
@@ -65,6 +66,10 @@ def standing_rules(loading: Loading, system: System, levels: dict[Limit, Constra
             yield Constraint(limit, required_m, is_asked=np.isfinite(given_m))
         if any(tank.can_overflow for tank in tanks):
             yield _rule(TANK_OVERFLOW, network, 0.0)
+    daily = {each.place: each.max_starts for each in system.pump_controls if each.max_starts is not None}
+    if daily and loading.period_s and not loading.is_further:
+        most = np.array([daily.get(place, np.inf) for place in range(len(network.operation.pumps))])
+        yield Constraint(MAX_STARTS, most * np.ceil(loading.period_s / DAY_S))
     if network.operation.pumps:
         yield _rule(PUMP_CURVE, network, 1.0)
     if not network.is_pipe.all():

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, mod
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
-from pipega.model.objectives import COST, EXCESS_PRESSURE, OBJECTIVES, Objective
+from pipega.model.objectives import COST, ENERGY_BILL, EXCESS_PRESSURE, OBJECTIVES, Objective
 from pipega.network.units import (
     FLOW_M3S,
     PRESSURE_M,
@@ -17,6 +17,7 @@ from pipega.network.units import (
 from pipega.spec.decisions import Close, entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.new_pipes import NewPipes
+from pipega.spec.decisions.schedule import PumpControls
 from pipega.spec.fields import (
     FileName,
     Money,
@@ -106,15 +107,22 @@ class StageEntry(Schema):
 
 
 class Energy(Schema):
-    price_per_kwh: Annotated[Number, Field(ge=0)]
-    years: Annotated[Number, Field(gt=0, le=1000)]
+    price_per_kwh: Annotated[Number, Field(ge=0)] | None = None
+    tariffs: FileName | None = None
+    years: Annotated[Number, Field(gt=0, le=1000)] | None = None
     discount_rate: Annotated[float, PlainValidator(as_rate)] = 0.0
+
+    @model_validator(mode="after")
+    def _check_priced(self) -> "Energy":
+        if (self.price_per_kwh is None) == (self.tariffs is None):
+            raise ValueError("needs either price_per_kwh or tariffs, and not both")
+        return self
 
     @property
     def annuity(self) -> float:
         """The present value of 1 paid at the end of each year."""
-        rate = self.discount_rate
-        return (1 - (1 + rate) ** -self.years) / rate if rate else self.years
+        rate, years = self.discount_rate, self.years or 0.0
+        return (1 - (1 + rate) ** -years) / rate if rate else years
 
 
 class Constants(Schema):
@@ -160,7 +168,18 @@ class ProblemFile(Schema):
         return any(isinstance(entry, Close) for entry in self.decisions)
 
     @property
+    def controls_pumps(self) -> bool:
+        return any(isinstance(entry, PumpControls) for entry in self.decisions)
+
+    @property
+    def is_of_pumping(self) -> bool:
+        return self.controls_pumps or self.minimised == ENERGY_BILL
+
+    @property
     def minimised(self) -> Objective:
+        only_controls = self.controls_pumps and all(isinstance(entry, PumpControls) for entry in self.decisions)
+        if only_controls and not self.objective and not (self.energy and self.energy.years):
+            return ENERGY_BILL
         return OBJECTIVES[self.objective] if self.objective else EXCESS_PRESSURE if self.closes_valves else COST
 
     @model_validator(mode="after")
@@ -181,6 +200,7 @@ class ProblemFile(Schema):
     def files(self, folder: Path) -> list[Source]:
         names = [self.network, self.catalogue, self.limits.nodes, self.limits.tanks, self.relining, self.committed]
         names += [self.waive] if isinstance(self.waive, Source) else []
+        names += [self.energy.tariffs] if self.energy else []
         for loading in self.loadings:
             names += [loading.nodes, loading.hydrant_table, loading.limits.nodes, loading.limits.tanks]
         names += [stage.nodes for stage in self.stages]

@@ -65,7 +65,7 @@ def _left_out(network: Network, written: Loading) -> Iterator[str]:
                 f"'{name}' was run for {hours(length_s)}{window}. Three repeats, or the patterns' whole cycle, would"
                 f" take {hours(whole_s)}, which is past the limit of length or work."
             )
-        if operation.has_memory and operation.step_s > FINE_STEPS_S[0] and not _fine_step_s(network, length_s):
+        if operation.has_memory and operation.step_s > FINE_STEPS_S[0] and not fine_step_s(network, length_s):
             yield f"'{name}' was NOT run for {hours(length_s)} at a finer step, which is past the limit of work."
     elif operation.has_memory and not written.is_any_time and written.at_s > longest_s(network):
         yield f"'{name}' has its tanks and pumps as at time 0, since no run may last until {clock(written.at_s)}."
@@ -106,14 +106,14 @@ def _periods(system: System, written: Loading, rebuild: Rebuild) -> Iterator[Loa
         yield from _at_a_fine_step(network, window, f"{name} ")
 
 
-def _fine_step_s(network: Network, period_s: int, runs: int = 1) -> int:
+def fine_step_s(network: Network, period_s: int, runs: int = 1) -> int:
     """0 if there can be none; or if nothing is carried from one step to the next, so that it would show nothing."""
     operation, most = network.operation, _most_steps(network, runs)
     return next((k for k in FINE_STEPS_S if period_s <= most * k and k < operation.step_s and operation.has_memory), 0)
 
 
 def _at_a_fine_step(network: Network, period: Loading, name: str, runs: int = 1) -> Iterator[Loading]:
-    if step_s := _fine_step_s(network, period.period_s, runs):
+    if step_s := fine_step_s(network, period.period_s, runs):
         yield replace(period, name=f"{name}in steps of {step_s // 60} min", step_s=step_s)
     elif runs > 1:
         yield from _at_a_fine_step(network, replace(period, has_outages=False), name)

@@ -24,6 +24,7 @@ AS_EXISTING = "about as in the existing network"
 FAILS_AS_EXISTING = (
     "the existing network fails it too"  # in its place for an outright waiver, under which all may be worse
 )
+BESIDE_SUCTION = "its pipe is under suction in the existing network too"
 _ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie beside them
 _FURTHER_ROUNDING_M = 0.01  # the same through thousands of steps
 _SUCTION_M = 1.0  # how much lower than in the existing network a junction with no demand may go
@@ -82,15 +83,32 @@ def with_standing_waivers(system: System) -> System:
     def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
         if case.limit == NEGATIVE_PRESSURE:
             past = np.where(_spared(system, case.loading), _SUCTION_M - slack, 0.0)
-            return np.where(past > -NO_WATER_M, np.inf, past)
+            # A junction that stands above the water would otherwise hold new controls to the old levels of its tank.
+            most_m = 2 * _SUCTION_M if system.pump_controls else -NO_WATER_M
+            return np.where(past > most_m, np.inf, past)
         misses = (slack < -1e-9) & ~np.asarray(constraint.is_asked) & is_real & (case[:2] not in unsolved)
         misses &= ~to_cure.get(case.limit, np.False_)
+        if system.pump_controls:  # new controls must keep their own pumps and the tanks, whatever the old ones did
+            names = [each.pump.id for each in system.pump_controls]
+            misses &= case.limit == LINK_FAULT and ~np.isin([link.id for link in system.network.links], names)
         if case.limit == TANK_REFILL or (case.limit == TANK_LEVEL and not _is_further_run(system, case)):
             return np.where(misses, _ROUNDING_M - slack, 0.0)
         return np.where(misses & (case.limit in (TANK_OVERFLOW, LINK_FAULT)), np.inf, 0.0)
 
     system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
+    if system.pump_controls:
+        return with_waivers(system, least, partial(_beside_suction, system), BESIDE_SUCTION, least)
     return _as_existing_in_further_runs(system, least, unsolved, to_cure[TANK_LEVEL]) if is_real else system
+
+
+def _beside_suction(system: System, case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
+    """Pumps that never ran together before draw the main to them lower. Where it is under a vacuum at one end already,
+    the model's levels say nothing of the other."""
+    network, past = system.network, np.zeros(len(slack))
+    if case.limit == NEGATIVE_PRESSURE:
+        is_drawn = np.isin(network.ends, np.flatnonzero(slack < -_VACUUM_M)).any(axis=0) & network.is_pipe
+        past[np.isin(np.arange(len(slack)), network.ends[:, is_drawn]) & _spared(system, case.loading)] = _VACUUM_M
+    return past
 
 
 def _starved_tanks(run: SimulationResults) -> np.ndarray:

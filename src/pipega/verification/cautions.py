@@ -12,6 +12,7 @@ from pipega.network.versions import version_differences
 from pipega.spec.decisions.new_pumps import UNPRICED
 from pipega.verification.check import FORTNIGHT_S, Verification
 from pipega.verification.diagnosis import throttled_pumps
+from pipega.verification.pumping import pumping_cautions
 
 _MOST_NAMED = 12
 _UNLIMITED_SHARE = 0.1
@@ -28,6 +29,7 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
         not problem.system.energy_price and any(k.kind in ("pump", "booster") for k in problem.system.equipment)
     )
     lines += _unlimited(verification)
+    lines += pumping_cautions(verification, existing)
     if problem.verify == "strict":
         lines += [*_high_at_rest(verification), *_fails_later(verification), *_forced_inflows(verification, existing)]
     return lines + throttled_pumps(verification, existing) + version_differences(problem.system.network.inp)

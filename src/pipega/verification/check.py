@@ -51,13 +51,13 @@ class Verification:
         system = replace(problem.equipped(self.design).system, hazen_williams=HazenWilliams())
         return EpanetEngine(system, True, (self.inp, system.pipes_of(self.design)))
 
-    def _assess(self, problem: CompiledProblem) -> Assessment:
+    def assess(self, problem: CompiledProblem) -> Assessment:
         return Assessment(problem.equipped(self.design), self.design, self._engine(problem))
 
     @cached_property
     def in_epanet(self) -> Assessment:
         """EPANET on `inp`, in every scenario."""
-        return self._assess(self.problem)
+        return self.assess(self.problem)
 
     @property
     def has_own_constants(self) -> bool:
@@ -71,7 +71,7 @@ class Verification:
     @cached_property
     def day(self) -> Assessment | None:
         """The run through the file's duration, for a problem that has no period of its own."""
-        return self._assess(day) if (day := through_the_day(self.problem)) else None
+        return self.assess(day) if (day := through_the_day(self.problem)) else None
 
     @property
     def over_time(self) -> Assessment | None:
@@ -93,7 +93,7 @@ class Verification:
             return None
         highest_m = np.min([system.bound(MAX_PRESSURE, loading) for loading in system.written], axis=0)
         rest = at_rest(system.network).with_constraints([Constraint(MAX_PRESSURE, highest_m)])
-        return self._assess(replace(self.problem, system=replace(system, loadings=[rest], caps={})))
+        return self.assess(replace(self.problem, system=replace(system, loadings=[rest], caps={})))
 
     @property
     def longer_run(self) -> SimulationResults | None:
@@ -112,7 +112,7 @@ class Verification:
             return None
         name = f"{run.system.loadings[longer.loading.derived_from or 0].name}, run on"
         loading = replace(longer.loading, name=name, period_s=FORTNIGHT_S, existing_steps=0)
-        return self._assess(replace(run.problem, system=replace(run.system, loadings=[loading])))
+        return self.assess(replace(run.problem, system=replace(run.system, loadings=[loading])))
 
     @cached_property
     def existing(self) -> "Verification | None":
@@ -131,7 +131,7 @@ class Verification:
         # A period's limits, such as those on tanks, mean nothing in a steady state.
         first = replace(system.loadings[0], period_s=0, constraints=at_rest(system.network).constraints)
         start = replace(system, loadings=[first], outages=())
-        return self._assess(replace(self.problem, system=start)).first_head_m
+        return self.assess(replace(self.problem, system=start)).first_head_m
 
     @property
     def cost(self) -> float:

@@ -54,14 +54,14 @@ def runs_of(tables: Tables, designs: int, scenarios: Sequence[Scenario]) -> np.n
 
 
 def model_of(system: System, tables: Tables, loading: Loading, options: Options, most_steps: int) -> layout.Model:
-    operation, equipment = system.network.operation, tables.equipment
+    operation = system.network.operation
     clock = layout.Clock(
         duration_s=loading.period_s,
         step_s=loading.step_s or operation.step_s,
         pattern_step_s=operation.pattern_step_s,
         pattern_start_s=operation.pattern_start_s + loading.at_s,
         report_step_s=operation.report_step_s,
-        rule_step_s=max(equipment.rule_step_s, 1),
+        rule_step_s=max(operation.rule_step_s, 1),
         clock_start_s=operation.clock_start_s,
         most_steps=most_steps,
     )
@@ -144,17 +144,23 @@ def devices_of(tables: Tables, plan: Plan, is_built: np.ndarray) -> np.ndarray:
 
 def with_settings(
     tables: Tables, choices: np.ndarray, devices: np.ndarray, controls: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The devices and the controls by design, if designs choose any of their values."""
-    network = tables.network
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The devices, the controls and the premises by design, if designs choose any of their values."""
+    network, premises = tables.network, tables.premises[None]
     if not network.settings:
-        return devices, controls
-    devices, controls = (np.repeat(each, len(choices) // len(each), axis=0) for each in (devices, controls))
+        return devices, controls, premises
+    devices, controls, premises = (np.repeat(k, len(choices) // len(k), axis=0) for k in (devices, controls, premises))
     for setting in network.settings:
         values = setting.values[choices[:, setting.decision]]
+        if setting.premise is not None:
+            node = [premise for rule in tables.equipment.rules for premise in rule.premises][setting.premise].node
+            premises["value"][:, setting.premise] = tables.equipment.elevation_m[node] + values
+            continue
         if setting.control is None:
-            valve = devices[:, tables.device_of(setting.link)]
-            valve["setting"] = valve["opening"] = values
+            device = devices[:, number := tables.device_of(setting.link)]
+            device["setting"] = device["opening"] = values
+            if number in tables.pumps:
+                device["state"] = np.where(values > 0, OPEN, CLOSED)
             continue
         control, read = controls[:, setting.control], tables.equipment.controls[setting.control]
         if setting.is_level:
@@ -163,7 +169,7 @@ def with_settings(
             control["setting"] = values
             if network.links[read.link].kind == "pump":
                 control["state"] = np.where(values > 0, OPEN, CLOSED)
-    return devices, controls
+    return devices, controls, premises
 
 
 def options_of(system: System, links: np.ndarray, pipes: Pipes) -> np.ndarray:

@@ -97,12 +97,12 @@ class Simulator:
         devices = plan.devices
         if self.tables.leak_shares:
             devices = planning.devices_of(self.tables, plan, np.atleast_2d(self._pipes(designs).is_built))
-        controls = plan.controls
+        controls, premises = plan.controls, self.tables.premises[None]
         if not isinstance(designs, Pipes):
-            devices, controls = planning.with_settings(self.tables, designs, devices, controls)
+            devices, controls, premises = planning.with_settings(self.tables, designs, devices, controls)
         if plan.reached is not None:
             devices[:, plan.reached] = plan.devices[:, plan.reached]
-        equipment = devices, plan.sources, controls, self.tables.premises[None]
+        equipment = devices, plan.sources, controls, premises
         if isinstance(designs, Pipes):
             links = np.arange(len(designs.is_open))
             options = planning.options_of(self.system, links, designs), links, np.full(len(links), -1)

@@ -11,6 +11,7 @@ from itertools import count
 import numpy as np
 
 from pipega.model import measures as m
+from pipega.optimizers.equipment.scheduling import ControlSearch
 from pipega.optimizers.equipment.structures import Sizer, StructureSearch
 from pipega.optimizers.evaluator import Evaluator
 from pipega.optimizers.screening import Screen
@@ -29,9 +30,10 @@ def run(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray 
     evaluator.evaluate(start[None])
 
     def tuned(design: np.ndarray) -> np.ndarray:
+        design = ControlSearch(screen, generator, design).briefly() if system.pump_controls else design
         return _descend(evaluator, design, settings)[1] if settings else design
 
-    if system.pipe_decisions or not settings:
+    if system.pipe_decisions or system.pump_controls or not settings:
         return StructureSearch(screen, generator, size_pipes, tuned).run(start)
     (rank, best), gained = _descend(evaluator, start, every), 0
     for number in count():

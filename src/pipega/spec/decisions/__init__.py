@@ -9,8 +9,10 @@ from pipega.spec.decisions.duplicate import Duplicate
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.pump import Pump
 from pipega.spec.decisions.renew import Renew
+from pipega.spec.decisions.schedule import Schedule
 from pipega.spec.decisions.size import Size
 from pipega.spec.decisions.tank import Tank
+from pipega.spec.decisions.trigger import Trigger
 
 # By the `action` that a problem file gives.
 KINDS: dict[str, type[DecisionEntry]] = {
@@ -22,6 +24,8 @@ KINDS: dict[str, type[DecisionEntry]] = {
     "pump": Pump,
     "booster": Booster,
     "tank": Tank,
+    "schedule": Schedule,
+    "trigger": Trigger,
 }
 
 
