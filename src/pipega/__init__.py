@@ -7,9 +7,9 @@ from importlib import import_module
 
 __version__ = "1.0.0"
 __all__ = [
-    "Booster", "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Pump",
-    "Renew", "Result", "Schedule", "Simulation", "Size", "Stage", "Tank", "Trigger", "__version__", "compare",
-    "evaluate", "front", "load_problem", "optimize", "prove",
+    "Booster", "Close", "Connect", "Duplicate", "Front", "InputError", "Limits", "Loading", "Problem", "Proof", "Prv",
+    "Pump", "Renew", "Result", "Schedule", "Set", "Simulation", "Size", "Stage", "Tank", "Trigger", "__version__",
+    "compare", "evaluate", "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip
 
 

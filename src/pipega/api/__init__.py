@@ -18,6 +18,7 @@ from pipega.api.keys import (
     Tank,
     Trigger,
 )
+from pipega.api.keys import Prv, Set
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result
@@ -26,7 +27,7 @@ from pipega.bounds.proof import Proof
 from pipega.verification.front import Front
 
 __all__ = [
-    "Booster", "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Pump", "Renew",
-    "Result", "Schedule", "Simulation", "Size", "Stage", "Tank", "Trigger", "compare", "evaluate", "front",
-    "load_problem", "optimize", "prove",
+    "Booster", "Close", "Connect", "Duplicate", "Front", "Limits", "Loading", "Problem", "Proof", "Prv", "Pump",
+    "Renew", "Result", "Schedule", "Set", "Simulation", "Size", "Stage", "Tank", "Trigger", "compare", "evaluate",
+    "front", "load_problem", "optimize", "prove",
 ]  # fmt: skip

@@ -170,6 +170,28 @@ class Trigger(_PumpControls):
     tank: str | int | None = None
 
 
+class _ValveSettings(Decision):
+    settings: Literal["fixed", "day-night", "hourly"] = "fixed"
+
+
+class Prv(_ValveSettings):
+    """Put up to `count` pressure-reducing valves on these pipes, at a `cost` each, and choose their settings."""
+
+    _schema = decisions.Prv
+
+    count: int
+    pipes: Pipes = "all"
+    cost: float = 0.0
+
+
+class Set(_ValveSettings):
+    """Choose the settings of pressure-reducing valves that the file has."""
+
+    _schema = decisions.Set
+
+    valves: Literal["all"] | Ids = "all"
+
+
 class Close(Decision):
     """Close a valve on each pipe, or leave it open."""
 

@@ -38,6 +38,7 @@ _KEYS: dict[str, tuple[str, ...]] = {name: ("limits", name) for name in _LIMITS}
     **{name: ("energy", name) for name in _OF_ENERGY},
     "pipe_limits": ("limits", "pipes"),
     "catalogue": ("catalogue",),
+    "objective": ("objective",),
     "valves": ("decisions", "0", "pipes"),
     "same_size": ("decisions", "0", "same_size"),
     "allow_smaller": ("decisions", "0", "allow_smaller"),
@@ -84,6 +85,32 @@ def _ids(text: str) -> list[str]:
     return [name.strip() for name in text.split(",") if name.strip()]
 
 
+def _pipes(text: str) -> Any:
+    return {"table": text} if is_table(text) else text if text.lower() == "all" else _ids(text)
+
+
+def _with_pressure_valves(given: dict[str, str], data: dict[str, Any], document: Document) -> None:
+    """They take the place of the closures, unless those are asked for too."""
+    entries: dict[str, dict[str, Any]] = {}
+    if "prv_sites" in given and "prvs" not in given:
+        raise InputError("--prv-sites needs --prvs")
+    if int(given.get("prvs", 0)):
+        entries["prv_sites"] = {"action": "prv", "count": given["prvs"], "pipes": _pipes(given.get("prv_sites", "all"))}
+    if valves := given.get("set_prvs"):
+        entries["set_prvs"] = {"action": "set", "valves": valves if valves.lower() == "all" else _ids(valves)}
+    if not entries:
+        for name in given.keys() & {"prvs", "settings"}:
+            raise InputError(f"{_flag(name)} needs a valve to set: give --prvs 1 or more, or --set-prvs")
+        return
+    data["decisions"] *= bool(given.keys() & {"valves", "max_closed"})
+    for name, entry in entries.items():
+        flags = {"pipes": name, "valves": name, "count": "prvs", "settings": "settings"}
+        document.elsewhere |= {("decisions", str(len(data["decisions"])), k): _flag(v) for k, v in flags.items()}
+        data["decisions"].append(entry | {"settings": given.get("settings", "fixed")})
+    data.setdefault("objective", "average_pressure")
+    data["loadings"][0]["period"] = given.get("period", "24 h")
+
+
 def _from_options(path: Path, given: dict[str, str], action: str | None, hide_diameters: bool) -> CompiledProblem:
     document = Document(path, elsewhere={key: _flag(name) for name, key in _KEYS.items()})
     data: dict[str, Any] = {"network": str(path), "catalogue": given.get("catalogue")}
@@ -91,7 +118,7 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
     data["limits"] = {key[1]: given[name] for name, key in _KEYS.items() if key[0] == "limits" and name in given}
     decision: dict[str, Any] = {"pipes": "all", "action": action}
     if valves := given.get("valves"):
-        decision["pipes"] = {"table": valves} if is_table(valves) else _ids(valves)
+        decision["pipes"] = _pipes(valves)
     if "allow_smaller" in given:
         decision["allow_smaller"] = True
     if "same_size" in given:
@@ -104,6 +131,8 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
         data["energy"] = energy
     data["decisions"] = [decision] if action else []
     data["loadings"] = [{"name": "time 0", "period": given.get("period", "file")}, *_fire(given)]
+    data |= {"objective": given["objective"]} if "objective" in given else {}
+    _with_pressure_valves(given, data, document)
     spec, network = document.validate(ProblemFile, data), read_network(path)
     if spec.controls_pumps and "period" not in given:
         data["loadings"][0]["period"] = f"{usual_period_s(network) / HOUR_S:.10g} h"

@@ -81,6 +81,15 @@ class Closing(Inline):
         str | None, inline("The pipes that have valves: ids with commas between, or a table with a pipe column.")
     ] = None
     max_closed: Annotated[int | None, inline("The most valves to close.", min=0)] = None
+    prvs: Annotated[
+        int | None, inline("The most pressure-reducing valves to add. Pipes then close only with the two above.", min=0)
+    ] = None
+    prv_sites: Annotated[str | None, inline("The pipes that may take one, as for --valves. Default: all.")] = None
+    set_prvs: Annotated[str | None, inline("PRVs in the file whose settings to choose: all, or ids.")] = None
+    settings: Annotated[str | None, inline("Of these valves: fixed (the default), day-night or hourly.")] = None
+    objective: Annotated[
+        str | None, inline("average_pressure (the default with PRVs), leakage or excess_pressure.")
+    ] = None
 
 
 @dataclass(frozen=True)

@@ -55,6 +55,10 @@ class Engine(ABC):
     def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
         """One design in one group of `by_loading`."""
 
+    def each_design(self, choices: np.ndarray, group: Sequence[Scenario]) -> Iterator[SimulationResults]:
+        """The same for several, which share all their equipment but its settings."""
+        return (self.results(design, group) for design in choices)
+
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         """The measures alone, for any number of designs and scenarios."""
         return self._in_parts(choices, scenarios, lambda *part: self.simulate(*part)[0])

@@ -43,12 +43,11 @@ class EquippedEngine(Engine):
     def lineariser(self, layout: Layout) -> Lineariser:
         return self._default.lineariser(layout)
 
-    def _groups(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None) -> Iterator[tuple[Engine, np.ndarray]]:
-        """The rows that share each engine. EPANET, which also solves the states that a period reaches, takes settings
-        only from a file."""
+    def _groups(self, choices: np.ndarray) -> Iterator[tuple[Engine, np.ndarray]]:
+        """The rows that share each engine. EPANET takes settings only from a file."""
         system = self.system
         system.check_range(choices)
-        is_final = self.is_reference or any(system.loadings[k.loading].follows for k in scenarios or system.scenarios)
+        is_final = self.is_reference
         rows: dict[bytes, list[int]] = {}
         for row, key in enumerate((choices if is_final else system.structure_of(choices))[:, system.pipe_decisions :]):
             rows.setdefault(key.tobytes(), []).append(row)
@@ -67,13 +66,13 @@ class EquippedEngine(Engine):
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
         measures = np.empty((m.MEASURE_COUNT, len(choices)))
-        for engine, rows in self._groups(choices, scenarios):
+        for engine, rows in self._groups(choices):
             measures[:, rows] = engine.measure(choices[rows], scenarios)
         return measures
 
     def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
         measures, states, order = np.empty((m.MEASURE_COUNT, len(choices))), [], []
-        for engine, rows in self._groups(choices, scenarios):
+        for engine, rows in self._groups(choices):
             measures[:, rows], state = engine.simulate(choices[rows], scenarios)
             states.append(self._of_existing(state))
             order.append(rows)
@@ -91,4 +90,8 @@ class EquippedEngine(Engine):
         )
 
     def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
-        return next(self._groups(design[None], scenarios))[0].results(design, scenarios)
+        return next(self._groups(design[None]))[0].results(design, scenarios)
+
+    def each_design(self, choices: np.ndarray, group: Sequence[Scenario]) -> Iterator[SimulationResults]:
+        engine, rows = next(self._groups(choices))
+        return engine.each_design(choices, group) if len(rows) == len(choices) else super().each_design(choices, group)

@@ -22,6 +22,7 @@ class EquipmentDecision(NamedTuple):
     is_setting: bool = False  # it acts only through `Decided` values, so designs that differ in it share an engine
     is_ordered: bool = False  # neighbouring options have like effects
     time_s: int | None = None
+    needs: int | None = None  # a decision of its installation, at whose default this one has no effect
 
     @property
     def name(self) -> str:

@@ -157,21 +157,35 @@ class SimulationResults:
         assert self.power_kw is not None
         return float(self.power_kw[self.within_s > 0].sum(axis=1).max(initial=0.0))
 
+    @property
+    def average_pressure_m(self) -> np.ndarray:
+        """By moment."""
+        weights = self.system.junction_weights
+        return (self.head_m[..., : len(weights)] - self.system.network.elevation_m[: len(weights)]) @ weights
+
+    def shares(self, scenario: int = 0) -> np.ndarray:
+        """By moment: its part of the period; or all, for the steady scenario at this place."""
+        if self.time_s is None:
+            return (np.arange(len(self.scenarios)) == scenario).astype(float)
+        return self.within_s / self.loading.period_s
+
     def operating(self, scenario: int = 0) -> Operating:
         """Through the period, or in the steady scenario at this place."""
-        network, weights, is_period = self.system.network, self.system.junction_weights, self.time_s is not None
-        share = self.within_s / self.loading.period_s if is_period else np.arange(len(self.scenarios)) == scenario
-        head_m = self.head_m.reshape(-1, *self.head_m.shape[-2:])[..., : len(weights)]
+        share, pressure_m = self.shares(scenario), np.atleast_2d(self.average_pressure_m)
 
         def by_design(values: np.ndarray | None) -> np.ndarray:
-            return head_m[..., :0] if values is None else values.reshape(*head_m.shape[:2], values.shape[-1])
+            return (
+                np.empty((*pressure_m.shape, 0))
+                if values is None
+                else values.reshape(*pressure_m.shape, values.shape[-1])
+            )
 
         power_kw = by_design(self.power_kw)
         return Operating(
-            pressure_m=(head_m - network.elevation_m[: len(weights)]) @ weights @ share,
+            pressure_m=pressure_m @ share,
             outflow_m3s=by_design(self.outflow_m3s).sum(axis=-1) @ share,
             peak_kw=power_kw.sum(axis=-1)[:, share > 0].max(axis=1, initial=0.0),
-            billed_kw=share @ (power_kw * self.tariff if is_period else power_kw),
+            billed_kw=share @ (power_kw if self.time_s is None else power_kw * self.tariff),
         )
 
     @property

@@ -22,6 +22,7 @@ from pipega.optimizers.annealing.population import Coolings
 from pipega.optimizers.effort import most_effort_s
 from pipega.optimizers.equipment import scheduling
 from pipega.optimizers.equipment import search as equipment
+from pipega.optimizers.equipment import valves
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, check_sizes_pipes
 from pipega.optimizers.gradient.sizing import GradientSizing
 from pipega.optimizers.local_search import greedy
@@ -55,6 +56,8 @@ def run(
 ) -> None:
     if scheduling.is_for(evaluator.problem.system):
         scheduling.run(evaluator, generator, start)
+    elif valves.is_for(evaluator.problem.system):
+        valves.run(evaluator, start)
     elif evaluator.problem.system.installations:
         equipment.run(evaluator, generator, start, lambda pipes, first: run(pipes, settings, generator, first))
     elif slow_loadings(evaluator.problem):

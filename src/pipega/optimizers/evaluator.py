@@ -45,6 +45,7 @@ class Evaluator:
         self.measure: Callable[[np.ndarray], np.ndarray] = problem.measure  # or a quicker way to the same values
         self.evaluations = self.unsolved = 0
         self.improvements: list[tuple[int, float]] = []  # (evaluation, best feasible objective)
+        self.milestones: list[np.ndarray] = []  # the best designs with all the new valves allowed, and with fewer
         self.curve = Curve(())  # whatever an algorithm logs, generation by generation
         self._archived = np.zeros((archive.SECTIONS, ARCHIVE_SIZE, len(problem.pipes)), dtype=np.int64)
         self._keys = np.full((archive.SECTIONS, ARCHIVE_SIZE), np.inf)

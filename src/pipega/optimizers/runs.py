@@ -35,6 +35,7 @@ class Run:
     closest: np.ndarray  # the design that violates the limits least
     least_violation_m: float
     curve: dict[str, list[float]]
+    milestones: tuple[np.ndarray, ...] = ()  # as the evaluator has them
 
     @property
     def feasible(self) -> bool:
@@ -110,4 +111,5 @@ def run_search(
         closest=evaluator.archived(archive.CLOSEST)[0],
         least_violation_m=float(evaluator.archived_keys(archive.CLOSEST)[0]),
         curve=evaluator.curve.columns(),
+        milestones=tuple(evaluator.milestones),
     )

@@ -35,10 +35,13 @@ _EXTRA_M, _LARGEST_M = 0.005, 3.0  # added to a failed limit's margin, doubling 
 Method = Callable[[Evaluator, np.ndarray | None], None]
 
 
-def run(evaluator: Evaluator, search: Method, repair: Method, start: np.ndarray | None) -> None:
+def run(
+    evaluator: Evaluator, search: Method, repair: Method, start: np.ndarray | None, plain: np.ndarray | None = None
+) -> None:
+    """A problem that sizes no pipes gives the `plain` design to fall back on."""
     problem = evaluator.problem
-    screen, rounds, ranked = Screen(evaluator), _Rounds(evaluator), RankedOptions(problem)
-    stand_in, existing = _StandIn(problem), greedy.existing_designs(problem)
+    screen, rounds, ranked = Screen(evaluator), _Rounds(evaluator), RankedOptions(problem) if plain is None else None
+    stand_in, existing = _StandIn(problem), greedy.existing_designs(problem) if plain is None else [plain]
     try:
         if start is not None:  # first, so that it is kept however short the time
             evaluator.evaluate(start[None])
@@ -58,13 +61,13 @@ def run(evaluator: Evaluator, search: Method, repair: Method, start: np.ndarray 
                 design = rounds.best(stand_in.problem, repair, design, _LATER_SHARE)
             elif number and searches_left:  # a repair has failed
                 design, searches_left = rounds.best(stand_in.problem, search, design, _FIRST_SHARE), 0
-        for fallback in (*existing, ranked.largest):
+        for fallback in (*existing, ranked.largest) if ranked else existing:
             if problem.system.costs(fallback) < evaluator.best_objective:
                 evaluator.adopt(fallback)
     except Stopped:
         evaluator.take_over(rounds.done[-1])  # and it is left to the verification to choose among those
         raise
-    if len(rounds.done) > 1 and not rounds.is_over and screen.slow_check_s < _POLISH_S / 4:
+    if ranked and len(rounds.done) > 1 and not rounds.is_over and screen.slow_check_s < _POLISH_S / 4:
         screen.most_slow_effort_s = screen.slow_effort_s + _POLISH_S
         if not greedy.exhaust(screen, _POLISH_S):
             greedy.trim(screen, ranked, _POLISH_S)

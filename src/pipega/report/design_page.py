@@ -23,6 +23,7 @@ from pipega.report.periods import period_sections, run_on_section
 from pipega.report.plans import shortfall_charts
 from pipega.report.schedules import schedule_section
 from pipega.report.tables import critical_rows, file_rows
+from pipega.report.valves import valve_section
 from pipega.spec.compiled import CompiledProblem
 from pipega.verification.drawing import design_drawing
 
@@ -55,6 +56,7 @@ def design_page(outcome: Outcome) -> bytes:
         maps=_maps(outcome),
         works=_works(outcome) if system.has_defaults and not problem.system.closes_valves else None,
         pumping=schedule_section(outcome),
+        valves=valve_section(outcome),
         periods=period_sections(verification, outcome.existing),
         run_on=run_on_section(verification, outcome.existing),
         duties=duty_sections(verification),

@@ -15,6 +15,7 @@ from pipega.report.schedules import schedule_files
 from pipega.report.summary import figure_of_merit
 from pipega.spec.waiver_table import COLUMNS
 from pipega.verification.loading_files import FOLDERS
+from pipega.verification.valves import setting_rows
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +23,7 @@ log = logging.getLogger(__name__)
 Names = tuple[str, ...]
 _OF_A_DESIGN = (
     "result.json", "design.csv", "design.inp", "alternatives.csv", "fire.csv", "waivers.csv", "design.xlsx",
-    "design.geojson", "schedule.csv", "triggers.csv",
+    "design.geojson", "schedule.csv", "triggers.csv", "settings.csv",
 )  # fmt: skip
 DESIGN, PICK = (*_OF_A_DESIGN, "report.html"), (*_OF_A_DESIGN, "design.html")
 FRONT = ("front.json", "front.csv", "front_designs.csv", "report.html")
@@ -99,6 +100,7 @@ def design_files(outcome: Outcome) -> dict[str, bytes]:
 
     outcome.work_out_extras()
     tables = {"design.csv": outcome.decisions, "alternatives.csv": outcome.alternatives, "fire.csv": outcome.fires}
+    tables["settings.csv"] = setting_rows(outcome.verification)
     files = {name: table_bytes(outcome.verification.problem, rows) for name, rows in tables.items() if rows} | _waivers(
         outcome
     )

@@ -1,5 +1,6 @@
 """The design as files for a colleague: two tables, and their own network file."""
 
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,7 +10,7 @@ from pipega.model.decisions import Intervention, Option
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
-from pipega.spec.equipment_table import PIPE_KIND, equipment_rows
+from pipega.spec.equipment_table import PIPE_KIND, equipment_rows, in_use
 from pipega.verification.alternatives import SLIGHT_VIOLATION_M, valve_alternatives
 from pipega.verification.check import Verification
 from pipega.verification.drawing import least_margins
@@ -62,7 +63,7 @@ def design_rows(problem: CompiledProblem, design: np.ndarray, needed_for: dict[i
 def decision_rows(problem: CompiledProblem, design: np.ndarray, pipe_rows: Rows) -> Rows:
     """Those of design.csv: the pipes' rows, and then one for each decision on equipment."""
     rows = [row | {"element": row["pipe"], "kind": PIPE_KIND} for row in pipe_rows]
-    rows += equipment_rows(problem.system, design)
+    rows += compress(equipment_rows(problem.system, design), in_use(problem.system, design))
     blank = dict.fromkeys(name for row in (*rows[:1], *rows[-1:]) for name in row)
     return [blank | row for row in rows]
 

@@ -29,6 +29,7 @@ from pipega.verification.needs import needs
 from pipega.verification.plan import Plan
 from pipega.verification.pumping import other_demands
 from pipega.verification.selection import feasible_designs
+from pipega.verification.valves import gain_rows, prv_pipes, valve_cautions
 
 _EXISTING_IN_EPANET_UP_TO_S = 0.2  # past this, the native engine is worth setting up
 FULL_REPORT = "the full report and its tables"
@@ -96,7 +97,8 @@ class Outcome:
 
     def work_out_extras(self) -> None:
         """Those that are all or nothing come first. They leave what they do not use to those that can be cut short."""
-        for name in ("advice", "before", "other_demands", "alternatives", "runnable_files", "fires", "schedule"):
+        whole = "advice", "before", "other_demands", "valve_gains", "alternatives"
+        for name in (*whole, "runnable_files", "fires", "schedule"):
             getattr(self, name)
 
     def left_out(self) -> list[str]:
@@ -112,6 +114,7 @@ class Outcome:
         lines += self.plan.earlier_failures() if self.plan else []
         if self.interrupted:
             lines.append("The search was interrupted, so better designs may exist.")
+        lines += valve_cautions(self.verification)
         return lines + cautions(self.verification, None if brief else self.existing)
 
     @property
@@ -202,6 +205,13 @@ class Outcome:
         if not self.verification.problem.system.pump_controls:
             return []
         return self.extras.as_many_as_fit("the runs with other demands", other_demands(self.verification))
+
+    @cached_property
+    def valve_gains(self) -> Rows:
+        milestones = [design for run in self.runs for design in run.milestones]
+        if self.verification.problem.objective.is_cost or not (milestones and prv_pipes(self.verification)):
+            return []
+        return self.extras.as_many_as_fit("what each further valve gains", gain_rows(self.verification, milestones))
 
     @cached_property
     def fires(self) -> Rows:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from pipega.model.objectives import AVERAGE_PRESSURE
+from pipega.model.pressure_valves import pressure_valves
 from pipega.model.system import System
 from pipega.network.display import SYSTEMS
 from pipega.report.basis import limit_rows, loading_rows
@@ -14,6 +16,7 @@ from pipega.spec.compiled import CompiledProblem
 from pipega.spec.equipment_table import PIPE_KIND
 from pipega.verification.cautions import untested_hydrants
 from pipega.verification.drawing import lowest_served
+from pipega.verification.valves import prv_pipes
 
 Record = dict[str, Any]
 _KINDS_OF_UNIT = ("pressure", "length", "flow", "velocity", "headloss")
@@ -24,6 +27,8 @@ def result_record(outcome: Outcome, brief: bool = False) -> Record:
     """If `brief`, with no simulation beyond the verification, if there was one."""
     record = _of_design(outcome, brief) if brief or outcome.algorithm or outcome.on_front else {}
     record |= _unverified(outcome) if outcome.unverified else _verified(outcome, brief)
+    if pressure_valves(outcome.verification.problem.system):
+        record["prvs"] = prv_pipes(outcome.verification)
     record |= _of_basis(outcome.verification.problem) | ({} if brief else _figures(outcome))
     if outcome.algorithm:
         record |= _of_search(outcome) | ({} if brief else {"advice": outcome.advice})
@@ -88,6 +93,12 @@ def _figures(outcome: Outcome) -> Record:
     if not (objective := verification.problem.objective).is_cost:
         record |= {objective.name: verification.objective, f"{objective.name}_before": outcome.objective_before}
     record |= {"other_demands": verification.problem.for_files(outcome.other_demands)} if outcome.other_demands else {}
+    if pressure_valves(verification.problem.system) and verification.operating.solved:
+        before = verification.existing if outcome.existing or outcome.is_existing else None
+        record["average_pressure"] = verification.value_of(AVERAGE_PRESSURE)
+        record["average_pressure_before"] = before and before.value_of(AVERAGE_PRESSURE)
+        gains = [{key: value for key, value in row.items() if key != "gain"} for row in outcome.valve_gains]
+        record["best_by_valves"] = verification.problem.for_files(gains)
     return record | {"network_resilience": found.get("network"), "todini_index": found.get("todini")}
 
 

@@ -29,6 +29,8 @@ def figure_of_merit(outcome: Outcome, brief: bool = False) -> Lines:
         )
     elif not problem.objective.is_cost:
         parts = [] if brief else [" ".join(_objective(verification))]
+        if problem.system.installations and not brief and (before := outcome.objective_before):
+            parts[0] += f", from {problem.objective_told(before):,.2f}".rstrip()
         if problem.system.closes_valves:
             parts.append(f"{len(problem.system.closed_pipes(verification.design))} valves closed")
         yield from [" with ".join(parts) + "."] * bool(parts)

@@ -16,6 +16,7 @@ from pipega import progress
 from pipega.report.basis import given_rows, limit_rows, loading_rows, price_rows
 from pipega.report.handover import Rows, sizes_together
 from pipega.report.outcome import Outcome
+from pipega.verification.valves import setting_rows
 
 _NO_DATE = (1980, 1, 1, 0, 0, 0)  # the first that a zip file can hold
 # What XML cannot hold is written _xHHHH_ (ECMA-376, ST_Xstring), and so is an underscore that would begin such a code.
@@ -27,6 +28,7 @@ def workbook_bytes(outcome: Outcome) -> bytes:
     sheets = {
         "Schedule": sorted(sizes_together(outcome.schedule), key=lambda row: row.get("action") == "keep"),
         "Equipment": outcome.equipment,
+        "Valve settings": setting_rows(outcome.verification),
         "Stages": outcome.stages,
         "Priorities": outcome.priorities,
         "Bill of quantities": outcome.quantities,

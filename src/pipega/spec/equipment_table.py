@@ -16,12 +16,22 @@ PIPE_KIND = "pipe"
 
 
 def equipment_rows(system: System, design: np.ndarray) -> list[dict[str, Any]]:
+    """One for each decision."""
     rows = []
     for each, choice in zip(system.equipment, design[system.pipe_decisions :].tolist(), strict=True):
         option, time_h = each.options[choice], None if each.time_s is None else round(each.time_s / HOUR_S, 4)
         row = {"element": each.element, "kind": each.kind, "action": option.action, "product": option.product}
         rows.append(row | {"cost": round(option.cost, 6), "time_h": time_h})
     return rows
+
+
+def in_use(system: System, design: np.ndarray) -> list[bool]:
+    """By decision: whether it has any effect, as the settings of a valve that is left out have not."""
+    used: list[bool] = []
+    for each in system.installations:
+        own, defaults = design[system.pipe_decisions + len(used) :], [k.options.default for k in each.decisions]
+        used += [k.needs is None or own[k.needs] != defaults[k.needs] for k in each.decisions]
+    return used
 
 
 def apart(table: Table) -> tuple[Table, list[Row]]:

@@ -9,6 +9,7 @@ from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
 from pipega.model.objectives import COST, ENERGY_BILL, EXCESS_PRESSURE, OBJECTIVES, Objective
+from pipega.model.objectives import AVERAGE_PRESSURE, COST, EXCESS_PRESSURE, LEAKAGE, OBJECTIVES, Objective
 from pipega.network.units import (
     FLOW_M3S,
     PRESSURE_M,
@@ -18,6 +19,7 @@ from pipega.spec.decisions import Close, entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.new_pipes import NewPipes
 from pipega.spec.decisions.schedule import PumpControls
+from pipega.spec.decisions.prv import ValveSettings
 from pipega.spec.fields import (
     FileName,
     Money,
@@ -188,6 +190,13 @@ class ProblemFile(Schema):
             raise ValueError("decisions either size pipes or close valves, not both")
         if self.closes_valves and self.minimised.is_cost:
             raise ValueError("closing a valve has no price, so the objective cannot be cost")
+        if self.minimised in (AVERAGE_PRESSURE, LEAKAGE) or any(isinstance(k, ValveSettings) for k in self.decisions):
+            self.loadings.extend(
+                [] if self.loadings else [LoadingEntry.model_validate({"name": "24 h", "period": "24 h"})]
+            )
+        is_timed = any(isinstance(entry, ValveSettings) and entry.settings != "fixed" for entry in self.decisions)
+        if is_timed and not any(loading.period for loading in self.loadings):
+            raise ValueError("settings that change through the day need a loading with a period, such as 24 h")
         for entry in self.decisions:
             if missing := entry.missing_table(self.catalogue, self.relining):
                 raise ValueError(missing)

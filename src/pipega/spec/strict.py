@@ -127,10 +127,15 @@ def _moments(system: System, written: Loading, rebuild: Rebuild, followed: Loadi
         period = replace(followed, period_s=longer_run_s(network, max(followed.period_s, DAY_S)))
         yield replace(rebuild(written.at_s), name="whenever it starts", follows=period, most_moments=most)
     elif written.is_any_time and operation.varies:
-        times_s = [written.at_s, *operation.pattern_times_s(operation.cycle_s)]
+        # Equipment that is set by the clock is in another state in each of its bands.
+        bands_s = sorted({each.time_s for each in system.equipment if each.time_s is not None})
+        changes_s = (day_s + start_s for day_s in range(0, operation.cycle_s, DAY_S) for start_s in bands_s)
+        times_s = [written.at_s, *sorted({*operation.pattern_times_s(operation.cycle_s), *changes_s})]
+        bands = np.searchsorted(bands_s, np.mod(times_s, DAY_S), "right") % max(1, len(bands_s))
         speeds = np.array([operation.multipliers(time_s) for time_s in times_s])[:, [0, *operation.speed_patterns]]
+        states = np.column_stack([speeds, bands])
         totals = np.array([operation.total_demand_m3s(time_s) for time_s in times_s])
-        for row in worst_moments(speeds, pattern_strain(operation, times_s), totals, most):
+        for row in worst_moments(states, pattern_strain(operation, times_s), totals, max(most, len(bands_s))):
             if row:
                 yield replace(rebuild(times_s[row]), name=f"starting at {clock(times_s[row])}")
     elif operation.has_memory and 0 < written.at_s <= longest_s(network):

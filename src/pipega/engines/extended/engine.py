@@ -2,7 +2,7 @@
 
 import threading
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
 
@@ -92,6 +92,15 @@ class ExtendedEngine(Engine):
 
     def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
         return self._results(design, self.system.pipes_of(design), scenarios)
+
+    def each_design(self, choices: np.ndarray, group: Sequence[Scenario]) -> Iterator[SimulationResults]:
+        if not self.system.loadings[group[0].loading].period_s:
+            yield from super().each_design(choices, group)
+            return
+        for part in (choices[first : first + WIDTH] for first in range(0, len(choices), WIDTH)):
+            batch, pipes = self._simulator.run(part, group, keeps_steps=True), self.system.pipes_of(part)
+            self._count(group, batch.summary.steps)
+            yield from (period_results(batch, run, pipes.at(run)) for run in range(len(part)))
 
     def solve(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
         """Any state of the links, in one group of `by_loading`."""

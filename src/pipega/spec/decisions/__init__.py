@@ -7,6 +7,7 @@ from pipega.spec.decisions.close import Close
 from pipega.spec.decisions.connect import Connect
 from pipega.spec.decisions.duplicate import Duplicate
 from pipega.spec.decisions.entry import DecisionEntry
+from pipega.spec.decisions.prv import Prv, Set
 from pipega.spec.decisions.pump import Pump
 from pipega.spec.decisions.renew import Renew
 from pipega.spec.decisions.schedule import Schedule
@@ -21,6 +22,8 @@ KINDS: dict[str, type[DecisionEntry]] = {
     "renew": Renew,
     "connect": Connect,
     "close": Close,
+    "prv": Prv,
+    "set": Set,
     "pump": Pump,
     "booster": Booster,
     "tank": Tank,
