@@ -42,9 +42,7 @@ def is_for(system: System) -> bool:
 
 def run(evaluator: Evaluator, start: np.ndarray | None) -> None:
     if slow_loadings(evaluator.problem):
-        tightening.run(
-            evaluator, partial(_search, evaluator), _repair, start, _existing(evaluator.problem.system)
-        )
+        tightening.run(evaluator, partial(_search, evaluator), _repair, start, _existing(evaluator.problem.system))
     else:
         _search(evaluator, evaluator, start)
 
