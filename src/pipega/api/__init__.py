@@ -19,6 +19,7 @@ from pipega.api.keys import (
     Trigger,
 )
 from pipega.api.keys import Prv, Set
+from pipega.api.keys import Prv, Set
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result

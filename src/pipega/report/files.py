@@ -82,6 +82,8 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
     rows, files = outcome.brief_decisions, files | outcome.stage_files | schedule_files(outcome)
+    files |= {"settings.csv": table_bytes(verification.problem, rows)} if (rows := setting_rows(verification)) else {}
+    rows, files = outcome.brief_decisions, files | outcome.stage_files
     return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 

@@ -57,8 +57,8 @@ def duty_rows(verification: Verification) -> Rows:
         link, settings_m = network.links[valve.link], valve.owner.scale.values_m[verification.design[valve.decisions]]
         inlet_m = results.head_m[:, link.start] - network.elevation_m[link.end]
         row = {"valve": link.id, "pipe": _pipe_id(results.system, valve), "to_junction": network.node_ids[link.end]}
-        row[f"diameter_{network.units.diameter}"] = round(link.diameter_m / network.units.diameter_m, 3)
         figures = {
+            f"diameter_{network.units.diameter}": link.diameter_m / network.units.diameter_m,
             "lowest_setting_m": settings_m.min(),
             "highest_setting_m": settings_m.max(),
             "highest_at_inlet_m": inlet_m.max(),

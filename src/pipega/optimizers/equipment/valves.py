@@ -86,6 +86,8 @@ class _Search:
         self.most, self._sites = self._new.count if self._new else 0, self._new.sites if self._new else []
         self._choices = {site: choice for choice, site in enumerate(self._sites, 1)}
         self._closable = {each.pipe: each.decision for each in system.interventions}
+        ways = (Site(pipe, end) for pipe in self._closable for end in system.network.ends[:, pipe].tolist())
+        self._ways = [way for way in ways if way.outlet < system.network.junction_count]  # that a closure shuts
         self._surveys: dict[Layout, tuple[Survey, list[Site], list[Zone]]] = {}
         self._ranks: dict[Layout, tuple[float, ...]] = {}
 
@@ -185,9 +187,8 @@ class _Search:
             design, ends = self.tried[layout].design, self._system.network.ends
             survey = Survey(self._system, design, list(self.screen.results(design)))
             sites = [self._sites[k] for k in np.argsort(-np.array(survey.gains(self._sites)), kind="stable")]
-            allowed = {*sites, *(Site(pipe, end) for pipe in self._closable for end in ends[:, pipe].tolist())}
             self.screen.charge(_SURVEY_LINK_S * (len(ends[0]) + 1000))
-            self._surveys[layout] = survey, sites, survey.zones(allowed)
+            self._surveys[layout] = survey, sites, survey.zones({*sites, *self._ways})
         return self._surveys[layout]
 
     def _add_to(self, base: Layout, most: int, width: int) -> None:
@@ -232,8 +233,7 @@ class _Search:
             ends = set(network.ends[:, pipe_of[decision]].tolist())
             for pipe in (pipe for pipe in self._closable if not ends.isdisjoint(network.ends[:, pipe].tolist())):
                 yield layout._replace(closed=layout.closed - {decision} | {self._closable[pipe]})
-        ways = [Site(pipe, end) for pipe in self._closable for end in network.ends[:, pipe].tolist()]
-        ways = [way for _, way in sorted(zip(survey.gains(ways), ways, strict=True), reverse=True)]
+        ways = [way for _, way in sorted(zip(survey.gains(self._ways), self._ways, strict=True), reverse=True)]
         pipes = (k for k in dict.fromkeys(way.pipe for way in ways) if not survey.cuts_off([], [k]))
         for pipe in islice(pipes, 4 * width):
             yield layout._replace(closed=layout.closed | {self._closable[pipe]})

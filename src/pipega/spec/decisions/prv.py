@@ -109,11 +109,10 @@ class Set(ValveSettings):
     valves: Annotated[list[str] | str, ids_or("all", "valve")] = "all"
 
     subject: ClassVar[str] = "Valve settings for"
+    names_pipes: ClassVar[bool] = False
 
     def installations(self, inputs: Inputs) -> list[Installation]:
         network, links = inputs.network, inputs.network.links
-        if "pipes" in self.model_fields_set:
-            raise inputs.at("pipes").error("'pipes' does not go with the action set, which takes `valves`")
         numbers = {link.id: index for index, link in enumerate(links) if link.valve_type == "PRV"}
         others = {k.id: f"a {k.valve_type or k.kind}, not a PRV" for k in links if k.id not in numbers}
         if self.valves == "all":  # one that the file keeps shut is not in service
