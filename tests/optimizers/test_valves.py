@@ -21,7 +21,7 @@ LIMITS, OBJECTIVE = {"min_pressure": f"{MINIMUM_M} m"}, "average_pressure"
 def town_of(seed, **changes):
     town = oracle.looped_town(np.random.default_rng(seed), (150, 200))
     second = oracle.Pipe("q", "S", "E", 900, 100, 90)
-    return replace(town, pipes=(*town.pipes, second), sources="[RESERVOIRS]\nR 70\nS 62", **changes)
+    return replace(town, pipes=(*town.pipes, second), sources="[RESERVOIRS]\nR 70\nS 70", **changes)
 
 
 def weights_of(town):

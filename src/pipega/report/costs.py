@@ -98,7 +98,7 @@ def comparison_rows(outcome: Outcome) -> Rows:
 def _figures(verification: Verification, assessment: Assessment) -> dict[str, float | bool | None]:
     problem, network, run = verification.problem, verification.problem.system.network, verification.over_time
     figures: dict[str, float | bool | None] = {}
-    if problem.pipes and not problem.system.closes_valves:
+    if any(decision.cost.any() for decision in problem.system.decisions):
         is_works = problem.system.has_defaults or problem.system.installations
         figures["Cost of the works" if is_works else "Cost of pipes"] = verification.cost
     period = hours(run.system.loadings[(run.system.first_period or Scenario(0)).loading].period_s) if run else ""

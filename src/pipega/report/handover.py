@@ -8,6 +8,7 @@ import numpy as np
 from pipega.io.output import csv_bytes
 from pipega.model.decisions import Intervention, Option
 from pipega.model.options import PLACEHOLDER_DIAMETER_M
+from pipega.model.pressure_valves import pressure_valves
 from pipega.network.units import DIAMETER_M
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.equipment_table import PIPE_KIND, equipment_rows, in_use
@@ -77,12 +78,17 @@ def sizes_together(rows: Rows) -> Rows:
 def alternative_rows(verification: Verification, feasible: np.ndarray, near_misses: np.ndarray) -> Rows:
     """The chosen design first, then distinct designs near it in merit, each feasible in EPANET or nearly so."""
     problem, design = verification.problem, verification.design
-    picks = {design.tobytes(): ("best", design)}
+
+    def key(other: np.ndarray) -> bytes:
+        """The same valves at other settings are no alternative."""
+        return (problem.system.structure_of(other) if pressure_valves(problem.system) else other).tobytes()
+
+    picks = {key(design): ("best", design)}
     if problem.system.closes_valves and len(feasible):
         for kind, other in valve_alternatives(problem, feasible, near_misses).items():
-            picks.setdefault(other.tobytes(), (kind, other))
+            picks.setdefault(key(other), (kind, other))
     for other in feasible[:_ALTERNATIVES]:
-        picks.setdefault(other.tobytes(), ("near best", other))
+        picks.setdefault(key(other), ("near best", other))
     most = _ALTERNATIVES if len(problem.system.network.links) <= _ALTERNATIVES_UP_TO_LINKS else 1
     each_s = problem.reference.evaluation_s(problem.system.all_scenarios)
     affordable = int(np.clip(_ALTERNATIVES_EFFORT_S / each_s, 1, most))
@@ -104,17 +110,17 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
                 "valves": len(problem.system.closed_pipes(other)),
                 "closed": "; ".join(problem.system.closed_pipes(other)),
             }
-        else:
+        if problem.system.installations or not problem.system.closes_valves:
             differs = (other != design).tolist()
             changes = [
                 _change(problem, intervention, other[intervention.decision])
                 for intervention in problem.system.interventions
-                if differs[intervention.decision]
+                if differs[intervention.decision] and not problem.system.closes_valves
             ]
             changes += [
                 f"{each.name}: {each.options[other[index]].action} {each.options[other[index]].product}".strip()
                 for index, each in enumerate(problem.system.equipment, problem.system.pipe_decisions)
-                if differs[index]
+                if differs[index] and each.needs is None
             ]
             row[f"changes_{problem.diameter_unit}"] = "; ".join(changes)
         rows.append(row)

@@ -11,6 +11,7 @@ from pipega.metrics.reservoirs import INFLOW, RESERVOIR_INFLOW
 from pipega.model.constraints import Constraint
 from pipega.model.loadings import Loading, Scenario, clock, hours
 from pipega.model.moments import pattern_strain, worst_moments
+from pipega.model.pressure_valves import pressure_valves
 from pipega.model.system import HazenWilliams, System
 from pipega.network.model import Network
 from pipega.network.units import DAY_S
@@ -157,7 +158,8 @@ def _transfers_m3s(system: System, index: int) -> np.ndarray:
     """By reservoir: the least that it must get, if the existing network feeds it."""
     network, (pipes, is_real) = system.network, existing_pipes(system)
     has_other_source = len(network.source_head_m) > 1 or (network.operation.demand_base_m3s < 0).any()
-    if not (is_real and has_other_source and system.interventions and len(network.reservoir_nodes)):
+    may_cut = system.interventions or pressure_valves(system)
+    if not (is_real and has_other_source and may_cut and len(network.reservoir_nodes)):
         return np.empty(0)
     results = EpanetEngine(system).solve(pipes, [Scenario(index)])
     inflow_m3s = INFLOW.values(results)[0]
