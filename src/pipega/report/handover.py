@@ -84,7 +84,7 @@ def alternative_rows(verification: Verification, feasible: np.ndarray, near_miss
         return (problem.system.structure_of(other) if pressure_valves(problem.system) else other).tobytes()
 
     picks = {key(design): ("best", design)}
-    if problem.system.closes_valves and len(feasible):
+    if problem.system.closes_valves and not problem.system.installations and len(feasible):
         for kind, other in valve_alternatives(problem, feasible, near_misses).items():
             picks.setdefault(key(other), (kind, other))
     for other in feasible[:_ALTERNATIVES]:

@@ -23,7 +23,7 @@ def with_fewer_valves(problem: CompiledProblem, design: np.ndarray) -> list[np.n
         scores = problem.evaluate(trials)
         if not scores.feasible.any():
             break
-        design = trials[np.where(scores.feasible, scores.excess_pressure, np.inf).argmin()]
+        design = trials[np.where(scores.feasible, scores.objective, np.inf).argmin()]
         chain.append(design)
     return chain
 
@@ -33,10 +33,10 @@ def valve_alternatives(
 ) -> dict[str, np.ndarray]:
     """The best of the feasible designs, and whichever of these exist: the most different near-best one, the
     near-best one with fewest valves, and the lowest one that falls slightly short of pressure."""
-    excess = problem.evaluate(feasible).excess_pressure
+    excess = problem.evaluate(feasible).objective
     best, ceiling = feasible[excess.argmin()], excess.min() * (1 + NEAR_BEST)
     pool = np.vstack([feasible[np.argsort(excess, kind="stable")], *with_fewer_valves(problem, best)])
-    pool = pool[problem.evaluate(pool).excess_pressure <= ceiling]
+    pool = pool[problem.evaluate(pool).objective <= ceiling]
     picks = {"best": best}
     if (differences := (pool != best).sum(axis=1)).any():
         picks["different valves"] = pool[differences.argmax()]
@@ -45,7 +45,7 @@ def valve_alternatives(
     trials = np.vstack([near_misses, _toggled(best, np.arange(min(len(best), _MOST_TRIALS)))])
     scores = problem.evaluate(trials)
     slight = (scores.max_deficit > 0) & (scores.max_deficit * problem.length_m <= SLIGHT_VIOLATION_M)
-    slight &= (scores.excess_pressure < excess.min()) & ~problem.system.over_caps(trials).any(axis=0)
+    slight &= (scores.objective < excess.min()) & ~problem.system.over_caps(trials).any(axis=0)
     if slight.any():
-        picks["slight violation"] = trials[np.where(slight, scores.excess_pressure, np.inf).argmin()]
+        picks["slight violation"] = trials[np.where(slight, scores.objective, np.inf).argmin()]
     return picks

@@ -72,9 +72,9 @@ def _search(outer: Evaluator, evaluator: Evaluator, start: np.ndarray | None) ->
         if search.is_over or is_idle or (len(search.tried) == tried and search.has_tried_all(number)):
             break
     designs = {search.layout_of(k.design): k.design for k in map(search.best, range(search.most, -1, -1))}
-    outer.milestones = []
-    for design in designs.values():
-        outer.milestones.append(search.finished(design))
+    outer.milestones = list(designs.values())
+    for place, design in enumerate(outer.milestones):
+        outer.milestones[place] = search.finished(design)
 
 
 class _Search:
