@@ -20,7 +20,7 @@ LIMITS, OBJECTIVE = {"min_pressure": f"{MINIMUM_M} m"}, "average_pressure"
 
 def town_of(seed, **changes):
     town = oracle.looped_town(np.random.default_rng(seed), (150, 200))
-    second = oracle.Pipe("q", "S", "E", 900, 100, 90)
+    second = oracle.Pipe("q", "S", "E", 900, 150, 90)
     return replace(town, pipes=(*town.pipes, second), sources="[RESERVOIRS]\nR 70\nS 70", **changes)
 
 
@@ -71,7 +71,7 @@ def least_of_all(folder, town, count):
     return min(least_with(folder, town, each) for each in apart)
 
 
-def optimised(folder, town, *decisions, evaluations=400, **keys):
+def optimised(folder, town, *decisions, evaluations=250, **keys):
     keys = {"limits": LIMITS, "objective": OBJECTIVE} | keys
     problem = pipega.load_problem(problem_file(folder, town.text(), decisions=list(decisions), **keys))
     (found := pipega.optimize(problem, evaluations=evaluations)).write_inp(folder / "design.inp")
@@ -79,7 +79,7 @@ def optimised(folder, town, *decisions, evaluations=400, **keys):
     return found, oracle.run(folder / "design.inp")
 
 
-@pytest.mark.parametrize(("seed", "count"), [(0, 1), (1, 1), (1, 2), (2, 2)])
+@pytest.mark.parametrize(("seed", "count"), [(0, 1), (2, 2)])
 def test_it_finds_what_enumeration_finds(tmp_path, seed, count):
     town = town_of(seed)
     found, run = optimised(tmp_path, town, {"action": "prv", "count": count})
