@@ -10,16 +10,16 @@ from pipega.api.keys import (
     Duplicate,
     Limits,
     Loading,
+    Prv,
     Pump,
     Renew,
     Schedule,
+    Set,
     Size,
     Stage,
     Tank,
     Trigger,
 )
-from pipega.api.keys import Prv, Set
-from pipega.api.keys import Prv, Set
 from pipega.api.problem import Problem, load_problem
 from pipega.api.proofs import prove
 from pipega.api.result import Result

@@ -20,9 +20,8 @@ import numpy as np
 from pipega.optimizers import tightening
 from pipega.optimizers.annealing.population import Coolings
 from pipega.optimizers.effort import most_effort_s
-from pipega.optimizers.equipment import scheduling
+from pipega.optimizers.equipment import scheduling, valves
 from pipega.optimizers.equipment import search as equipment
-from pipega.optimizers.equipment import valves
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, check_sizes_pipes
 from pipega.optimizers.gradient.sizing import GradientSizing
 from pipega.optimizers.local_search import greedy

@@ -8,8 +8,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, SerializeAsAny, mod
 from pipega.io.documents import Document, Keyword, Number, Schema, read_document
 from pipega.io.sources import Source
 from pipega.metrics.pipes import MAX_HEADLOSS, MAX_VELOCITY, MIN_VELOCITY
-from pipega.model.objectives import COST, ENERGY_BILL, EXCESS_PRESSURE, OBJECTIVES, Objective
-from pipega.model.objectives import AVERAGE_PRESSURE, COST, EXCESS_PRESSURE, LEAKAGE, OBJECTIVES, Objective
+from pipega.model.objectives import AVERAGE_PRESSURE, COST, ENERGY_BILL, EXCESS_PRESSURE, LEAKAGE, OBJECTIVES, Objective
 from pipega.network.units import (
     FLOW_M3S,
     PRESSURE_M,
@@ -18,8 +17,8 @@ from pipega.network.units import (
 from pipega.spec.decisions import Close, entry_of_its_kind
 from pipega.spec.decisions.entry import DecisionEntry
 from pipega.spec.decisions.new_pipes import NewPipes
-from pipega.spec.decisions.schedule import PumpControls
 from pipega.spec.decisions.prv import ValveSettings
+from pipega.spec.decisions.schedule import PumpControls
 from pipega.spec.fields import (
     FileName,
     Money,
