@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pipega import progress
+from pipega.metrics.pipes import PRESSURE_RATING
 from pipega.model import measures as m
 from pipega.model.constraints import Constraint, Limit, Waiver
 from pipega.optimizers.archive import FEASIBLE
@@ -73,7 +74,8 @@ def _held_up(problem: CompiledProblem, design: np.ndarray) -> Counter[tuple[Limi
     savings, held_up = now - ranked.costs[every, back], Counter[tuple[Limit, int]]()
     for decision in np.argsort(-savings, kind="stable")[: min(_PIPES_TRIED, (savings > 0).sum())].tolist():
         harm = worst_harm(problem.solver.each_group(np.where(every == decision, back, design)))
-        if harm and harm.limit and not harm.limit.metric.is_fault:
+        # No engineer would sign away a fault, or what a pipe can bear.
+        if harm and harm.limit and not harm.limit.metric.is_fault and harm.limit != PRESSURE_RATING:
             held_up[harm.limit, harm.element] += round(savings[decision])
     return held_up
 
