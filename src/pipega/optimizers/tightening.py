@@ -61,11 +61,15 @@ def run(
                 design = rounds.best(stand_in.problem, repair, design, _LATER_SHARE)
             elif number and searches_left:  # a repair has failed
                 design, searches_left = rounds.best(stand_in.problem, search, design, _FIRST_SHARE), 0
-        for fallback in (*existing, ranked.largest) if ranked else existing:
+        if ranked:
+            a_size_up = np.where(ranked.is_regular, np.minimum(design + 1, ranked.counts - 1), design)
+            existing = [a_size_up, *existing, ranked.largest]
+        for fallback in existing:
             if problem.system.costs(fallback) < evaluator.best_objective:
                 evaluator.adopt(fallback)
     except Stopped:
-        evaluator.take_over(rounds.done[-1])  # and it is left to the verification to choose among those
+        for inner in rounds.done[-1:]:
+            evaluator.take_over(inner)  # and it is left to the verification to choose among those
         raise
     if ranked and len(rounds.done) > 1 and not rounds.is_over and screen.slow_check_s < _POLISH_S / 4:
         screen.most_slow_effort_s = screen.slow_effort_s + _POLISH_S
