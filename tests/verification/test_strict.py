@@ -352,3 +352,10 @@ def test_the_tolerance_of_a_waiver_makes_no_pressure_negative(tmp_path):
     found = optimized(tmp_path, network, loadings=[], waive="existing")
     assert found.waivers["allowed"].tolist() == pytest.approx([0], abs=2e-4)
     assert least_m(tmp_path, 1) >= 0
+
+
+def test_with_no_time_left_the_closest_design_still_gets_its_waivers(tmp_path):
+    path = problem_file(tmp_path, pumped(), price_list({50: 10}), loadings=[DAY], waive="unreachable")
+    found = pipega.optimize(pipega.load_problem(path), seconds=1e-6)
+    assert found.feasible
+    assert "min_pressure" in set(found.waivers["limit"])

@@ -23,6 +23,7 @@ from pipega.optimizers.runs import Run
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.waiving import existing_slacks, slacks_of, waived_to_reached
 from pipega.verification.diagnosis import Finding
+from pipega.verification.selection import best_found
 
 log = logging.getLogger(__name__)
 
@@ -66,21 +67,20 @@ def search_with_waivers(
 def _with_more_waivers(
     problem: CompiledProblem, runs: list[Run], reach: "_Reach", search: Search, left: Callable[..., Budget]
 ) -> tuple[CompiledProblem, list[Run]]:
+    def has_time() -> bool:
+        return (left().seconds or np.inf) > _LEAST_SECONDS
+
+    if not has_time():  # the closest design gets its waivers all the same
+        return waived_to_reached(problem, slacks_of(problem, best_found(problem, runs)), reach.existing), runs
     closest = _closest(problem, [run.closest for run in runs])
     if not problem.evaluate(closest).solved[0]:  # no waiver helps where EPANET cannot run the network
         return problem, runs
     log.info("No design has met every limit. Searching again, with waivers for those that seem out of reach.")
-
-    def has_time() -> bool:
-        """Without it, the closest design gets its waivers all the same."""
-        return (left().seconds or np.inf) > _LEAST_SECONDS
-
-    if has_time():
-        if not reach.designs:
-            reach.add_plain_designs()
-        reach.add(closest)
-        problem = waived_to_reached(problem, reach.best, reach.existing)
-        closest = _closest(problem, reach.designs)
+    if not reach.designs:
+        reach.add_plain_designs()
+    reach.add(closest)
+    problem = waived_to_reached(problem, reach.best, reach.existing)
+    closest = _closest(problem, reach.designs)
     if has_time() and not _is_feasible(problem, closest):
         evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (left().evaluations or np.inf))
         retried = search(problem, replace(left(_RETRY_SHARE), evaluations=1 + int(evaluations)), closest, np.inf)

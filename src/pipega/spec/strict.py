@@ -16,12 +16,11 @@ from pipega.model.system import HazenWilliams, System
 from pipega.network.model import Network
 from pipega.network.units import DAY_S
 from pipega.spec.rules import at_rest, valve_rule, with_rules
-from pipega.spec.waivers import existing_pipes
+from pipega.spec.waivers import existing_pipes, most_steps
 
 REPEATS = 3
 LONGEST_S = 21 * DAY_S
 FINE_STEPS_S = (60, 120, 180, 300, 600, 900, 1800)
-MOST_STEPS, MOST_STEP_LINKS = 10_080, 6_000_000  # in one further loading
 FEWEST_MOMENTS, MOST_MOMENTS, MOMENT_LINKS = 6, 200, 400_000  # of a fire; and moments times scenarios times links
 TRANSFER_KEPT = 0.9
 _LEAST_TRANSFER_M3S = 1e-5
@@ -73,7 +72,7 @@ def _left_out(network: Network, written: Loading) -> Iterator[str]:
 
 
 def longest_s(network: Network) -> int:
-    return min(LONGEST_S, _most_steps(network) * network.operation.step_s)
+    return min(LONGEST_S, most_steps(network) * network.operation.step_s)
 
 
 def longer_run_s(network: Network, period_s: int) -> int:
@@ -82,10 +81,6 @@ def longer_run_s(network: Network, period_s: int) -> int:
     cycle_s = next((each for each in (operation.cycle_s, operation.longest_pattern_s) if each <= most_s), 0)
     repeats = REPEATS if operation.has_memory else 1
     return max(period_s, cycle_s, min(repeats * period_s, most_s))
-
-
-def _most_steps(network: Network, runs: int = 1) -> int:
-    return min(MOST_STEPS, MOST_STEP_LINKS // len(network.links)) // runs
 
 
 def _periods(system: System, written: Loading, rebuild: Rebuild) -> Iterator[Loading]:
@@ -97,7 +92,7 @@ def _periods(system: System, written: Loading, rebuild: Rebuild) -> Iterator[Loa
         yield longer
         yield from _at_a_fine_step(network, longer, f"{longer.name} ")
     if (peak_s := operation.peak_time_s(operation.cycle_s)) > length_s:
-        window_s = min(REPEATS * DAY_S, max(written.period_s, _most_steps(network) * operation.step_s))
+        window_s = min(REPEATS * DAY_S, max(written.period_s, most_steps(network) * operation.step_s))
         # From the same hour of the day where it can, so that controls by the clock keep their place.
         start_s = max(0, peak_s - window_s // 2)
         start_s -= start_s % DAY_S if start_s % DAY_S < window_s // 2 else 0
@@ -109,7 +104,7 @@ def _periods(system: System, written: Loading, rebuild: Rebuild) -> Iterator[Loa
 
 def fine_step_s(network: Network, period_s: int, runs: int = 1) -> int:
     """0 if there can be none; or if nothing is carried from one step to the next, so that it would show nothing."""
-    operation, most = network.operation, _most_steps(network, runs)
+    operation, most = network.operation, most_steps(network, runs)
     return next((k for k in FINE_STEPS_S if period_s <= most * k and k < operation.step_s and operation.has_memory), 0)
 
 

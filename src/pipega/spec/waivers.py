@@ -19,6 +19,7 @@ from pipega.model.options import PLACEHOLDER_DIAMETER_M, Pipes
 from pipega.model.results import SimulationResults
 from pipega.model.system import System
 from pipega.network.graph import adjacency, components
+from pipega.network.model import Network
 
 AS_EXISTING = "about as in the existing network"
 FAILS_AS_EXISTING = (
@@ -29,9 +30,17 @@ _ROUNDING_M = 2e-4  # the same pipes must pass again, whatever closed links lie 
 _FURTHER_ROUNDING_M = 0.01  # the same through thousands of steps
 _SUCTION_M = 1.0  # how much lower than in the existing network a junction with no demand may go
 _VACUUM_M = 10.0
+_MOST_STEPS, _MOST_STEP_LINKS = 10_080, 6_000_000
+_SPARE_STEPS = 1000  # for those that controls and full tanks add
 
 # From a case, its constraint and its least slacks: by element, how far past the limit a design may go.
 Leeway = Callable[[Case, Constraint, np.ndarray], np.ndarray]
+SlacksIn = Callable[[Scenario], LeastSlacks]
+
+
+def most_steps(network: Network, runs: int = 1) -> int:
+    """The limit of work on each of so many runs in one further loading."""
+    return min(_MOST_STEPS, _MOST_STEP_LINKS // len(network.links)) // runs
 
 
 def with_waivers(system: System, least: LeastSlacks, leeway: Leeway, cause: str, existing: LeastSlacks) -> System:
@@ -69,14 +78,24 @@ def with_standing_waivers(system: System) -> System:
     least: LeastSlacks = {}
     unsolved: set[tuple[int, int | None]] = set()
     is_starved = np.zeros(len(system.network.tank_nodes), dtype=bool)
+
+    @cache
+    def of_largest(scenario: Scenario) -> LeastSlacks:
+        """A further run is not tried if the written one came to nothing."""
+        written = loadings[scenario.loading].derived_from
+        if written is not None and not of_largest(scenario._replace(loading=written)):
+            return {}
+        return _of_largest(replace(system, loadings=loadings), scenario)
+
     for scenario in scenarios:
-        runs = list(runs_of(engine, existing, scenario))
+        most = _SPARE_STEPS + most_steps(system.network) if loadings[scenario.loading].is_further else 0
+        runs = list(runs_of(engine, existing, scenario, most))
         if system.fed_nodes and scenario.outage is None and runs[0].loading.period_s and runs[0].solved:
             is_starved |= _starved_tanks(runs[0])
         unsolved |= set() if runs[0].solved else {scenario[:2]}
         if scenario.outage is None:
             loadings[scenario.loading] = replace(runs[0].loading, existing_steps=len(runs[0].head_m))
-        least |= _unless_starved(replace(system, loadings=loadings), scenario, least_slacks(runs))
+        least |= _unless_starved(system, scenario, least_slacks(runs), of_largest)
 
     to_cure = _to_cure(system, is_starved)
 
@@ -98,7 +117,7 @@ def with_standing_waivers(system: System) -> System:
     system = with_waivers(replace(system, loadings=loadings), least, leeway, AS_EXISTING, least if is_real else {})
     if system.pump_controls:
         return with_waivers(system, least, partial(_beside_suction, system), BESIDE_SUCTION, least)
-    return _as_existing_in_further_runs(system, least, unsolved, to_cure[TANK_LEVEL]) if is_real else system
+    return _as_existing_in_further_runs(system, least, unsolved, of_largest, to_cure[TANK_LEVEL]) if is_real else system
 
 
 def _beside_suction(system: System, case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
@@ -134,7 +153,11 @@ def _to_cure(system: System, is_starved: np.ndarray) -> dict[Limit, np.ndarray]:
 
 
 def _as_existing_in_further_runs(
-    system: System, least: LeastSlacks, unsolved: set[tuple[int, int | None]], tanks_to_cure: np.ndarray
+    system: System,
+    least: LeastSlacks,
+    unsolved: set[tuple[int, int | None]],
+    of_largest: SlacksIn,
+    tanks_to_cure: np.ndarray,
 ) -> System:
     """A limit that the existing network meets as written, but misses in a longer or finer run, is waived in that run.
 
@@ -146,7 +169,6 @@ def _as_existing_in_further_runs(
         constraint = system.loadings[case.loading].constraints[case.limit]
         return slacks[case].slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight
 
-    of_largest = cache(partial(_of_largest, system))
     written = [case for case in least if not system.loadings[case.loading].is_further]
     is_sound = not any(misses(case, least).any() for case in written)
 
@@ -178,7 +200,10 @@ def _as_existing_in_further_runs(
         if loading.period_s and loading.is_further and system.interventions
         if (index, None) in unsolved and (loading.derived_from, None) not in unsolved
     ]
-    notes = (f"'{each.name}' was NOT checked, since EPANET cannot solve the existing network in it." for each in halted)
+    notes = (
+        f"'{each.name}' was NOT checked, since the existing network is unbalanced in it, or past the limit of work."
+        for each in halted
+    )
     return replace(
         system, loadings=[k for k in system.loadings if k not in halted], unchecked=(*system.unchecked, *notes)
     )
@@ -200,24 +225,25 @@ def _spared(system: System, loading: int) -> np.ndarray:
     return np.isfinite(system.bound(NEGATIVE_PRESSURE, system.loadings[loading])) & ~system.loadings[loading].draws
 
 
-def _unless_starved(system: System, scenario: Scenario, least: LeastSlacks) -> LeastSlacks:
+def _unless_starved(system: System, scenario: Scenario, least: LeastSlacks, of_largest: SlacksIn) -> LeastSlacks:
     """A pressure below a vacuum tells nothing of what is to be expected there, so the largest pipes are tried too."""
     case = Case(scenario.loading, scenario.outage, NEGATIVE_PRESSURE)
     starved = _spared(system, case.loading) & (case in least and least[case].slack < -_VACUUM_M)
-    if starved.any() and (widest := _of_largest(system, scenario)):
+    if starved.any() and (widest := of_largest(scenario)):
         least[case].slack[starved] = np.maximum(least[case].slack, widest[case].slack)[starved]
     return least
 
 
 def _of_largest(system: System, scenario: Scenario) -> LeastSlacks:
     """Empty if they cannot be solved in about as many steps as the existing pipes: tanks often chatter behind them."""
-    runs = list(runs_of(EpanetEngine(system), system.pipes_of(largest_design(system)), scenario))
-    return least_slacks(runs) if runs[0].solved else {}
+    engine, pipes = EpanetEngine(system), system.pipes_of(largest_design(system))
+    run = next(runs_of(engine, pipes, scenario, _SPARE_STEPS + system.steps(scenario)))
+    return least_slacks([run]) if run.solved else {}
 
 
-def runs_of(engine: EpanetEngine, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
+def runs_of(engine: EpanetEngine, pipes: Pipes, scenario: Scenario, most: int = 0) -> Iterator[SimulationResults]:
     if engine.system.loadings[scenario.loading].period_s:
-        yield from engine.runs(pipes, scenario)
+        yield from engine.runs(pipes, scenario, most)
     else:
         yield engine.solve(pipes, [scenario])
 

@@ -143,12 +143,11 @@ class EpanetEngine(Engine):
         pieces = [group[first : first + size] for first in range(0, len(group), size)]
         return merged(in_threads(partial(self._steady, pipes, moment), pieces), np.concatenate, scenarios=group)
 
-    def runs(self, pipes: Pipes, scenario: Scenario) -> Iterator[SimulationResults]:
+    def runs(self, pipes: Pipes, scenario: Scenario, most_steps: int = 0) -> Iterator[SimulationResults]:
         """A period as pressing Run gives it; then, if that was solved, at the finest accuracy a file can set."""
         model = self._model(scenario.loading)
-        most_steps = self.system.most_steps(scenario)
-        if self._thorough:
-            most_steps = max(most_steps, _MOST_STEP_LINKS // (len(pipes.is_open) + 200))
+        patient = self._thorough * _MOST_STEP_LINKS // (len(pipes.is_open) + 200)
+        most_steps = most_steps or max(self.system.most_steps(scenario), patient)
         first = run_period(model, scenario, pipes, most_steps)
         with self._counting:
             self._extra_steps += max(0, len(first.head_m) - self.system.steps(scenario))
