@@ -282,7 +282,8 @@ class Outcome:
             if self.is_existing or not (own := self.verification.existing):
                 return None
             own.over_time  # noqa: B018  (the report compares that too)
-            if not problem.solver.is_reference and problem.reference.evaluation_s() > _EXISTING_IN_EPANET_UP_TO_S:
+            is_slow = not self.plan and problem.reference.evaluation_s() > _EXISTING_IN_EPANET_UP_TO_S  # a plan has it
+            if is_slow and not problem.solver.is_reference:
                 return Assessment(own.problem, own.design, own.problem.solver)
             return own.own
 

@@ -20,6 +20,7 @@ from pipega.spec.waivers import AS_EXISTING, with_waivers
 log = logging.getLogger(__name__)
 
 UNREACHABLE = "no design was found to meet it"
+_CUT_OFF_M = 1e4  # so far below a limit, a head comes from the resistance that EPANET gives a closed link
 
 
 def slacks_of(problem: CompiledProblem, design: np.ndarray) -> LeastSlacks:
@@ -57,16 +58,17 @@ def waived_to_existing(problem: CompiledProblem) -> CompiledProblem:
 def harming_no_one(problem: CompiledProblem, existing: LeastSlacks) -> System:
     """What a design under a budget must keep to. A junction may lose the tolerance; other limits stay met.
 
-    Where the existing network tells nothing, having no sizes or no solution, any pressure will do.
+    Where the existing network tells nothing, having no sizes, no solution or no supply, any pressure will do.
     """
     system = problem.system
     unknown = Least(np.full(system.network.junction_count, np.inf), np.empty(0))
     every = {Case(each.loading, each.outage, MIN_PRESSURE): unknown for each in system.all_scenarios}
 
     def leeway(case: Case, constraint: Constraint, slack: np.ndarray) -> np.ndarray:
-        past = _leeway(system.network, problem.waiver_tolerance_m, constraint, slack)
         if case.limit == MIN_PRESSURE:
-            return np.where(np.isinf(slack) & np.isfinite(constraint.required_anywhere), np.inf, past)
+            is_unknown = (np.abs(slack) > _CUT_OFF_M) & np.isfinite(constraint.required_anywhere)
+            return np.where(is_unknown, np.inf, np.maximum(problem.waiver_tolerance_m - slack, 0.0))
+        past = _leeway(system.network, problem.waiver_tolerance_m, constraint, slack)
         return np.where(slack < -constraint.leeway(case.outage) - m.TOLERANCE_M / case.limit.weight, past, 0.0)
 
     return with_waivers(system, every | existing, leeway, AS_EXISTING, existing)
