@@ -137,7 +137,9 @@ class _Planner:
             design = start = earlier
             if master is not None:
                 start = np.where(is_built, earlier, master)
-                design = self._best_of(index, self._only(start) | (free & self._only(system.idle)), money, start)
+                is_whole = stage is self._stages[-1] and money == math.inf and np.array_equal(start, master)
+                offered = self._only(start) | (free & self._only(system.idle))
+                design = master if is_whole else self._best_of(index, offered, money, start)
             if master is None or not self.checkers[index].accepts(design):
                 design = self._best_of(index, free, money, start)
             designs.append(design)
