@@ -35,8 +35,9 @@ from pipega.verification.selection import best_found
 from pipega.verification.stages import Checker, Standing
 
 _MASTER_SHARE = 0.35  # of the evaluations or seconds
-_LESSER = 0.4  # of the master plan's effort, for a search in each stage together
-_FEWEST_EVALUATIONS = 300  # of a lesser search, if no limit is set
+_LESSER = 0.25  # of the master plan's effort, for a search in each stage together
+_FEWEST_EVALUATIONS = 100  # of a lesser search, if no limit is set
+_SLOW_S = 0.01  # an evaluation, past which only the better plan is sized again
 _PRIORITIES_SHARE = 0.2  # of the seconds
 _LEAST_SECONDS = 1e-3
 
@@ -109,7 +110,8 @@ class _Planner:
                 self._from_scratch(stage, math.inf, _MASTER_SHARE * _LESSER)
         plans = [self._offer(self._in_turn(master)), self._offer(self._in_turn(None))]
         masters = {master.tobytes()}
-        for plan in sorted(plans, key=lambda plan: plan is not self.best):
+        is_slow = self.checkers[last].problem.solver.evaluation_s(self._system.all_scenarios) > _SLOW_S
+        for plan in sorted(plans, key=lambda plan: plan is not self.best)[: 1 if is_slow else 2]:
             if (master := self._resized(plan, money[last])).tobytes() not in masters:
                 masters.add(master.tobytes())
                 self._offer(self._in_turn(master))
