@@ -106,7 +106,9 @@ class _Planner:
             self._offer(self.best)
             return
         for stage, checker in enumerate(self.checkers[:last]):  # where limits may be out of reach, to find waivers
-            if checker.stage.budget is None and not checker.accepts(master):
+            if checker.stage.budget is not None or checker.accepts(master):
+                continue
+            if not checker.accepts(self._best_of(stage, self._system.is_allowed, math.inf, master)):
                 self._from_scratch(stage, math.inf, _MASTER_SHARE * _LESSER)
         plans = [self._offer(self._in_turn(master)), self._offer(self._in_turn(None))]
         masters = {master.tobytes()}
