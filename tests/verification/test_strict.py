@@ -359,3 +359,10 @@ def test_with_no_time_left_the_closest_design_still_gets_its_waivers(tmp_path):
     found = pipega.optimize(pipega.load_problem(path), seconds=1e-6)
     assert found.feasible
     assert "min_pressure" in set(found.waivers["limit"])
+
+
+def test_a_period_that_fails_is_run_at_the_finer_accuracy_too_for_its_waivers(tmp_path):
+    keys = {"decisions": [], "loadings": [DAY], "limits": {"min_pressure": "60 m"}}
+    problem = make_problem(tmp_path, pumped(), verify="as_written", **keys)
+    results = problem.reference.results(np.zeros(0, np.int64), problem.system.scenarios)
+    assert [in_metres(each.slacks).min() < 0 for each in (results, *results.other_runs)] == [True, True]

@@ -116,7 +116,8 @@ class EpanetEngine(Engine):
         return state_of(results) if self._is_period(group) else results
 
     def results(self, design: np.ndarray, scenarios: Sequence[Scenario]) -> SimulationResults:
-        return self.solve(self.system.pipes_of(design), scenarios)
+        pipes = self.system.pipes_of(design)
+        return self._period(pipes, scenarios[0], True) if self._is_period(scenarios) else self.solve(pipes, scenarios)
 
     def solve(self, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
         """Any state of the links, in one group of `by_loading`."""
@@ -157,15 +158,18 @@ class EpanetEngine(Engine):
             if finer.solved:
                 yield finer
 
-    def _period(self, pipes: Pipes, scenario: Scenario) -> SimulationResults:
-        """A thorough engine gives the finer run in place of the first if only that one breaks a limit."""
+    def _period(self, pipes: Pipes, scenario: Scenario, has_both_runs: bool = False) -> SimulationResults:
+        """A thorough engine gives the finer run in place of the first if only that one breaks a limit.
+
+        To score a design one failure is enough, but its waivers must cover both runs.
+        """
         runs = self.runs(pipes, scenario)
         first = next(runs)
         if self._is_cut_off(pipes, scenario):
             first.status[0] = m.CUT_OFF
-        if self._thorough and first.solved and not _breaks_a_limit(first):
+        if self._thorough and first.solved and (has_both_runs or not _breaks_a_limit(first)):
             first.other_runs = tuple(runs)
-            return next(filter(_breaks_a_limit, first.other_runs), first)
+            return next(filter(_breaks_a_limit, (first, *first.other_runs)), first)
         return first
 
     def _steady(self, pipes: Pipes, moment: Moment | None, group: Sequence[Scenario]) -> SimulationResults:
