@@ -134,7 +134,7 @@ def controls_of(tables: Tables, loading: Loading) -> np.ndarray:
 
 def devices_of(tables: Tables, plan: Plan, is_built: np.ndarray) -> np.ndarray:
     """By [design, device], where a pipe that is not built does not leak."""
-    devices = np.tile(plan.devices, (len(is_built), 1))
+    devices = np.repeat(plan.devices, len(is_built) // len(plan.devices), axis=0)
     device, link, share = map(np.array, zip(*tables.leak_shares, strict=True))
     coefficient = np.zeros(devices.shape[::-1])
     np.add.at(coefficient, device, (share * is_built[:, link]).T)

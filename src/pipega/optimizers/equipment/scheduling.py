@@ -1,7 +1,8 @@
 """The search over pumps' timetables and trigger levels. It leaves every other choice as it is.
 
 A pool of the best distinct designs breeds until it stalls. Several pools do so from random designs, at a coarse step.
-Their best then breed together, first at that step, and then at the problem's own. That is one round.
+Their best then breed together, first at that step, and then at the problem's own. That is one round. In the first
+rounds, one pool starts from what dynamic programming finds.
 
 On the two published problems one pool often stalls in a poorer valley, which is why there are many. Keeping near misses
 beside feasible designs did better there than a penalty, with pools or with annealing.
@@ -14,6 +15,7 @@ import numpy as np
 
 from pipega.model import measures as m
 from pipega.model.system import System
+from pipega.optimizers.equipment import timetables
 from pipega.optimizers.equipment.control_moves import Moves
 from pipega.optimizers.evaluator import Evaluator
 from pipega.optimizers.screening import Screen
@@ -24,6 +26,7 @@ _COARSE_STEPS = 2  # times those expected, past which a design is given up, as i
 _POOL, _BROOD, _POOLS_A_ROUND, _MERGED_POOL = 40, 32, 3, 120
 _STALL_EACH, _LEAST_STALL = 25, 600  # designs tried with no gain, for each decision and in all
 _BUDGET_SHARE = 0.25  # of what is left, for any one pool at the coarse step
+_PROGRAMMING_S, _MOST_RUNS_A_SLOT = (4.0, 10.0), 30_000  # the effort in each of the first rounds
 _MOST_REMEMBERED = 500_000
 _IDLE_ROUNDS, _OPEN_EFFORT_S = 4, 40.0  # with no budget
 
@@ -81,7 +84,7 @@ class ControlSearch:
         problem = screen.evaluator.problem
         self._moves, self._stand_in = Moves(problem.system, generator), _at_a_coarse_step(problem)
         self._stall = max(_LEAST_STALL, _STALL_EACH * self._moves.decisions)
-        self._simulating_s = 0.0
+        self._simulating_s, self._programming_s = 0.0, list(_PROGRAMMING_S)
         self._coarse, self._fine = _Memo(self._measure_coarsely, screen), _Memo(self._measure, screen)
         self._start, self._coarse_best, self._best = start, start[None], start[None]
 
@@ -106,11 +109,27 @@ class ControlSearch:
 
     def round(self) -> None:
         pools = [self._coarse_best]
-        for _ in range(_POOLS_A_ROUND):
-            pools.append(self._breed(self._coarse, self._moves.at_random(self._start, 4 * _BROOD), _POOL, self._stall))
+        for number in range(_POOLS_A_ROUND):
+            first = self._moves.at_random(self._start, 4 * _BROOD)
+            if number == 1 and self._programming_s:
+                first = np.vstack([first, programmed := self._programmed(self._programming_s.pop(0))])
+                self._best = np.vstack([self._best, programmed])
+            pools.append(self._breed(self._coarse, first, _POOL, self._stall))
             self._fine(pools[-1][: _BROOD // 4])  # so that a run that is stopped has something to show
         self._coarse_best = self._breed(self._coarse, np.vstack(pools), _MERGED_POOL, 2 * self._stall)
         self._best = self._breed(self._fine, np.vstack([self._coarse_best, self._best]), _MERGED_POOL, self._stall)
+
+    def _programmed(self, effort_s: float) -> np.ndarray:
+        evaluator = self._evaluator
+        each_s = self._stand_in.solver.evaluation_s() * _COARSE_STEP_S / timetables.STEP_S
+        runs = min(
+            min(effort_s, _BUDGET_SHARE * evaluator.seconds_left) / each_s, _BUDGET_SHARE * evaluator.evaluations_left
+        )
+        before = evaluator.evaluations
+        designs, scores = timetables.programmed(evaluator, self._start, int(min(runs, _MOST_RUNS_A_SLOT)))
+        self._simulating_s += (evaluator.evaluations - before) * each_s
+        self._fine(np.vstack([self._start, (designs := designs[_ranked(*scores)[:_POOL]])[:_BROOD]]))
+        return designs
 
     def _breed(self, scores_of: _Memo, designs: np.ndarray, size: int, stall: int) -> np.ndarray:
         """The pool as it ends, best first."""
