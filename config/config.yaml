@@ -326,6 +326,22 @@ studies:
     configurations:
       front: {algorithm: front, grid: {gradients: [true, false]}}
 
+  # Run it with: snakemake --cores 2 --config run=[scheduling]
+  scheduling:
+    title: The default optimiser beside the papers' algorithms, on the pump of an invented town
+    problems:
+      timetable: {file: data/hill_town/schedule.yaml}
+    seeds: {default: 20, paper: 100}
+    block: 5
+    evaluations: 5000
+    details: false
+    configurations:
+      memetic: {algorithm: memetic}
+      simple_ga: {algorithm: simple_ga}
+      improved_ga: {algorithm: improved_ga}
+      abdel_gawad: {algorithm: abdel_gawad}
+      pseudo_genetic: {algorithm: pseudo_genetic}
+
   # A pattern for a pumped network. Run it with: snakemake --cores 2 --config run=[hill_town]
   hill_town:
     title: An invented town with a pump, a tank and a reducing valve, over an extended period

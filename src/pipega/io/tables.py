@@ -137,7 +137,7 @@ def column_name(cell: Cell) -> str:
     text = unicodedata.normalize("NFKC", str(cell)).lower().replace("l/s", "lps").replace("m3/h", "cmh")
     words = re.findall(r"[^\W_]+", _CURRENCY.sub(" ", text).replace("/", " per "))
     name = "_".join(_SYNONYMS.get(word, word) for word in words)
-    return re.sub(r"^(node|pipe|tank)_id$", r"\1", name)
+    return re.sub(r"^(node|pipe|tank)_id$", r"\1", name).replace("cost_per_kwh", "price_per_kwh")
 
 
 def _bare_number(text: str, column: str) -> str:

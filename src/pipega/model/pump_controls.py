@@ -13,7 +13,7 @@ from pipega.network.editing import Decided, Editor, Order
 from pipega.network.model import Link
 from pipega.network.units import DAY_S
 
-LEAST_GAP = 2  # of the levels on offer, between starting and stopping
+LEAST_GAP = 5  # of the levels on offer, which are 1 to 2% of a tank's depth apart, between starting and stopping
 
 
 @dataclass(eq=False)

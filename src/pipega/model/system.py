@@ -85,6 +85,10 @@ class System:
         return found
 
     @property
+    def only_controls_pumps(self) -> bool:
+        return not self.interventions and len(self.pump_controls) == len(self.installations) > 0
+
+    @property
     def pipe_decisions(self) -> int:
         return self.interventions[-1].decision + 1 if self.interventions else 0
 

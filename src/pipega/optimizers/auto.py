@@ -53,7 +53,7 @@ def check(problem: CompiledProblem, settings: MemeticSettings) -> None:
 def run(
     evaluator: Evaluator, settings: MemeticSettings, generator: np.random.Generator, start: np.ndarray | None
 ) -> None:
-    if scheduling.is_for(evaluator.problem.system):
+    if evaluator.problem.system.only_controls_pumps:
         scheduling.run(evaluator, generator, start)
     elif valves.is_for(evaluator.problem.system):
         valves.run(evaluator, start)

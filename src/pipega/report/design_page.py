@@ -140,7 +140,12 @@ def _works(outcome: Outcome) -> dict[str, Any]:
 def _maps(outcome: Outcome) -> dict[str, str]:
     drawing, problem, maps = outcome.drawing, outcome.verification.problem, {}
     positions = node_positions(drawing["nodes"], drawing["links"])
-    if problem.system.has_defaults and not problem.system.closes_valves and outcome.before:
+    if (
+        problem.system.has_defaults
+        and not problem.system.closes_valves
+        and outcome.before
+        and not problem.system.only_controls_pumps
+    ):
         before = design_drawing(outcome.before)
         margins = [node["margin"] for node in before["nodes"] + drawing["nodes"] if node["margin"] is not None]
         scale = {"top_margin": top_of_scale(margins)} if margins else {}

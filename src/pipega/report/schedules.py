@@ -142,8 +142,6 @@ def schedule_lines(outcome: Outcome) -> Iterator[str]:
     verification, system = outcome.verification, outcome.verification.problem.system
     if not (system.pump_controls and verification.operating.solved):
         return
-    if system.objective.of_operating and outcome.objective_before is not None:
-        yield f"The existing operation's {system.objective.title} is {outcome.objective_before:,.2f}."
     for control in system.pump_controls:
         if isinstance(control, Timetable):
             yield f"  Pump {control.pump.id}: {_running(verification.operating, control.place)}"

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pipega.errors import some
-from pipega.metrics.tanks import END_LEVEL
+from pipega.metrics.pumps import MAX_STARTS
+from pipega.metrics.tanks import END_LEVEL, TANK_REFILL
 from pipega.model.loadings import Loading, hours
 from pipega.model.objectives import ENERGY_BILL
 from pipega.model.results import SimulationResults
@@ -56,9 +57,8 @@ def pumping_cautions(verification: Verification, existing: Verification | None) 
 
 
 def other_demands(verification: Verification) -> Iterator[dict[str, Any]]:
-    """The first period with less demand and with more; and the same run on, if the verification ran it on."""
-    problem, day = verification.problem, verification.operating.loading
-    periods = [day, *([verification.longer_run.loading] if verification.longer_run else [])]
+    """The first period with less demand and with more; and if its customers are served, the longer run too."""
+    problem, day, longer = verification.problem, verification.operating.loading, verification.longer_run
 
     def assessed(loading: Loading, factor: float) -> Assessment:
         scaled = replace(
@@ -71,7 +71,9 @@ def other_demands(verification: Verification) -> Iterator[dict[str, Any]]:
         return verification.assess(replace(problem, system=replace(problem.system, loadings=[scaled], outages=())))
 
     for factor in OTHER_DEMANDS:
-        runs = [assessed(loading, factor) for loading in periods]
+        runs = [assessed(day, factor)]
+        if longer and all(each.limit in (TANK_REFILL, MAX_STARTS) for each in runs[0].violations()):
+            runs.append(assessed(longer.loading, factor))
         results, network = runs[0].periods[0], problem.system.network
         bill = float(ENERGY_BILL.of_operating(network, results.operating())[0])  # type: ignore[misc]
         yield {
@@ -79,5 +81,7 @@ def other_demands(verification: Verification) -> Iterator[dict[str, Any]]:
             "energy_bill": round(bill, 6) if results.solved else None,
             f"lowest_pressure_{network.units.length}": lowest_served(runs[0]),
             "feasible": all(run.feasible for run in runs),
-            "failures": [failure for run in runs for failure in run.failures(most=1)[:2]],
+            "failures": [failure for run in runs for failure in run.failures(most=1) if not failure.startswith("and ")][
+                :3
+            ],
         }

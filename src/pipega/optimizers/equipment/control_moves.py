@@ -10,7 +10,7 @@ from pipega.model.system import System
 
 _MOVES_AT_ONCE = (1, 1, 2, 2, 2, 3, 4)  # most gains take an hour from one place and put it in another
 _CROSSING = 0.25  # the chance that a change begins by copying from another design
-_TRIES = 30
+_TRIES, _MOST_FIRST_RUNS = 30, 6
 
 
 class _Block(NamedTuple):
@@ -20,33 +20,41 @@ class _Block(NamedTuple):
     options: int
     is_timetable: bool
     max_starts: int | None
+    duty: float  # the share of the time that it runs under its existing controls
 
 
 class Moves:
     """They work on lists, for which Python's own generator is several times quicker than numpy's."""
 
-    def __init__(self, system: System, generator: np.random.Generator) -> None:
+    def __init__(self, system: System, generator: np.random.Generator, duties: np.ndarray) -> None:
         self._random = random.Random(int(generator.integers(1 << 62)))
         self._blocks = [
-            _Block(own, len(each.decisions[0].options), isinstance(each, Timetable), each.max_starts)
+            _Block(
+                own, len(each.decisions[0].options), isinstance(each, Timetable), each.max_starts, duties[each.place]
+            )
             for each, own in system.pump_controls.items()
         ]
         self.decisions = sum(block.columns.stop - block.columns.start for block in self._blocks)
 
     def at_random(self, design: np.ndarray, count: int) -> np.ndarray:
-        """Copies of a design, in which each pump has one run a day, or any levels."""
+        """Copies of a design with any levels, and with evenly spaced runs. In half of them, each pump runs for about as
+        long as it does today, since on a real network most others overfill a tank or run one dry."""
         pick, rows = self._random, np.tile(design, (count, 1))
         for block in self._blocks:
-            for own in rows[:, block.columns]:
+            for row, own in enumerate(rows[:, block.columns]):
                 if block.is_timetable:
-                    slots = [0] * len(own)
-                    length = pick.randint(0, len(own)) if block.max_starts != 0 else pick.choice((0, len(own)))
-                    _fill(slots, pick.randrange(len(own)), length, pick.randrange(1, block.options))
-                    own[:] = slots
+                    share = block.duty * pick.uniform(0.9, 1.25) if row % 2 else pick.random()
+                    own[:] = self._even_runs(block, len(own), share)
                 else:
                     own[::2] = [pick.randrange(block.options - LEAST_GAP) for _ in own[::2]]
                     own[1::2] = [pick.randrange(start + LEAST_GAP, block.options) for start in own[::2].tolist()]
         return rows
+
+    def _even_runs(self, block: _Block, slots: int, share: float) -> np.ndarray:
+        pick, most = self._random, _MOST_FIRST_RUNS if block.max_starts is None else block.max_starts
+        runs = max(pick.randint(1, most), pick.randint(1, most)) if most else 0
+        is_on = (np.arange(slots) * runs / slots + pick.random()) % 1 < share
+        return is_on * max(pick.randrange(1, block.options), pick.randrange(1, block.options))
 
     def changed(self, designs: np.ndarray) -> np.ndarray:
         rows = designs.tolist()

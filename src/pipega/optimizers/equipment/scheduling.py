@@ -14,7 +14,7 @@ from dataclasses import replace
 import numpy as np
 
 from pipega.model import measures as m
-from pipega.model.system import System
+from pipega.network.codes import CLOSED
 from pipega.optimizers.equipment import timetables
 from pipega.optimizers.equipment.control_moves import Moves
 from pipega.optimizers.evaluator import Evaluator
@@ -25,14 +25,10 @@ _COARSE_STEP_S = 600  # a quarter of the work of one minute; at 1,200 s, tanks t
 _COARSE_STEPS = 2  # times those expected, past which a design is given up, as its tanks chatter at their brims
 _POOL, _BROOD, _POOLS_A_ROUND, _MERGED_POOL = 40, 32, 3, 120
 _STALL_EACH, _LEAST_STALL = 25, 600  # designs tried with no gain, for each decision and in all
-_BUDGET_SHARE = 0.25  # of what is left, for any one pool at the coarse step
+_BUDGET_SHARE, _BRIEF_SHARE = 0.25, 0.05  # of what is left: the most for one pool, and for one in a wider search
 _PROGRAMMING_S, _MOST_RUNS_A_SLOT = (4.0, 10.0), 30_000  # the effort in each of the first rounds
 _MOST_REMEMBERED = 500_000
 _IDLE_ROUNDS, _OPEN_EFFORT_S = 4, 40.0  # with no budget
-
-
-def is_for(system: System) -> bool:
-    return not system.interventions and len(system.pump_controls) == len(system.installations) > 0
 
 
 def run(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray | None) -> None:
@@ -41,7 +37,7 @@ def run(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray 
     evaluator.evaluate(start[None])
     screen.widen(start, -np.inf, keeping=set())  # what so poor a design fails need not be searched on
     search, idle = ControlSearch(screen, generator, start), 0
-    while not (evaluator.budget.is_open and (idle >= _IDLE_ROUNDS or search.effort_s > _OPEN_EFFORT_S)):
+    while not (evaluator.budget.is_open and (idle >= _IDLE_ROUNDS or search.progress > 1 - _BRIEF_SHARE)):
         best, evaluations = evaluator.best_objective, evaluator.evaluations
         search.round()
         if evaluator.evaluations == evaluations:  # there are so few designs that all have been met
@@ -78,19 +74,34 @@ def _at_a_coarse_step(problem: CompiledProblem) -> CompiledProblem:
     return replace(problem, system=replace(system, loadings=loadings))
 
 
+def _duties(problem: CompiledProblem, design: np.ndarray) -> np.ndarray:
+    """By pump: the share of the time that it runs under its existing controls."""
+    existing, system = problem.without_equipment(), problem.system
+    results = existing.solver.results(design[: system.pipe_decisions], [system.operating_scenario])
+    is_on = results.link_state[:, system.existing_network.pump_links] != CLOSED
+    return results.step_s @ is_on / max(results.step_s.sum(), 1.0)
+
+
 class ControlSearch:
     def __init__(self, screen: Screen, generator: np.random.Generator, start: np.ndarray) -> None:
         self._screen, self._evaluator, self._generator = screen, screen.evaluator, generator
         problem = screen.evaluator.problem
-        self._moves, self._stand_in = Moves(problem.system, generator), _at_a_coarse_step(problem)
+        self._moves, self._stand_in = (
+            Moves(problem.system, generator, _duties(problem, start)),
+            _at_a_coarse_step(problem),
+        )
         self._stall = max(_LEAST_STALL, _STALL_EACH * self._moves.decisions)
-        self._simulating_s, self._programming_s = 0.0, list(_PROGRAMMING_S)
+        self._simulating_s, self._programming_s = -problem.solver.extra_s, list(_PROGRAMMING_S)
         self._coarse, self._fine = _Memo(self._measure_coarsely, screen), _Memo(self._measure, screen)
         self._start, self._coarse_best, self._best = start, start[None], start[None]
 
     @property
     def effort_s(self) -> float:
         return self._simulating_s + self._stand_in.solver.extra_s + self._evaluator.problem.solver.extra_s
+
+    @property
+    def progress(self) -> float:
+        return self.effort_s / _OPEN_EFFORT_S if self._evaluator.budget.is_open else self._evaluator.progress
 
     def _measure_coarsely(self, designs: np.ndarray) -> np.ndarray:
         self._evaluator.spend(len(designs))
@@ -104,8 +115,8 @@ class ControlSearch:
     def briefly(self) -> np.ndarray:
         """The best of one pool, or else the closest. For each structure that a wider search tries."""
         first = np.vstack([self._start, self._moves.at_random(self._start, _BROOD)])
-        pool = self._breed(self._coarse, first, _POOL, self._stall // 2)
-        return self._breed(self._fine, np.vstack([self._start, pool]), _POOL, _BROOD)[0]
+        pool = self._breed(self._coarse, first, _POOL, self._stall // 2, _BRIEF_SHARE)
+        return self._breed(self._fine, np.vstack([self._start, pool]), _POOL, 0, 0.0)[0]
 
     def round(self) -> None:
         pools = [self._coarse_best]
@@ -114,10 +125,12 @@ class ControlSearch:
             if number == 1 and self._programming_s:
                 first = np.vstack([first, programmed := self._programmed(self._programming_s.pop(0))])
                 self._best = np.vstack([self._best, programmed])
-            pools.append(self._breed(self._coarse, first, _POOL, self._stall))
+            pools.append(self._breed(self._coarse, first, _POOL, self._stall, _BUDGET_SHARE))
             self._fine(pools[-1][: _BROOD // 4])  # so that a run that is stopped has something to show
-        self._coarse_best = self._breed(self._coarse, np.vstack(pools), _MERGED_POOL, 2 * self._stall)
-        self._best = self._breed(self._fine, np.vstack([self._coarse_best, self._best]), _MERGED_POOL, self._stall)
+        self._coarse_best = self._breed(
+            self._coarse, np.vstack(pools), _MERGED_POOL, 2 * self._stall, 2 * _BUDGET_SHARE
+        )
+        self._best = self._breed(self._fine, np.vstack([self._coarse_best, self._best]), _MERGED_POOL, self._stall, 1.0)
 
     def _programmed(self, effort_s: float) -> np.ndarray:
         evaluator = self._evaluator
@@ -131,16 +144,16 @@ class ControlSearch:
         self._fine(np.vstack([self._start, (designs := designs[_ranked(*scores)[:_POOL]])[:_BROOD]]))
         return designs
 
-    def _breed(self, scores_of: _Memo, designs: np.ndarray, size: int, stall: int) -> np.ndarray:
+    def _breed(self, scores_of: _Memo, designs: np.ndarray, size: int, stall: int, share: float) -> np.ndarray:
         """The pool as it ends, best first."""
         evaluator, scores, best, idle = self._evaluator, scores_of(designs), (np.inf, np.inf), 0
-        until = evaluator.progress + _BUDGET_SHARE * (1 - evaluator.progress) if scores_of is self._coarse else np.inf
+        until = self.progress + share * (1 - self.progress)
         while True:
             kept = _ranked(*scores)[:size]
             designs, scores = designs[kept], scores[:, kept]
             found = round(float(scores[1, 0]), 3), float(np.float32(scores[0, 0]))
             best, idle = min(best, found), 0 if found < best else idle + _BROOD
-            if idle >= stall or evaluator.progress > until:
+            if idle >= stall or self.progress > until:
                 return designs
             evaluator.checkpoint()
             brood = self._moves.changed(designs[(len(designs) * self._generator.random(_BROOD) ** 2).astype(int)])
