@@ -89,7 +89,7 @@ def test_a_timetable_refills_a_tank_that_the_old_controls_did_not_and_is_billed_
     assert record["energy_bill"] == pytest.approx(bill + 3 * peak_kw, rel=1e-4)
     assert record["runs"][0]["energy_bill"] == pytest.approx(record["energy_bill"], rel=1e-4)
     schedule = rows(out / "schedule.csv")
-    assert [(row["time_h"], row["clock"]) for row in schedule[:2]] == [("0.0", "5:00"), ("2.0", "7:00")]
+    assert [(row["time_h"], row["clock"]) for row in schedule[:2]] == [("0", "5:00"), ("2", "7:00")]
     for row in schedule:
         step = np.searchsorted(day.time_s, 3600 * float(row["time_h"]) + 1800)
         assert (day.headloss[step, -1] != 0) == (float(row["speed"]) > 0)

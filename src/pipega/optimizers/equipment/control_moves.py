@@ -10,6 +10,7 @@ from pipega.model.system import System
 
 _MOVES_AT_ONCE = (1, 1, 2, 2, 2, 3, 4)  # most gains take an hour from one place and put it in another
 _CROSSING = 0.25  # the chance that a change begins by copying from another design
+_RESIZING = 0.4  # the chance that it takes one more pipe along, as shorter runs may need wider pipes
 _TRIES, _MOST_FIRST_RUNS = 30, 6
 
 
@@ -34,6 +35,7 @@ class Moves:
             )
             for each, own in system.pump_controls.items()
         ]
+        self._pipe_options = system.option_counts[: system.pipe_decisions].tolist()
         self.decisions = sum(block.columns.stop - block.columns.start for block in self._blocks)
 
     def at_random(self, design: np.ndarray, count: int) -> np.ndarray:
@@ -68,6 +70,9 @@ class Moves:
             for _ in range(pick.choice(_MOVES_AT_ONCE) - bool(touched)):
                 block = pick.choice(self._blocks)
                 touched += self._move_hours(new, block) if block.is_timetable else self._move_levels(new, block)
+            while self._pipe_options and pick.random() < _RESIZING:
+                pipe = pick.randrange(len(self._pipe_options))
+                new[pipe] = min(max(new[pipe] + pick.choice((-1, 1)), 0), self._pipe_options[pipe] - 1)
             if new != design and all(_is_allowed(new[block.columns], block) for block in touched):
                 return new
         return design

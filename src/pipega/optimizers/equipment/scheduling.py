@@ -1,4 +1,4 @@
-"""The search over pumps' timetables and trigger levels. It leaves every other choice as it is.
+"""The search over pumps' timetables and trigger levels.
 
 A pool of the best distinct designs breeds until it stalls. Several pools do so from random designs, at a coarse step.
 Their best then breed together, first at that step, and then at the problem's own. That is one round. In the first
@@ -10,6 +10,7 @@ beside feasible designs did better there than a penalty, with pools or with anne
 
 from collections.abc import Callable
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 
@@ -90,7 +91,8 @@ class ControlSearch:
             Moves(problem.system, generator, _duties(problem, start)),
             _at_a_coarse_step(problem),
         )
-        self._stall = max(_LEAST_STALL, _STALL_EACH * self._moves.decisions)
+        designs = prod(problem.option_counts.tolist())
+        self._stall = min(max(_LEAST_STALL, _STALL_EACH * self._moves.decisions), designs // 2)
         self._simulating_s, self._programming_s = -problem.solver.extra_s, list(_PROGRAMMING_S)
         self._coarse, self._fine = _Memo(self._measure_coarsely, screen), _Memo(self._measure, screen)
         self._start, self._coarse_best, self._best = start, start[None], start[None]
@@ -114,8 +116,9 @@ class ControlSearch:
 
     def briefly(self) -> np.ndarray:
         """The best of one pool, or else the closest. For each structure that a wider search tries."""
+        is_alone = all(each.is_setting for each in self._evaluator.problem.system.equipment)
         first = np.vstack([self._start, self._moves.at_random(self._start, _BROOD)])
-        pool = self._breed(self._coarse, first, _POOL, self._stall // 2, _BRIEF_SHARE)
+        pool = self._breed(self._coarse, first, _POOL, self._stall // 2, _BUDGET_SHARE if is_alone else _BRIEF_SHARE)
         return self._breed(self._fine, np.vstack([self._start, pool]), _POOL, 0, 0.0)[0]
 
     def round(self) -> None:
