@@ -24,9 +24,9 @@ _ROUND_S, _ROUND_SHARE = 4.0, 0.15  # the most effort on probing in one round, a
 _SIZED_A_ROUND = 4
 _BRIEF_EACH, _BRIEF_LEAST, _BRIEF_SHARE = 20, 300, 0.08  # evaluations a pipe and in all; the most of a budget
 _EXPLORING = 0.7  # of a budget
-_FINALISTS, _FINALISTS_WITHIN, _FULL = 3, 1.03, 10  # how many, times the best cost, and times a brief sizing
-_IDLE_SIZINGS, _OPEN_EFFORT_S = 40, 45.0  # with no budget
-_SIZING_S = 0.15  # the effort on a sizing beyond that on its evaluations
+_RIVALS, _RIVALS_WITHIN = 2, 1.03  # that are sized again at the end: how many, and times the best cost
+_IDLE_SIZINGS, _OPEN_EFFORT_S = 20, 30.0  # with no budget
+_STEP_S = 4e-3  # of effort in a sizing, for each evaluation: on a town of 18 pipes, 300 take 1.5 s
 
 # Runs on an evaluator of a problem with pipes alone, from a design or from none.
 Sizer = Callable[[Evaluator, np.ndarray | None], None]
@@ -150,8 +150,8 @@ class StructureSearch:
         rank, depth = (violation[first], objective[first]), Depth.SIZED if self._probes_all else Depth.PROBED
         self._known[self._key(design)] = Structure(designs[first], rank, promise.min(), depth)
 
-    def _brief(self, times: int = 1) -> Budget:
-        budget, evaluations = self._evaluator.budget, times * max(_BRIEF_EACH * self._pipes, _BRIEF_LEAST)
+    def _brief(self) -> Budget:
+        budget, evaluations = self._evaluator.budget, max(_BRIEF_EACH * self._pipes, _BRIEF_LEAST)
         most = _BRIEF_SHARE * (budget.evaluations or np.inf)
         return Budget(int(np.clip(most, 1, evaluations)), budget.seconds and _BRIEF_SHARE * budget.seconds)
 
@@ -164,14 +164,14 @@ class StructureSearch:
         outer.spend()
         if self._pipes:
             problem = (self._problem if depth == Depth.CHECKED else self._quick).with_equipment_fixed(design)
-            evaluations = max(1, min(budget.evaluations or outer.evaluations_left, outer.evaluations_left))
+            evaluations = budget.evaluations and max(1, min(budget.evaluations, outer.evaluations_left))
             seconds = budget.seconds and max(min(budget.seconds, outer.seconds_left), 1e-3)
             inner = Evaluator(problem, Budget(evaluations, seconds), self._watch)
             try:
                 with suppress(BudgetSpent):
                     self._size_pipes(inner, design[: self._pipes])
             finally:
-                self._screen.charge(_SIZING_S + problem.solver.extra_s)
+                self._screen.charge(_STEP_S * min(inner.evaluations, _BRIEF_LEAST) + problem.solver.extra_s)
                 outer.evaluations += min(inner.evaluations, outer.evaluations_left)
             design = self._tune(np.concatenate([inner.best_design, design[self._pipes :]]))
         if depth == Depth.CHECKED:
@@ -188,12 +188,10 @@ class StructureSearch:
         return bool(outer.watcher and outer.watcher(outer.evaluations + evaluations, best))
 
     def _finish(self) -> None:
-        """Brief sizings are rough, so the few best share what is left."""
-        outer, ranked = self._evaluator, self._ranked()
-        within = ranked[0].rank[0], _FINALISTS_WITHIN * ranked[0].rank[1]
-        finalists = [each for each in ranked[:_FINALISTS] if each.rank <= within and not self._probes_all]
-        for done, each in enumerate(finalists):
-            share = 1 / (len(finalists) - done)
-            evaluations = outer.budget.evaluations and int(share * outer.evaluations_left) + 1
-            left = Budget(evaluations, outer.budget.seconds and share * outer.seconds_left)
-            self._size(each, Depth.CHECKED, self._brief(_FULL) if outer.budget.is_open else left)
+        """Brief sizings are rough, so near rivals have another. The winner has the rest."""
+        outer, (best, *others) = self._evaluator, self._ranked()
+        if self._probes_all:
+            return
+        for each in (k for k in others[:_RIVALS] if k.rank <= (best.rank[0], _RIVALS_WITHIN * best.rank[1])):
+            self._size(each, Depth.CHECKED, self._brief())
+        self._size(self._ranked()[0], Depth.CHECKED, outer.budget)
