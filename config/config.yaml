@@ -354,3 +354,14 @@ studies:
     configurations:
       default: {algorithm: memetic, grid: {problem: [day, renewal]}}
       genetic: {algorithm: improved_ga, grid: {problem: [day, renewal]}}
+
+  # Run it with: snakemake --cores 2 --config run=[growth]
+  growth:
+    title: The same town with half as much demand again, and pipes, a pump, a booster and a tank chosen together
+    problems:
+      growth: {file: data/hill_town/growth.yaml}
+    seeds: 4
+    block: 2
+    evaluations: 8000
+    configurations:
+      default: {algorithm: memetic}

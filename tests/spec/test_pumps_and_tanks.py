@@ -175,6 +175,30 @@ def test_a_booster_is_no_check_valve(tmp_path):
     assert pipega.evaluate(pipega.load_problem(path), [1]).violations["limit"].tolist() == ["link_fault"]
 
 
+def test_equipment_that_no_waiver_can_excuse_is_left_out_of_the_closest_design(tmp_path):
+    """The tank helps the pressure most, but never refills."""
+    path = problem(tmp_path, PEAKY, [NEW_TANK], tanks="high,1,20,4,60", loadings=DAY, verify="as_written")
+    found, _ = optimized(path)
+    assert (found.feasible, chosen(found), set(found.waivers["limit"])) == (False, {}, {"min_pressure"})
+
+
+def test_a_tank_with_a_fire_and_an_outage(tmp_path):
+    """The fire needs it, and soon empties it."""
+    town = replace(PEAKY, pipes=(*PEAKY.pipes, PEAKY.pipes[1]._replace(id="twin")))
+    fire = {"name": "fire", "fire_flow": "30 L/s", "hydrants": ["B"]}
+    keys = {"loadings": [*DAY, fire], "bursts": ["twin"], "verify": "as_written"}
+    found, _ = optimized(problem(tmp_path, town, [NEW_TANK], tanks="fit,1,9,4,24", **keys))
+    assert found.feasible and chosen(found)
+    assert any(re.search(r"tank B_tank would be empty after about \d+ min \(fire at B\)", k) for k in found.cautions)
+
+
+def test_a_budget_buys_a_booster_only_if_it_reaches(tmp_path):
+    town = replace(HILL, junctions={"A": (10, 2), "B": (45, 2)})
+    for budget, bought in ((4000, {}), (6000, {"up": "p"})):
+        path = problem(tmp_path, town, [{"pipes": "all", "action": "renew"}, BOOSTER], "p,5000,3,15,", budget=budget)
+        assert chosen(optimized(path)[0]) == bought
+
+
 def test_a_parallel_pump_obeys_the_rules_speed_status_and_tariff_of_the_other(tmp_path):
     rules = "[RULES]\nRULE r\nIF TANK T LEVEL BELOW 2.8\nTHEN PUMP pump STATUS IS OPEN\n[STATUS]\npump Closed\n[ENERGY]"
     text = tank_village(switched=False).replace("[TIMES]", f"{rules}\nPUMP pump PATTERN day\n[TIMES]")

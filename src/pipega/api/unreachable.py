@@ -85,8 +85,21 @@ def _with_more_waivers(
         evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (left().evaluations or np.inf))
         retried = search(problem, replace(left(_RETRY_SHARE), evaluations=1 + int(evaluations)), closest, np.inf)
         closest = _closest(problem, [closest, *(run.design for run in retried)])
-    problem = waived_to_reached(problem, slacks_of(problem, closest), reach.existing)
+    problem, closest = _waived_for(problem, closest, reach.existing)
     return problem, search(problem, left(), closest, np.inf)
+
+
+def _waived_for(
+    problem: CompiledProblem, design: np.ndarray, existing: LeastSlacks
+) -> tuple[CompiledProblem, np.ndarray]:
+    """With the waivers that this design needs. New equipment can have none, so any that misses a limit is dropped."""
+    bare = problem.system.with_default_equipment(design[: problem.system.pipe_decisions])
+    built = np.flatnonzero(problem.system.structure_of(design) != bare)
+    for each in (design, *(np.where(np.arange(len(design)) == k, bare, design) for k in built), bare):
+        waived = waived_to_reached(problem, slacks_of(problem, each), existing)
+        if not len(built) or _is_feasible(waived, each):
+            break
+    return waived, each
 
 
 def _proved(problem: CompiledProblem, findings: list[Finding]) -> dict[tuple[int, str], list[int]]:

@@ -15,6 +15,7 @@ from pipega.verification.diagnosis import throttled_pumps
 from pipega.verification.pumping import pumping_cautions
 
 _MOST_NAMED = 12
+_LONG_FIRE_S, _MOST_FIRES = 4 * 3600, 500
 _UNLIMITED_SHARE = 0.1
 _FORCED_M, _FORCED_SHARE = 5.0, 0.1  # an inflow is told of if its pressure rises by more than both
 
@@ -25,9 +26,7 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
     lines = [*problem.system.unchecked, *(problem.day.unchecked if problem.day else ())]
     lines += _own_constants(verification)
     lines += _hydrants(problem.system)
-    lines += [UNPRICED] * (
-        not problem.system.energy_price and any(k.kind in ("pump", "booster") for k in problem.system.equipment)
-    )
+    lines += [*_unpriced(problem.system), *_fire_reserves(verification)]
     lines += _unlimited(verification)
     lines += pumping_cautions(verification, existing)
     if problem.verify == "strict":
@@ -38,7 +37,36 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
 def untested_hydrants(system: System) -> list[str]:
     """The junctions at which no fire is tried, if there is any fire."""
     tested = {junction for loading in system.loadings for junction in loading.fires_m3s}
-    return [name for junction, name in enumerate(system.network.junction_ids) if tested and junction not in tested]
+    return [
+        name for junction, name in enumerate(system.existing_network.junction_ids) if tested and junction not in tested
+    ]
+
+
+def _unpriced(system: System) -> Iterator[str]:
+    if not system.energy_price and any(each.kind in ("pump", "booster") for each in system.equipment):
+        yield UNPRICED
+
+
+def _fire_reserves(verification: Verification) -> Iterator[str]:
+    """A fire is a steady state, in which the smallest tank gives as much as the largest."""
+    system, network = verification.problem.system, verification.problem.system.network
+    tanks, old = network.operation.tanks, system.existing_network.operation.tanks
+    new = [k for k, tank in enumerate(tanks) if k >= len(old) or not np.array_equal(tank.volume_m3, old[k].volume_m3)]
+    fires = [each for each in system.all_scenarios if each.hydrant is not None and each.outage is None][-_MOST_FIRES:]
+    least = dict.fromkeys(new, (float(_LONG_FIRE_S), ""))
+    for run in verification.problem.solver.each_group(verification.design, fires) if new and fires else ():
+        for k in new:
+            held_m3 = (run.tank_head_m[:, k] - tanks[k].min_head_m) * tanks[k].area_m2(run.tank_head_m[:, k])
+            lasts_s = np.where(
+                run.tank_inflow_m3s[:, k] < 0, held_m3 / np.abs(run.tank_inflow_m3s[:, k]).clip(1e-9), np.inf
+            )
+            least[k] = min(least[k], (lasts_s.min(), system.scenario_name(run.scenarios[int(lasts_s.argmin())])))
+    for k, (seconds, fire) in least.items():
+        if fire:
+            yield (
+                f"A fire's duration is not checked, and tank {network.node_ids[tanks[k].node]} would be empty after"
+                f" about {seconds / 60:.0f} min ({fire}). For a longer one, offer only larger tanks."
+            )
 
 
 def _own_constants(verification: Verification) -> Iterator[str]:

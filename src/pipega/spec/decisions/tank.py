@@ -27,7 +27,7 @@ log = logging.getLogger(__name__)
 Share = Annotated[float, PlainValidator(as_rate)]
 _HEIGHT = 4  # its position in a line of [TANKS]. The diameter, the least volume and the volume curve follow
 _SHORTEST_RISER_M = 1.0
-_BESIDE = 0.3  # how far from its node a new tank is drawn, in lengths of a typical pipe
+_BESIDE = 0.6  # how far from its node a new tank is drawn, in lengths of a typical pipe
 
 
 class Tank(EquipmentEntry):
