@@ -15,6 +15,7 @@ import pipega
 from pipega.metrics.tanks import TANK_TURNOVER
 from pipega.model import measures as m
 from pipega.spec.building import load_problem
+from pipega.spec.equipment_catalogues import read_pumps
 
 PRICES = {80: 30, 100: 42, 150: 70, 200: 110}
 DAY = [{"name": "day", "period": "24 h"}]
@@ -238,6 +239,7 @@ def test_the_booster_that_a_diagnosis_offers_cures_the_zone(tmp_path, second_way
         (BOOSTER | {"pipes": ["upp"]}, "p,1,5,20,", r"problem.yaml, line \d+: the network has no pipe 'upp'"),
         ({"action": "pump", "pumps": ["P"], "catalogue": "pumps.csv"}, "p,1,5,20,", r"line \d+: .* has no pump"),
         (NEW_TANK, "t,1,0,4,20", r"tanks.csv, line 2: tank 't' has no volume"),
+        (NEW_TANK, "t,1,5,4,9\nTotal,1,5,4,9", r"line 3: 'Total' looks like a row of sums"),
         (NEW_TANK, "t,1,5,4,", r"tanks.csv, line 2: tank 't' needs tower_m"),
         (NEW_TANK, "t,1,5,4,9\nT,1,5,4,9", r"line 3: tank 't' is already listed on line 2"),
         (NEW_TANK | {"nodes": ["R"]}, "t,1,5,4,9", r"problem.yaml, line \d+: 'R' is a reservoir"),
@@ -247,6 +249,13 @@ def test_the_booster_that_a_diagnosis_offers_cures_the_zone(tmp_path, second_way
 def test_bad_input_is_told_with_its_file_line_and_cause(tmp_path, decision, rows, message):
     with pytest.raises(pipega.InputError, match=message):
         load_problem(problem(tmp_path, HILL, [decision], rows, rows, loadings=DAY))
+
+
+def test_a_curve_as_a_spreadsheet_has_it(tmp_path):
+    text = "Name;Price (€);Flow (m3/h);Head (ft);Efficiency (%)\nBig\xa0one;900;72;50;70%\n;;36;100;62,5\n"
+    ((name, cost, curve, efficiency),) = read_pumps(write(tmp_path, "pumps.csv", text))
+    assert (name, cost, [percent for _, percent in efficiency]) == ("Big one", 900, [62.5, 70])
+    np.testing.assert_allclose(curve, [(0.01, 30.48), (0.02, 15.24)], rtol=1e-4)
 
 
 def test_a_tank_needs_a_period(tmp_path):

@@ -135,7 +135,7 @@ def read_table(
 def column_name(cell: Cell) -> str:
     """`Price (€/m)`, `COST PER M` and `cost_per_m` all give cost_per_m."""
     text = unicodedata.normalize("NFKC", str(cell)).lower().replace("l/s", "lps").replace("m3/h", "cmh")
-    words = re.findall(r"[^\W_]+", _CURRENCY.sub(" ", text).replace("/", " per "))
+    words = re.findall(r"[^\W_]+", _CURRENCY.sub(" ", text).replace("/", " per ").replace("%", " percent "))
     name = "_".join(_SYNONYMS.get(word, word) for word in words)
     return re.sub(r"^(node|pipe|tank)_id$", r"\1", name).replace("cost_per_kwh", "price_per_kwh")
 
@@ -144,6 +144,8 @@ def _bare_number(text: str, column: str) -> str:
     """Drop a currency sign from a price, and a unit that repeats the column's own."""
     if column.startswith("cost"):
         text = _CURRENCY.sub("", text)
+    if column.endswith("percent"):
+        text = text.strip().removesuffix("%")
     return re.sub(rf"(?i)(?<=[\d\s])/?{re.escape(column.rpartition('_')[2])}$", "", text.strip()).strip()
 
 

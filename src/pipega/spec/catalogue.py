@@ -58,8 +58,7 @@ def read_catalogue(path: Source, specific_gravity: float = 1.0) -> Catalogue:
         diameter, cost = row.number(diameter_column), row.number(cost_column)
         roughness = row.optional_number("roughness")
         name = " ".join(row.text(column) for column in _NAME_COLUMNS if row.cells.get(column, "") != "")
-        if name.casefold().rstrip(":") in _SUMS:
-            raise row.place.error(f"'{name}' looks like a row of sums, not a product; delete it")
+        check_product(name, row)
         if diameter == 0 and cost == 0:
             log.warning("%s: a size of 0 is left out. To allow no pipe, set `optional: true`.", row.place)
             continue
@@ -82,6 +81,11 @@ def read_catalogue(path: Source, specific_gravity: float = 1.0) -> Catalogue:
             line = lines[larger[0], larger[5].casefold()]
             log.warning("%s, line %s: %g %s costs less than a smaller size.", path, line, larger[0], unit)
     return Catalogue(path, unit, *map(np.array, zip(*products, strict=True)))
+
+
+def check_product(name: str, row: Row) -> None:
+    if name.casefold().rstrip(":") in _SUMS:
+        raise row.place.error(f"'{name}' looks like a row of sums, not a product; delete it")
 
 
 def _bore_m(table: Table, row: Row, diameter_m: float) -> float:

@@ -1,6 +1,7 @@
 """Catalogues of pumps and of tanks."""
 
 from collections import defaultdict
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +12,7 @@ from pipega.io.sources import Source
 from pipega.io.tables import Row, Table, read_table
 from pipega.network.operation import fitted_power_law
 from pipega.network.units import FLOW_M3S, LENGTH_M
+from pipega.spec.catalogue import check_product
 
 MAX_PRODUCTS = 100
 _EFFICIENCY = "efficiency_percent"
@@ -69,16 +71,21 @@ def _in_si(table: Table, row: Row, quantity: str, most: float, units: dict[str, 
 def _by_name(table: Table) -> list[list[Row]]:
     for column in ("name", "cost"):
         table.needs([column])
-    rows = defaultdict(list)
+    rows, name = defaultdict(list), ""
     for row in table.rows:
-        rows[row.text("name").casefold()].append(row)
+        if not name or row.cells["name"] != "" or row.cells["cost"] != "":  # or it goes on from the row above
+            name = " ".join(row.text("name").split())
+        check_product(name, row)
+        rows[name.casefold()].append(replace(row, cells=row.cells | {"name": name}))
     if len(rows) > MAX_PRODUCTS:
         raise table.header.error(f"lists more products than the limit of {MAX_PRODUCTS}")
     return list(rows.values())
 
 
 def _cost(rows: list[Row]) -> float:
-    first, *others = [row for row in rows if row.cells["cost"] != ""] or rows
+    if not (priced := [row for row in rows if row.cells["cost"] != ""]):
+        raise rows[0].place.error(f"no row gives a cost for '{rows[0].text('name')}'")
+    first, *others = priced
     if (cost := first.number("cost")) < 0:
         raise first.place.error("the price is negative")
     for row in (row for row in others if row.number("cost") != cost):
