@@ -357,7 +357,7 @@ studies:
 
   # Run it with: snakemake --cores 2 --config run=[growth]
   growth:
-    title: The same town with half as much demand again, and pipes, a pump, a booster and a tank chosen together
+    title: An invented town that has grown, with pipes, a pump, a booster and a tank chosen together
     problems:
       growth: {file: data/hill_town/growth.yaml}
     seeds: 4

@@ -211,13 +211,13 @@ def test_a_parallel_pump_obeys_the_rules_speed_status_and_tariff_of_the_other(tm
     assert [pump.tariff for pump in load_problem(path).equipped(np.array([1])).system.network.operation.pumps] == [1, 1]
 
 
-@pytest.mark.parametrize("second_way_in", [(), (Pipe("round", "A", "B", 2500, 80),)])
-def test_the_booster_that_a_diagnosis_offers_cures_the_zone(tmp_path, second_way_in):
+@pytest.mark.parametrize(("action", "second_way_in"), [("renew", ()), ("size", (Pipe("round", "A", "B", 2500, 80),))])
+def test_the_booster_that_a_diagnosis_offers_cures_the_zone(tmp_path, action, second_way_in):
     town = replace(HILL, junctions={"A": (10, 6), "B": (48, 5)}, pipes=HILL.pipes + second_way_in)
-    path = problem(tmp_path, town, [SIZE])
+    path = problem(tmp_path, town, [pipes := SIZE | {"action": action}])
     told = run_cli("optimize", path, "--evaluations", 100, "--out", tmp_path / "first").err
     offered, catalogue = re.search(r"(- \{action: booster.*)\n.*\n((?:    .*\n?)+)", told).groups()
-    path = problem(tmp_path, town, [SIZE, *yaml.safe_load(offered)])
+    path = problem(tmp_path, town, [pipes, *yaml.safe_load(offered)])
     write(tmp_path, "pumps.csv", catalogue)
     done = run_cli("optimize", path, "--evaluations", 5000, "--out", tmp_path / "out")
     record, page = result(tmp_path / "out"), (tmp_path / "out" / "report.html").read_text()

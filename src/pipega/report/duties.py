@@ -10,9 +10,10 @@ from pipega.model.results import OPEN, SimulationResults
 from pipega.network.display import label
 from pipega.network.operation import Pump
 from pipega.network.units import FLOW_M3S
-from pipega.report.charts import DESIGN, EXISTING, GUIDE, LIMIT, Line, Spot, line_chart
+from pipega.report.charts import DESIGN, EXISTING, LIMIT, Line, Spot, line_chart
 from pipega.verification.check import Verification
 
+_OTHERS = "#e08214"
 _MOST_SCENARIOS = 300
 _SPOTS_ACROSS = 60  # duty points that are nearer than this share of the curve are drawn as one
 
@@ -61,7 +62,7 @@ def _section(column: int, usual: SimulationResults, runs: list[SimulationResults
     last = float(lines[-1].x[-1])
     spots = {
         round(_SPOTS_ACROSS * x / last): Spot(x, y, LIMIT if x > last else colour)
-        for points, colour in ((every, GUIDE), (own, DESIGN))
+        for points, colour in ((every, _OTHERS), (own, DESIGN))
         for x, y in points.T.tolist()
     }
     row: dict[str, Any] = {"pump": name}

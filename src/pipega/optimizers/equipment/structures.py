@@ -23,7 +23,7 @@ _PROBES, _PROBES_S = 12, 0.1  # designs for a structure; or every design, if tha
 _ROUND_S, _ROUND_SHARE = 4.0, 0.15  # the most effort on probing in one round, and the most of what is left of a budget
 _SIZED_A_ROUND = 4
 _BRIEF_EACH, _BRIEF_LEAST, _BRIEF_SHARE = 20, 300, 0.08  # evaluations a pipe and in all; the most of a budget
-_EXPLORING = 0.7  # of a budget
+_EXPLORING = (0.25, 0.7)  # of a budget: the least where brief sizings would be too brief to tell anything
 _RIVALS, _RIVALS_WITHIN = 2, 1.03  # that are sized again at the end: how many, and times the best cost
 _IDLE_SIZINGS, _OPEN_EFFORT_S = 20, 30.0  # with no budget
 _STEP_S = 4e-3  # of effort in a sizing, for each evaluation: on a town of 18 pipes, 300 take 1.5 s
@@ -89,8 +89,10 @@ class StructureSearch:
             gained = self._sizings if best.rank < before else gained
 
     def _is_late(self) -> bool:
-        is_open = self._evaluator.budget.is_open
-        return self._screen.effort_s > _OPEN_EFFORT_S if is_open else self._evaluator.progress > _EXPLORING
+        if self._evaluator.budget.is_open:
+            return self._screen.effort_s > _OPEN_EFFORT_S
+        share = 1.0 if self._probes_all else np.clip((self._brief().evaluations or 0) / _BRIEF_LEAST, *_EXPLORING)
+        return bool(self._evaluator.progress >= share)
 
     def _try_round(self, centre: Structure) -> bool:
         """Probe its neighbours, and size the most promising at each site. Returns whether there was anything to do."""

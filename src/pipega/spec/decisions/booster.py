@@ -44,7 +44,7 @@ class Booster(NewPumps):
         pipes = select(self.pipes, usable, network, inputs.folder, partial(inputs.at, "pipes"))
         for pipe in pipes.keys() - usable:
             raise pipes[pipe].error(f"pipe '{network.links[pipe].id}' is closed, so a booster there would lift nothing")
-        return [_Boosters(network, _upstream_ends(network, list(pipes)), models, self.count)]
+        return [Boosters(network, list(pipes), models, self.count)]
 
 
 def _upstream_ends(network: Network, pipes: list[int]) -> dict[int, int]:
@@ -68,10 +68,11 @@ def _upstream_ends(network: Network, pipes: list[int]) -> dict[int, int]:
     return ends
 
 
-class _Boosters(Installation):
+class Boosters(Installation):
     """Each always runs. Its bypass has a check valve, and so opens only if the pump is stopped."""
 
-    def __init__(self, network: Network, sites: dict[int, int], models: list[PumpModel], count: int | None) -> None:
+    def __init__(self, network: Network, pipes: list[int], models: list[PumpModel], count: int | None) -> None:
+        sites = _upstream_ends(network, pipes)
         self._sites, self._models, self._count = sites, models, count
         self._is_at_start = {pipe: network.links[pipe].start == node for pipe, node in sites.items()}
         self._junction_count = network.junction_count

@@ -19,7 +19,7 @@ log = logging.getLogger(__name__)
 _MOST_OF_A_CAUSE = 3
 _TOLD_IF_WAIVED = (MIN_PRESSURE.name, TANK_LEVEL.name)
 _SPARED_IF_KEPT = ("min_velocity", "max_velocity", "max_headloss")
-_LACKS_HEAD = (Cause.TOO_HIGH, Cause.LOW_TANK, Cause.WEAK_PUMP, Cause.LOW_SETTING)
+_STANDS_HIGH = (Cause.TOO_HIGH, Cause.LOW_TANK, Cause.PUMP_OFF)
 _HINTS = {
     ("tank_level", "tank_refill"): "If a tank may fall further, say so in a table under limits.tanks, or with --tanks.",
     ("max_pressure", "pressure_rating"): (
@@ -77,13 +77,13 @@ def advice(assessment: Assessment) -> list[str]:
 
 
 def _boosting(problem: CompiledProblem, findings: list[Finding]) -> list[str]:
-    """For the junctions that a bound puts beyond every pipe."""
+    """For the junctions that stand above what feeds them, or that a bound puts beyond every pipe."""
     high = {
         junction
         for each in findings
-        if each.cause in _LACKS_HEAD and not each.is_waived
+        if each.cause in (*_STANDS_HIGH, Cause.WEAK_PUMP, Cause.LOW_SETTING) and not each.is_waived
         for junction, best in zip(each.elements, each.best, strict=True)
-        if np.isfinite(best)
+        if np.isfinite(best) or (each.cause in _STANDS_HIGH and not problem.system.fed_nodes)
     }
     return [booster_trial(problem.without_equipment(), high)] if high and problem.objective.is_cost else []
 

@@ -4,47 +4,84 @@ import json
 import math
 import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
 from pipega.metrics.pressure import MIN_PRESSURE
-from pipega.model import measures as m
+from pipega.model.loadings import Scenario
+from pipega.model.results import OPEN
 from pipega.model.system import System
 from pipega.network.graph import adjacency, breadth_first
 from pipega.spec.compiled import CompiledProblem
+from pipega.spec.decisions.booster import Boosters
+from pipega.spec.equipment_catalogues import PumpModel
 from pipega.spec.waivers import largest_design
 
 # A curve through one point gives a third more head at no flow, and none at twice the flow.
 _MORE_FLOW, _MORE_HEAD, _SPARE_HEAD_M = 1.2, 1.2, 3.0
-_LEAST_FLOW_M3S = 5e-4
+_LEAST_FLOW_M3S, _MOST_FLOW_M3S, _MOST_LACK_M = 5e-4, 100.0, 500.0  # a run that fails has absurd values
 _MOST_SITES, _MOST_SCENARIOS = 8, 200
 
 
 def booster_trial(problem: CompiledProblem, junctions: Collection[int]) -> str:
-    """For junctions that stand above the head that feeds them."""
-    system, network = problem.system, problem.system.network
+    """For junctions that stand above the head that feeds them. Only boosters that serve some of them are offered."""
+    system, network, units = problem.system, problem.system.network, problem.system.network.units
     words = "A problem file can choose a booster, another pump or a new tank: the actions booster, pump and tank."
     if not (sites := _sites(system, junctions)):
         return words
     whole = [scenario for scenario in system.scenarios if scenario.outage is None]
-    lifted = set(junctions).union(*sites.values())
-    scenarios = sorted(whole, key=lambda k: (k.hydrant is not None, k.hydrant not in lifted))[:_MOST_SCENARIOS]
-    flow_m3s, lack_m = np.zeros(len(network.links)), np.zeros(network.junction_count)
-    for run in problem.solver.each_group(largest_design(system), sorted(scenarios, key=lambda k: k.loading)):
-        if (run.status == m.SOLVED).all():
-            flow_m3s = np.maximum(flow_m3s, np.abs(run.flow_m3s).max(axis=0))
-            lack_m = np.maximum(lack_m, -run.slacks[MIN_PRESSURE].min(axis=0))
-    ids = [network.links[pipe].id for pipe in sites]
-    rows = [f"name,cost,flow_{network.units.flow},head_{network.units.length}"]
-    for number, (pipe, zone) in enumerate(sites.items(), 1):
-        flow = _MORE_FLOW * max(flow_m3s[pipe], _LEAST_FLOW_M3S) / network.units.flow_m3s
-        head = (_MORE_HEAD * lack_m[zone].max() + _SPARE_HEAD_M) / network.units.length_m
-        rows.append(f"trial {number},0,{float(f'{flow:.2g}'):.10g},{math.ceil(head)}")
+    tried = sorted(whole, key=lambda k: (k.hydrant is not None, k.hydrant not in junctions))[:_MOST_SCENARIOS]
+    tried.sort(key=lambda scenario: scenario.loading)
+    flow_m3s, lack_m = _extremes(problem, largest_design(system), tried)
+    duties = {
+        pipe: (
+            float(f"{_MORE_FLOW * max(flow_m3s[pipe], _LEAST_FLOW_M3S) / units.flow_m3s:.2g}"),
+            math.ceil((_MORE_HEAD * lack_m[zone].max() + _SPARE_HEAD_M) / units.length_m),
+        )
+        for pipe, zone in sites.items()
+    }
+    models = [PumpModel("", 0, ((q * units.flow_m3s, h * units.length_m),), ()) for q, h in duties.values()]
+    boosted = replace(problem, system=replace(system, installations=(Boosters(network, list(sites), models, None),)))
+    design, kept = np.append(largest_design(system), 1 + np.arange(len(sites))), list(sites)
+    while kept:  # without those that fail, the others may fail too
+        design[system.pipe_decisions :] *= np.isin(list(sites), kept)
+        is_served, works = _extremes(boosted, design, tried)[1] <= 0, _on_their_curves(boosted, design, tried)
+        if kept == (kept := [k for k, ok in zip(kept, works, strict=True) if ok and is_served[sites[k]].any()]):
+            break
+    if not kept:
+        return words
+    served = sum(is_served[junction] for junction in {junction for pipe in kept for junction in sites[pipe]})
+    which = f" for {served:,} of these {len(junctions):,} junctions" * bool(served < len(junctions))
+    ids = ", ".join(_as_yaml(network.links[pipe].id) for pipe in kept)
+    rows = [f"trial {number},0,{duties[pipe][0]:.10g},{duties[pipe][1]}" for number, pipe in enumerate(kept, 1)]
     return (
-        f"{words} To try a booster, add this to its decisions:\n"
-        f"    - {{action: booster, pipes: [{', '.join(map(_as_yaml, ids))}], catalogue: pumps.csv}}\n"
-        "  and save this as pumps.csv, until you have a supplier's curves and prices:\n    " + "\n    ".join(rows)
+        f"{words} To try a booster{which}, add this to its decisions:\n"
+        f"    - {{action: booster, pipes: [{ids}], catalogue: pumps.csv}}\n"
+        "  and save this as pumps.csv, until you have a supplier's curves and prices:\n"
+        f"    name,cost,flow_{units.flow},head_{units.length}\n    " + "\n    ".join(rows)
     )
+
+
+def _extremes(problem: CompiledProblem, design: np.ndarray, scenarios: list[Scenario]) -> tuple[np.ndarray, np.ndarray]:
+    """The greatest flow along each existing link and its duplicate, and the most head that each junction lacks."""
+    network = problem.system.network
+    flow_m3s, lack_m = np.zeros(len(network.links)), np.zeros(network.junction_count)
+    for run in problem.solver.each_group(design, scenarios):
+        flow_m3s = np.fmax(flow_m3s, np.abs(run.flow_m3s).max(axis=0)[: len(flow_m3s)])
+        lack_m = np.fmax(lack_m, -run.slacks[MIN_PRESSURE].min(axis=0)[: len(lack_m)])
+    for each in (each for each in problem.system.interventions if each.parallel):
+        flow_m3s[each.pipe] += flow_m3s[each.parallel]
+    return flow_m3s.clip(max=_MOST_FLOW_M3S), lack_m.clip(max=_MOST_LACK_M)
+
+
+def _on_their_curves(problem: CompiledProblem, design: np.ndarray, scenarios: list[Scenario]) -> np.ndarray:
+    """By added pump."""
+    old, fails = len(problem.system.network.pump_links), []
+    for run in problem.solver.each_group(design, scenarios):
+        state = run.link_state[:, run.system.network.pump_links[old:]]
+        fails.append((state != OPEN).any(axis=0) | (not run.solved))
+    return np.asarray(~np.any(fails, axis=0))
 
 
 def _sites(system: System, junctions: Collection[int]) -> dict[int, list[int]]:
