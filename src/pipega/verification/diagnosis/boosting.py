@@ -11,7 +11,7 @@ import numpy as np
 from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model.loadings import Scenario
 from pipega.model.results import OPEN
-from pipega.model.system import System
+from pipega.model.system import HazenWilliams, System
 from pipega.network.graph import adjacency, breadth_first
 from pipega.spec.compiled import CompiledProblem
 from pipega.spec.decisions.booster import Boosters
@@ -28,7 +28,7 @@ def booster_trial(problem: CompiledProblem, junctions: Collection[int]) -> str:
     """For junctions that stand above the head that feeds them. Only boosters that serve some of them are offered."""
     system, network, units = problem.system, problem.system.network, problem.system.network.units
     words = "A problem file can choose a booster, another pump or a new tank: the actions booster, pump and tank."
-    if not (sites := _sites(system, junctions)):
+    if system.hazen_williams != HazenWilliams() or not (sites := _sites(system, junctions)):  # pumps need EPANET's
         return words
     whole = [scenario for scenario in system.scenarios if scenario.outage is None]
     tried = sorted(whole, key=lambda k: (k.hydrant is not None, k.hydrant not in junctions))[:_MOST_SCENARIOS]
