@@ -62,8 +62,9 @@ def run(
             elif number and searches_left:  # a repair has failed
                 design, searches_left = rounds.best(stand_in.problem, search, design, _FIRST_SHARE), 0
         if ranked:
-            a_size_up = np.where(ranked.is_regular, np.minimum(design + 1, ranked.counts - 1), design)
-            existing = [a_size_up, *existing, ranked.largest]
+            near = np.array([*rounds.done[0].archived(archive.NEAR_MISSES)[:1], design])
+            a_size_up = np.where(ranked.is_regular, np.minimum(near + 1, ranked.counts - 1), near)
+            existing = [*a_size_up, *existing, ranked.largest]
         for fallback in existing:
             if problem.system.costs(fallback) < evaluator.best_objective:
                 evaluator.adopt(fallback)
