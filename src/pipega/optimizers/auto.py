@@ -19,6 +19,7 @@ import numpy as np
 
 from pipega.optimizers import tightening
 from pipega.optimizers.annealing.population import Coolings
+from pipega.optimizers.districts import Districts
 from pipega.optimizers.effort import most_effort_s
 from pipega.optimizers.equipment import scheduling, valves
 from pipega.optimizers.equipment import search as equipment
@@ -27,7 +28,6 @@ from pipega.optimizers.gradient.sizing import GradientSizing
 from pipega.optimizers.local_search import greedy
 from pipega.optimizers.local_search.search import Candidate, LocalSearch
 from pipega.optimizers.ranked_options import RankedOptions
-from pipega.optimizers.recombination import Recombination
 from pipega.optimizers.screening import Screen, slow_loadings
 from pipega.optimizers.settings import GradientSettings, MemeticSettings
 from pipega.spec.compiled import CompiledProblem
@@ -79,15 +79,18 @@ def _search(
     greedy.cheapest_first(screen, greedy.one_size_designs(problem))
     if greedy.exhaust(screen, _EXHAUST_AT_ONCE_S):
         return
-    if system.has_defaults and settings.trimming:
+    if system.has_defaults and settings.without != "trimming":
         share = 1 - _RESERVE
         evaluator.budget = Budget(
             budget.evaluations and max(1, int(share * budget.evaluations)), budget.seconds and share * budget.seconds
         )
+    search = _Search(screen, ranked, generator, settings)
     with suppress(BudgetSpent):
-        _Search(screen, ranked, generator, settings).run(next(iter(given + existing), None))
+        search.run(next(iter(given + existing), None))
+    if evaluator.watcher and not search.is_settled:
+        log.info("The answer is not settled: few separate starts came within 10% of it. More seconds may improve it.")
     evaluator.budget = budget
-    if settings.trimming:
+    if settings.without != "trimming":
         greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
 
 
@@ -102,8 +105,10 @@ def _restore(generator: np.random.Generator, evaluator: Evaluator, design: np.nd
         return
     search.improve(search.repair(design, _REPAIR_S).design, _REPAIR_S)
     if evaluator.best_objective > (1 + _SMALL_REPAIR) * cost:
-        sized = GradientSizing(screen, ranked, generator, GradientSettings()).size(design, screen.effort_s + _REPAIR_S)
-        search.improve(design if sized is None else sized, screen.effort_s + _REPAIR_S)
+        sized = GradientSizing(screen, ranked, generator, GradientSettings(), screen.effort_s + _REPAIR_S).restart(
+            design
+        )
+        search.improve(sized, screen.effort_s + _REPAIR_S)
     greedy.trim(screen, ranked, _REPAIR_S / 10)
 
 
@@ -119,6 +124,7 @@ def improve(evaluator: Evaluator, generator: np.random.Generator, start: np.ndar
 
 @dataclass
 class _Stage:
+    name: str
     propose: Callable[[np.ndarray], np.ndarray | None]  # from a parent; or None, if it has nothing to offer
     role: Literal["restart", "variant", "refinement"]  # a refinement takes its parent's place, if it is better
     merit: float = 1.0
@@ -129,32 +135,35 @@ class _Search:
     def __init__(
         self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, settings: MemeticSettings
     ) -> None:
-        self._screen, self._ranked, self._generator, self._settings = screen, ranked, generator, settings
+        self._screen, self._ranked, self._generator, self._without = screen, ranked, generator, settings.without
         self._evaluator, self._until_s = screen.evaluator, most_effort_s(screen)
         self._local = LocalSearch(screen, ranked, generator)
         self._kept: list[Candidate] = []  # best first
         self._restart_costs: list[float] = []
 
     def _stages(self, start: np.ndarray) -> list[_Stage]:
-        screen, generator, settings, until_s = self._screen, self._generator, self._settings, self._until_s
-        gradient = GradientSizing(screen, self._ranked, generator, GradientSettings(leaps=settings.leaps))
-        coolings, crossing = Coolings(screen, generator, until_s), Recombination(self._ranked.system, generator)
+        screen, generator, until_s = self._screen, self._generator, self._until_s
+        gradient = GradientSizing(
+            screen, self._ranked, generator, GradientSettings(leaps=self._without != "leaps"), until_s
+        )
+        coolings, crossing = Coolings(screen, generator, until_s), Districts(self._ranked.system, generator)
         stages = [
-            (settings.gradient, _Stage(lambda _: gradient.size(start, until_s), "restart")),
-            (settings.gradient, _Stage(lambda parent: gradient.size(parent, until_s, near=True), "variant", merit=2)),
-            (settings.annealing, _Stage(coolings.hot, "restart", effort_s=coolings.least_s)),
-            (settings.annealing, _Stage(coolings.warm, "refinement", effort_s=coolings.least_s)),
-            (settings.recombination, _Stage(lambda parent: crossing.cross(parent, self._any().design), "refinement")),
-            (settings.kicks, _Stage(self._local.kick, "refinement")),
+            _Stage("gradient restarts", lambda _: gradient.restart(start), "restart"),
+            _Stage("gradient hops", lambda _: gradient.hop(), "variant"),
+            _Stage("gradient districts", gradient.resize, "refinement"),
+            _Stage("recombination", lambda parent: crossing.cross(parent, self._any().design), "refinement"),
+            _Stage("kicks", self._local.kick, "refinement"),
+            _Stage("hot annealing", coolings.hot, "restart", effort_s=coolings.least_s),
+            _Stage("warm annealing", coolings.warm, "refinement", effort_s=coolings.least_s),
         ]
-        return [stage for is_used, stage in stages if is_used]
+        return [stage for stage in stages if self._without not in stage.name]
 
     def run(self, given: np.ndarray | None) -> None:
         screen, evaluator, system = self._screen, self._evaluator, self._ranked.system
         start = self._ranked.natural_start
         if given is not None and (system.has_defaults or not system.is_steady_gravity):
             start = given  # since larger pipes are far too expensive, or no safer
-            if self._settings.repair:
+            if self._without != "repair":
                 self._local.repair(given, self._until_s / 4)
         elif not (system.has_defaults or system.is_steady_gravity):
             start = evaluator.best_design
@@ -165,12 +174,16 @@ class _Search:
                 gained_s = screen.effort_s
             if not turn and greedy.exhaust(screen, _EXHAUST_S):
                 return
-            is_settled = sum(cost <= _AGREEMENT * evaluator.best_objective for cost in self._restart_costs) > 1
-            patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_EACH_S * len(start)) * (1 if is_settled else _PATIENCE)
+            patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_EACH_S * len(start))
+            patience_s *= 1 if self.is_settled else _PATIENCE
             if evaluator.budget.is_open and screen.effort_s >= min(gained_s + patience_s, self._until_s):
-                break
-        if self._restart_costs[1:] and not is_settled:
-            log.info("The search's separate starts differ by over 10%. With more seconds it may find a cheaper design.")
+                return
+
+    @property
+    def is_settled(self) -> bool:
+        """False once there have been separate starts, and no two of them came near the best design."""
+        near = [cost <= _AGREEMENT * self._evaluator.best_objective for cost in self._restart_costs]
+        return len(near) < 2 or sum(near) > 1
 
     def _take_turn(self, stage: _Stage) -> bool:
         """Returns whether it made a worthwhile gain."""
@@ -179,8 +192,8 @@ class _Search:
         design = stage.propose(parent.design)
         if design is not None:
             found = self._finish(design)
-            if stage.role == "restart" and not found.violation_m:
-                self._restart_costs.append(found.cost)
+            if stage.role == "restart":
+                self._restart_costs.append(np.inf if found.violation_m else found.cost)
             if stage.role != "refinement":
                 self._keep(found)
             elif found.rank < parent.rank:
@@ -207,14 +220,14 @@ class _Search:
         self._kept = [each for each in ordered if each.rank <= (ordered[0].violation_m, _KEPT_WITHIN * ordered[0].cost)]
 
     def _finish(self, design: np.ndarray) -> Candidate:
-        local, settings, best = self._local, self._settings, self._evaluator.best_objective
+        local, best, repairs = self._local, self._evaluator.best_objective, self._without != "repair"
         found = local.evaluate(design)
         if found.cost > _HOPELESS * best:
             return found
-        if settings.repair and found.cost * _HOPELESS < best:  # so that a feasible design comes early
+        if repairs and found.cost < best:  # so that a feasible design comes early
             local.repair(design, self._until_s)
-        if settings.local_search:
+        if self._without != "steps":
             found = local.improve(design, self._until_s)
-        if settings.repair and found.violation_m and found.cost < self._evaluator.best_objective:
+        if repairs and found.violation_m and found.cost < self._evaluator.best_objective:
             found = local.repair(found.design, self._until_s)
         return found

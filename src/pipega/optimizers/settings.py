@@ -1,8 +1,8 @@
 """The settings of the default optimiser, and of the methods that it composes. Their modules describe them."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
-from pydantic import Field, model_validator
+from pydantic import Field
 
 from pipega.io.documents import Number, Schema
 
@@ -11,7 +11,7 @@ Count = Annotated[int, Field(ge=1)]
 
 
 class GradientSettings(Schema):
-    iterations: Annotated[int, Field(ge=32)] = 400  # in one run, of which the second half rounds
+    iterations: Annotated[int, Field(ge=32)] = 200  # to relax from a fresh start, and again to round
     move: Positive = 0.37  # the most that a capacity's logarithm changes at once: about 15% of a diameter
     damping: Positive = 0.5  # the step in capacity, as a power of benefit over cost
     leaps: bool = True
@@ -26,23 +26,13 @@ class AnnealingSettings(Schema):
 class LocalSearchSettings(Schema):
     radius: Count = 48  # the most changes in one step
     doubtful: Count = 100  # how many of a step's changes are decided by annealing
-    penalty: Positive = 5.0  # for a metre of violation, in multiples of what a metre of head is worth
+    penalty: Positive = 2.0  # for a metre of violation, in multiples of what a metre of head is worth
 
 
 class MemeticSettings(Schema):
-    """Each stage can be left out, to measure what it adds."""
+    """A part can be left out, to measure what it adds."""
 
-    gradient: bool = True
-    leaps: bool = True
-    annealing: bool = True
-    recombination: bool = True
-    local_search: bool = True
-    repair: bool = True
-    trimming: bool = True
-    kicks: bool = True
-
-    @model_validator(mode="after")
-    def _has_a_start(self) -> "MemeticSettings":
-        if not (self.gradient or self.annealing):
-            raise ValueError("needs gradient or annealing")
-        return self
+    without: Literal[
+        "nothing", "gradient", "leaps", "hops", "districts", "annealing", "recombination", "kicks", "steps", "repair",
+        "trimming",
+    ] = "nothing"  # fmt: skip

@@ -5,26 +5,30 @@ that carry more than every cheaper one. Each limit i has a slack s_i, in metres,
 
 1. simulates the network at these levels;
 2. multiplies each w_i by exp(-4 s_i / H), but by no more than exp(0.3) either way, where H is the head to spend;
-3. finds the benefit b = d(sum of w_i s_i)/dx of every decision, by one adjoint solve for each state;
+3. finds the benefit b = d(sum of w_i s_i)/dx of every decision, by one adjoint solve for each state. A pipe at a limit
+   of velocity or head loss adds a toll on its flow to that sum, which is set as in an augmented Lagrangian;
 4. moves each level by `damping` times log(b / c'(x)), up to `move`, and by less for a level that swings.
 
 Laying a pipe at all has a fixed cost, which no slope shows. So with `leaps`, every tenth iteration also prices laying
-or dropping each optional pipe outright, and makes the best of those leaps. In the second half of the `iterations`, the
-levels are fixed at listed sizes a few at a time, while the rest adjust.
+or dropping each optional pipe outright, and makes the best of those leaps.
 
-Later runs scatter their start, and add a fading noise to each move. Only those whose continuous cost is among the best
-40% so far go on to be rounded.
+A *restart* takes this many `iterations`, and as many again to round: the levels are fixed at listed sizes a few at a
+time, while the rest adjust. Cost is concave in capacity, so each pattern of flows is a local optimum. A *hop* looks for
+a better one, as in basin hopping. It scatters the best point's levels; or it shrinks one pipe to its least and widens
+those around it, so that its flow finds another way. It iterates until the Lagrangian, cost less the sum of w_i s_i,
+falls too slowly to beat the best point's.
 
-As an algorithm of its own, it runs from one scattered start after another, and repairs each design that misses a limit.
+As an algorithm of its own, it starts once and then hops, and repairs each rounded design that misses a limit.
 """
-
-from collections import Counter
 
 import numpy as np
 
+from pipega.optimizers.districts import Districts
 from pipega.optimizers.effort import most_effort_s
-from pipega.optimizers.evaluator import Evaluator, check_sizes_pipes
-from pipega.optimizers.gradient.relaxation import Relaxation, Run
+from pipega.optimizers.evaluator import Evaluator, check_sizes_pipes, head_scale_m
+from pipega.optimizers.gradient.multipliers import Multipliers
+from pipega.optimizers.gradient.relaxation import Point, Relaxation
+from pipega.optimizers.gradient.scale import Scale
 from pipega.optimizers.local_search.search import LocalSearch
 from pipega.optimizers.ranked_options import RankedOptions
 from pipega.optimizers.screening import Screen
@@ -32,12 +36,14 @@ from pipega.optimizers.settings import GradientSettings
 
 check = check_sizes_pipes
 
-_LEAST_ITERATIONS = 48
-_SHARE = 0.6  # of what is left of the budget, for one run
-_SCATTER = (0.1, 0.8)  # the least and most standard deviation of a start's levels
-_PINNED_FROM = 0.015  # of the whole cost
-_MOST_LIFT = 2.0  # added to every level of a good design, which reopens its loops
-_MOST_NOISE = 0.25
+_LEAST_ITERATIONS = 24
+_SHARE = 0.3  # of what is left of the budget, for relaxing; and as much again for rounding
+_HOP, _BRIEF = 0.5, 0.3  # shares of the iterations: the most for a hop, and those for a district
+_IDLE_HOPS, _DECISIONS_A_HOP = 4, 60  # a series ends after this many hops with no gain, and one more for so many pipes
+_WORTHWHILE = 2e-4
+_SCATTERED, _SCATTER = 0.35, (0.3, 1.2)  # the share of hops; the least and most standard deviation of their change
+_LEAST_DISTRICT = 8
+_UP_FROM = (0.35, 0.65)  # a level is rounded up from a random share of the way, so that no two roundings are alike
 
 
 def run(
@@ -46,66 +52,92 @@ def run(
     screen, ranked = Screen(evaluator), RankedOptions(evaluator.problem)
     evaluator.evaluate((start := ranked.natural_start if start is None else start)[None])
     until_s = most_effort_s(screen)
-    sizing, search = GradientSizing(screen, ranked, generator, settings), LocalSearch(screen, ranked, generator)
+    sizing, search = (
+        GradientSizing(screen, ranked, generator, settings, until_s),
+        LocalSearch(screen, ranked, generator),
+    )
+    search.repair(sizing.restart(start), until_s)
     while screen.effort_s < until_s:
-        if (design := sizing.size(start, until_s)) is not None:
-            search.repair(design, until_s)
+        search.repair(sizing.hop(), until_s)
 
 
 class GradientSizing:
+    """Its first call is to `restart`."""
+
     def __init__(
-        self, screen: Screen, ranked: RankedOptions, generator: np.random.Generator, settings: GradientSettings
+        self,
+        screen: Screen,
+        ranked: RankedOptions,
+        generator: np.random.Generator,
+        settings: GradientSettings,
+        until_s: float,
     ) -> None:
-        self._screen, self._ranked, self._generator, self._settings = screen, ranked, generator, settings
+        self._screen, self._generator, self._settings, self._until_s = screen, generator, settings, until_s
         usable: np.ndarray | bool = True
         if ranked.system.has_ratings:
             highest = [results.pipe_pressure_m.max(axis=0) for results in screen.results(ranked.largest)]
             usable = ranked.bears(np.max(highest, axis=0))
-        self._relaxation = Relaxation(screen, ranked, generator, usable)
-        self._pinned, self._runs = Counter[tuple[int, int]](), 0
-        self._iteration_s = self._clock_s = 0.0 if ranked.system.is_steady_gravity else 4 * screen.evaluation_s
+        self._scale, self._districts = Scale(ranked, usable), Districts(ranked.system, generator)
+        self._relaxation = Relaxation(screen, self._scale, settings, until_s)
+        self._best: Point | None = None
+        self._iteration_s = 0.0 if ranked.system.is_steady_gravity else 4 * screen.evaluation_s
 
-    def size(self, start: np.ndarray, until_s: float, near: bool = False) -> np.ndarray | None:
-        """One run, as long as the budget allows. Each but the first scatters its start and its pace at random.
+    def restart(self, start: np.ndarray) -> np.ndarray:
+        multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
+        point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
+        if not (is_first := self._best is None):
+            point.level = point.level + self._generator.normal(0, self._generator.uniform(*_SCATTER), len(start))
+        self._relax(point, 1.0)
+        return self._round(point, 1.0, at_random=not is_first)
 
-        To search `near` a good design, it starts with some head to spare, and may hold one expensive pipe a size down.
-        """
-        screen, evaluator, generator, settings = self._screen, self._screen.evaluator, self._generator, self._settings
-        level, move = self._ranked.level[np.arange(len(start)), start], settings.move
-        if self._runs:
-            level = level + generator.normal(
-                near * generator.uniform(0, _MOST_LIFT), generator.uniform(*_SCATTER), len(level)
-            )
-            move *= np.exp(generator.uniform(-0.8, 0.6))
-        if pin := near and self._pin(start):
-            level[pin[0]] = self._ranked.level[pin]
-        effort_s, seconds, evaluations = screen.effort_s, evaluator.seconds, evaluator.evaluations
-        affordable = (
-            (until_s - effort_s) / (self._iteration_s + 1e-12),
-            evaluator.seconds_left / (self._clock_s + 1e-12),
-        )
-        iterations = min(
-            settings.iterations, max(_LEAST_ITERATIONS, int(_SHARE * min(*affordable, evaluator.evaluations_left)))
-        )
-        noise = _MOST_NOISE * generator.random() * bool(self._runs)
-        expensive_first = not self._runs or generator.random() < 0.5
-        run = Run(iterations, move, settings.damping, settings.leaps, noise, expensive_first, pin[0] if pin else None)
-        design = self._relaxation.size(level, run, until_s)
-        done = max(1, evaluator.evaluations - evaluations)
-        self._iteration_s, self._clock_s = (screen.effort_s - effort_s) / done, (evaluator.seconds - seconds) / done
-        self._runs += 1
-        return design
+    def hop(self) -> np.ndarray:
+        """Hop for as long as that gains, and round the best point afresh."""
+        assert self._best
+        idle = 0
+        while (
+            idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP and self._iterations(_HOP) > _LEAST_ITERATIONS
+        ):
+            before = self._best.value
+            self._relax(point := self._disturbed(self._best)[0], _HOP, before * (1 - _WORTHWHILE))
+            idle = 0 if point.value < before * (1 - _WORTHWHILE) else idle + 1
+        return self._round(self._best, _HOP)
 
-    def _pin(self, best: np.ndarray) -> tuple[int, int] | None:
-        """Now and then, a decision and choice to hold through a run. Where one size less on one pipe would save
-        much, it takes a whole run for the others to make up for it."""
-        costs = self._ranked.costs
-        decision, choice = self._ranked.changes(best)
-        share = (costs[decision, best[decision]] - costs[decision, choice]) / max(self._ranked.system.costs(best), 1e-9)
-        pins = list(zip(decision.tolist(), choice.tolist(), strict=True))
-        odds = np.where(share > _PINNED_FROM, share, 0.0) / [1 + 2 * self._pinned[pin] ** 2 for pin in pins]
-        if self._generator.random() * (odds.sum() + _PINNED_FROM) >= odds.sum():
-            return None
-        pin = pins[self._generator.choice(len(pins), p=odds / odds.sum())]
-        self._pinned[pin] += 1
-        return pin
+    def resize(self, design: np.ndarray) -> np.ndarray:
+        """Disturb one district of a design and size it again, while the rest keep their sizes."""
+        assert self._best
+        level = self._scale.levels_of(design)
+        point, point.fixed = self._disturbed(self._best.at(level))
+        point.level = np.where(point.fixed, level, point.level)
+        self._relaxation.relax(point, self._iterations(_BRIEF))
+        return self._round(point, _BRIEF)
+
+    def _disturbed(self, point: Point) -> tuple[Point, np.ndarray]:
+        """Also which decisions lie outside the district."""
+        scale, generator, level = self._scale, self._generator, point.level.copy()
+        odds = np.exp(scale.between(scale.log_slopes, scale.position(level))) * (level > scale.levels[:, 0]) + 1e-9
+        centre = generator.choice(len(level), p=odds / odds.sum())
+        size = _LEAST_DISTRICT * max(1, len(level) / _LEAST_DISTRICT) ** generator.random() ** 0.7
+        is_outside = np.argsort(self._districts.nearest_first(centre)) >= size
+        if generator.random() < _SCATTERED:
+            level += generator.normal(0, generator.uniform(*_SCATTER), len(level))
+        else:  # the flow of one pipe must find another way
+            level[~is_outside] = np.maximum(level[~is_outside], level[centre] - 1)
+            level[centre] = -np.inf
+        return point.at(level), is_outside
+
+    def _iterations(self, share: float) -> int:
+        evaluator = self._screen.evaluator
+        left_s = min(self._until_s - self._screen.effort_s, evaluator.seconds_left)
+        affordable = _SHARE * min(left_s / (self._iteration_s + 1e-12), evaluator.evaluations_left)
+        return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, affordable)))
+
+    def _relax(self, point: Point, share: float, to_beat: float = np.inf) -> None:
+        began_s, began, iterations = self._screen.effort_s, self._screen.evaluator.evaluations, self._iterations(share)
+        self._relaxation.relax(point, iterations, to_beat)
+        self._iteration_s = (self._screen.effort_s - began_s) / (self._screen.evaluator.evaluations - began + 1)
+        if not self._best or point.value < self._best.value:
+            self._best = point
+
+    def _round(self, point: Point, share: float, at_random: bool = True) -> np.ndarray:
+        up_from = self._generator.uniform(*_UP_FROM, len(point.level)) if at_random else 0.5
+        return self._relaxation.round(point, self._iterations(share), up_from)

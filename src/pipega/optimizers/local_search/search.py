@@ -37,6 +37,7 @@ check = check_sizes_pipes
 _SIMULATED_UP_TO_S, _SIMULATED_SHARE = 0.03, 0.01  # the effort on simulating all changes, and of the evaluations left
 _PENALTY_RISES, _CLOSING_RADIUS = 4, 8
 _MISSES = 3
+_SPREAD = 4.0  # no one radius or penalty suits every network, so each descent draws its own within this factor
 _REPAIRS_ALONE, _MOST_REPAIRS = 8, 1024  # the changes that are tried one by one, and together
 _KEPT_NEIGHBOURHOODS = 6
 _STEP_S, _PICK_S, _COLUMN_S = 2e-3, 4e-5, 1.5e-5  # the effort on a step, on each doubtful change, and on each of all
@@ -91,7 +92,8 @@ class LocalSearch:
     def improve(self, design: np.ndarray, until_s: float = np.inf) -> Candidate:
         """A moderate penalty lets steps follow the limits closely; a rising one then clears what violation is left."""
         best = start = self.evaluate(design)
-        radius, price = self._settings.radius, self._price(start.cost)
+        radius = max(1, int(self._settings.radius / _SPREAD ** self._generator.random()))
+        price = self._price(start.cost) * _SPREAD ** (self._generator.random() - 0.5)
         for raised in range(_PENALTY_RISES):
             most = _MODEST_SHARE * start.cost if raised < _PENALTY_RISES / 2 else np.inf
             best, radius = self._descend(best, radius, price * 10**raised, until_s, most), _CLOSING_RADIUS
