@@ -302,6 +302,28 @@ studies:
       abdel_gawad: {algorithm: abdel_gawad, grid: *everywhere}
       pseudo_genetic: {algorithm: pseudo_genetic, grid: *everywhere}
 
+  # Run it with: snakemake --cores 2 --config run=[ablation]
+  ablation:
+    title: The default optimiser with each of its parts left out
+    analysis: ablation
+    problems:
+      new_york: {file: data/new_york/problem.yaml, target: 38637600}
+      large: {file: data/streets/large.yaml}
+      optional: {file: data/streets/optional.yaml}
+      renewal: {file: data/streets/renewal.yaml}
+      pumped: {file: data/streets/pumped.yaml}
+    seeds: {default: 20, paper: 100}
+    block: 20
+    blocks_per_job: 10
+    details: false
+    evaluations: 3000
+    configurations:
+      memetic:
+        algorithm: memetic
+        grid:
+          without: [nothing, gradient, leaps, hops, districts, annealing, recombination, kicks, steps, repair, trimming]
+          problem: [new_york, large, optional, renewal, pumped]
+
   # A pattern for a study of your own. Run it with: snakemake --cores 2 --config run=[town]
   town:
     title: An invented town, at peak demand and with a fire

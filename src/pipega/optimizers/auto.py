@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 _EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
 _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
-_KEPT, _KEPT_WITHIN = 8, 1.03  # designs, and times the best cost
+_KEPT, _KEPT_WITHIN = 8, 1.06  # designs, and times the best cost
 _HOPELESS = 1.08  # times the best cost, past which a proposal is not worth finishing
 _LEAST_TURN_S = 0.005
 # With no budget, stop once idle for some times as long as the last worthwhile gain took, and for a while a decision.
@@ -108,7 +108,7 @@ def _restore(generator: np.random.Generator, evaluator: Evaluator, design: np.nd
         sized = GradientSizing(screen, ranked, generator, GradientSettings(), screen.effort_s + _REPAIR_S).restart(
             design
         )
-        search.improve(sized, screen.effort_s + _REPAIR_S)
+        search.improve(design if sized is None else sized, screen.effort_s + _REPAIR_S)
     greedy.trim(screen, ranked, _REPAIR_S / 10)
 
 

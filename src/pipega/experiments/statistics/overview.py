@@ -136,7 +136,7 @@ def add_anytime(findings: Findings, name: str, subject: str, curves: pd.DataFram
         name,
         f"Anytime performance ({subject}): the share of runs and targets reached. The targets are the problem's own,"
         f" and {allowed}% above it. Higher is better. Evaluations leave out other work, such as the memetic"
-        " search's MILP steps; see the table of wall times.",
+        " search's linear programmes; see the table of wall times.",
         "lines",
         curves,
         x_label="Evaluations",

@@ -17,10 +17,14 @@ from pipega.optimizers.settings import GradientSettings
 _PASSES = 16  # of rounding
 _FREED_AT = 4.0  # times its marginal cost, a rounded pipe's benefit sets it free again
 _LEAP_EVERY, _LEAP_WORTH, _LEAP_SHARE = 10, 1.5, 0.3  # iterations; times a pipe's price; of the leaps that would pay
-_GENTLY, _CALM = 0.35, 0.3  # tanks make a run swing, so in a period its moves start and end at these shares
+_STEADY, _IN_PERIOD = (1.0, 0.5), (0.35, 0.3)  # the first share of `move`, and of that the last. Tanks make it swing
 _SURVEY_EVERY = 25  # iterations, for scenarios that have come to bind
-_TOLL_AT_ONCE, _TOLL_KEPT = 2.0, 0.3  # in marginal costs of a pipe, for each unit by which its flow's logarithm is over
+_TOLL_AT_ONCE, _TOLL_KEPT = (
+    3.0,
+    0.15,
+)  # in marginal costs of a pipe, for each unit by which its flow's logarithm is over
 _DECISION_S = 5e-7  # the effort on each decision in an iteration
+_SHAKEN = 0.7  # of the iterations
 _WINDOW, _HOPE = 10, 3.0  # iterations over which a value is averaged; and how many more such falls it may hope for
 _UP_IF_FULL = 0.5  # times the share from which a level is rounded up, where the size below could not carry its flow
 
@@ -50,12 +54,14 @@ class _Slopes(NamedTuple):
 class Relaxation:
     """It moves one point. Its loops end early once the search's effort reaches `until_s`."""
 
-    def __init__(self, screen: Screen, scale: Scale, settings: GradientSettings, until_s: float) -> None:
+    def __init__(
+        self, screen: Screen, scale: Scale, generator: np.random.Generator, settings: GradientSettings, until_s: float
+    ) -> None:
         self._screen, self._scale, self._ranked, self._system = screen, scale, scale.ranked, scale.ranked.system
-        self._settings, self._until_s = settings, until_s
+        self._generator, self._settings, self._until_s = generator, settings, until_s
         self._linearise = screen.evaluator.problem.solver.lineariser(scale.ranked.layout)
         self._leaps = settings.leaps and bool(scale.ranked.is_optional.any())
-        self._gently, self._calm = (_GENTLY, _CALM) if self._system.first_period else (1.0, 1.0)
+        self._gently, self._calm = _IN_PERIOD if self._system.first_period else _STEADY
         self._most_flow = {
             index: np.log(np.clip(scale.ranked.most_flow_m3s(loading), 1e-9, 1e6))
             for index, loading in enumerate(self._system.loadings)
@@ -63,13 +69,18 @@ class Relaxation:
         }
         self._move = self._last_step = np.zeros(len(scale.last))
 
-    def relax(self, point: Point, iterations: int, to_beat: float = np.inf) -> None:
-        """It gives up once its value falls too slowly to come under `to_beat`."""
+    def relax(self, point: Point, iterations: int, to_beat: float = np.inf, noise: float = 0.0) -> None:
+        """It gives up once its value falls too slowly to come under `to_beat`.
+
+        `noise` is the standard deviation of a random move in each level, which fades to nothing.
+        """
         point.level, values = self._scale.within(point.level), []
         self._move, self._last_step = np.full(len(point.level), self._settings.move), np.zeros(len(point.level))
         for iteration in range(iterations):
             if iteration % _SURVEY_EVERY == 0 or iteration in (3, 8, 15):
                 self._survey(point)
+            if (shake := noise * self._gently * (1 - iteration / (_SHAKEN * iterations))) > 0:
+                point.level = self._scale.within(self._generator.normal(point.level, shake))
             self._iterate(point, iteration, self._calm ** (iteration / iterations))
             values.append(point.value)
             if len(values) % _WINDOW == 0 and len(values) > 2 * _WINDOW:
@@ -162,7 +173,7 @@ class Relaxation:
         toll = np.maximum(held + _TOLL_AT_ONCE * per_unit * over, 0)
         point.value += (toll * np.maximum(over, -CREDITED)).sum()
         benefit += toll * 2 / CAPACITY_PER_DIAMETER  # as the area grows
-        paid = np.flatnonzero(toll)
+        paid = np.flatnonzero((toll > 0) & (np.abs(flow) > 1e-9))
         on, value = len(self._system.network.nodes) + ranked.links[:, paid], -toll[paid] / flow[paid]
         shares = (1, ranked.has_parallel[paid])
         return [Terms(moment[paid], np.zeros_like(paid), on[side], value * shares[side]) for side in (0, 1)]

@@ -12,14 +12,18 @@ that carry more than every cheaper one. Each limit i has a slack s_i, in metres,
 Laying a pipe at all has a fixed cost, which no slope shows. So with `leaps`, every tenth iteration also prices laying
 or dropping each optional pipe outright, and makes the best of those leaps.
 
-A *restart* takes this many `iterations`, and as many again to round: the levels are fixed at listed sizes a few at a
+A *restart* takes this many `iterations`, under a fading noise unless it is the first, and as many again to round: the levels are fixed at listed sizes a few at a
 time, while the rest adjust. Cost is concave in capacity, so each pattern of flows is a local optimum. A *hop* looks for
 a better one, as in basin hopping. It scatters the best point's levels; or it shrinks one pipe to its least and widens
 those around it, so that its flow finds another way. It iterates until the Lagrangian, cost less the sum of w_i s_i,
 falls too slowly to beat the best point's.
 
-As an algorithm of its own, it starts once and then hops, and repairs each rounded design that misses a limit.
+As an algorithm of its own, it restarts and hops in turn, and repairs each rounded design that misses a limit.
 """
+
+from functools import partial
+from itertools import cycle
+from operator import attrgetter
 
 import numpy as np
 
@@ -43,6 +47,8 @@ _IDLE_HOPS, _DECISIONS_A_HOP = 4, 60  # a series ends after this many hops with 
 _WORTHWHILE = 2e-4
 _SCATTERED, _SCATTER = 0.35, (0.3, 1.2)  # the share of hops; the least and most standard deviation of their change
 _LEAST_DISTRICT = 8
+_NOISE = (0.08, 0.2)  # on Modena, 0.15 lowers a restart's median by 0.3%
+_ROUNDED_SHARE = 0.4  # of the restarts: the best
 _UP_FROM = (0.35, 0.65)  # a level is rounded up from a random share of the way, so that no two roundings are alike
 
 
@@ -56,9 +62,11 @@ def run(
         GradientSizing(screen, ranked, generator, settings, until_s),
         LocalSearch(screen, ranked, generator),
     )
-    search.repair(sizing.restart(start), until_s)
-    while screen.effort_s < until_s:
-        search.repair(sizing.hop(), until_s)
+    for propose in cycle([partial(sizing.restart, start), sizing.hop]):
+        if screen.effort_s >= until_s:
+            return
+        if (design := propose()) is not None:
+            search.repair(design, until_s)
 
 
 class GradientSizing:
@@ -78,29 +86,35 @@ class GradientSizing:
             highest = [results.pipe_pressure_m.max(axis=0) for results in screen.results(ranked.largest)]
             usable = ranked.bears(np.max(highest, axis=0))
         self._scale, self._districts = Scale(ranked, usable), Districts(ranked.system, generator)
-        self._relaxation = Relaxation(screen, self._scale, settings, until_s)
+        self._relaxation = Relaxation(screen, self._scale, generator, settings, until_s)
         self._best: Point | None = None
+        self._values: list[float] = []  # of the restarts
         self._iteration_s = 0.0 if ranked.system.is_steady_gravity else 4 * screen.evaluation_s
 
-    def restart(self, start: np.ndarray) -> np.ndarray:
+    def restart(self, start: np.ndarray) -> np.ndarray | None:
+        """None if most restarts did better before rounding."""
         multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
         point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
         if not (is_first := self._best is None):
             point.level = point.level + self._generator.normal(0, self._generator.uniform(*_SCATTER), len(start))
-        self._relax(point, 1.0)
+        self._relax(point, 1.0, noise=0.0 if is_first else self._generator.uniform(*_NOISE))
+        self._values.append(point.value)
+        if sum(value < point.value for value in self._values) > _ROUNDED_SHARE * len(self._values):
+            return None
         return self._round(point, 1.0, at_random=not is_first)
 
     def hop(self) -> np.ndarray:
-        """Hop for as long as that gains, and round the best point afresh."""
+        """Hop for as long as that gains, and round the best of the new points."""
         assert self._best
-        idle = 0
+        idle, found = 0, []
         while (
             idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP and self._iterations(_HOP) > _LEAST_ITERATIONS
         ):
             before = self._best.value
             self._relax(point := self._disturbed(self._best)[0], _HOP, before * (1 - _WORTHWHILE))
+            found = [min([*found, point], key=attrgetter("value"))]
             idle = 0 if point.value < before * (1 - _WORTHWHILE) else idle + 1
-        return self._round(self._best, _HOP)
+        return self._round(next(iter(found), self._best), _HOP)
 
     def resize(self, design: np.ndarray) -> np.ndarray:
         """Disturb one district of a design and size it again, while the rest keep their sizes."""
@@ -131,9 +145,9 @@ class GradientSizing:
         affordable = _SHARE * min(left_s / (self._iteration_s + 1e-12), evaluator.evaluations_left)
         return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, affordable)))
 
-    def _relax(self, point: Point, share: float, to_beat: float = np.inf) -> None:
+    def _relax(self, point: Point, share: float, to_beat: float = np.inf, noise: float = 0.0) -> None:
         began_s, began, iterations = self._screen.effort_s, self._screen.evaluator.evaluations, self._iterations(share)
-        self._relaxation.relax(point, iterations, to_beat)
+        self._relaxation.relax(point, iterations, to_beat, noise)
         self._iteration_s = (self._screen.effort_s - began_s) / (self._screen.evaluator.evaluations - began + 1)
         if not self._best or point.value < self._best.value:
             self._best = point

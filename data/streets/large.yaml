@@ -1,0 +1,5 @@
+network: large.inp
+catalogue: prices.csv
+decisions:
+  - {pipes: all, action: size}
+limits: {min_pressure: 20 m}
