@@ -1,5 +1,8 @@
 """The default optimiser, `memetic`: a policy that composes gradient sizing, annealing and local search.
 
+`run` picks the search by what the problem offers; a search for a new kind of problem is one more branch there. For
+pipes alone, it is this, and a new stage is one more line in `_stages`:
+
 1. Try the plain designs, and every design if few are cheaper than the best of those.
 2. With pumps or valves, or works to choose, repair the given or existing design.
 3. Keep a few good designs. In each turn, one stage proposes another, and local search finishes it. The turn goes to
@@ -105,9 +108,8 @@ def _restore(generator: np.random.Generator, evaluator: Evaluator, design: np.nd
         return
     search.improve(search.repair(design, _REPAIR_S).design, _REPAIR_S)
     if evaluator.best_objective > (1 + _SMALL_REPAIR) * cost:
-        sized = GradientSizing(screen, ranked, generator, GradientSettings(), screen.effort_s + _REPAIR_S).restart(
-            design
-        )
+        sizing = GradientSizing(screen, ranked, generator, GradientSettings(), screen.effort_s + _REPAIR_S)
+        sized = sizing.restart(design)
         search.improve(design if sized is None else sized, screen.effort_s + _REPAIR_S)
     greedy.trim(screen, ranked, _REPAIR_S / 10)
 

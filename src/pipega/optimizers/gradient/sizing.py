@@ -104,12 +104,11 @@ class GradientSizing:
         return self._round(point, 1.0, at_random=not is_first)
 
     def hop(self) -> np.ndarray:
-        """Hop for as long as that gains, and round the best of the new points."""
+        """Hop for as long as that gains, on at most half of the budget left, and round the best of the new points."""
         assert self._best
-        idle, found = 0, []
-        while (
-            idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP and self._iterations(_HOP) > _LEAST_ITERATIONS
-        ):
+        idle, reserve = 0, self._affordable() / 2
+        found: list[Point] = []
+        while idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP and self._affordable() > reserve:
             before = self._best.value
             self._relax(point := self._disturbed(self._best)[0], _HOP, before * (1 - _WORTHWHILE))
             found = [min([*found, point], key=attrgetter("value"))]
@@ -139,11 +138,14 @@ class GradientSizing:
             level[centre] = -np.inf
         return point.at(level), is_outside
 
-    def _iterations(self, share: float) -> int:
+    def _affordable(self) -> float:
+        """The iterations that are left in the budget."""
         evaluator = self._screen.evaluator
         left_s = min(self._until_s - self._screen.effort_s, evaluator.seconds_left)
-        affordable = _SHARE * min(left_s / (self._iteration_s + 1e-12), evaluator.evaluations_left)
-        return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, affordable)))
+        return min(left_s / (self._iteration_s + 1e-12), evaluator.evaluations_left)
+
+    def _iterations(self, share: float) -> int:
+        return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, _SHARE * self._affordable())))
 
     def _relax(self, point: Point, share: float, to_beat: float = np.inf, noise: float = 0.0) -> None:
         began_s, began, iterations = self._screen.effort_s, self._screen.evaluator.evaluations, self._iterations(share)

@@ -7,6 +7,7 @@ A *change* gives one decision a neighbouring option. A step from a design:
    violation. A linear programme settles most changes, and the most `doubtful` are decided by annealing on that model;
 3. simulates the result. It is taken if it is better by that measure, and otherwise the radius is halved.
 
+Each descent draws its radius, and its penalty, within a factor of four of the settings.
 When no step is left and a limit is still missed, the penalty rises tenfold, and at last the design is repaired.
 *Repair* spends nothing on saving money. It lists changes by the violation that they remove for their price, simulates
 the first few alone and together, and takes the best.
