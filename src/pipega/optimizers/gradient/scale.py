@@ -32,7 +32,8 @@ class Scale:
         # The logarithm of cost's slope at each rank lies between those of the steps on either side.
         steps = np.log(np.maximum(np.diff(self.costs, axis=1), 1e-12) / np.maximum(np.diff(self.levels, axis=1), 1e-9))
         rank, last = np.arange(self.levels.shape[1]), np.maximum(self.last - 1, 0)[:, None]
-        self.log_slopes = sum(np.take_along_axis(steps, np.clip(rank - back, 0, last), axis=1) for back in (1, 0)) / 2
+        below, above = (np.take_along_axis(steps, np.clip(rank - back, 0, last), axis=1) for back in (1, 0))
+        self.log_slopes = (below + above) / 2
 
     def levels_of(self, design: np.ndarray) -> np.ndarray:
         return self.within(self.ranked.level[self.every, design])

@@ -12,17 +12,16 @@ that carry more than every cheaper one. Each limit i has a slack s_i, in metres,
 Laying a pipe at all has a fixed cost, which no slope shows. So with `leaps`, every tenth iteration also prices laying
 or dropping each optional pipe outright, and makes the best of those leaps.
 
-A *restart* takes this many `iterations`, under a fading noise unless it is the first, and as many again to round: the levels are fixed at listed sizes a few at a
-time, while the rest adjust. Cost is concave in capacity, so each pattern of flows is a local optimum. A *hop* looks for
-a better one, as in basin hopping. It scatters the best point's levels; or it shrinks one pipe to its least and widens
-those around it, so that its flow finds another way. It iterates until the Lagrangian, cost less the sum of w_i s_i,
-falls too slowly to beat the best point's.
+A *restart* takes this many `iterations`, under a fading noise unless it is the first, and as many again to round: the
+levels are fixed at listed sizes a few at a time, while the rest adjust. Cost is concave in capacity, so each pattern of
+flows is a local optimum. A *hop* looks for a better one, as in basin hopping. It scatters the best point's levels; or
+it shrinks one pipe to its least and widens those around it, so that its flow finds another way. It iterates until the
+Lagrangian, cost less the sum of w_i s_i, falls too slowly to beat the best point's.
 
 As an algorithm of its own, it restarts and hops in turn, and repairs each rounded design that misses a limit.
 """
 
-from functools import partial
-from itertools import cycle
+from itertools import count
 from operator import attrgetter
 
 import numpy as np
@@ -62,10 +61,10 @@ def run(
         GradientSizing(screen, ranked, generator, settings, until_s),
         LocalSearch(screen, ranked, generator),
     )
-    for propose in cycle([partial(sizing.restart, start), sizing.hop]):
+    for turn in count():
         if screen.effort_s >= until_s:
             return
-        if (design := propose()) is not None:
+        if (design := sizing.hop() if turn % 2 else sizing.restart(start)) is not None:
             search.repair(design, until_s)
 
 
@@ -119,8 +118,8 @@ class GradientSizing:
         """Disturb one district of a design and size it again, while the rest keep their sizes."""
         assert self._best
         level = self._scale.levels_of(design)
-        point, point.fixed = self._disturbed(self._best.at(level))
-        point.level = np.where(point.fixed, level, point.level)
+        point, is_outside = self._disturbed(self._best.at(level))
+        point.level, point.fixed = np.where(is_outside, level, point.level), is_outside
         self._relaxation.relax(point, self._iterations(_BRIEF))
         return self._round(point, _BRIEF)
 
