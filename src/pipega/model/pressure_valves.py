@@ -90,6 +90,8 @@ class ExistingValve(PressureValves):
 class NewValves(PressureValves):
     """The first decisions are the sites of its `count` valves, where choice 0 is none. Their settings follow."""
 
+    feeds = ()
+
     def __init__(
         self, scale: Scale, starts_s: Sequence[int], network: Network, sites: list[Site], count: int, cost: float
     ) -> None:

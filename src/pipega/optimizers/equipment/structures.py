@@ -22,6 +22,7 @@ from pipega.spec.waivers import largest_design
 _PROBES, _PROBES_S = 12, 0.1  # designs for a structure; or every design, if that takes no more than this
 _ROUND_S, _ROUND_SHARE = 4.0, 0.15  # the most effort on probing in one round, and the most of what is left of a budget
 _SIZED_A_ROUND = 4
+_EARLY_CHECKS = 3  # of probes that seem feasible, since a search with nothing to show is given up for waivers
 _BRIEF_EACH, _BRIEF_LEAST, _BRIEF_SHARE = 20, 300, 0.08  # evaluations a pipe and in all; the most of a budget
 _EXPLORING = (0.25, 0.7)  # of a budget: the least where brief sizings would be too brief to tell anything
 _RIVALS, _RIVALS_WITHIN = 2, 1.03  # that are sized again at the end: how many, and times the best cost
@@ -60,7 +61,7 @@ class StructureSearch:
         self._plain = np.array(plain, dtype=np.int64).reshape(len(plain), self._pipes)
         self._least_pipes = float(system.cost_table[: self._pipes].min(axis=1).sum()) * system.objective.is_cost
         self._known: dict[bytes, Structure] = {}
-        self._sizings = 0
+        self._sizings, self._early_checks = 0, _EARLY_CHECKS
 
     def run(self, start: np.ndarray) -> None:
         self._probe(start, self._plain)
@@ -151,6 +152,9 @@ class StructureSearch:
         promise = objective + head_price(self._problem, objective.min()) * measures[m.WORST_VIOLATIONS]
         rank, depth = (violation[first], objective[first]), Depth.SIZED if self._probes_all else Depth.PROBED
         self._known[self._key(design)] = Structure(designs[first], rank, promise.min(), depth)
+        if not rank[0] and self._early_checks and self._evaluator.best_objective == np.inf:
+            self._early_checks -= 1
+            self._evaluator.adopt(designs[first])
 
     def _brief(self) -> Budget:
         budget, evaluations = self._evaluator.budget, max(_BRIEF_EACH * self._pipes, _BRIEF_LEAST)
@@ -186,7 +190,8 @@ class StructureSearch:
 
     def _watch(self, evaluations: int, best: float) -> bool:
         outer = self._evaluator
-        best = outer.best_objective / self._problem.objective_unit
+        if outer.best_objective < np.inf:  # until then, the sizing's own best shows that there is hope
+            best = outer.best_objective / self._problem.objective_unit
         return bool(outer.watcher and outer.watcher(outer.evaluations + evaluations, best))
 
     def _finish(self) -> None:
