@@ -76,9 +76,9 @@ def published(folder: Path, out: Path, seeds: int, seconds: float) -> None:
         print(f"{name}, {starts} starts: median {statistics.median(bills):,.2f}, against {target:,}", flush=True)
 
 
-def real(out: Path) -> None:
+def real(out: Path, names: tuple[str, ...] = ("Richmond_skeleton", "Net3")) -> None:
     (tariffs := out / "tariffs.csv").write_text("hour,price_per_kwh\n0,0.06\n7,0.15\n")
-    for name in ("Richmond_skeleton", "Net3"):
+    for name in names:
         network = next(EPYT.rglob(f"{name}.inp"))
         handle, own = epanet.EN_createproject()[1], press_run(network, 24, 60)
         epanet.EN_open(handle, str(network), os.devnull, "")

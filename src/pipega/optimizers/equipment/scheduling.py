@@ -26,10 +26,10 @@ _COARSE_STEP_S = 600  # a quarter of the work of one minute; at 1,200 s, tanks t
 _COARSE_STEPS = 2  # times those expected, past which a design is given up, as its tanks chatter at their brims
 _POOL, _BROOD, _POOLS_A_ROUND, _MERGED_POOL = 40, 32, 3, 120
 _STALL_EACH, _LEAST_STALL = 25, 600  # designs tried with no gain, for each decision and in all
-_BUDGET_SHARE, _BRIEF_SHARE = 0.25, 0.05  # of what is left: the most for one pool, and for one in a wider search
+_BUDGET_SHARE, _BRIEF_SHARE = 0.2, 0.05  # of what is left: the most for one pool, and for one in a wider search
 _PROGRAMMING_S, _MOST_RUNS_A_SLOT = (4.0, 10.0), 30_000  # the effort in each of the first rounds
 _MOST_REMEMBERED = 500_000
-_IDLE_ROUNDS, _OPEN_EFFORT_S = 4, 40.0  # with no budget
+_IDLE_ROUNDS, _OPEN_EFFORT_S = 4, 30.0  # with no budget; where tanks fill, a run takes up to three times that
 
 
 def run(evaluator: Evaluator, generator: np.random.Generator, start: np.ndarray | None) -> None:
@@ -130,6 +130,8 @@ class ControlSearch:
                 self._best = np.vstack([self._best, programmed])
             pools.append(self._breed(self._coarse, first, _POOL, self._stall, _BUDGET_SHARE))
             self._fine(pools[-1][: _BROOD // 4])  # so that a run that is stopped has something to show
+            if self._evaluator.best_objective == np.inf:  # they only just held at the coarse step
+                self._best = self._breed(self._fine, pools[-1][: _BROOD // 2], _POOL, 2 * _BROOD, 2 * _BRIEF_SHARE)
         self._coarse_best = self._breed(
             self._coarse, np.vstack(pools), _MERGED_POOL, 2 * self._stall, 2 * _BUDGET_SHARE
         )

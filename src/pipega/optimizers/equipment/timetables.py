@@ -31,8 +31,8 @@ def programmed(evaluator: Evaluator, design: np.ndarray, runs_a_slot: int) -> tu
     tables = {each: own for each, own in whole.pump_controls.items() if isinstance(each, Timetable)}
     if len(tables) < len(whole.pump_controls) or len({each.slot_s for each in tables}) > 1:
         return nothing
-    kept = runs_a_slot // prod(len(each.speeds) for each in tables)
-    if kept < _FEWEST_KEPT or evaluator.problem.solver.is_reference or not whole.first_period:
+    kept = runs_a_slot // (ways := prod(len(each.speeds) for each in tables))
+    if kept < max(_FEWEST_KEPT, 2 * ways) or evaluator.problem.solver.is_reference or not whole.first_period:
         return nothing
     system, first = equipped(whole, design, is_final=False), next(iter(tables))
     slots = Slots(system, whole.first_period, max(STEP_S, system.network.operation.step_s))
