@@ -141,6 +141,8 @@ def test_levels_switch_the_pump_in_stock_epanet_as_their_table_says(tmp_path):
         assert not is_on[within & (level_m > float(bands[band]["stop_level_m"]) + 0.01)].any()
     assert result(out)["energy_bill"] == pytest.approx(energy_report(out / "design.inp")[0], rel=1e-4)
     assert result(out)["energy_bill"] < result(out)["energy_bill_before"]
+    problem = pipega.Problem(network=network, decisions=[pipega.Trigger()], energy={"tariffs": tariffs})
+    assert pipega.evaluate(problem, out / "design.csv").objective == result(out)["energy_bill"]
 
 
 def test_a_timetable_is_chosen_together_with_pipes(tmp_path):

@@ -116,7 +116,9 @@ def _from_options(path: Path, given: dict[str, str], action: str | None, hide_di
     data: dict[str, Any] = {"network": str(path), "catalogue": given.get("catalogue")}
     data |= {name: given[name] for name in _WITH_EITHER if name in given}
     data["limits"] = {key[1]: given[name] for name, key in _KEYS.items() if key[0] == "limits" and name in given}
-    decision: dict[str, Any] = {"pipes": "all", "action": action}
+    decision: dict[str, Any] = (
+        {"action": action} if action in ("schedule", "trigger") else {"pipes": "all", "action": action}
+    )
     if valves := given.get("valves"):
         decision["pipes"] = _pipes(valves)
     if "allow_smaller" in given:

@@ -25,6 +25,7 @@ class PumpControls(EquipmentEntry):
     max_starts: Annotated[int, Field(ge=0)] | None = None
 
     subject: ClassVar[str] = "Pump schedule for"
+    names_pipes: ClassVar[bool] = False
 
     def chosen_pumps(self, inputs: Inputs) -> list[tuple[Link, int]]:
         """Each with its place among the network's pumps."""
