@@ -1,6 +1,6 @@
-"""The default optimiser's designs cost no more than they should, on networks that each lean on one of its stages.
+"""The default optimiser's designs cost no more than they should, on networks of several kinds.
 
-A limit lies about midway between the cost with the stage and the cost without it, both of which stand beside it.
+A limit lies about midway between the costs of a sound search and a weakened one, both of which stand beside it.
 That leaves slack for another processor's rounding, which can send a search another way.
 """
 
@@ -50,19 +50,19 @@ def cost(problem, evaluations, runs=1):
     return np.median(costs)
 
 
-def test_sizing_to_flows_gives_a_good_start(problem_of):
+def test_a_short_search_gives_a_good_start(problem_of):
     assert cost(problem_of(town(8)), 2000) < 1_000_000  # 910,000 and 1,319,000
 
 
-def test_linear_steps_shift_the_flows(problem_of):
+def test_a_looped_network_gets_a_good_pattern_of_flows(problem_of):
     assert cost(problem_of(town(12)), 2500) < 2_508_000  # 2,479,000 and 2,536,000
 
 
-def test_integer_steps_finish_a_branched_network(problem_of):
+def test_steps_finish_a_branched_network(problem_of):
     assert cost(problem_of(town(7, seed=1, loops=0)), 2500) < 835_000  # 819,000 and 865,000
 
 
-def test_annealing_chooses_which_streets_get_a_pipe(problem_of):
+def test_it_chooses_which_streets_get_a_pipe(problem_of):
     problem = problem_of(town(6, seed=1, loops=1), (200, 400), decisions=[{"pipes": "all", "optional": True}])
     assert cost(problem, 50_000, runs=3) < 654_000  # 648,000 and 659,000
 
@@ -75,7 +75,7 @@ def test_gradients_size_a_pumped_network(problem_of):
     assert cost(problem_of(town(8, pumped=True)), 600, runs=3) < 950_000  # 909,000 and 993,000
 
 
-def test_restarts_of_the_gradient_method_find_better_flows(problem_of):
+def test_later_turns_find_better_flows_in_a_pumped_network(problem_of):
     assert cost(problem_of(town(6, pumped=True)), 3000, runs=3) < 662_000  # 655,000 and 669,000
 
 
