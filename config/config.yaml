@@ -324,6 +324,27 @@ studies:
           without: [nothing, gradient, leaps, hops, districts, annealing, recombination, kicks, steps, repair, trimming]
           problem: [new_york, large, optional, renewal, pumped]
 
+  # Run it with: snakemake --cores 2 --config run=[prvs]
+  prvs:
+    title: Two pressure-reducing valves beside the closures of Savic and Walters, on the same stand-in networks
+    problems:
+      closures_17: {file: data/stand_in_17/problem.yaml}
+      prvs_17: {file: data/stand_in_17/prvs.yaml}
+      both_17: {file: data/stand_in_17/prvs_and_closures.yaml}
+      closures_47: {file: data/stand_in_47/problem.yaml}
+      prvs_47: {file: data/stand_in_47/prvs.yaml}
+      both_47: {file: data/stand_in_47/prvs_and_closures.yaml}
+    seeds: 5
+    block: 5
+    evaluations: 50000
+    configurations:
+      closures:
+        algorithm: evolution_program
+        settings: *program
+        grid: {problem: [closures_17, closures_47]}
+      # This search has no chance in it, so one seed tells all.
+      valves: {algorithm: memetic, seeds: 1, evaluations: 5000, grid: {problem: [prvs_17, both_17, prvs_47, both_47]}}
+
   # A pattern for a study of your own. Run it with: snakemake --cores 2 --config run=[town]
   town:
     title: An invented town, at peak demand and with a fire

@@ -81,9 +81,8 @@ def brief_files(outcome: Outcome) -> dict[str, bytes]:
     verification, record = outcome.verification, result_record(outcome, brief=True) | {"left_out": [FULL_REPORT]}
     page = fill("brief.html", outcome=outcome, record=record, merit=list(figure_of_merit(outcome, brief=True)))
     files = {"result.json": json_bytes(record), "design.inp": verification.inp, page_name(outcome): page.encode()}
-    rows, files = outcome.brief_decisions, files | outcome.stage_files | schedule_files(outcome)
     files |= {"settings.csv": table_bytes(verification.problem, rows)} if (rows := setting_rows(verification)) else {}
-    rows, files = outcome.brief_decisions, files | outcome.stage_files
+    rows, files = outcome.brief_decisions, files | outcome.stage_files | schedule_files(outcome)
     return files | _waivers(outcome) | ({"design.csv": table_bytes(verification.problem, rows)} if rows else {})
 
 

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pipega.metrics.tanks import TANK_REFILL
 from pipega.model.loadings import HOUR_S
 from pipega.model.pressure_valves import Valve, valves_of
 from pipega.model.results import ACTIVE, CLOSED
@@ -13,6 +14,7 @@ from pipega.network.graph import adjacency, components
 from pipega.verification.check import Verification
 
 Rows = list[dict[str, Any]]
+_JUST_M = 0.005
 _CAVITATES_FROM = 3.0  # times the outlet's pressure at the inlet, which is the makers' rule of thumb
 
 
@@ -85,6 +87,14 @@ def valve_cautions(verification: Verification) -> Iterator[str]:
         (strained, "at times cut the pressure to under a third, and may cavitate; ask the maker"),
     ):
         yield from [f"These valves {words}: {', '.join(names)}."] * bool(names)
+    if (
+        TANK_REFILL in results.slacks
+        and (tight := np.flatnonzero(results.slacks[TANK_REFILL].min(axis=0) < _JUST_M)).size
+    ):
+        yield (
+            f"These tanks end the day no higher than they must, which may hold the pressures up:"
+            f" {', '.join(network.node_ids[node] for node in network.tank_nodes[tight])}. --tanks can allow less."
+        )
 
 
 def zones(verification: Verification) -> list[Zone]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipega.metrics.pressure import PRESSURE
+from pipega.metrics.pressure import MIN_PRESSURE, PRESSURE
 from pipega.model import measures as m
 from pipega.model.loadings import HOUR_S
-from pipega.model.objectives import LEAKAGE
+from pipega.model.objectives import EXCESS_PRESSURE, LEAKAGE
 from pipega.model.pressure_valves import pressure_valves, valves_of
 from pipega.model.results import ACTIVE, OPEN, SimulationResults
 from pipega.model.violations import by_loading, in_metres
@@ -25,6 +25,7 @@ _FIRST_REACH_M, _GROWTH = 12.0, 1.5  # the most that a setting moves in one step
 _PROBE_SHARE, _PROBES_M = 0.05, (0.02, 0.3)  # of the reach; and the least and the most
 _STEPS, _CLOSING_STEPS = 30, 6  # the most; and how many of them only shorten the reach, to end within the limits
 _HOPE = 3.0  # times the gain that a step promises, which is taken for all that is left to gain
+_NO_GAIN = 1e-5  # of the value
 _PENALTY = 30.0  # for a metre of violation, in metres of average pressure
 _FAR_M, _NO_SLOPE = 1e3, 1e-4
 _ROW_PASSES = 6
@@ -35,7 +36,7 @@ _LOOK_S, _LOOK_VALUE_S, _PROGRAM_S = 4e-4, 2e-8, 1e-3  # the effort on a run's r
 
 class Tuned(NamedTuple):
     violation_m: float
-    value: float  # average pressure, or leakage
+    value: float  # of the objective; or where that is cost, the average pressure
     design: np.ndarray
 
 
@@ -100,8 +101,7 @@ class Tuner:
                 results.slacks[limit][:, outlets] += self._margin_m  # a pressure that a valve holds needs none
             when_s, slack_m = np.nan_to_num(results.when_s, nan=results.loading.at_s), in_metres(results.slacks)
             self._screen.charge(_LOOK_S + _LOOK_VALUE_S * slack_m.size)
-            if self._system.operating_scenario in results.scenarios:
-                value += np.bincount(self._block_at(when_s), self._values(results), len(value))
+            value += np.bincount(self._block_at(when_s), self._values(results), len(value))
             for valve, unknowns, outlet in zip(self._valves, self._unknowns, outlets, strict=True):
                 unknown = unknowns[valve.owner.band_at(when_s)]
                 pressure_m, state = results.head_m[:, outlet] - network.elevation_m[outlet], results.link_state
@@ -125,7 +125,12 @@ class Tuner:
         return self._valves[0].owner.band_at(when_s) if self._is_split else np.zeros(len(when_s), np.int64)
 
     def _values(self, results: SimulationResults) -> np.ndarray:
-        """Each moment's part. For any objective but leakage, it is pressure that is made least."""
+        """Each moment's part. Where that of the objective cannot be told, it is that of the average pressure."""
+        if self._system.objective == EXCESS_PRESSURE and not self._system.first_period:
+            excess_m = np.nan_to_num(results.slacks[MIN_PRESSURE], posinf=0.0).sum(axis=1)
+            return excess_m * (not results.loading.is_further)
+        if self._system.operating_scenario not in results.scenarios:
+            return np.zeros(len(results.head_m))
         share = results.shares(results.scenarios.index(self._system.operating_scenario))
         if self._system.objective == LEAKAGE and results.outflow_m3s is not None:
             return share * results.outflow_m3s.sum(axis=1) * DAY_S
@@ -139,12 +144,15 @@ class Tuner:
         best = _Best(settings, look := self._looks(settings[None])[0], self._margin_m)
         if self._valves and look.violation_m.max() < _FAR_M * len(look.slack_m) / 50:
             self._descend(best, settings, look, to_beat)
-        if self._valves and is_polished:
-            self._polish(best)
+        if not (self._valves and is_polished):
+            return Tuned(
+                float(best.violation_m.sum().round(3)), float(best.value.sum()), self._with(best.settings[None])[0]
+            )
+        self._polish(best)
         look = self._looks(best.settings[None])[0]
         is_open = ~look.acts & (look.passes | np.isinf(look.lowest_m))
         spare_m = np.where(is_open, look.highest_m + _SPARE_M, look.lowest_m - _SPARE_M)
-        stays = look.acts | np.isinf(spare_m) | (not is_polished)
+        stays = look.acts | np.isinf(spare_m)
         settings = np.where(stays, best.settings, self._choices(np.nan_to_num(spare_m.round(), posinf=0, neginf=0)))
         return Tuned(float(look.violation_m.sum()), float(look.value.sum()), self._with(settings[None])[0])
 
@@ -157,8 +165,10 @@ class Tuner:
         for number in range(_STEPS):
             step_m, tried, gain = self._step(settings, look, reach_m)
             length_m = np.abs(step_m).max(axis=1)
-            is_hopeless = number > 1 and look.value.sum() - _HOPE * max(gain, 0) > to_beat
-            if is_hopeless or (length_m.max() < self._step_m and not look.violation_m.any()):
+            has_far_to_go = number < 2 and (np.abs(step_m) > 0.99 * reach_m).any()
+            is_hopeless = not has_far_to_go and look.value.sum() - _HOPE * max(gain, 0) > to_beat
+            is_there = length_m.max() < self._step_m or gain < _NO_GAIN * look.value.sum()
+            if is_hopeless or (is_there and not look.violation_m.any()):
                 return
             best.offer(tried, found := self._looks(tried[None])[0])
             reach_m *= np.where(step_m * last_m < 0, 0.5, np.where(np.abs(step_m) > 0.99 * reach_m, _GROWTH, 1.0))
@@ -226,17 +236,17 @@ class _Best:
 
     def __init__(self, settings: np.ndarray, look: _Look, margin_m: float) -> None:
         self.settings, self._margin_m = settings.copy(), margin_m
-        self._value, self._violation_m = look.value.copy(), self._short_m(look)
+        self.value, self.violation_m = look.value.copy(), self._short_m(look)
 
     def _short_m(self, look: _Look) -> np.ndarray:
         """Half the margin will do. A slack of exactly 0 is that of a limit which no setting moves."""
         is_near = (look.slack_m > 0) & (look.slack_m < self._margin_m / 2)
-        return (look.violation_m + np.bincount(look.block, is_near, len(look.value)) * 1e-6).round(6)
+        return (look.violation_m + np.bincount(look.block, is_near, len(look.value)).clip(0, 1) * 1e-6).round(6)
 
     def offer(self, settings: np.ndarray, look: _Look) -> None:
         short_m = self._short_m(look)
-        wins = (short_m < self._violation_m) | ((short_m == self._violation_m) & (look.value < self._value - 1e-6))
-        self.settings[wins], self._value[wins], self._violation_m[wins] = (
+        wins = (short_m < self.violation_m) | ((short_m == self.violation_m) & (look.value < self.value - 1e-6))
+        self.settings[wins], self.value[wins], self.violation_m[wins] = (
             settings[wins],
             look.value[wins],
             short_m[wins],

@@ -18,7 +18,7 @@ from pipega.model.pressure_valves import Site, valves_of
 from pipega.model.results import SimulationResults
 from pipega.model.system import System
 
-_LEVELS, _PRICES = 8, (0.3, 0.1, 0.03, 0.01, 0.003)  # of pressure to spare; and of a way in, as a share of all weight
+_LEVELS, _PRICES = 8, 0.3 / 2 ** np.arange(7)  # of pressure to spare; and of a way in, as a share of all weight
 _WHOLE, _BARRED = 10**6, 10**7  # capacities are whole numbers
 _LEAST_SPARE_M, _STILL_M3S = 0.5, 1e-6
 
@@ -54,9 +54,10 @@ class Survey:
         self._one_way = np.array([link.one_way for link in network.links])
         self._held = [valve.site.pipe if valve.site else valve.link for valve in valves]
         self._sites = [valve.site for valve in valves if valve.site]
-
-    def flow_m3s(self, site: Site) -> float:
-        return float(self._flow_m3s[int(self._ends[site.pipe] != site.outlet), site.pipe])
+        # By [way, link]: whether it fills a tank, or a pump draws through it. Less pressure there means less water.
+        self._fills = np.isin(network.ends[::-1], network.tank_nodes) & (self._flow_m3s > _STILL_M3S)
+        senders = [*np.array([self._starts, self._ends])[self._fills], *self._starts[network.pump_links]]
+        self._sends_on = np.isin(np.arange(ground), senders)
 
     def gains(self, sites: list[Site]) -> list[float]:
         """Of lone valves: the weight that draws through each, times the least that any of it can spare."""
@@ -64,12 +65,15 @@ class Survey:
         above, below = np.where(net_m3s > 0, (self._starts, self._ends), (self._ends, self._starts))
         flows = np.flatnonzero((np.abs(net_m3s) > _STILL_M3S) & (below < ground))
         share = np.abs(net_m3s) / (np.bincount(below[flows], np.abs(net_m3s[flows]), ground + 1)[below] + 1e-12)
-        served, spare_m = np.append(self._weight, 0.0), np.append(self._spare_m.clip(0, 100), 0.0)
+        served, spare_m = np.append(self._weight, 0.0), np.append(self._spare_m.clip(0, 100) * ~self._sends_on, 0.0)
         for link in flows[np.argsort(self._head_m[below[flows]], kind="stable")].tolist():
             served[above[link]] += share[link] * served[below[link]]
             spare_m[above[link]] = min(spare_m[above[link]], spare_m[below[link]])
         return [
-            share[pipe] * served[outlet] * (spare_m[outlet] + _LEAST_SPARE_M) * (1.0 if below[pipe] == outlet else 0.01)
+            min(share[pipe], 1)
+            * served[outlet]
+            * (spare_m[outlet] + _LEAST_SPARE_M)
+            * (1 if below[pipe] == outlet else 0.01)
             for pipe, outlet in sites
         ]
 
@@ -105,16 +109,17 @@ class Survey:
         )
         spares_m = self._spare_m[(self._spare_m > _LEAST_SPARE_M) & np.isfinite(self._spare_m)]
         levels_m = np.unique(np.quantile(spares_m, np.linspace(0, 0.95, _LEVELS) ** 1.5)) if len(spares_m) else spares_m
-        # A valve that faces the flow stays shut, so what lies behind it may need another way in, or have none.
-        for level_m, price, against in product(levels_m, _PRICES, (True, False)):
-            is_cheap = can_cut & (against | (self._flow_m3s > _STILL_M3S))
-            for zone in self._zones(passes * np.where(is_cheap, int(price * _WHOLE), _BARRED), level_m):
+        # A bold cut may have valves that face the flow, and so stay shut, and may lower what fills a tank.
+        for level_m, price, is_bold in product(levels_m, _PRICES, (True, False)):
+            is_cheap = can_cut & ~self._fills[::-1] & (is_bold | (self._flow_m3s >= self._flow_m3s[::-1]))
+            can_spare = (self._spare_m >= level_m) & (is_bold | ~self._sends_on)
+            for zone in self._zones(passes * np.where(is_cheap, int(price * _WHOLE), _BARRED), can_spare):
                 found[tuple(zone.ways_in)] = zone
         return list(found.values())
 
-    def _zones(self, capacity: np.ndarray, level_m: float) -> Iterator[Zone]:
+    def _zones(self, capacity: np.ndarray, can_spare: np.ndarray) -> Iterator[Zone]:
         ground, size = len(self._weight), len(self._weight) + 2
-        can_spare, nodes = self._spare_m >= level_m, np.arange(ground)
+        nodes = np.arange(ground)
         ends = np.where(can_spare, nodes, ground), np.where(can_spare, ground + 1, nodes)
         worth = np.where(can_spare, self._weight * _WHOLE + 1, _BARRED).astype(np.int32)
         graph = self._graph(*capacity) + csr_array((worth, ends), (size, size))

@@ -26,7 +26,9 @@ _FINISHING_SHARE = 0.2  # of a budget, which is kept for the last settings
 _NEARLY = 1.02  # times the best value, under which a layout is worth tuning to the end
 _WORTHWHILE = 1e-4  # the share of the value that a valve or a closure must gain
 _MARGINS_M = (2e-4, 2e-3, 0.02, 0.2)  # kept from each limit, in turn, until EPANET agrees
-_SURVEY_LINK_S = 1e-4
+_SURVEY_LINK_S, _OPENING_LINK_S, _IDLE_LANES = 1e-4, 1.2e-4, 2.0  # of effort, as measured on L-Town and Pescara
+
+Move = tuple[list[Site], list[int]]  # valves to add, and pipes to close
 
 
 class Layout(NamedTuple):
@@ -68,7 +70,7 @@ def _search(outer: Evaluator, evaluator: Evaluator, start: np.ndarray | None) ->
         for most in range(search.most + 1):
             search.improve(most, number)
         gained = number if search.best(search.most) is not before else gained
-        is_idle = evaluator.budget.is_open and number >= gained + _IDLE_ROUNDS and search.screen.effort_s > 1
+        is_idle = evaluator.budget.is_open and number >= gained + _IDLE_ROUNDS and search.effort_s > 1
         if search.is_over or is_idle or (len(search.tried) == tried and search.has_tried_all(number)):
             break
     designs = {search.layout_of(k.design): k.design for k in map(search.best, range(search.most, -1, -1))}
@@ -92,9 +94,15 @@ class _Search:
         self._ranks: dict[Layout, tuple[float, ...]] = {}
 
     @property
+    def effort_s(self) -> float:
+        """The engine's own account takes every call for a full block of lanes."""
+        runs_s = _IDLE_LANES * self._evaluator.evaluations * self.screen.evaluation_s
+        return self.screen.effort_s - self._evaluator.problem.solver.extra_s + runs_s
+
+    @property
     def is_over(self) -> bool:
         if self._evaluator.budget.is_open:
-            return self.screen.effort_s > _OPEN_EFFORT_S
+            return self.effort_s > _OPEN_EFFORT_S
         return self._evaluator.progress > 1 - _FINISHING_SHARE
 
     def has_tried_all(self, number: int) -> bool:
@@ -120,6 +128,7 @@ class _Search:
     def tune(self, design: np.ndarray) -> None:
         """A new leader is checked in every scenario. If it fails one, the other layouts are judged anew."""
         layout = self.layout_of(design)
+        self.screen.charge(_OPENING_LINK_S * (len(self._system.network.links) + 70))
         leader = self.best(len(layout.sites)) if self.tried else None
         has_bar = leader and not leader.violation_m and not self._system.objective.is_cost
         to_beat = _NEARLY * leader.value if leader and has_bar else np.inf
@@ -196,26 +205,27 @@ class _Search:
             return
         survey, sites, zones = self._survey(base)
 
-        def sound(moves: Iterator[tuple[list[Site], list[int]]]) -> Iterator[Layout]:
+        def sound(moves: list[Move]) -> Iterator[Layout]:
             for added, closed in moves:
                 together = [*base.sites, *added]
                 if not (any(a.clashes_with(b) for a, b in combinations(together, 2)) or survey.cuts_off(added, closed)):
                     yield Layout(frozenset(together), base.closed | {self._closable[pipe] for pipe in closed})
 
         ranked = sorted((k for zone in zones for k in self._closing_off(zone, most - len(base.sites))), reverse=True)
-        for moves in ((move for _, move in ranked), (([site], []) for site in sites)):
+        whole, leaky = ([move for is_whole, _, move in ranked if is_whole == wanted] for wanted in (True, False))
+        for moves in (whole, leaky, [([site], []) for site in sites]):
             for layout in islice(sound(moves), width):
                 self._try(layout, base)
 
-    def _closing_off(self, zone: Zone, spare: int) -> Iterator[tuple[float, tuple[list[Site], list[int]]]]:
-        """Valves on its main ways in, and the rest closed or left open; each with a guess at its gain."""
+    def _closing_off(self, zone: Zone, spare: int) -> Iterator[tuple[bool, float, Move]]:
+        """Valves on its main ways in, and the rest closed or left open; after whether all are, and a guess at the gain."""
         possible = [site for site in zone.ways_in if site in self._choices]
         for valves in range(1, min(spare, len(possible)) + 1):
             added = possible[:valves]
             closed = [site.pipe for site in zone.ways_in if site not in added and site.pipe in self._closable]
             is_held = np.array([site in added or site.pipe in closed for site in zone.ways_in])
             share = zone.inflow_m3s[is_held].sum() / zone.inflow_m3s.sum()
-            yield zone.gain * (1.0 if is_held.all() else share**4 / 2), (added, closed)
+            yield bool(is_held.all()), zone.gain * share**4, (added, closed)
 
     def _near(self, layout: Layout, width: int) -> Iterator[Layout]:
         """With one valve moved to a pipe that meets its own, or one pipe closed or opened, or both at one junction."""

@@ -1,0 +1,7 @@
+# A stand-in: see ../README.md.
+network: network.inp
+objective: excess_pressure
+decisions:
+  - {action: prv, count: 2}
+limits:
+  min_pressure: 15 m
