@@ -58,7 +58,7 @@ def main() -> None:
     for options in _PESCARA if given.pescara else ():
         run(given.pescara, 15, *options)
     for name, metres in (each.split("=") for each in given.networks):
-        run(next(kl_network().parents[1].rglob(f"{name}.inp")), float(metres), "--prvs", 3, "--waive", "existing")
+        run(next(kl_network().parents[1].rglob(f"{name}.inp")), float(metres), "--prvs", 3)
 
 
 if __name__ == "__main__":
