@@ -45,7 +45,7 @@ def run(network: Path, pressure_m: float, *options: object) -> None:
     print(
         f"{network.name} {' '.join(map(str, options))}: {result['average_pressure_before']:.3f} to"
         f" {result['average_pressure']:.3f} m on {result['prvs']}; in EPANET {average_m:.3f}, least {least_m:.4f};"
-        f" {seconds:.0f} s, {used:.0f} s of CPU. {result['verdict']}",
+        f" {seconds:.0f} s, {used:.0f} s of CPU. Confirmed: {result['confirmed']}.",
         flush=True,
     )
 

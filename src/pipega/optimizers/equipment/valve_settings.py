@@ -144,11 +144,12 @@ class Tuner:
         best = _Best(settings, look := self._looks(settings[None])[0], self._margin_m)
         if self._valves and look.violation_m.max() < _FAR_M * len(look.slack_m) / 50:
             self._descend(best, settings, look, to_beat)
-        if not (self._valves and is_polished):
+        if not self._valves or best.value.sum() > to_beat:
             return Tuned(
                 float(best.violation_m.sum().round(3)), float(best.value.sum()), self._with(best.settings[None])[0]
             )
-        self._polish(best)
+        if is_polished:
+            self._polish(best)
         look = self._looks(best.settings[None])[0]
         is_open = ~look.acts & (look.passes | np.isinf(look.lowest_m))
         spare_m = np.where(is_open, look.highest_m + _SPARE_M, look.lowest_m - _SPARE_M)

@@ -157,9 +157,9 @@ class _Search:
             margins_m.pop(0)
         return design
 
-    def _try(self, layout: Layout, parent: Layout) -> None:
+    def _try(self, layout: Layout, parent: Layout, is_due: bool = False) -> None:
         """The valves that stay start from their settings, and one that is added starts wide open."""
-        if layout in self.tried or parent not in self.tried or self.is_over:
+        if layout in self.tried or parent not in self.tried or (self.is_over and not is_due):
             return
         design, system = self.tried[parent].design.copy(), self._system
         design[: system.pipe_decisions] = 1
@@ -173,9 +173,18 @@ class _Search:
         if not system.over_caps(design).any():
             self.tune(design)
 
+    def _join(self, most: int) -> None:
+        """The best layouts with fewer valves, two together. This is done however late it is."""
+        for fewer in range(1, most // 2 + 1):
+            one = self._leaders(most - fewer)[0]
+            for other in islice((k for k in self._leaders(fewer) if k.sites and k.sites.isdisjoint(one.sites)), 1):
+                if not any(a.clashes_with(b) for a in one.sites for b in other.sites):
+                    self._try(Layout(one.sites | other.sites, one.closed | other.closed), one, is_due=True)
+
     def improve(self, most: int, number: int) -> None:
         """Until the best layout with at most so many new valves stays the same."""
         width, beam, before = _FIRST_WIDTH << number, max(1, (1 << number) // 4), None
+        self._join(most)
         while before is not (before := self.best(most)) and not self.is_over:
             bases = [k for fewer in reversed(range(most)) for k in self._leaders(fewer)[:beam]]
             for base in dict.fromkeys(bases):
