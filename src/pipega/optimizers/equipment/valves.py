@@ -222,7 +222,8 @@ class _Search:
 
         ranked = sorted((k for zone in zones for k in self._closing_off(zone, most - len(base.sites))), reverse=True)
         whole, leaky = ([move for is_whole, _, move in ranked if is_whole == wanted] for wanted in (True, False))
-        for moves in (whole, leaky, [([site], []) for site in sites]):
+        lone: list[Move] = [([site], []) for site in sites]
+        for moves in (whole, leaky, lone):
             for layout in islice(sound(moves), width):
                 self._try(layout, base)
 
