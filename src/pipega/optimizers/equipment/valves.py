@@ -6,7 +6,7 @@ a valve or closing off a zone; and from its own best, by moving valves. Each rou
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import combinations, count, islice
+from itertools import combinations, count, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from pipega.optimizers.evaluator import Evaluator
 from pipega.optimizers.screening import Screen, slow_loadings
 
 _FIRST_WIDTH, _IDLE_ROUNDS, _OPEN_EFFORT_S = 2, 3, 70.0  # moves of each sort; and with no budget, when to stop
+_ROUNDS_ALL_OPEN = 2
 _FINISHING_SHARE = 0.2  # of a budget, which is kept for the last settings
 _NEARLY = 1.02  # times the best value, under which a layout is worth tuning to the end
 _WORTHWHILE = 1e-4  # the share of the value that a valve or a closure must gain
@@ -64,6 +65,11 @@ def _search(outer: Evaluator, evaluator: Evaluator, start: np.ndarray | None) ->
     for design in (existing, *([] if start is None else [start])):
         evaluator.evaluate(design[None])
         search.tune(design)
+    if evaluator.problem.system.closes_valves and start is None:
+        # Closures use up the pressure that valves could take more of, so valves are first placed without them.
+        for number, most in product(range(_ROUNDS_ALL_OPEN), range(search.most + 1)):
+            search.improve(most, number)
+    search.allow_closures()
     gained = 0
     for number in count():
         before, tried = search.best(search.most), len(search.tried)
@@ -87,11 +93,16 @@ class _Search:
         self._new, self._first = new[0][0] if new else None, new[0][1] if new else 0
         self.most, self._sites = self._new.count if self._new else 0, self._new.sites if self._new else []
         self._choices = {site: choice for choice, site in enumerate(self._sites, 1)}
-        self._closable = {each.pipe: each.decision for each in system.interventions}
-        ways = (Site(pipe, end) for pipe in self._closable for end in system.network.ends[:, pipe].tolist())
-        self._ways = [way for way in ways if way.outlet < system.network.junction_count]  # that a closure shuts
+        self._closable, self._ways = dict[int, int](), list[Site]()  # decisions by pipe; and the ways that they shut
         self._surveys: dict[Layout, tuple[Survey, list[Site], list[Zone]]] = {}
         self._ranks: dict[Layout, tuple[float, ...]] = {}
+
+    def allow_closures(self) -> None:
+        network = self._system.network
+        self._closable = {each.pipe: each.decision for each in self._system.interventions}
+        ways = (Site(pipe, end) for pipe in self._closable for end in network.ends[:, pipe].tolist())
+        self._ways = [way for way in ways if way.outlet < network.junction_count]
+        self._surveys.clear()
 
     @property
     def effort_s(self) -> float:
@@ -228,7 +239,7 @@ class _Search:
                 self._try(layout, base)
 
     def _closing_off(self, zone: Zone, spare: int) -> Iterator[tuple[bool, float, Move]]:
-        """Valves on its main ways in, and the rest closed or left open; after whether all are, and a guess at the gain."""
+        """Whether no way in is left open, a guess at the gain, and valves on the main ways with the rest closed."""
         possible = [site for site in zone.ways_in if site in self._choices]
         for valves in range(1, min(spare, len(possible)) + 1):
             added = possible[:valves]
