@@ -321,7 +321,7 @@ studies:
       memetic:
         algorithm: memetic
         grid:
-          without: [nothing, gradient, leaps, hops, districts, annealing, recombination, kicks, steps, repair, trimming]
+          without: [nothing, gradient, leaps, hops, districts, annealing, recombination, kicks, steps, repair]
           problem: [new_york, large, optional, renewal, pumped]
 
   # Run it with: snakemake --cores 2 --config run=[prvs]

@@ -82,7 +82,7 @@ def _search(
     greedy.cheapest_first(screen, greedy.one_size_designs(problem))
     if greedy.exhaust(screen, _EXHAUST_AT_ONCE_S):
         return
-    if system.has_defaults and settings.without != "trimming":
+    if system.has_defaults:
         share = 1 - _RESERVE
         evaluator.budget = Budget(
             budget.evaluations and max(1, int(share * budget.evaluations)), budget.seconds and share * budget.seconds
@@ -93,8 +93,7 @@ def _search(
     if evaluator.watcher and not search.is_settled:
         log.info("The answer is not settled: few separate starts came within 10% of it. More seconds may improve it.")
     evaluator.budget = budget
-    if settings.without != "trimming":
-        greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
+    greedy.trim(screen, ranked, np.inf if system.has_defaults else 0.1 * screen.effort_s)
 
 
 def _restore(generator: np.random.Generator, evaluator: Evaluator, design: np.ndarray | None) -> None:

@@ -34,5 +34,4 @@ class MemeticSettings(Schema):
 
     without: Literal[
         "nothing", "gradient", "leaps", "hops", "districts", "annealing", "recombination", "kicks", "steps", "repair",
-        "trimming",
     ] = "nothing"  # fmt: skip
