@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 from operated_towns import operated_town
-from oracle import price_list, run, run_text
+from oracle import looped_town, price_list, run, run_text
 from support import make_problem, problem_file, result, rows, run_cli, write
 
 import pipega
@@ -366,3 +366,12 @@ def test_a_period_that_fails_is_run_at_the_finer_accuracy_too_for_its_waivers(tm
     problem = make_problem(tmp_path, pumped(), verify="as_written", **keys)
     results = problem.reference.results(np.zeros(0, np.int64), problem.system.scenarios)
     assert [in_metres(each.slacks).min() < 0 for each in (results, *results.other_runs)] == [True, True]
+
+
+@pytest.mark.parametrize("accuracy", [0.001, 0.1])
+def test_an_accuracy_that_shows_other_pressures_is_a_caution(tmp_path, accuracy):
+    town = looped_town(np.random.default_rng(7), (80, 100, 300))
+    path = write(tmp_path, "town.inp", town.text().replace("[END]", f"Accuracy {accuracy}\n[END]"))
+    found = pipega.evaluate(pipega.Problem(network=path))
+    gap_m = np.abs(run(path).pressure[0, :5] - found.node["pressure"].to_numpy()[0, :5]).max()
+    assert (gap_m > 0.05) == (accuracy == 0.1) == any("so coarse" in line for line in found.cautions)

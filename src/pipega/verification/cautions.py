@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pipega.engines.epanet.model import Model
+from pipega.engines.epanet.running import is_fatal, solve_as_written, solve_closely
 from pipega.errors import some
 from pipega.metrics.pressure import MIN_PRESSURE
 from pipega.model.system import System
+from pipega.network.toolkit import EN
 from pipega.network.units import DAY_S
 from pipega.network.versions import version_differences
 from pipega.spec.decisions.new_pumps import UNPRICED
@@ -17,6 +20,7 @@ from pipega.verification.pumping import pumping_cautions
 _MOST_NAMED = 12
 _LONG_FIRE_S, _MOST_FIRES = 4 * 3600, 500
 _UNLIMITED_SHARE = 0.1
+_USUAL_ACCURACY, _VISIBLE_M = 0.0011, 0.05  # just above EPANET's default; and a difference that a checker would query
 _FORCED_M, _FORCED_SHARE = 5.0, 0.1  # an inflow is told of if its pressure rises by more than both
 
 
@@ -27,7 +31,7 @@ def cautions(verification: Verification, existing: Verification | None) -> list[
     lines += _own_constants(verification)
     lines += _hydrants(problem.system)
     lines += [*_unpriced(problem.system), *_fire_reserves(verification)]
-    lines += _unlimited(verification)
+    lines += [*_unlimited(verification), *_coarse_accuracy(verification)]
     lines += pumping_cautions(verification, existing)
     if problem.verify == "strict":
         lines += [*_high_at_rest(verification), *_fails_later(verification), *_forced_inflows(verification, existing)]
@@ -100,6 +104,25 @@ def _unlimited(verification: Verification) -> Iterator[str]:
         yield (
             f"At {len(waived):,} of the {draws.sum():,} junctions with demand, the minimum pressure is waived outright,"
             " so the pipes that serve them may be far too small. Cure the cause, and design again before building."
+        )
+
+
+def _coarse_accuracy(verification: Verification) -> Iterator[str]:
+    """A period is verified at the file's own accuracy too, but a steady state only at a fine one."""
+    system, network = verification.in_epanet.system, verification.in_epanet.system.network
+    if system.first_period or not verification.in_epanet.solved:
+        return
+    model = Model(system, None, (verification.inp, system.pipes_of(verification.design)))
+    if (accuracy := model.own_options[EN.EN_ACCURACY]) <= _USUAL_ACCURACY:
+        return
+    solve_as_written(model)
+    coarse = model.project.node_values(EN.EN_HEAD)
+    is_solved = not is_fatal(solve_closely(model, (1e-5, 1e-4)))
+    gaps = np.abs(model.project.node_values(EN.EN_HEAD) - coarse)[: network.junction_count][system.supplied]
+    if is_solved and (gap_m := gaps.max(initial=0.0) * network.units.length_m) > _VISIBLE_M:
+        yield (
+            f"The file's accuracy of {accuracy:g} is so coarse that pressing Run gives pressures up to"
+            f" {network.display.told(gap_m, 'm'):.2g} from the true ones given here. Set it to 0.00001 to see these."
         )
 
 
