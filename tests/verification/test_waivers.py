@@ -9,6 +9,7 @@ from oracle import Pipe, cheapest, looped_town, price_list, run, run_text, sized
 from support import make_problem, problem_file, result, rows, run_cli, tank_village, write
 
 import pipega
+from pipega.spec.waiving import slacks_of
 
 PRICES = {80: 22, 110: 31, 160: 47}
 FLAT = looped_town(np.random.default_rng(3))
@@ -147,3 +148,16 @@ def test_a_hydrant_is_limited_by_what_really_binds(tmp_path, limits, binding):
     fire = {"name": "fire", "fire_flow": "1 L/s", "hydrants": ["A"], "limits": limits}
     run_cli("evaluate", problem_file(tmp_path, loadings=[fire]), "--out", tmp_path / "out")
     assert rows(tmp_path / "out/fire.csv")[0]["limited_by"].startswith(binding)
+
+
+def test_waivers_that_the_written_file_outruns_are_widened_to_it(tmp_path, monkeypatch):
+    """As where a network is so touchy that the search's run of a design and the verification's differ."""
+
+    def too_hopeful(problem, design):
+        return {case: each._replace(slack=each.slack + 2) for case, each in slacks_of(problem, design).items()}
+
+    monkeypatch.setattr("pipega.api.unreachable.slacks_of", too_hopeful)
+    outcome = run_cli("optimize", files(tmp_path, hill_town(45)), "--out", out := tmp_path / "out")
+    (row,) = rows(out / "waivers.csv")
+    assert "with 1 waiver to accept" in outcome.out
+    assert float(row["allowed"]) == pytest.approx(run(out / "design.inp").pressure[0, 5] - 0.5, abs=0.01)

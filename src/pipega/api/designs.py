@@ -38,6 +38,7 @@ from pipega.spec.designs import read_design, read_stages
 from pipega.spec.existing import as_existing, rounded_to_list
 from pipega.spec.stages import refuse_plan
 from pipega.spec.variants import ungrouped
+from pipega.spec.waiving import waivable, waived_to_reached
 from pipega.verification.check import Verification
 from pipega.verification.diagnosis import Finding, diagnose, log_diagnosis
 from pipega.verification.selection import best_confirmed, best_found
@@ -199,10 +200,15 @@ def verified(outcome: Outcome) -> Outcome:
     """If EPANET rejects the best design of a search, the next best takes its place."""
     with progress.stage("verifying", grace_s=_VERIFYING_GRACE_S):
         found = outcome.verification
+        may_waive = outcome.runs and (outcome.as_asked or found.problem.waive == "unreachable")
         best = best_confirmed(found.problem, outcome.runs, found) if outcome.runs else found
+        if may_waive and best.own.solved and not best.own.feasible:
+            # Where rounding decides when a pump switches, the written file can need other waivers than the search did.
+            missed = waivable(best.problem, best.own.least_slacks)
+            best = Verification(waived_to_reached(best.problem, missed, {}), best.design)
         if outcome.as_asked:
-            meets_the_rest, best = best.own.feasible, Verification(outcome.as_asked, best.design)
-            best.proposed = found.problem.equipped(best.design) if meets_the_rest and not best.own.feasible else None
+            waived, best = best, Verification(outcome.as_asked, best.design)
+            best.proposed = waived.problem if waived.own.feasible and not best.own.feasible else None
         best.findings = found.findings
         best.record()  # which asks for every part of it
         outcome = replace(outcome, verification=best, as_asked=None)

@@ -26,8 +26,12 @@ _CUT_OFF_M = 1e4  # so far below a limit, a head comes from the resistance that 
 def slacks_of(problem: CompiledProblem, design: np.ndarray) -> LeastSlacks:
     """In every scenario; and in EPANET, wherever the engines could differ by more than rounding."""
     engine = problem.solver if problem.system.is_steady_gravity else problem.reference
-    network, least = problem.system.network, least_slacks(engine.each_group(design))
-    # What a design's own equipment misses cannot be waived.
+    return waivable(problem, least_slacks(engine.each_group(design)))
+
+
+def waivable(problem: CompiledProblem, least: LeastSlacks) -> LeastSlacks:
+    """What a design's own equipment misses cannot be waived."""
+    network = problem.system.existing_network
     return {
         case: Least(*(values[: len(case.limit.metric.indices(network))] for values in each))
         for case, each in least.items()
