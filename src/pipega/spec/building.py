@@ -180,13 +180,13 @@ def _day(spec: ProblemFile, document: Document, builder: LoadingBuilder, system:
 def _energy_price(spec: ProblemFile, document: Document, network: Network) -> float:
     if not spec.energy or (spec.minimised == ENERGY_BILL and not spec.energy.years):
         return 0.0
+    if not spec.energy.years:
+        raise document.place("energy").error("the key 'energy.years' is missing: how long pumping adds to the cost")
     period_s = next(filter(None, (asked_period_s(entry, network) for entry in spec.loadings)), 0)
     if not (spec.minimised.is_cost and period_s):
         cause = "needs a loading with a period, such as 24 h"
         cause = cause if spec.minimised.is_cost else f"over years is not part of the objective {spec.minimised.name}"
         raise document.place("energy").error(f"energy {cause}")
-    if not spec.energy.years:
-        raise document.place("energy").error("energy needs the `years` over which pumping adds to the cost")
     for pump in () if spec.energy.tariffs else network.operation.pumps:
         if not _LIKELY_TARIFFS[0] < (mean := network.operation.patterns[pump.tariff].mean()) < _LIKELY_TARIFFS[1]:
             log.warning(
