@@ -116,8 +116,8 @@ class Screen:
             if self.screens and not found[m.TOTAL_VIOLATION, 0] and self.widen(design[0], below_m=-m.TOLERANCE_M):
                 found = self._problem.measure(design, self.active)
             if self._reference and not found[m.TOTAL_VIOLATION, 0]:
-                judged = self._problem.with_cap(design, self._reference.measure(design, self.active))
-                found = judged if judged[m.TOTAL_VIOLATION, 0] else found
+                in_epanet = self._problem.with_cap(design, self._reference.measure(design, self.active))
+                found = in_epanet if in_epanet[m.TOTAL_VIOLATION, 0] else found
                 self.charge(2 * self.evaluation_s)
             if self.slow and not found[m.TOTAL_VIOLATION, 0]:
                 found = self._with_slow(design, found)

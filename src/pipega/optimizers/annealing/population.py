@@ -22,7 +22,7 @@ from pipega.optimizers.screening import Screen
 from pipega.optimizers.settings import AnnealingSettings
 
 _STAGES, _RESAMPLE_EVERY = 100, 5
-_VIOLATION_WORTH = 3.0  # the penalty is steered so that a typical member pays this many temperatures
+_VIOLATION_WORTH = 3.0  # the penalty is adjusted so that a typical member pays this many temperatures
 _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 _IDLE_COOLINGS = 20

@@ -137,7 +137,7 @@ class _Search:
         self.tried[layout], self._ranks[layout] = tuned, (round(tuned.violation_m, 3), cost, value)
 
     def tune(self, design: np.ndarray) -> None:
-        """A new leader is checked in every scenario. If it fails one, the other layouts are judged anew."""
+        """A new leader is checked in every scenario. If it fails one, the other layouts are evaluated anew."""
         layout = self.layout_of(design)
         self.screen.charge(_OPENING_LINK_S * (len(self._system.network.links) + 70))
         leader = self.best(len(layout.sites)) if self.tried else None

@@ -89,8 +89,8 @@ def _survives_some(study: Study) -> Outcome:
 )
 def _dearer(study: Study) -> Outcome:
     record = reanalyse(study.problem(_BURSTS), study.best_design(_BURSTS)[None])[0]
-    dearer = record["objective"] > published_design(study, "hanoi", "Sol 1")["objective"]
-    return f"to {millions(record['objective'], 3)}", seen(record["epanet_feasible"] and dearer)
+    costs_more = record["objective"] > published_design(study, "hanoi", "Sol 1")["objective"]
+    return f"to {millions(record['objective'], 3)}", seen(record["epanet_feasible"] and costs_more)
 
 
 def _reaches(configuration: str, study: Study) -> Outcome:

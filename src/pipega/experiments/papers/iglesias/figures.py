@@ -38,7 +38,7 @@ def _histogram(findings: Findings, number: int, runs: pd.DataFrame, what: str) -
     counts = np.histogram(np.clip(runs["score"] / 1e6, None, edges[-1]), edges)[0]
     caption = (
         f"Figure {number}: the costs reached in all {len(runs):,} runs of the {what} study. The last bar holds all"
-        " dearer or failed runs."
+        " costlier or failed runs."
     )
     data = pd.DataFrame({"left": edges[:-1], "right": edges[1:], "count": counts})
     findings.figure(f"figure_{number}", caption, "histogram", data, label="Cost (millions)")
