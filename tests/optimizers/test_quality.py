@@ -9,6 +9,11 @@ import pytest
 from support import every_design, make_problem
 
 import pipega
+from pipega.api.problem import compiled
+from pipega.optimizers.evaluator import Budget, Evaluator
+from pipega.optimizers.local_search.greedy import shake
+from pipega.optimizers.ranked_options import RankedOptions
+from pipega.optimizers.screening import Screen
 
 SIZES_MM = (50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600)
 RENEWAL = {"decisions": [{"pipes": "all", "action": "renew"}]}
@@ -105,3 +110,12 @@ def test_screening_makes_enumeration_affordable_among_hundreds_of_scenarios(prob
     result = pipega.optimize(problem, evaluations=1500)
     assert result.feasible
     assert result.runs[0]["evaluations"] < 1500
+
+
+def test_shaking_finds_a_feasible_design_without_gradients(problem_of):
+    problem = compiled(problem_of(town(3, pumped=True)))
+    evaluator = Evaluator(problem, Budget(5000))
+    evaluator.evaluate(np.zeros((1, len(problem.pipes)), np.int64))
+    assert evaluator.best_objective == np.inf
+    shake(Screen(evaluator), RankedOptions(problem), np.random.default_rng(0), np.inf)
+    assert pipega.evaluate(problem, evaluator.best_design).feasible

@@ -15,7 +15,8 @@ def most_effort_s(screen: Screen) -> float:
     system, solver = screen.evaluator.problem.system, screen.evaluator.problem.solver
     whole = [scenario for scenario in system.scenarios if scenario.outage is None and scenario.hydrant is None]
     plain_s = solver.evaluation_s(whole or system.scenarios[:1])
+    screened_s = 1e-4 * len(system.network.links) * (len(system.scenarios) - len(whole))
     if system.is_steady_gravity:
-        screened_s = 1e-4 * len(system.network.links) * (len(system.scenarios) - len(whole))
         return float(np.clip(10 + 2500 * plain_s + screened_s, 10, 60))
-    return float(np.clip(3500 * plain_s, 35, 70))
+    # On Net3 and ky2, twice to four times this effort gains under 0.5%.
+    return float(min(4 + 15_000 * plain_s + 45 * screened_s, 70))
