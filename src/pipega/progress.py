@@ -29,6 +29,7 @@ class Progress:
     share: float | None = None  # of the stage that is done, if that is known
     has_design: bool = False  # until then, to end the process loses nothing
     stop_asked_at: float = math.inf
+    started_at: float = field(default_factory=time.monotonic)
 
     def ask_to_stop(self) -> None:
         self.stop_asked_at = min(self.stop_asked_at, time.monotonic())
@@ -60,6 +61,11 @@ def watched() -> Iterator[Progress]:
 
 def is_watched() -> bool:
     return _is_watched
+
+
+def watched_s() -> float:
+    """How long the command has run, or 0 if there is none."""
+    return time.monotonic() - _progress.started_at if _is_watched else 0.0
 
 
 def stop_asked() -> bool:

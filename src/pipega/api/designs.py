@@ -52,6 +52,7 @@ _UNGROUPED_SHARE = 0.5  # of the budget, for the search that shows what one size
 _EXTRAS_S, _LEAST_EXTRAS_S = 5.0, 1.0  # after a search with a budget of seconds, less what that overran by
 _DIAGNOSIS_S = 3.0  # before it
 _OPEN_EXTRAS_S, _OPEN_EXTRAS_A_SEARCH = 60.0, 2.0  # after any other: this, and this many times the search's time
+_USUAL_OPENING_S = 4.0  # a command that takes longer to read its problem has that much less to search
 _VERIFYING_GRACE_S = 0.5
 
 
@@ -144,7 +145,8 @@ def search(
     problem: Problem | CompiledProblem, settings: Settings, start: ArrayLike | None = None, workers: int = 1
 ) -> Outcome:
     """The best design by the search's own account. It is yet to be `verified`."""
-    model, inputs, began = compiled(problem), inputs_of(problem), time.monotonic()
+    model, inputs, opening_s = compiled(problem), inputs_of(problem), progress.watched_s()
+    began = time.monotonic() - opening_s
     if settings.algorithm or settings.runs != 1 or settings.start_from_file or start is not None:
         refuse_plan(model, "an algorithm, several runs or a starting design")
     if settings.prove_seconds:
@@ -152,8 +154,10 @@ def search(
     findings = diagnosis(model, settings.seconds)
     start = rounded_to_list(model) if settings.start_from_file else _accepted_design(model) if start is None else start
     budget, run = checked_budget(settings.budget, settings.seed), partial(_runs, settings, workers)
-    if budget.seconds:  # or a first run would spend its patience on compiling
-        driver.compile_for(model, _algorithm(model, settings))
+    if budget.seconds:
+        late_s = min(max(0.0, opening_s - _USUAL_OPENING_S), budget.seconds / 2)
+        budget = replace(budget, seconds=budget.seconds - late_s)
+        driver.compile_for(model, _algorithm(model, settings))  # or a first run would spend its patience on that
     if model.stages:
         with progress.stage("planning"):
             plan = best_plan(model, findings, budget, settings.seed)

@@ -18,5 +18,8 @@ def most_effort_s(screen: Screen) -> float:
     screened_s = 1e-4 * len(system.network.links) * (len(system.scenarios) - len(whole))
     if system.is_steady_gravity:
         return float(np.clip(10 + 2500 * plain_s + screened_s, 10, 60))
-    # On Net3 and ky2, twice to four times this effort gains under 0.5%.
-    return float(min(4 + 15_000 * plain_s + 45 * screened_s, 70))
+    # Further runs soon bind, and are then part of every evaluation.
+    further = [each for each in system.all_scenarios[len(system.scenarios) :] if system.loadings[each.loading].period_s]
+    plain_s += sum(solver.evaluation_s([each]) for each in further if each.outage is None)
+    # As written, Net3 and ky2 gain under 0.5% from more. With further runs, Net3 gains 4% from the larger start.
+    return float(min((30 if further else 4) + 15_000 * plain_s + 45 * screened_s, 70))
