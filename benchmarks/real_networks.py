@@ -35,6 +35,8 @@ def unlisted(out: Path, waivers: list[dict[str, str]]) -> int:
 
 def outcome(found: dict) -> str:
     if found["feasible"]:
+        if found["holds_through_period"] is False:
+            return "feasible, but not at the file's own accuracy"
         return "confirmed" if found["confirmed"] else "feasible, with EPANET's warnings"
     return "more waivers to accept" if found.get("accept_with") else "no feasible design"
 

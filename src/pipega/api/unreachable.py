@@ -76,11 +76,12 @@ def _with_more_waivers(
     if not problem.evaluate(closest).solved[0]:  # no waiver helps where EPANET cannot run the network
         return problem, runs
     log.info("No design has met every limit. Searching again, with waivers for those that seem out of reach.")
-    if not reach.designs:
-        reach.add_plain_designs()
-    reach.add(closest)
-    problem = waived_to_reached(problem, reach.best, reach.existing)
-    closest = _closest(problem, reach.designs)
+    with suppress(progress.Stopped), progress.stage("searching with waivers", left().seconds or np.inf):
+        if not reach.designs:
+            reach.add_plain_designs()
+        reach.add(closest)
+        problem = waived_to_reached(problem, reach.best, reach.existing)
+        closest = _closest(problem, reach.designs)
     if has_time() and not _is_feasible(problem, closest):
         evaluations = min(_RETRY_S / problem.solver.evaluation_s(), _RETRY_SHARE * (left().evaluations or np.inf))
         retried = search(problem, replace(left(_RETRY_SHARE), evaluations=1 + int(evaluations)), closest, np.inf)
@@ -147,11 +148,11 @@ class _Reach:
         designs = plain_designs(self.problem)
         measures = self.problem.measure(designs)
         order = [k for k in np.argsort(measures[m.TOTAL_VIOLATION], kind="stable") if measures[m.STATUS, k] == m.SOLVED]
-        for index in order[
-            : max(
-                _FEWEST_COMPARED, int(_COMPARED_S / self.problem.solver.evaluation_s(self.problem.system.all_scenarios))
-            )
-        ]:
+        problem = self.problem
+        each_s, extra_s = problem.solver.evaluation_s(problem.system.all_scenarios), problem.reference.extra_s
+        for done, index in enumerate(order):  # where controls chatter, a run takes far more steps than were foreseen
+            if done >= _FEWEST_COMPARED and (done + 1) * each_s + problem.reference.extra_s - extra_s > _COMPARED_S:
+                return
             self.add(designs[index])
 
     def best_at(self, elements: dict[tuple[int, str], list[int]]) -> LeastSlacks:
