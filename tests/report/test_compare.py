@@ -86,3 +86,10 @@ def test_what_is_no_result_is_named(tmp_path):
     ):
         outcome = run_cli("compare", RELEASED / "large", *folders, "--out", tmp_path / "out")
         assert (outcome.status, words in outcome.err, (tmp_path / "out").exists()) == (2, True, False)
+
+
+def test_folders_with_equipment_that_release_1_0_wrote_are_compared(tmp_path):
+    folders = [ROOT / "tests/stored/folders_1_0" / name for name in ("renewal", "equipment", "schedule")]
+    assert run_cli("compare", *folders, "--out", tmp_path).status == 0
+    renewal, equipment, schedule = rows(tmp_path / "compare.csv")
+    assert (renewal["cost"], equipment["cost"], schedule["confirmed"]) == ("244680", "128040", "True")
