@@ -35,7 +35,7 @@ def day_problem(folder: Path, network: Path, least_m: float) -> pipega.Problem:
 
 
 def near(problem: pipega.Problem, design: np.ndarray) -> np.ndarray:
-    count = 16 * int(np.clip(4000 // len(design), 8, 64))
+    count = 16 * int(np.clip(16_000 // len(design), 8, 256))
     return np.clip(
         design + np.random.default_rng(0).integers(-1, 2, (count, len(design))), 0, problem.option_counts - 1
     )
@@ -52,7 +52,7 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.proces
 def compare(problem: pipega.Problem, designs: np.ndarray, threads: int) -> str:
     peer, turns = EpanetPeer(compiled(problem), period_s=24 * 3600), []
     problem.evaluate(designs[0])
-    for rows in np.array_split(designs, TURNS):  # the peer takes a share of the designs in each turn
+    for rows in np.array_split(designs[: len(designs) // 4], TURNS):  # the peer takes a share of the designs in each turn
         peer_s = seconds(partial(peer.periods, rows.tolist())) / len(rows)
         ours_s = seconds(lambda: problem.evaluate(designs)) / len(designs)
         turns.append((ours_s, peer_s, seconds(partial(problem.evaluate, rows[0]))))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pipega.metrics.pressure import FULL_DEMAND, MIN_PRESSURE, NEGATIVE_PRESSURE
+from pipega.metrics.tally import tally
 from pipega.model import measures as m
 from pipega.model.results import State
 from pipega.model.system import System
@@ -14,21 +15,12 @@ def measures_of(system: System, choices: np.ndarray, state: State) -> np.ndarray
     """The same measures that the native kernel sums as it goes."""
     measures, worst = np.zeros((m.MEASURE_COUNT, len(choices))), np.zeros(state.scenario_status.shape)
     for limit, slack in state.slacks.items():
-        if slack.min(initial=np.inf) * limit.weight >= -m.TOLERANCE_M:  # as with most limits
-            continue
-        violation = np.minimum(slack, 0.0) * -limit.weight
-        violation *= (is_broken := violation > m.TOLERANCE_M)
-        worst = np.maximum(worst, largest := violation.max(axis=2))
-        measures[m.TOTAL_VIOLATION] += violation.sum(axis=(1, 2))
-        measures[m.VIOLATION_COUNT] += is_broken.sum(axis=(1, 2))
-        if limit in (MIN_PRESSURE, NEGATIVE_PRESSURE, FULL_DEMAND):
-            measures[m.MAX_DEFICIT] = np.maximum(measures[m.MAX_DEFICIT], largest.max(axis=1))
-    pressure = state.slacks[MIN_PRESSURE]
+        is_deficit, slack = limit in (MIN_PRESSURE, NEGATIVE_PRESSURE, FULL_DEMAND), np.ascontiguousarray(slack, float)
+        tally(slack, float(limit.weight), is_deficit, limit == MIN_PRESSURE, measures, worst)
     measures[m.COST] = system.costs(choices)
     measures[m.ENERGY_COST] = system.energy_price * state.billed_kwh
     measures[m.OPERATING] = state.objective
     measures[m.WORST_VIOLATIONS] = worst.sum(axis=1)
-    measures[m.EXCESS_PRESSURE] = np.where(pressure < np.inf, np.maximum(pressure, 0.0), 0.0).sum(axis=(1, 2))
     measures[m.STATUS] = state.status
     return _finished(measures)
 

@@ -18,6 +18,7 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import NativeValue, models, register_model, unbox
 
 _WORD = ir.IntType(64)
+_WHOLE_TYPES = {bool: types.boolean, np.bool_: types.boolean, np.uint32: types.uint32}
 Field = tuple[str, Any, int]  # name, numba type, and the first of its words
 
 
@@ -83,7 +84,7 @@ def _lay_out(content: Any, words: list[int]) -> _RecordType:
             kind = types.UniTuple(types.float64, len(value)) if isinstance(value, tuple) else types.float64
             words += np.array(value, dtype=float, ndmin=1).view(np.int64).tolist()
         else:
-            kind = types.boolean if isinstance(value, bool | np.bool_) else types.int64
+            kind = _WHOLE_TYPES.get(type(value), types.int64)
             words.append(int(value))
         fields.append((name, kind, offset))
     return _record_type(type(content).__name__, tuple(fields))

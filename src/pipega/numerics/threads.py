@@ -30,6 +30,11 @@ def thread_count() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def idle_threads() -> int:
+    """How many `in_threads` would use, if it were called here."""
+    return 1 if getattr(_this_thread, "is_busy", False) else thread_count()
+
+
 @cache
 def _pool() -> ThreadPoolExecutor:
     return ThreadPoolExecutor(_MOST_HELPERS, thread_name_prefix="pipega")
@@ -46,7 +51,7 @@ def in_threads(function: Callable[[Item], Outcome], items: Iterable[Item]) -> li
     that of the earliest item is raised once those under way have ended.
     """
     todo = list(items)
-    if len(todo) < 2 or getattr(_this_thread, "is_busy", False) or (threads := thread_count()) < 2:
+    if len(todo) < 2 or (threads := idle_threads()) < 2:
         return [function(item) for item in todo]
     outcomes: list[Any] = [None] * len(todo)
     errors: dict[int, BaseException] = {}

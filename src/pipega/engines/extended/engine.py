@@ -1,10 +1,10 @@
 """The native engine for networks with pumps, valves or tanks, and for periods."""
 
 import threading
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import groupby
+from math import ceil
 
 import numpy as np
 
@@ -24,14 +24,18 @@ from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
 from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, merged, operating_objective, state_of
-from pipega.numerics.threads import in_threads, thread_count
+from pipega.numerics.threads import idle_threads, in_threads
 
 _LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
 _LARGE_NETWORK_LINKS = 2000  # past this, the factorisation makes each link slower
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
 _MOMENT_S = 5e-4  # to set one up, and to take its slacks
 _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
-_TASKS_A_THREAD = 4  # since some blocks take far longer than others
+_TASKS_A_THREAD, _BLOCKS_A_TASK = 4, 64  # since some take far longer than others; but each ends with idle lanes
+
+
+def _by_loading(scenarios: Sequence[Scenario]) -> list[Sequence[Scenario]]:
+    return [tuple(group) for _, group in groupby(scenarios, lambda scenario: scenario.loading)]
 
 
 def _needs_steps(loading: Loading) -> bool:
@@ -54,19 +58,21 @@ class ExtendedEngine(Engine):
         self._moments = Moments(self._simulator)
         links = len(system.network.links)
         self._state_s = _LINK_S * (links + 30) * (1 + links / _LARGE_NETWORK_LINKS)
+        self._effort_s = list(map(self._loading_s, system.loadings))
         self._own = threading.local()  # searches that share the engine each count their own effort
 
+    def _loading_s(self, loading: Loading) -> tuple[float, float]:
+        """The effort on it for one design: whatever its scenarios, and for each of them."""
+        run_s = self._state_s * (1 + _LATER_STEP * (self.system.steps_in(loading) - 1))
+        if not loading.follows:
+            return 0.0, run_s
+        moments = min(loading.most_moments, USUAL_MOMENTS) or 1  # each design has its own, so they share no call
+        period_s = self._state_s * _LATER_STEP * self.system.steps_in(loading.follows)
+        return period_s + _MOMENT_S * (1 + moments), moments * run_s
+
     def evaluation_s(self, scenarios: Sequence[Scenario] | None = None) -> float:
-        system, effort_s = self.system, 0.0
-        for index, count in Counter(each.loading for each in scenarios or system.scenarios).items():
-            loading = system.loadings[index]
-            states = count * (1 + _LATER_STEP * (system.steps_in(loading) - 1))
-            if loading.follows:  # each design has moments of its own, so they share no call
-                moments = min(loading.most_moments, USUAL_MOMENTS) or 1
-                states = moments * states + _LATER_STEP * system.steps_in(loading.follows)
-                effort_s += _MOMENT_S * (1 + moments)
-            effort_s += self._state_s * states
-        return effort_s
+        loadings = [each.loading for each in scenarios or self.system.scenarios]
+        return sum(self._effort_s[k][0] for k in set(loadings)) + sum(self._effort_s[k][1] for k in loadings)
 
     @property
     def extra_s(self) -> float:
@@ -74,9 +80,9 @@ class ExtendedEngine(Engine):
         return float(getattr(self._own, "extra_s", 0.0))
 
     def _count(self, group: Sequence[Scenario], steps: np.ndarray) -> None:
-        """A block takes as many steps as its longest run."""
-        longest = np.maximum.reduceat(steps, np.arange(0, len(steps), WIDTH))
-        spent_s = _CALL_S + WIDTH * self._state_s * float((1 + _LATER_STEP * (longest - 1)).sum())
+        """The lanes share the runs' steps, and all wait for the longest run."""
+        steps = 1 + _LATER_STEP * (steps - 1)
+        spent_s = _CALL_S + self._state_s * float(max(steps.sum(), WIDTH * steps.max()))
         self._own.extra_s = self.extra_s + max(0.0, spent_s - len(steps) * self.evaluation_s(group[:1]))
 
     def compile(self) -> None:
@@ -117,7 +123,16 @@ class ExtendedEngine(Engine):
 
     def simulate(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> tuple[np.ndarray, State]:
         self.system.check_range(choices)
-        state = self._state(choices, scenarios or self.system.scenarios, keeps_steps=True)
+        states = []
+        for group in _by_loading(scenarios or self.system.scenarios):
+            if self.system.loadings[group[0].loading].follows:
+                each = in_threads(partial(self.results, scenarios=group), list(choices))
+                states.append(state_of(merged(each, np.stack, pipes=self.system.pipes_of(choices))))
+            else:
+                steps, state = self._state(choices, group, keeps_steps=True)
+                self._count(group, steps)
+                states.append(state)
+        state = joined(states, 1)
         return measures_of(self.system, choices, state), state
 
     def measure(self, choices: np.ndarray, scenarios: Sequence[Scenario] | None = None) -> np.ndarray:
@@ -126,39 +141,44 @@ class ExtendedEngine(Engine):
         return self._in_parts(choices, scenarios, self._measure_extremes)
 
     def _measure_extremes(self, choices: np.ndarray, scenarios: Sequence[Scenario]) -> np.ndarray:
-        return measures_of(self.system, choices, self._state(choices, scenarios, keeps_steps=False))
+        """Each thread measures its own designs, since on a small network that is a fifth of the work."""
+        groups = _by_loading(scenarios)
 
-    def _state(self, choices: np.ndarray, scenarios: Sequence[Scenario], keeps_steps: bool) -> State:
+        def measure(part: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
+            steps, states = zip(*(self._state(part, group, keeps_steps=False) for group in groups), strict=True)
+            return steps, measures_of(self.system, part, joined(states, 1))
+
+        shares = [choices]
+        if len(choices) >= len(scenarios):
+            shares = [choices[share] for share in self._shares(len(choices), len(choices), scenarios)]
+        steps, measures = zip(*in_threads(measure, shares), strict=True)
+        for group, *parts in zip(groups, *steps, strict=True):
+            self._count(group, np.concatenate(parts))
+        return np.hstack(measures)
+
+    def _state(self, choices: np.ndarray, group: Sequence[Scenario], keeps_steps: bool) -> tuple[np.ndarray, State]:
+        """With the steps that each run took."""
+
         def solve(task: tuple[np.ndarray, Sequence[Scenario]]) -> tuple[np.ndarray, State]:
             batch = self._simulator.run(*task, keeps_steps)
             return batch.summary.steps, (self._full_state if keeps_steps else self._extreme_state)(batch, task[0])
 
-        states = []
-        for _, members in groupby(scenarios, lambda scenario: scenario.loading):
-            group = tuple(members)
-            if self.system.loadings[group[0].loading].follows:
-                each = in_threads(partial(self.results, scenarios=group), list(choices))
-                states.append(state_of(merged(each, np.stack, pipes=self.system.pipes_of(choices))))
-                continue
-            axis, tasks = self._tasks(choices, group, keeps_steps)
-            steps, parts = zip(*in_threads(solve, tasks), strict=True)
-            self._count(group, np.concatenate(steps))
-            states.append(joined(parts, axis))
-        return joined(states, 1)
-
-    def _tasks(
-        self, choices: np.ndarray, group: Sequence[Scenario], keeps_steps: bool
-    ) -> tuple[int, list[tuple[np.ndarray, Sequence[Scenario]]]]:
-        """The work in whole blocks, for threads and to fit in memory; and the axis along which it is cut."""
         count, each = max(len(choices), len(group)), min(len(choices), len(group))
-        parts = min(len(choices) * self.evaluation_s(group) / _TASK_FROM_S, _TASKS_A_THREAD * thread_count())
-        size = count / parts if parts > 1 and thread_count() > 1 else count
-        if keeps_steps:
-            size = min(size, VALUES_AT_ONCE / (each * self.system.steps(group[0]) * len(self.system.network.links)))
-        size = WIDTH * int(np.ceil(size / WIDTH))
-        if len(choices) >= len(group):
-            return 0, [(choices[first : first + size], group) for first in range(0, count, size)]
-        return 1, [(choices, group[first : first + size]) for first in range(0, count, size)]
+        values = keeps_steps * count * each * self.system.steps(group[0]) * len(self.system.network.links)
+        shares = self._shares(count, len(choices), group, least=ceil(values / VALUES_AT_ONCE))
+        axis = int(len(choices) < len(group))
+        tasks = [(choices, group[share]) if axis else (choices[share], group) for share in shares]
+        steps, parts = zip(*in_threads(solve, tasks), strict=True)
+        return np.concatenate(steps), joined(parts, axis)
+
+    def _shares(self, count: int, designs: int, scenarios: Sequence[Scenario], least: int = 1) -> list[slice]:
+        """Of so many designs or scenarios: as many for each thread, and each a whole number of blocks."""
+        if (threads := idle_threads()) > 1:
+            tasks = int(designs * self.evaluation_s(scenarios) / _TASK_FROM_S)
+            turns = min(tasks // threads, count // (threads * _BLOCKS_A_TASK * WIDTH), _TASKS_A_THREAD)
+            least = max(least, threads * turns, min(tasks, threads))
+        size = WIDTH * ceil(count / max(least, 1) / WIDTH)
+        return [slice(first, first + size) for first in range(0, count, size)]
 
     def _full_state(self, batch: Batch, choices: np.ndarray) -> State:
         pipes, count = self.system.pipes_of(choices), len(batch.scenarios)

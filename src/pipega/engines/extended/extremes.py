@@ -34,8 +34,10 @@ class Extremes:
         return self._system.pipes_of(self._choices)
 
     def slack(self, constraint: Constraint, scenarios: Sequence[Scenario]) -> np.ndarray:
+        """That of a limit on links is by pump and valve alone."""
         limit = constraint.limit
-        return constraint.slack_at(KEPT[limit.metric, limit.sign](self), self, scenarios)
+        elements = self._tables.pumps_and_valves if limit.metric.element == "link" else None
+        return constraint.slack_at(KEPT[limit.metric, limit.sign](self), self, scenarios, elements)
 
     def operating(self, scenario: int) -> Operating:
         lanes, weights = self._summary.lanes[:, scenario], self._system.junction_weights
@@ -94,17 +96,11 @@ class Extremes:
         inflow = sources["net_inflow_m3"] / self._period_s if self._period_s else sources["inflow"]
         return inflow[..., self._network.reservoir_nodes - self._network.junction_count]
 
-    def _of_pumps_and_valves(self, by_device: np.ndarray) -> np.ndarray:
-        links = np.flatnonzero(~self._network.is_pipe)
-        by_link = np.full((*by_device.shape[:2], len(self._network.links)), np.nan)
-        by_link[..., links] = by_device[..., : len(links)]
-        return by_link
-
     def least_downhill_flow_m3s(self) -> np.ndarray:
-        return self._of_pumps_and_valves(self._summary.devices["least_downhill_flow"])
+        return self._summary.devices["least_downhill_flow"][..., : len(self._tables.pumps_and_valves)]
 
     def fault(self) -> np.ndarray:
-        return self._of_pumps_and_valves(np.where(self._summary.devices["has_failed"], 1.0, np.nan))
+        return np.where(self._summary.devices["has_failed"][..., : len(self._tables.pumps_and_valves)], 1.0, np.nan)
 
 
 # A constraint on any other metric is measured on every step's results, which is several times slower.

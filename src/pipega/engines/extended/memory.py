@@ -9,22 +9,23 @@ from pipega.engines.native.kernels.lanes import empty_rows
 
 def workspace(tables: Tables, width: int, watches_pipes: bool) -> layout.Work:
     graph, network = tables.graph, tables.network
-    pipes, nodes = len(graph.pipe_link), len(graph.node_row)
+    links, nodes = len(graph.link), len(graph.node_row)
     counts = {
-        "resistance minor_loss offset pipe_flow loss slope": pipes,
-        "reynolds_per_flow relative_roughness": pipes * (network.formula == "D-W"),
-        "least_flow greatest_flow greatest_loss": pipes * watches_pipes,
-        "flow undamped_flow base conductance": len(graph.edge_from),
-        "demand head": nodes + 1,
-        "least_head greatest_head": nodes,
-        "entry": len(graph.elimination.row) + 1,
+        "resistance minor_loss flow": links,
+        "power last_flow": graph.first_in_tree,
+        "reynolds_per_flow relative_roughness": links * (network.formula == "D-W"),
+        "least_flow greatest_flow greatest_loss": links * watches_pipes,
+        "base": graph.edges,
+        "conductance": len(graph.elimination.direct) + 1,
+        "exponent held_flow halves_below": graph.devices,
+        "demand head least_head greatest_head": nodes,
+        "level grounded": graph.first_pin + graph.devices,
         "pivot": graph.junctions,
-        "grounding inflow": graph.junctions + nodes - network.junction_count,
         "factor": len(network.operation.patterns),
         "trial": layout.TRIAL_ROWS,
     }
-    return layout.Work(
-        **{name: empty_rows(count, width) for names, count in counts.items() for name in names.split()},
+    work = layout.Work(
+        **{name: empty_rows(int(count), width) for names, count in counts.items() for name in names.split()},
         rule_holds=np.zeros(len(tables.equipment.rules), bool),
         lanes=np.zeros(width, layout.LANE),
         devices=np.zeros((width, len(tables.devices)), layout.DEVICE),
@@ -32,6 +33,9 @@ def workspace(tables: Tables, width: int, watches_pipes: bool) -> layout.Work:
         controls=np.zeros((width, len(tables.controls)), layout.CONTROL),
         premises=np.zeros((width, len(tables.premises)), layout.PREMISE),
     )
+    work.grounded[:] = 1.0  # as fixed heads are
+    work.factor[0] = 1.0  # the pattern of whatever has none
+    return work
 
 
 def empty_summary(tables: Tables, runs: int, watches_pipes: bool) -> layout.Summary:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipega.engines.extended.elimination import indices
+from pipega.engines.extended.elimination import by_owner, indices
 from pipega.engines.extended.kernels import layout
 from pipega.engines.extended.tables import START_VELOCITY_MS, Tables
 from pipega.engines.friction import area_m2, flow_exponent, minor_resistance, pipe_resistance
@@ -75,7 +75,7 @@ def model_of(system: System, tables: Tables, loading: Loading, options: Options,
         options=options,
         demands=_demands(tables, loading),
         curves=tables.curves,
-        edge_devices=tables.edge_devices,
+        pressure_valves=tables.pressure_valves,
         outlet_head_m=tables.outlet_head_m,
         weighed_node=tables.graph.node_row[: len(weights)],
         node_weight=weights,
@@ -99,13 +99,14 @@ def _demands(tables: Tables, loading: Loading) -> layout.Demands:
     junction = np.append(operation.demand_junction[follows], np.array(list(constant), dtype=np.int64))
     pattern = np.append(operation.demand_pattern[follows], np.zeros(len(constant), np.int64))
     base_m3s = np.append(operation.demand_base_m3s[follows] * loading.multiplier, list(constant.values()))
-    draws = base_m3s != 0
+    draws = np.flatnonzero(base_m3s)
+    order, node = by_owner(tables.graph.node_row[junction[draws]])
     return layout.Demands(
         pattern_start=np.cumsum([0, *map(len, operation.patterns)]),
         factor=np.concatenate(operation.patterns).astype(float),
-        node=tables.graph.node_row[junction[draws]],
-        pattern=indices(pattern[draws]),
-        base_m3s=base_m3s[draws],
+        node=node,
+        pattern=indices(pattern[draws[order]]),
+        base_m3s=base_m3s[draws[order]],
     )
 
 

@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pipega.engines.extended.elimination import continues, indices, plan_elimination
+from pipega.engines.extended.elimination import NOBODY, by_owner, indices, order_unknowns, plan_elimination
 from pipega.engines.extended.kernels.layout import Graph
 
 Ends = tuple[int, int]
@@ -12,9 +12,10 @@ _Pipe = tuple[int, int, int]  # a link, with the node that it is taken to leave 
 
 
 def reduce_network(
-    junctions: int, nodes: int, pipes: dict[int, Ends], devices: list[Ends], kept: Collection[int]
+    junctions: int, nodes: int, pipes: dict[int, Ends], devices: list[Ends], held: dict[int, int], kept: Collection[int]
 ) -> Graph:
-    """`pipes` is by link, and `devices` are the other edges. Nodes from `junctions` on have fixed heads.
+    """`pipes` is by link, `devices` are the other edges, and `held` has the junction of each that can pin a head.
+    Nodes from `junctions` on have fixed heads.
 
     The core has those, the ends of devices, the `kept` nodes, and the junctions at which loops meet. A pipe between
     two of its nodes is a chain of its own, and points as its link does.
@@ -27,40 +28,37 @@ def reduce_network(
     in_trees = {leaf for _, _, leaf in trees}
     core |= {node for node in range(junctions) if len(meeting[node]) != 2} - in_trees
     chains = _chains(meeting, core, pipes)
-    edges = np.array([*((chain[0][1], chain[-1][2]) for chain in chains), *devices], dtype=np.int64).reshape(-1, 2)
+    edges = np.array([*devices, *((chain[0][1], chain[-1][2]) for chain in chains)], dtype=np.int64).reshape(-1, 2)
     unknown = np.array(sorted(node for node in core if node < junctions), dtype=np.int64)
     is_inner = (edges < junctions).all(axis=1) & (edges[:, 0] != edges[:, 1])
-    elimination, place, entry = plan_elimination(len(unknown), np.searchsorted(unknown, edges[is_inner]))
-    ordered = [*(pipe for chain in chains for pipe in chain), *trees]
-    node_row = np.argsort(
-        [*unknown[np.argsort(place)], *range(junctions, nodes), *(to for _, _, to in ordered if to not in core)]
-    )
-    edge_entry = np.full(len(edges), len(elimination.row))
-    edge_entry[is_inner], edges = entry, node_row[edges]
-    fixed_edge = np.flatnonzero((edges < len(unknown)).sum(axis=1) == 1)
-    by_node = np.argsort(edges.ravel(), kind="stable")
-    links, leaves, reaches = np.array(ordered, dtype=np.int64).reshape(-1, 3).T
-    lengths = np.array(list(map(len, chains)), dtype=np.int64)
-    pipe_chain, pipe_to = np.repeat(np.arange(len(chains)), lengths), node_row[reaches]
-    pipe_to[np.cumsum(lengths) - 1] = nodes
+    place, column, row = order_unknowns(len(unknown), np.searchsorted(unknown, edges[is_inner]))
+    outer = [*(pipe for chain in chains for pipe in chain[:-1]), *trees]
+    node_row = np.argsort([*unknown[np.argsort(place)], *range(junctions, nodes), *(to for _, _, to in outer)])
+    edges, pins = node_row[edges], np.full((len(devices), 2), nodes) + np.arange(len(devices))[:, None]
+    pins[list(held), 0] = node_row[list(held.values())]
+    ordered = [*(chain[-1] for chain in chains), *outer]
+    links, leaves, reaches = np.array([*((0, *ends) for ends in devices), *ordered], dtype=np.int64).reshape(-1, 3).T
+    by_node, meeting_junction = by_owner(edges.ravel())
+    owners = np.repeat(len(devices) + np.arange(len(chains)), [len(chain) - 1 for chain in chains])
     return Graph(
-        junctions=len(unknown),
-        chains=len(chains),
-        pipe_chain=indices(pipe_chain),
-        continues_chain=continues(pipe_chain),
-        pipe_link=indices(links),
-        pipe_sign=np.array([1.0 if pipes[own][0] == start else -1.0 for own, start, _ in ordered]),
-        pipe_from=indices(node_row[leaves]),
-        pipe_to=indices(pipe_to),
-        edge_from=indices(edges[:, 0]),
-        edge_to=indices(edges[:, 1]),
-        edge_entry=indices(edge_entry),
-        fixed_edge=indices(fixed_edge),
-        fixed_junction=indices(edges[fixed_edge].min(axis=1)),
-        fixed_node=indices(edges[fixed_edge].max(axis=1)),
-        meeting_start=indices(np.searchsorted(edges.ravel()[by_node], np.arange(len(unknown) + 1))),
+        junctions=np.uint32(len(unknown)),
+        core_nodes=np.uint32(nodes - len(outer)),
+        first_pin=np.uint32(nodes),
+        devices=np.uint32(len(devices)),
+        edges=np.uint32(len(edges)),
+        first_in_tree=np.uint32(len(links) - len(trees)),
+        links=np.uint32(len(links)),
+        start=indices(np.append(edges[:, 0], node_row[leaves[len(edges) :]])),
+        end=indices(node_row[reaches]),
+        upstream=indices(node_row[leaves]),
+        link=indices(links),
+        sign=np.array([1.0] * len(devices) + [1.0 if pipes[own][0] == start else -1.0 for own, start, _ in ordered]),
+        chain=indices(np.r_[np.full(len(edges), NOBODY), owners, NOBODY]),
+        meeting_start=indices(np.searchsorted(meeting_junction, np.arange(len(unknown)))),
+        meeting_junction=meeting_junction,
         meeting_edge=indices(by_node // 2),
-        elimination=elimination,
+        meeting_sign=2.0 * (by_node % 2) - 1,
+        elimination=plan_elimination(len(unknown), column, row, np.vstack([edges, pins])),
         node_row=indices(node_row),
     )
 

@@ -90,7 +90,7 @@ class Simulator:
         workspaces, width = vars(self._own).setdefault("workspaces", {}), WIDTH if len(runs) > MOST_ALONE else 1
         if width not in workspaces:
             workspaces[width] = Record(memory.workspace(self.tables, width, self._watches_pipes))
-        run_periods(model, workspaces[width], Record(designs), Record(summary), Record(steps), runs)
+        run_periods(model, workspaces[width], designs, summary, steps, runs)
         return summary, steps
 
     def _designs(self, designs: np.ndarray | Pipes, plan: planning.Plan) -> layout.Designs:
@@ -118,9 +118,9 @@ class Simulator:
     ) -> np.ndarray:
         """In a steady state, a device that shuts may isolate a junction as long as nothing is drawn there."""
         links = self.tables.devices["link"]
-        is_shut, is_cut_off = summary.devices["state"] <= CLOSED, np.zeros(len(summary.steps), dtype=bool)
+        is_cut_off = np.zeros(len(summary.steps), dtype=bool)
         can_fail = self._supply.can_fail or isinstance(designs, Pipes)
-        if can_strand := not loading.period_s and is_shut.any():
+        if can_strand := not loading.period_s and (is_shut := summary.devices["state"] <= CLOSED).any():
             draws = np.tile(loading.demand_m3s != 0, (len(group), 1))
             for row, scenario in enumerate(group):
                 draws[row, scenario.hydrant or 0] |= scenario.hydrant is not None

@@ -1,10 +1,12 @@
 """A network's devices, sources, controls and rules, as the kernels take them."""
 
 from collections.abc import Iterable
+from itertools import count
 from typing import Any
 
 import numpy as np
 
+from pipega.engines.extended.elimination import indices
 from pipega.engines.extended.kernels import layout
 from pipega.engines.extended.kernels.layout import Kind
 from pipega.engines.extended.reduction import reduce_network
@@ -35,8 +37,9 @@ class Tables:
         self.leak_shares, outflows = self._outflows()
         self.outflow_junction = np.array([outflow["start"] for outflow in outflows], dtype=np.int64)
         self.outlet_head_m = network.elevation_m[self.outflow_junction]
-        edges = [*map(self._pump_or_valve, np.flatnonzero(~network.is_pipe).tolist()), *outflows]
-        self.edge_devices, switched = len(edges), self._switched_pipes()
+        self.pumps_and_valves = np.flatnonzero(~network.is_pipe)
+        edges = [*map(self._pump_or_valve, self.pumps_and_valves.tolist()), *outflows]
+        switched = self._switched_pipes()
         self._reduce(edges, switched)
         self._device = {fields["link"]: index for index, fields in enumerate((*edges, *switched))}
         self.devices = table_of(layout.DEVICE, map(self._placed, (*edges, *switched)))
@@ -135,23 +138,24 @@ class Tables:
         network, equipment = self.network, self.equipment
         pipes = {index: (link.start, link.end) for index, link in enumerate(network.links) if link.is_pipe}
         held = {
-            edge["end" if edge["kind"] == Kind.PRV else "start"]
-            for edge in edges
+            index: edge["end" if edge["kind"] == Kind.PRV else "start"]
+            for index, edge in enumerate(edges)
             if edge["kind"] in (Kind.PRV, Kind.PSV)
         }
+        self.pressure_valves, pinned = indices(np.array(list(held))), set(held.values())
         kept = {
-            *(node for ends in pipes.values() if not held.isdisjoint(ends) for node in ends),
+            *(node for ends in pipes.values() if not pinned.isdisjoint(ends) for node in ends),
             *(pipe[end] for pipe in switched for end in ("start", "end")),
             *(control.node for control in equipment.controls),
             *(premise.node for rule in equipment.rules for premise in rule.premises),
         }
         nodes, ends = len(network.nodes) + len(self.outlet_head_m), [(edge["start"], edge["end"]) for edge in edges]
-        self.graph = graph = reduce_network(network.junction_count, nodes, pipes, ends, kept - {-1})
-        pipe_of = {link: pipe for pipe, link in enumerate(graph.pipe_link.tolist())}
-        for edge, fields in enumerate(edges, graph.chains):
+        self.graph = graph = reduce_network(network.junction_count, nodes, pipes, ends, held, kept - {-1})
+        edge_of = dict(zip(graph.link[graph.devices :].tolist(), count(len(edges))))
+        for edge, fields in enumerate(edges):
             fields["edge"] = edge
         for fields in switched:
-            fields |= {"pipe": (pipe := pipe_of[fields["link"]]), "edge": graph.pipe_chain[pipe]}
+            fields["edge"] = edge_of[fields["link"]]
 
     def _node(self, node: int) -> tuple[int, int]:
         """Its number in the graph, and among the sources; either may be -1."""

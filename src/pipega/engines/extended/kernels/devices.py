@@ -1,6 +1,7 @@
-"""The linear laws of one lane's pumps, valves and outflows, and their new flows.
+"""The linear laws of pumps, valves and outflows, and their new flows.
 
-A law is a base and a conductance: the next flow is base + conductance * the drop in head.
+A law is a base and a conductance: the next flow is base + conductance * the drop in head. Each lane chooses its own
+laws, and what is the same arithmetic for all is done in all at once.
 """
 
 import math
@@ -20,12 +21,15 @@ from pipega.engines.extended.kernels.layout import (
     NO_FLOW_M3S,
     OPEN_SLOPE,
     SHUT_SLOPE,
+    SOLVING,
     TOTAL_FLOW,
     Graph,
     Kind,
     Model,
     Work,
 )
+from pipega.engines.native.kernels.friction import any_power
+from pipega.engines.native.kernels.lanes import fma, larger, load, magnitude, store, where
 from pipega.network.codes import ACTIVE, CLOSED, NO_SETTING
 from pipega.network.units import CFS_M3S, FOOT_M
 from pipega.numerics.jit import inlined
@@ -44,7 +48,7 @@ def _tangent(flow: float, loss: float, slope: float) -> tuple[float, float]:
 
 
 @inlined
-def _pump_law(curves: np.ndarray, pump: Any, flow: float) -> tuple[float, float]:
+def _pump_law(curves: np.ndarray, pump: Any, flow: float, power: float) -> tuple[float, float]:
     speed = pump.setting
     if pump.state <= CLOSED or speed == 0.0:
         return _SHUT
@@ -55,7 +59,9 @@ def _pump_law(curves: np.ndarray, pump: Any, flow: float) -> tuple[float, float]
     if pump.kind == Kind.CURVE_PUMP:
         head, fall = line_at(curves[0], curves[1], pump.curve, pump.curve_end, abs(flow) / speed)
         return _tangent(0.0, -head * speed * speed, -fall * speed)
-    secant = pump.coefficient * speed * (abs(flow) / speed) ** (pump.exponent - 1.0)
+    secant = pump.coefficient * power
+    if speed != 1.0:
+        secant *= speed ** (2.0 - pump.exponent)
     slope = secant * pump.exponent
     if slope < LEAST_SLOPE:
         secant = slope = LEAST_SLOPE
@@ -108,11 +114,11 @@ def _valve_law(curves: np.ndarray, valve: Any, flow: float) -> tuple[float, floa
 
 
 @inlined
-def _outflow_law(outflow: Any, flow: float) -> tuple[float, float]:
+def _outflow_law(outflow: Any, flow: float, power: float) -> tuple[float, float]:
     """Its flow is coefficient * pressure ** exponent. A steep barrier keeps it from running backwards."""
     if outflow.coefficient == 0.0:
         return 0.0, 0.0
-    secant = (abs(flow) / outflow.coefficient) ** (1.0 / outflow.exponent - 1.0) / outflow.coefficient
+    secant = outflow.resistance * power
     slope = secant / outflow.exponent
     if slope < LEAST_SLOPE:
         secant = slope = LEAST_SLOPE * outflow.exponent
@@ -140,67 +146,82 @@ def _held_flow(graph: Graph, work: Work, valve: Any, lane: int) -> float:
 
     Like EPANET, it overlooks the other valves there that have a setting, unless one is an earlier, active FCV.
     """
-    node, chains = valve.end if valve.kind == Kind.PRV else valve.start, graph.chains
-    wanted = work.demand[node, lane]
-    for index in range(graph.meeting_start[node], graph.meeting_start[node + 1]):
-        edge = np.int64(graph.meeting_edge[index])
+    node = valve.end if valve.kind == Kind.PRV else valve.start
+    wanted, way = work.demand[node, lane], np.int64(graph.meeting_start[node])
+    while graph.meeting_junction[way] == node:
+        edge = graph.meeting_edge[way]
         flow = work.flow[edge, lane]
-        if edge >= chains:
-            other = work.devices[lane, edge - chains]
+        if edge < graph.devices:
+            other = work.devices[lane, edge]
             if Kind.PRV <= other.kind <= Kind.FCV and other.setting != NO_SETTING:
                 is_counted = other.kind == Kind.FCV and other.state == ACTIVE and edge < valve.edge
                 flow = other.setting if is_counted else 0.0
-        wanted += flow if graph.edge_from[edge] == node else -flow
+        wanted, way = wanted - graph.meeting_sign[way] * flow, way + 1
     return wanted if valve.kind == Kind.PRV else -wanted
 
 
 @inlined
-def linearise_devices(model: Model, work: Work, lane: int) -> None:
-    for pipe in work.devices[lane, model.edge_devices :]:
-        if (pipe.state > CLOSED) != (work.resistance[pipe.pipe, lane] > 0.0):
-            work.resistance[pipe.pipe, lane] *= -1.0
-    for device in work.devices[lane, : model.edge_devices]:
-        flow = work.flow[device.edge, lane]
-        if is_pump(device):
-            base, conductance = _pump_law(model.curves, device, flow)
-        elif device.kind >= Kind.EMITTER:
-            base, conductance = _outflow_law(device, flow)
-        elif regulates_head(device) and device.state == ACTIVE:
-            device.base, device.conductance = _held_flow(model.graph, work, device, lane), 0.0
-            work.base[device.edge, lane] = max(device.base, 0.0)
-            work.conductance[device.edge, lane] = _TETHER if device.kind == Kind.PRV else 1 / SHUT_SLOPE
-            continue
-        else:
-            base, conductance = _valve_law(model.curves, device, flow)
-        device.base = work.base[device.edge, lane] = base
-        device.conductance = work.conductance[device.edge, lane] = conductance
+def start_law(work: Work, lane: int, device: Any) -> None:
+    """The parts of it that a run does not change."""
+    is_outflow = device.kind >= Kind.EMITTER
+    work.exponent[device.edge, lane] = (1.0 / device.exponent if is_outflow else device.exponent) - 1.0
+    work.halves_below[device.edge, lane] = 0.0 if device.kind == Kind.CONSTANT_POWER else -np.inf
+    if is_outflow:
+        device.resistance = device.coefficient ** (-1.0 / device.exponent)
 
 
 @inlined
-def pin_heads(model: Model, work: Work, lane: int) -> None:
-    for valve in work.devices[lane, : model.edge_devices]:
-        if valve.state == ACTIVE and regulates_head(valve):
-            node = valve.end if valve.kind == Kind.PRV else valve.start
-            work.grounding[node, lane] += _PINNING
-            work.inflow[node, lane] += _PINNING * (valve.elevation + valve.setting)
+def linearise_devices(model: Model, work: Work) -> None:
+    graph = model.graph
+    for edge in range(graph.devices):
+        store(work.power, edge, any_power(magnitude(load(work.flow, edge)), load(work.exponent, edge)))
+        store(work.conductance, graph.edges + edge, 0.0)
+    for edge in range(graph.devices):
+        for lane in range(len(work.lanes)):
+            if not work.trial[SOLVING, lane]:
+                continue
+            device, flow, power = work.devices[lane, edge], work.flow[edge, lane], work.power[edge, lane]
+            if is_pump(device):
+                law = _pump_law(model.curves, device, flow, power)
+            elif device.kind >= Kind.EMITTER:
+                law = _outflow_law(device, flow, power)
+            elif regulates_head(device) and device.state == ACTIVE:
+                work.held_flow[edge, lane] = held = _held_flow(graph, work, device, lane)
+                work.conductance[graph.edges + edge, lane] = _PINNING
+                work.level[graph.first_pin + edge, lane] = device.elevation + device.setting
+                law = max(held, 0.0), _TETHER if device.kind == Kind.PRV else 1 / SHUT_SLOPE
+            else:
+                law = _valve_law(model.curves, device, flow)
+            work.base[edge, lane], work.conductance[edge, lane] = law
 
 
 @inlined
-def update_devices(model: Model, work: Work, lane: int) -> bool:
-    """As `update_chains`. Returns whether every leak has the flow that its pressure gives."""
-    trial, leaks_agree = work.trial, True
-    for device in work.devices[lane, : model.edge_devices]:
-        old, drop = work.flow[device.edge, lane], work.head[device.start, lane] - work.head[device.end, lane]
-        new = device.base + device.conductance * drop
-        new += trial[DAMPING, lane] * (old - new)
-        if device.kind == Kind.CONSTANT_POWER and new < 0.0:
-            new = 0.5 * old
-        elif device.kind == Kind.LEAK:
-            leaks_agree &= abs(device.coefficient * max(drop, 0.0) ** device.exponent - new) <= FLOW_TOLERANCE_M3S
-        work.flow[device.edge, lane], moved = new, abs(new - old)
-        trial[FLOW_CHANGE, lane] += moved
-        trial[TOTAL_FLOW, lane] += abs(new)
-        trial[MOST_CHANGE, lane] = max(trial[MOST_CHANGE, lane], moved)
-        if device.conductance > 1 / SHUT_SLOPE:
-            trial[HEAD_ERROR, lane] = max(trial[HEAD_ERROR, lane], moved / device.conductance)
-    return leaks_agree
+def update_devices(graph: Graph, work: Work) -> None:
+    """As `update_chains`, whose sums it adds to."""
+    trial = work.trial
+    solving, damping = load(trial, SOLVING) > 0.0, load(trial, DAMPING)
+    for edge in range(graph.devices):
+        drop = load(work.head, graph.start[edge]) - load(work.head, graph.end[edge])
+        old, conductance = load(work.flow, edge), load(work.conductance, edge)
+        pins = load(work.conductance, graph.edges + edge) > 0.0
+        new = where(pins, load(work.held_flow, edge), fma(conductance, drop, load(work.base, edge)))
+        new = fma(damping, old - new, new)
+        new = where(new < load(work.halves_below, edge), 0.5 * old, new)
+        store(work.flow, edge, where(solving, new, old))
+        moved = magnitude(new - old)
+        head_error = where(conductance > 1 / SHUT_SLOPE, moved / conductance, 0.0)
+        store(trial, FLOW_CHANGE, load(trial, FLOW_CHANGE) + moved)
+        store(trial, TOTAL_FLOW, load(trial, TOTAL_FLOW) + magnitude(new))
+        store(trial, MOST_CHANGE, larger(moved, load(trial, MOST_CHANGE)))
+        store(trial, HEAD_ERROR, larger(head_error, load(trial, HEAD_ERROR)))
+
+
+@inlined
+def leaks_agree(model: Model, work: Work, lane: int) -> bool:
+    """Whether each has the flow that its pressure gives."""
+    for leak in work.devices[lane, model.graph.devices - len(model.outlet_head_m) : model.graph.devices]:
+        if leak.kind == Kind.LEAK:
+            pressure = max(work.head[leak.start, lane] - work.head[leak.end, lane], 0.0)
+            if not abs(leak.coefficient * pressure**leak.exponent - work.flow[leak.edge, lane]) <= FLOW_TOLERANCE_M3S:
+                return False
+    return True

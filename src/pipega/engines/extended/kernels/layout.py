@@ -5,8 +5,12 @@ valve, a pipe that can be switched, or the outflow of an emitter or a leak. A *c
 has one unknown flow. Chains and devices are the *edges* of the core, and only the core's junctions have unknown heads.
 The other pipes hang from these in trees, where the demands give the flows.
 
-Nodes are numbered: the core's junctions, the fixed heads, then the rest. Pipes are numbered chain by chain, and then
-from the roots of the trees outwards, and each points that way. `x_start` arrays delimit rows, as in a CSR matrix.
+Nodes are numbered: the core's junctions, the fixed heads, then the rest. Links are numbered: the devices that are no
+pipes; the last pipe of each chain, which stands for it; the *inner* pipes, chain by chain; and the trees, from their
+roots outwards. Each pipe points that way.
+
+Most lists by junction or by chain have one or two terms. Each term names its owner, and a kernel walks on while that is
+the same, since the compiler would unroll a counted loop at a loss. Such an array of owners ends in one that is nobody.
 """
 
 from enum import IntEnum
@@ -17,6 +21,7 @@ import numpy as np
 from pipega.network.codes import Options
 from pipega.network.units import CFS_M3S, FOOT_M
 
+ONE = np.uint64(1)  # a step that keeps an index unsigned
 FOOT_PER_CFS = FOOT_M / CFS_M3S  # the unit of EPANET's slopes of head loss
 SHUT_SLOPE, OPEN_SLOPE, LEAST_SLOPE = 1e8 * FOOT_PER_CFS, 1e-6 * FOOT_PER_CFS, 1e-7 * FOOT_PER_CFS
 HEAD_TOLERANCE_M, FLOW_TOLERANCE_M3S, NO_FLOW_M3S = 0.0005 * FOOT_M, 0.0001 * CFS_M3S, 1e-6 * CFS_M3S
@@ -26,33 +31,37 @@ Kind = IntEnum(
 )
 
 
-def _fields(reals: str, integers: str = "", flags: str = "") -> np.dtype:
-    kinds = ((reals, np.float64), (integers, np.int64), (flags, np.bool_))
+def _fields(reals: str, integers: str = "", flags: str = "", indices: str = "") -> np.dtype:
+    """Indices are unsigned, so that numba need not check for negative ones."""
+    kinds = ((reals, np.float64), (integers, np.int64), (indices, np.uint32), (flags, np.bool_))
     return np.dtype([(name, kind) for names, kind in kinds for name in names.split()], align=True)
 
 
 # A run starts from its own copy of the devices, sources, controls and premises, so any field may differ by lane.
-# A curve is a range of `Model.curves`. Fields from `base` on, and from `inflow` on, are the kernels' to write.
+# A curve is a range of `Model.curves`. Reals from `resistance` on, and from `inflow` on, are the kernels' to write.
 DEVICE = _fields(
     "setting opening minor_loss loss_per_coefficient elevation shutoff_head coefficient exponent max_flow efficiency "
-    "start_flow base conductance power_kw least_downhill_flow most_of_curve billed_kwh",
-    "kind state link edge pipe start end start_source end_source pattern tariff curve curve_end efficiency_curve "
-    "efficiency_curve_end switchings",
+    "start_flow resistance power_kw least_downhill_flow most_of_curve billed_kwh",
+    "kind state link start_source end_source switchings",
     "is_one_way is_out has_failed is_on",
+    "edge start end pattern tariff curve curve_end efficiency_curve efficiency_curve_end",
 )
 SOURCE = _fields(  # a tank, or with no area a reservoir
     "head min_head max_head area inflow volume min_volume max_volume held lowest_head last_head end_head net_inflow_m3 "
     "peak_head drawdown",
-    "node pattern curve curve_end",
-    "can_overflow shuts_when_full shuts_when_empty takes gives has_overflowed",
+    flags="can_overflow shuts_when_full shuts_when_empty takes gives has_overflowed",
+    indices="node pattern curve curve_end",
 )
-CONTROL = _fields("setting head", "device state trigger node source time_s", "is_enabled")
+CONTROL = _fields("setting head", "state trigger node source time_s", "is_enabled", "device")
 PREMISE = _fields("value tolerance", "rule variable node source device relation status", "is_alternative")
 ACTION = _fields("setting tolerance", "rule device status", "is_else")
 OPTION = _fields("resistance minor_loss reynolds_per_flow relative_roughness start_flow", flags="is_open is_in_service")
-RUN = _fields("fire_m3s", "design outage hydrant")
+RUN = _fields("fire_m3s", "outage", indices="design hydrant")
 LANE = _fields(
-    "mean_head mean_outflow peak_kw", "run design outage time_s steps trial next_check", "is_running is_solved"
+    "mean_head mean_outflow peak_kw",
+    "time_s period steps trial next_check",
+    "is_running is_solved has_tank_at_limit",
+    "run",
 )
 
 
@@ -71,40 +80,48 @@ Law.COMPILED_IN = ("darcy",)  # type: ignore[attr-defined]
 
 
 class Elimination(NamedTuple):
-    """The factor of the core's equations. Its columns, entries and fills are numbered round by round.
+    """The factor of the core's equations, whose *entries* join each junction to later ones.
 
-    A column with no entry has one of no conductance, whose row is the first fixed head.
+    `Work.conductance` has a row for each edge; one for each device's *pin*, by which a valve holds a junction to a
+    fixed head; one for each entry; and a last of zeros. Entries are known by these rows.
     """
 
-    column_start: np.ndarray  # by round
-    entry_start: np.ndarray
-    fill_start: np.ndarray
-    column: np.ndarray  # by entry
-    row: np.ndarray
-    continues_column: np.ndarray  # 0 for the first of its column, and else 1
-    backwards: np.ndarray  # the entries from the last column to the first
-    fill_first: np.ndarray  # by pair of entries in a column: these two,
+    parallel_first: np.ndarray  # where two edges join the same junctions: their rows,
+    parallel_second: np.ndarray
+    parallel_entry: np.ndarray  # and the entry that takes their sum
+    feed_junction: np.ndarray  # the fixed heads and earlier junctions that each is joined to
+    feed_node: np.ndarray
+    feed_entry: np.ndarray
+    first_entry: np.uint32
+    column: np.ndarray  # by entry: its junction,
+    row: np.ndarray  # its later junction,
+    direct: np.ndarray  # and the row that has the conductance of its own edges
+    fill_entry: np.ndarray  # each entry's ways round by an earlier junction,
+    fill_node: np.ndarray
+    fill_first: np.ndarray  # along these two entries
     fill_second: np.ndarray
-    fill_entry: np.ndarray  # and the entry that joins their rows
 
 
 class Graph(NamedTuple):
-    junctions: int  # of the core
-    chains: int
-    pipe_chain: np.ndarray  # for the pipes of chains
-    continues_chain: np.ndarray  # 0 for the first of its chain, and else 1
-    pipe_link: np.ndarray
-    pipe_sign: np.ndarray  # -1 where it points against its link
-    pipe_from: np.ndarray
-    pipe_to: np.ndarray  # a spare node, for the last of a chain
-    edge_from: np.ndarray  # the chains come first
-    edge_to: np.ndarray
-    edge_entry: np.ndarray  # of the matrix, or a spare one
-    fixed_edge: np.ndarray  # those that join a junction to a fixed head, each with these two
-    fixed_junction: np.ndarray
-    fixed_node: np.ndarray
-    meeting_start: np.ndarray  # by junction of the core: the edges that meet it
+    """Its counts are unsigned, as indices are."""
+
+    junctions: np.uint32  # of the core
+    core_nodes: np.uint32
+    first_pin: np.uint32  # the number of the first device's pinned head, after all the nodes
+    devices: np.uint32  # those that are no pipes
+    edges: np.uint32
+    first_in_tree: np.uint32
+    links: np.uint32
+    start: np.ndarray  # by link; for the last pipe of a chain, that of the chain
+    end: np.ndarray
+    upstream: np.ndarray  # its own start
+    link: np.ndarray  # a pipe's number in the network
+    sign: np.ndarray  # -1 where it points the other way there
+    chain: np.ndarray  # that of an inner pipe
+    meeting_start: np.ndarray  # by junction of the core: the first of the edges that meet it
+    meeting_junction: np.ndarray
     meeting_edge: np.ndarray
+    meeting_sign: np.ndarray  # 1 where the edge ends there, and else -1
     elimination: Elimination
     node_row: np.ndarray  # the number here of each of the network's nodes
 
@@ -123,7 +140,7 @@ class Clock(NamedTuple):
 class Demands(NamedTuple):
     pattern_start: np.ndarray
     factor: np.ndarray
-    node: np.ndarray  # by category of demand
+    node: np.ndarray  # by category of demand, in order
     pattern: np.ndarray
     base_m3s: np.ndarray
 
@@ -139,7 +156,7 @@ class Model(NamedTuple):
     options: Options
     demands: Demands
     curves: np.ndarray  # two rows, x and y
-    edge_devices: int  # those that are edges of their own, and come first; the rest are pipes
+    pressure_valves: np.ndarray  # the PRVs and PSVs among the devices
     outlet_head_m: np.ndarray  # the fixed heads after the sources: the ground under each emitter and leak
     weighed_node: np.ndarray  # those whose mean head is kept
     node_weight: np.ndarray
@@ -149,28 +166,27 @@ class Model(NamedTuple):
 class Work(NamedTuple):
     """One thread's memory. Arrays of numbers are by [element, lane], and those of records by [lane, element]."""
 
-    resistance: np.ndarray  # by pipe; negative while it is shut
+    resistance: np.ndarray  # by link; negative while a pipe is shut
     minor_loss: np.ndarray
     reynolds_per_flow: np.ndarray
     relative_roughness: np.ndarray
-    offset: np.ndarray  # its flow, less that of its chain
-    pipe_flow: np.ndarray  # at which it was last linearised, with these two
-    loss: np.ndarray
-    slope: np.ndarray
-    least_flow: np.ndarray  # in size, while it is open
+    flow: np.ndarray
+    power: np.ndarray  # of the size of its flow, as its law needs
+    last_flow: np.ndarray  # of an inner pipe, before the last trial
+    least_flow: np.ndarray  # in size, while a pipe is open
     greatest_flow: np.ndarray
     greatest_loss: np.ndarray
-    flow: np.ndarray  # by edge. The next is base + conductance * the drop in head
-    undamped_flow: np.ndarray
-    base: np.ndarray
+    base: np.ndarray  # by edge. Its next flow is base + conductance * the drop in head
     conductance: np.ndarray
-    demand: np.ndarray  # by node, with that of the trees that hang from it
+    exponent: np.ndarray  # by device: that of its power
+    held_flow: np.ndarray  # its next, while it pins a head
+    halves_below: np.ndarray  # a next flow under this is half of the last instead
+    demand: np.ndarray  # by node, with all that is drawn beyond it in its tree or chain
     head: np.ndarray
     least_head: np.ndarray
     greatest_head: np.ndarray
-    entry: np.ndarray  # the equations of the heads
-    grounding: np.ndarray
-    inflow: np.ndarray
+    level: np.ndarray  # by node of the core, and by pin: its head, if later junctions had none,
+    grounded: np.ndarray  # and the share of its conductance that leads to fixed heads
     pivot: np.ndarray  # inverted
     factor: np.ndarray  # by pattern
     trial: np.ndarray  # the rows below
@@ -183,7 +199,8 @@ class Work(NamedTuple):
 
 
 Work.COMPILED_IN = Work._fields[: Work._fields.index("rule_holds")]  # type: ignore[attr-defined]
-SOLVING, RETRYING, DAMPING, FLOW_CHANGE, TOTAL_FLOW, TREE_FLOW, MOST_CHANGE, HEAD_ERROR = range(TRIAL_ROWS := 8)
+TRIAL_ROWS = 9
+SOLVING, DAMPING, LAST_DAMPING, FLOW_CHANGE, TOTAL_FLOW, TREE_CHANGE, TREE_FLOW, MOST_CHANGE, HEAD_ERROR = range(9)
 
 
 class Designs(NamedTuple):

@@ -1,4 +1,4 @@
-"""Runs through a period, a block at a time. Each lane has its own clock; a steady state is a period of no length."""
+"""Runs through a period, one in each lane. Each has its own clock; a steady state is a period of no length."""
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from pipega.engines.extended.kernels.reporting import (
     record_summary,
 )
 from pipega.engines.extended.kernels.rules import apply_rules
-from pipega.engines.extended.kernels.starting import start_block
+from pipega.engines.extended.kernels.starting import start_run
 from pipega.engines.extended.kernels.tanks import move_tanks, note_step, sum_inflows, until_full_or_empty
 from pipega.engines.extended.kernels.trials import begin_trials, run_trials
 from pipega.network.units import DAY_S
@@ -23,18 +23,16 @@ from pipega.numerics.jit import inlined, parallel_kernel
 
 @inlined
 def _follow_patterns(model: Model, work: Work, lane: int) -> None:
-    starts, period = (
-        model.demands.pattern_start,
-        (work.lanes[lane].time_s + model.clock.pattern_start_s) // model.clock.pattern_step_s,
-    )
-    for pattern in range(len(starts) - 1):
-        work.factor[pattern, lane] = model.demands.factor[
-            starts[pattern] + period % (starts[pattern + 1] - starts[pattern])
-        ]
+    starts, own = model.demands.pattern_start, work.lanes[lane]
+    own.period = period = (own.time_s + model.clock.pattern_start_s) // model.clock.pattern_step_s
+    for pattern in range(1, len(starts) - 1):
+        length = starts[pattern + 1] - starts[pattern]
+        place = starts[pattern] + (period if period < length else period % length)
+        work.factor[pattern, lane] = model.demands.factor[place]
     for source in work.sources[lane]:
         if source.pattern:
             work.head[source.node, lane] = source.head * work.factor[source.pattern, lane]
-    for pump in work.devices[lane, : model.edge_devices]:
+    for pump in work.devices[lane, : model.graph.devices]:
         if pump.pattern:
             change_setting(work, lane, pump, work.factor[pump.pattern, lane])
 
@@ -43,7 +41,7 @@ def _follow_patterns(model: Model, work: Work, lane: int) -> None:
 def _planned_step_s(model: Model, work: Work, lane: int) -> int:
     """EPANET leaves the patterns' start out of the time at which they move on."""
     clock, time_s = model.clock, work.lanes[lane].time_s
-    pattern_end_s = ((time_s + clock.pattern_start_s) // clock.pattern_step_s + 1) * clock.pattern_step_s
+    pattern_end_s = (work.lanes[lane].period + 1) * clock.pattern_step_s
     step_s = min(clock.step_s, pattern_end_s - time_s, clock.report_step_s - time_s % clock.report_step_s)
     return until_next_control(model, work, lane, until_full_or_empty(work, lane, step_s))
 
@@ -60,10 +58,11 @@ def _advance(model: Model, work: Work, lane: int) -> float:
         if apply_rules(model, work, lane, own.time_s, seconds):
             break
     within_s = min(own.time_s, model.clock.duration_s) - began_s  # the last step can overrun
+    step_s, is_last_day = own.time_s - began_s, own.time_s > model.clock.duration_s - DAY_S
     for source in work.sources[lane]:
-        note_step(model.curves, source, own.time_s - began_s, within_s, own.time_s > model.clock.duration_s - DAY_S)
-    for device in work.devices[lane, : model.edge_devices]:
-        device.billed_kwh += device.power_kw * within_s / 3600.0 * work.factor[device.tariff, lane]
+        note_step(model.curves, source, step_s, within_s, is_last_day)
+    for device in work.devices[lane, : model.graph.devices]:
+        device.billed_kwh += device.power_kw * (within_s / 3600.0) * work.factor[device.tariff, lane]
     return float(within_s / model.clock.duration_s)
 
 
@@ -87,25 +86,26 @@ def _end_step(model: Model, work: Work, lane: int, summary: Summary, steps: Step
 
 @parallel_kernel
 def run_periods(model: Model, work: Work, designs: Designs, summary: Summary, steps: Steps, runs: np.ndarray) -> None:
-    """A run that is not solved ends at that step."""
-    width = len(work.lanes)
-    for block in range(0, len(runs), width):
-        start_block(model, work, designs, runs, block)
-        running = min(width, len(runs) - block)
-        while running:
-            for lane in range(width):
-                if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
-                    _follow_patterns(model, work, lane)
-                    apply_controls(model, work, lane)
-                    begin_trials(model, work, lane)
-            set_demands(model.demands, work)
-            for lane in range(width):
+    """A run that is not solved ends at that step. A lane whose run has ended takes the next."""
+    width, started, ended = len(work.lanes), 0, 0
+    while ended < len(runs):
+        for lane in range(width):
+            if not work.lanes[lane].is_running and started < len(runs):
+                start_run(model, work, lane, designs, runs, started)
+                started += 1
+            if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
+                _follow_patterns(model, work, lane)
+                apply_controls(model, work, lane)
+                begin_trials(model, work, lane)
+        set_demands(model.demands, work)
+        for lane in range(width):
+            if work.lanes[lane].is_running and runs[work.lanes[lane].run].fire_m3s:
                 run = runs[work.lanes[lane].run]
                 work.demand[run.hydrant, lane] += run.fire_m3s
-            route_demands(model.graph, work)
-            run_trials(model, work, running)
-            note_extremes(work)
-            for lane in range(width):
-                if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
-                    _end_step(model, work, lane, summary, steps)
-                    running -= not work.lanes[lane].is_running
+        route_demands(model.graph, work)
+        run_trials(model, work, started - ended)
+        note_extremes(model.graph, work)
+        for lane in range(width):
+            if work.lanes[lane].is_running and not work.trial[SOLVING, lane]:
+                _end_step(model, work, lane, summary, steps)
+                ended += not work.lanes[lane].is_running

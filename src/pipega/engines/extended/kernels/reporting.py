@@ -22,15 +22,15 @@ def _widen(least: np.ndarray, greatest: np.ndarray, row: int, value: Any) -> Non
 
 
 @inlined
-def note_extremes(work: Work) -> None:
+def note_extremes(graph: Graph, work: Work) -> None:
     """Of the lanes that have ended a step. The others' values are made NaN, which widens nothing."""
     blank = where(load(work.trial, SOLVING) > 0.0, np.nan, 0.0)
     for node in range(len(work.least_head)):
         _widen(work.least_head, work.greatest_head, node, load(work.head, node) + blank)
-    for pipe in range(len(work.least_flow)):
+    for pipe in range(graph.devices, len(work.least_flow)):
         if_shut = where(load(work.resistance, pipe) < 0.0, np.nan, blank)
-        _widen(work.least_flow, work.greatest_flow, pipe, magnitude(load(work.pipe_flow, pipe)) + if_shut)
-        loss = magnitude(load(work.loss, pipe)) + if_shut
+        _widen(work.least_flow, work.greatest_flow, pipe, magnitude(load(work.flow, pipe)) + if_shut)
+        loss = magnitude(load(work.head, graph.upstream[pipe]) - load(work.head, graph.end[pipe])) + if_shut
         store(work.greatest_loss, pipe, larger(loss, load(work.greatest_loss, pipe)))
 
 
@@ -47,13 +47,14 @@ def _power_kw(curves: np.ndarray, pump: Any, flow: float, lift: float) -> float:
     percent, first, end = pump.efficiency, pump.efficiency_curve, pump.efficiency_curve_end
     if first < end:
         percent = interpolate(curves[0], curves[1], first, end, abs(flow) / pump.setting)
-        percent = 100.0 - (100.0 - percent) * pump.setting**-0.1
+        if pump.setting != 1.0:
+            percent = 100.0 - (100.0 - percent) * pump.setting**-0.1
     return KW_PER_HEAD_FLOW * abs(flow * lift) * 100.0 / min(max(percent, 1.0), 100.0)
 
 
 @inlined
 def note_devices(model: Model, work: Work, lane: int) -> None:
-    for device in work.devices[lane, : model.edge_devices]:
+    for device in work.devices[lane, : model.graph.devices]:
         flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
         state = _reported_state(device, flow)
         device.has_failed |= state == CANNOT_LIFT or state >= CANNOT_PASS
@@ -70,7 +71,7 @@ def note_devices(model: Model, work: Work, lane: int) -> None:
 @inlined
 def note_switchings(model: Model, work: Work, lane: int) -> None:
     """A pump that is shut of itself, as by a full tank, is still switched on."""
-    for device in work.devices[lane, : model.edge_devices]:
+    for device in work.devices[lane, : model.graph.devices]:
         device.switchings += work.lanes[lane].time_s > 0 and device.is_on != (device.state != CLOSED)
         device.is_on = device.state != CLOSED
 
@@ -81,7 +82,7 @@ def note_means(model: Model, work: Work, lane: int, share: float) -> None:
     own, head, outflow, power_kw = work.lanes[lane], 0.0, 0.0, 0.0
     for index, node in enumerate(model.weighed_node):
         head += model.node_weight[index] * work.head[node, lane]
-    for device in work.devices[lane, : model.edge_devices]:
+    for device in work.devices[lane, : model.graph.devices]:
         power_kw += device.power_kw
         if device.link < 0 and device.state > CLOSED:
             outflow += work.flow[device.edge, lane]
@@ -97,8 +98,8 @@ def record_step(graph: Graph, work: Work, lane: int, steps: Steps) -> None:
     heads, flows = steps.head_m[run, step], steps.pipe_flow_m3s[run, step]
     for node in range(len(heads)):
         heads[node] = work.head[graph.node_row[node], lane]
-    for pipe in range(len(graph.pipe_link)):
-        flows[graph.pipe_link[pipe]] = graph.pipe_sign[pipe] * work.pipe_flow[pipe, lane]
+    for pipe in range(graph.devices, graph.links):
+        flows[graph.link[pipe]] = graph.sign[pipe] * work.flow[pipe, lane]
     for index, device in enumerate(work.devices[lane]):
         flow = work.flow[device.edge, lane] if device.state > CLOSED else 0.0
         steps.device_flow_m3s[run, step, index], steps.state[run, step, index] = flow, _reported_state(device, flow)
@@ -113,8 +114,8 @@ def record_summary(graph: Graph, work: Work, lane: int, summary: Summary) -> Non
     for node in range(summary.least_head_m.shape[1]):
         summary.least_head_m[run, node] = work.least_head[graph.node_row[node], lane]
         summary.greatest_head_m[run, node] = work.greatest_head[graph.node_row[node], lane]
-    for pipe in range(len(work.least_flow)):
-        link = graph.pipe_link[pipe]
+    for pipe in range(graph.devices, len(work.least_flow)):
+        link = graph.link[pipe]
         summary.least_flow_m3s[run, link] = work.least_flow[pipe, lane]
         summary.greatest_flow_m3s[run, link] = work.greatest_flow[pipe, lane]
         summary.greatest_loss_m[run, link] = work.greatest_loss[pipe, lane]

@@ -16,7 +16,7 @@ from pipega.numerics.jit import inlined
 def _demand(model: Model, work: Work, lane: int, node: int) -> float:
     """That of a junction with its outflows; or for -1, all the demands that are positive."""
     demands, total = model.demands, 0.0
-    for category in range(len(demands.node)):
+    for category in range(len(demands.pattern)):
         demand = demands.base_m3s[category] * work.factor[demands.pattern[category], lane]
         if demands.node[category] == node or (node < 0 and demand > 0.0):
             total += demand

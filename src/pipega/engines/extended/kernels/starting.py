@@ -1,13 +1,12 @@
-"""Filling the lanes with the runs of a block, from cold."""
+"""Giving a lane its next run, from cold."""
 
 from typing import Any
 
 import numpy as np
 
-from pipega.engines.extended.kernels.devices import is_pump
-from pipega.engines.extended.kernels.layout import NO_FLOW_M3S, Designs, Graph, Kind, Model, Work
+from pipega.engines.extended.kernels.devices import is_pump, start_law
+from pipega.engines.extended.kernels.layout import NO_FLOW_M3S, Designs, Kind, Model, Work
 from pipega.engines.extended.kernels.tanks import start_source
-from pipega.engines.native.kernels.lanes import load, store
 from pipega.network.codes import CLOSED
 from pipega.numerics.jit import inlined
 
@@ -15,27 +14,27 @@ from pipega.numerics.jit import inlined
 @inlined
 def _option(designs: Designs, design: int, link: int) -> Any:
     decision = designs.decision[link]
-    return designs.options[designs.first_option[link] + (designs.choices[design, decision] if decision >= 0 else 0)]
+    choice = designs.choices[design, decision] if decision >= 0 else 0
+    return designs.options[np.uint64(designs.first_option[link] + choice)]
 
 
 @inlined
-def _start_pipes(graph: Graph, is_darcy: bool, work: Work, designs: Designs) -> None:
-    for pipe in range(len(graph.pipe_link)):
-        link = graph.pipe_link[pipe]
-        for lane in range(len(work.lanes)):
-            run = work.lanes[lane]
-            option = _option(designs, run.design, link)
-            is_open = option.is_open and link != run.outage
-            work.resistance[pipe, lane] = option.resistance if is_open else -option.resistance
+def _start_pipes(model: Model, work: Work, lane: int, designs: Designs, run: Any) -> None:
+    graph, design, outage = model.graph, run.design, run.outage
+    for pipe in range(graph.devices, graph.links):
+        option = _option(designs, design, graph.link[pipe])
+        is_open = option.is_open and graph.link[pipe] != outage
+        work.resistance[pipe, lane] = option.resistance if is_open else -option.resistance
+        work.flow[pipe, lane] = graph.sign[pipe] * (option.start_flow if is_open else NO_FLOW_M3S)
+        if model.power_law.has_minor_losses:
             work.minor_loss[pipe, lane] = option.minor_loss
-            work.pipe_flow[pipe, lane] = graph.pipe_sign[pipe] * (option.start_flow if is_open else NO_FLOW_M3S)
-            if is_darcy:
-                work.reynolds_per_flow[pipe, lane] = option.reynolds_per_flow
-                work.relative_roughness[pipe, lane] = option.relative_roughness
+        if model.is_darcy:
+            work.reynolds_per_flow[pipe, lane] = option.reynolds_per_flow
+            work.relative_roughness[pipe, lane] = option.relative_roughness
 
 
 @inlined
-def _start_lane(model: Model, work: Work, lane: int, designs: Designs, run: Any) -> None:
+def _start_equipment(model: Model, work: Work, lane: int, designs: Designs, run: Any) -> None:
     for index in range(work.devices.shape[1]):
         work.devices[lane, index] = designs.devices[min(run.design, len(designs.devices) - 1), index]
         device = work.devices[lane, index]
@@ -45,14 +44,16 @@ def _start_lane(model: Model, work: Work, lane: int, designs: Designs, run: Any)
             flow = option.start_flow
             device.is_out = device.link == run.outage or not option.is_in_service
             device.state = CLOSED if device.is_out else device.state
-        work.flow[device.edge, lane] = flow = flow if device.state > CLOSED else NO_FLOW_M3S
-        if device.kind <= Kind.CHECK_VALVE:
-            work.pipe_flow[device.pipe, lane] = flow
+        else:
+            start_law(work, lane, device)
+        work.flow[device.edge, lane] = flow if device.state > CLOSED else NO_FLOW_M3S
     for index in range(work.sources.shape[1]):
         work.sources[lane, index] = designs.sources[min(run.design, len(designs.sources) - 1), index]
         source = work.sources[lane, index]
         start_source(model.curves, source)
         work.head[source.node, lane] = source.head
+    for outlet, head in enumerate(model.outlet_head_m):
+        work.head[model.graph.junctions + work.sources.shape[1] + outlet, lane] = head
     for index in range(work.controls.shape[1]):
         work.controls[lane, index] = designs.controls[min(run.design, len(designs.controls) - 1), index]
     for index in range(work.premises.shape[1]):
@@ -60,24 +61,14 @@ def _start_lane(model: Model, work: Work, lane: int, designs: Designs, run: Any)
 
 
 @inlined
-def start_block(model: Model, work: Work, designs: Designs, runs: np.ndarray, first: int) -> None:
-    """Spare lanes hold copies of the last run, and do not run."""
-    graph, end = model.graph, len(runs)
-    for lane, own in enumerate(work.lanes):
-        own.run, own.is_running, own.time_s, own.steps = min(first + lane, end - 1), first + lane < end, 0, 0
-        own.mean_head = own.mean_outflow = own.peak_kw = 0.0
-        own.design, own.outage = runs[own.run].design, runs[own.run].outage
-    _start_pipes(graph, model.is_darcy, work, designs)
-    for pipe, chain in enumerate(graph.pipe_chain):
-        store(work.flow, chain, load(work.pipe_flow, pipe))
-    for lane in range(min(len(work.lanes), end - first)):
-        _start_lane(model, work, lane, designs, runs[first + lane])
-    for outlet, head in enumerate(model.outlet_head_m):
-        store(work.head, graph.junctions + work.sources.shape[1] + outlet, head)
+def start_run(model: Model, work: Work, lane: int, designs: Designs, runs: np.ndarray, run: int) -> None:
+    own = work.lanes[lane]
+    own.run, own.is_running, own.time_s, own.steps = run, True, 0, 0
+    own.mean_head = own.mean_outflow = own.peak_kw = 0.0
+    _start_pipes(model, work, lane, designs, runs[run])
+    _start_equipment(model, work, lane, designs, runs[run])
     for node in range(len(work.least_head)):
-        store(work.least_head, node, np.inf)
-        store(work.greatest_head, node, -np.inf)
+        work.least_head[node, lane], work.greatest_head[node, lane] = np.inf, -np.inf
     for pipe in range(len(work.least_flow)):
-        store(work.least_flow, pipe, np.inf)
-        store(work.greatest_flow, pipe, -np.inf)
-        store(work.greatest_loss, pipe, -np.inf)
+        work.least_flow[pipe, lane] = np.inf
+        work.greatest_flow[pipe, lane] = work.greatest_loss[pipe, lane] = -np.inf

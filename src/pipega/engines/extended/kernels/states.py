@@ -29,7 +29,8 @@ def _pressure_valve_state(valve: Any, flow: float, upstream: float, downstream: 
 def check_pressure_valves(model: Model, work: Work, lane: int) -> bool:
     """Returns whether any changed."""
     changed = False
-    for valve in work.devices[lane, : model.edge_devices]:
+    for index in model.pressure_valves:
+        valve = work.devices[lane, index]
         if regulates_head(valve):
             upstream, downstream = work.head[valve.start, lane], work.head[valve.end, lane]
             state = _pressure_valve_state(valve, work.flow[valve.edge, lane], upstream, downstream)
@@ -65,6 +66,8 @@ def check_links(work: Work, lane: int) -> bool:
     """Check valves, pumps, FCVs, and the links of full and empty tanks. Returns whether any changed."""
     changed = False
     for device in work.devices[lane]:
+        if device.kind == Kind.PIPE and device.state >= CLOSED and not work.lanes[lane].has_tank_at_limit:
+            continue
         flow = work.flow[device.edge, lane]
         state = _own_state(device, flow, work.head[device.start, lane] - work.head[device.end, lane])
         if state > CLOSED and (
@@ -74,3 +77,11 @@ def check_links(work: Work, lane: int) -> bool:
             state = SHUT_FOR_NOW
         changed, device.state = changed or state != device.state, state
     return changed
+
+
+@inlined
+def switch_pipes(model: Model, work: Work, lane: int) -> None:
+    """Open or shut each as its state says."""
+    for pipe in work.devices[lane, model.graph.devices :]:
+        if (pipe.state > CLOSED) != (work.resistance[pipe.edge, lane] > 0.0):
+            work.resistance[pipe.edge, lane] *= -1.0

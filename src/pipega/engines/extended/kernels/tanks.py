@@ -83,11 +83,15 @@ def move_tanks(curves: np.ndarray, work: Work, lane: int, seconds: int) -> None:
 @inlined
 def note_step(curves: np.ndarray, source: Any, step_s: int, within_s: int, is_last_day: bool) -> None:
     """After the tanks have moved. One that gave water that it did not have counts as having fallen so far."""
+    source.net_inflow_m3 += source.inflow * within_s
+    if source.area == 0.0:
+        return
     if is_last_day:
         source.peak_head = max(source.peak_head, source.last_head)
         source.drawdown = max(source.drawdown, source.peak_head - source.head)
-    source.net_inflow_m3 += source.inflow * within_s
-    source.end_head = source.head + (source.last_head - source.head) * (step_s - within_s) / step_s
+    source.end_head = source.head
+    if within_s < step_s:
+        source.end_head += (source.last_head - source.head) * (step_s - within_s) / step_s
     source.last_head = source.head
     left, area = source.held + source.inflow * max(step_s - _ROUNDING_S, 0), source.area
     if left < 0.0 and source.curve < source.curve_end:

@@ -28,6 +28,8 @@ def power_series(power: float) -> tuple[float, ...]:
 _EXP2 = _series(np.exp2, 6)
 _SHORT_EXP2 = _series(np.exp2, 4)
 _LOG2 = _series(lambda x: np.log2(x + 1.5), 8)
+_ATANH = tuple(2 / math.log(2) / odd for odd in range(1, 10, 2))  # log2((1 + r) / (1 - r)) / r, in powers of r²
+_ROOT_2, _MOST_BITS = math.sqrt(2), 500.0
 _LOG2_TO_ROOT = -2 * math.log10(2)  # 1 / sqrt(f) = -2 log10(y)
 _LN_TO_ROOT = -2 / math.log(10)
 _LAMINAR_UNTIL, _TURBULENT_FROM = 2000.0, 4000.0
@@ -51,18 +53,30 @@ def _degree_4(c: Any, first: int, x: Any) -> Any:
 
 
 @inlined
+def _exp2(power: Any) -> Any:
+    x = power - nearest_integer(power)
+    if is_single(power):
+        return _degree_4(_SHORT_EXP2, 0, x) * power_of_two(power)
+    square = x * x
+    high = fma(_EXP2[6], square, fma(_EXP2[5], x, _EXP2[4]))
+    return fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0])) * power_of_two(power)
+
+
+@inlined
+def any_power(base: Any, power: Any) -> Any:
+    """For base >= 0, in double precision. It is good to a relative 1e-8."""
+    ratio = (mantissa(base) - _ROOT_2) / (mantissa(base) + _ROOT_2)
+    scaled = power * fma(ratio, _degree_4(_ATANH, 0, ratio * ratio), exponent(base) + 0.5)
+    return _exp2(where(scaled > _MOST_BITS, _MOST_BITS, where(scaled < -_MOST_BITS, -_MOST_BITS, scaled)))
+
+
+@inlined
 def _power_of_exponent(law: Law, base: Any) -> Any:
     """With `_power_of_mantissa`, the factors of base ** law.power for base >= 0.
 
     The product is good to a relative 1e-8 (3e-7 for Darcy-Weisbach's minor term), or 2e-5 in single precision.
     """
-    scaled = exponent(base) * law.power
-    x = scaled - nearest_integer(scaled)
-    if is_single(base):
-        return _degree_4(_SHORT_EXP2, 0, x) * power_of_two(scaled)
-    square = x * x
-    high = fma(_EXP2[6], square, fma(_EXP2[5], x, _EXP2[4]))
-    return fma(fma(high, square, fma(_EXP2[3], x, _EXP2[2])), square, fma(_EXP2[1], x, _EXP2[0])) * power_of_two(scaled)
+    return _exp2(exponent(base) * law.power)
 
 
 @inlined
