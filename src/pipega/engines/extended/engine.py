@@ -31,7 +31,7 @@ _LARGE_NETWORK_LINKS = 2000  # past this, the factorisation makes each link slow
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
 _MOMENT_S = 5e-4  # to set one up, and to take its slacks
 _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
-_TASKS_A_THREAD, _BLOCKS_A_TASK = 4, 64  # since some take far longer than others; but each ends with idle lanes
+_MOST_IN_A_SHARE = 1024  # 4,096 at once are a fifth slower on Anytown, since their results take fresh pages of memory
 
 
 def _by_loading(scenarios: Sequence[Scenario]) -> list[Sequence[Scenario]]:
@@ -173,11 +173,9 @@ class ExtendedEngine(Engine):
 
     def _shares(self, count: int, designs: int, scenarios: Sequence[Scenario], least: int = 1) -> list[slice]:
         """Of so many designs or scenarios: as many for each thread, and each a whole number of blocks."""
-        if (threads := idle_threads()) > 1:
-            tasks = int(designs * self.evaluation_s(scenarios) / _TASK_FROM_S)
-            turns = min(tasks // threads, count // (threads * _BLOCKS_A_TASK * WIDTH), _TASKS_A_THREAD)
-            least = max(least, threads * turns, min(tasks, threads))
-        size = WIDTH * ceil(count / max(least, 1) / WIDTH)
+        threads = max(1, min(idle_threads(), int(designs * self.evaluation_s(scenarios) / _TASK_FROM_S)))
+        turns = ceil(max(least, count / _MOST_IN_A_SHARE) / threads)
+        size = WIDTH * ceil(count / (threads * turns * WIDTH))
         return [slice(first, first + size) for first in range(0, count, size)]
 
     def _full_state(self, batch: Batch, choices: np.ndarray) -> State:
