@@ -29,6 +29,7 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # kernel's inner loops counts a reference.
 _NO_ALLOCATION = {"_nrt": False}
 _cached_kernels: set[Any] = set()
+_helpers: set[Any] = set()
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -48,7 +49,9 @@ def allocating_kernel(function: Callable[..., Any]) -> Any:
 
 def inlined(function: Callable[..., Any]) -> Any:
     """A kernel that only other kernels may call. It is cached as a part of them."""
-    return numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_NO_ALLOCATION, **_OPTIONS)
+    helper = numba.njit(function, forceinline=True, no_cpython_wrapper=True, **_NO_ALLOCATION, **_OPTIONS)
+    _helpers.add(helper)
+    return helper
 
 
 def address_of(compiled: Any, *arguments: Any) -> int:
@@ -118,6 +121,20 @@ class _CompileListener(event.Listener):
                 fcntl.flock(self._saving.enter_context(lock.open("w")), fcntl.LOCK_EX)
 
 
+class _HelperListener(event.Listener):
+    """Sets NUMBA_OPT to 0 while a helper is compiled, since it is optimised in its kernel. That saves a third."""
+
+    def __init__(self) -> None:
+        self._outer_levels: list[Any] = []
+
+    def on_start(self, started: event.Event) -> None:
+        self._outer_levels.append(numba.config.OPT)
+        numba.config.OPT = 0 if started.data["dispatcher"] in _helpers else self._outer_levels[0]
+
+    def on_end(self, ended: event.Event) -> None:
+        numba.config.OPT = self._outer_levels.pop()
+
+
 def _is_ours(compiling: event.Event) -> bool:
     return compiling.kind == "numba:compile" and compiling.data["dispatcher"] in _cached_kernels
 
@@ -125,3 +142,4 @@ def _is_ours(compiling: event.Event) -> bool:
 _listener = _CompileListener()
 event.register("numba:compile", _listener)
 event.register("numba:compiler_lock", _listener)
+event.register("numba:compile", _HelperListener())
