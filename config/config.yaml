@@ -308,21 +308,24 @@ studies:
     analysis: ablation
     problems:
       new_york: {file: data/new_york/problem.yaml, target: 38637600}
-      large: {file: data/streets/large.yaml}
+      velocity: {file: data/streets/velocity.yaml}
       optional: {file: data/streets/optional.yaml}
-      renewal: {file: data/streets/renewal.yaml}
       pumped: {file: data/streets/pumped.yaml}
-    seeds: {default: 20, paper: 100}
-    block: 20
-    blocks_per_job: 10
+      large: {file: data/streets/large.yaml}
+      renewal: {file: data/streets/renewal.yaml}
+    seeds: {default: 8, paper: 100}
+    block: 4
     details: false
-    evaluations: 3000
+    # There is no budget, since one of evaluations would count against the methods whose evaluations are quick.
     configurations:
       memetic:
         algorithm: memetic
         grid:
-          without: [nothing, gradient, leaps, hops, districts, annealing, recombination, kicks, steps, repair]
-          problem: [new_york, large, optional, renewal, pumped]
+          without: [nothing, gradient, hops, districts, recombination, kicks, steps, repair]
+          problem: [new_york, velocity, optional, pumped, large, renewal]
+      # Elsewhere these two never act.
+      no leaps: {algorithm: memetic, grid: {without: [leaps], problem: [new_york, optional, renewal]}}
+      no annealing: {algorithm: memetic, grid: {without: [annealing], problem: [new_york, velocity, optional]}}
 
   # Run it with: snakemake --cores 2 --config run=[prvs]
   prvs:

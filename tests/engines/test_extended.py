@@ -16,6 +16,7 @@ from pipega.engines.extended.engine import ExtendedEngine
 from pipega.engines.extended.kernels.layout import Designs
 from pipega.engines.extended.simulator import Simulator
 from pipega.model import measures as m
+from pipega.model.violations import state_of
 from pipega.numerics.threads import set_threads
 
 DAY = {"name": "day", "period": "24 h"}
@@ -88,6 +89,11 @@ def test_measures_kept_as_it_runs_are_those_of_every_step_and_of_epanet(tmp_path
     assert len(system.limits) >= 10
     kept, (full, state) = problem.solver.measure(designs), problem.solver.simulate(designs)
     np.testing.assert_allclose(kept, full, rtol=1e-6)
+    by_step = state_of(problem.solver.results(designs[1], system.scenarios[:1]))
+    for name in ("head_m", "flow_m3s", "velocity_ms"):
+        np.testing.assert_array_equal(getattr(state, name)[1, 0], getattr(by_step, name)[0, 0])
+    for limit, slack in by_step.slacks.items():
+        np.testing.assert_allclose(state.slacks[limit][1, 0], slack[0, 0], rtol=1e-6, atol=1e-9)
     theirs, their_state = EpanetEngine(system).simulate(designs)
     np.testing.assert_array_equal(state.scenario_status, their_state.scenario_status)
     np.testing.assert_allclose(kept, theirs, rtol=2e-3)

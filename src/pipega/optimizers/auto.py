@@ -6,7 +6,7 @@ pipes alone, it is this, and a new stage is one more line in `_stages`:
 1. Try the plain designs, and every design if few are cheaper than the best of those.
 2. With pumps or valves, or works to choose, repair the given or existing design.
 3. Keep a few good designs. In each turn, one stage proposes another, and local search finishes it. The turn goes to
-   the stage that has had least effort for its gains. With pumps or valves, the closest design is shaken between turns
+   the stage that has had least effort. With pumps or valves, the closest design is shaken between turns
    until one is feasible.
 4. Take single savings until none is left.
 """
@@ -24,7 +24,7 @@ import numpy as np
 from pipega.optimizers import tightening
 from pipega.optimizers.annealing.population import Coolings
 from pipega.optimizers.districts import Districts
-from pipega.optimizers.effort import most_effort_s
+from pipega.optimizers.effort import most_effort_s, next_effort_s
 from pipega.optimizers.equipment import scheduling, valves
 from pipega.optimizers.equipment import search as equipment
 from pipega.optimizers.evaluator import Budget, BudgetSpent, Evaluator, check_sizes_pipes
@@ -42,9 +42,10 @@ _EXHAUST_AT_ONCE_S, _EXHAUST_S = 0.3, 20.0
 _RESERVE = 0.2  # of a renewal's budget, for trimming it at the end
 _KEPT, _KEPT_WITHIN = 8, 1.06  # designs, and times the best cost
 _HOPELESS = 1.08  # times the best cost, past which a proposal is not worth finishing
-_LEAST_TURN_S = 0.005
-# With no budget, stop once idle for some times as long as the last worthwhile gain took, and for a while a decision.
-_WORTHWHILE, _PATIENCE, _LEAST_IDLE_EACH_S = 1e-4, 3.0, 0.15
+_LEAST_TURN_S, _PASSED = 0.005, 1.25  # a stage with nothing to try counts as having had so many times its effort
+# With no budget, stop once idle for some times as long as the last worthwhile gain took, and for a while for each
+# pair of decisions.
+_WORTHWHILE, _PATIENCE, _LEAST_IDLE_S = 1e-4, 3.0, 0.003
 _AGREEMENT = 1.1  # times the best cost: until two separate starts come under this, the search is more patient
 _SMALL_REPAIR, _REPAIR_S = 0.03, 8.0  # the share of the cost that steps alone may add; and the effort on gradients
 
@@ -129,7 +130,7 @@ class _Stage:
     name: str
     propose: Callable[[np.ndarray], np.ndarray | None]  # from a parent; or None, if it has nothing to offer
     role: Literal["restart", "variant", "refinement"]  # a refinement takes its parent's place, if it is better
-    merit: float = 1.0
+    least_s: float = 0.0  # it waits until each of the others has had this much effort
     effort_s: float = 0.0
 
 
@@ -155,8 +156,7 @@ class _Search:
             _Stage("gradient districts", gradient.resize, "refinement"),
             _Stage("recombination", lambda parent: crossing.cross(parent, self._any().design), "refinement"),
             _Stage("kicks", self._local.kick, "refinement"),
-            _Stage("hot annealing", coolings.hot, "restart", effort_s=coolings.least_s),
-            _Stage("warm annealing", coolings.warm, "refinement", effort_s=coolings.least_s),
+            _Stage("annealing", coolings.cool, "restart", coolings.least_s),
         ]
         return [stage for stage in stages if self._without not in stage.name]
 
@@ -173,13 +173,13 @@ class _Search:
         stages, gained_s = self._stages(start), 0.0
         for turn in count():
             began_s = screen.effort_s
-            if self._take_turn(min(stages, key=lambda stage: stage.effort_s / stage.merit)):
+            if self._take_turn(min(stages, key=lambda stage: max(stage.effort_s, stage.least_s))):
                 gained_s = screen.effort_s
             if evaluator.best_objective == np.inf and not system.is_steady_gravity:  # for as long as the turn took
                 greedy.shake(screen, self._ranked, self._generator, min(2 * screen.effort_s - began_s, self._until_s))
             if not turn and greedy.exhaust(screen, _EXHAUST_S):
                 return
-            patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_EACH_S * len(start))
+            patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_S * len(start) ** 2)
             patience_s *= 1 if self.is_settled else _PATIENCE
             if evaluator.budget.is_open and screen.effort_s >= min(gained_s + patience_s, self._until_s):
                 return
@@ -194,7 +194,9 @@ class _Search:
         """Returns whether it made a worthwhile gain."""
         began_s, before, parent = self._screen.effort_s, self._kept[0], self._any()
         self._screen.narrow(parent.design)
-        design = stage.propose(parent.design)
+        proposed_s, design = self._screen.effort_s, stage.propose(parent.design)
+        if design is None and self._screen.effort_s == proposed_s:
+            stage.effort_s *= _PASSED
         if design is not None:
             found = self._finish(design)
             if stage.role == "restart":
@@ -207,10 +209,7 @@ class _Search:
         stage.effort_s += max(self._screen.effort_s - began_s, _LEAST_TURN_S)
         best = self._kept[0]
         was, now = (before.violation_m, best.violation_m) if before.violation_m else (before.cost, best.cost)
-        if now >= was * (1 - _WORTHWHILE):
-            return False
-        stage.merit += min(2.0, np.log10((1 - now / was) / _WORTHWHILE))
-        return True
+        return bool(now < was * (1 - _WORTHWHILE))
 
     def _any(self) -> Candidate:
         """One of those kept, and mostly one of the best."""
@@ -232,7 +231,7 @@ class _Search:
         if repairs and found.cost < best:  # so that a feasible design comes early
             local.repair(design, self._until_s)
         if self._without != "steps":
-            found = local.improve(design, self._until_s)
+            found = local.improve(design, self._screen.effort_s + next_effort_s(self._screen, self._until_s))
         if repairs and found.violation_m and found.cost < self._evaluator.best_objective:
             found = local.repair(found.design, self._until_s)
         return found

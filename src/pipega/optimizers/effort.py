@@ -7,6 +7,8 @@ import numpy as np
 
 from pipega.optimizers.screening import Screen
 
+_FIRST_PART_S = 1.0  # enough for a whole restart of the gradient method on Exeter
+
 
 def most_effort_s(screen: Screen) -> float:
     """Infinite under a budget. Otherwise enough for several runs of the gradient method, within bounds."""
@@ -21,5 +23,13 @@ def most_effort_s(screen: Screen) -> float:
     # Further runs soon bind, and are then part of every evaluation.
     further = [each for each in system.all_scenarios[len(system.scenarios) :] if system.loadings[each.loading].period_s]
     plain_s += sum(solver.evaluation_s([each]) for each in further if each.outage is None)
-    # As written, Net3 and ky2 gain under 0.5% from more. With further runs, Net3 gains 4% from the larger start.
-    return float(min((30 if further else 4) + 15_000 * plain_s + 45 * screened_s, 70))
+    # As written, Net3 and ky2 gain under 1% from more. With further runs, Net3 gains 4% from the larger start.
+    return float(min((25 if further else 6) + 8000 * plain_s + 45 * screened_s, 55))
+
+
+def next_effort_s(screen: Screen, until_s: float) -> float:
+    """The most for the next part of a search: as much as all before it, so that early parts are brief.
+
+    No part looks at the clock. A run with more seconds therefore repeats one with fewer, and goes on.
+    """
+    return min(max(_FIRST_PART_S, screen.effort_s), until_s - screen.effort_s)

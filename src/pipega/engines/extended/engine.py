@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from math import ceil
@@ -13,7 +14,7 @@ from pipega.engines.base import Engine
 from pipega.engines.extended.extremes import KEPT, OF_PIPE_FLOWS, Extremes
 from pipega.engines.extended.moments import Moments
 from pipega.engines.extended.recorded import period_results, steady_results
-from pipega.engines.extended.simulator import Batch, Simulator
+from pipega.engines.extended.simulator import MOST_ALONE, Batch, Simulator
 from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
@@ -29,6 +30,7 @@ from pipega.numerics.threads import idle_threads, in_threads
 _LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
 _LARGE_NETWORK_LINKS = 2000  # past this, the factorisation makes each link slower
 _LATER_STEP = 0.45  # the effort on a step of a period, which starts from the last, against a steady state
+_ALONE = 5.0  # the effort on a lone run, against one in a full block
 _MOMENT_S = 5e-4  # to set one up, and to take its slacks
 _TASK_FROM_S = 2e-3  # of effort, which pays for waking a thread
 _MOST_IN_A_SHARE = 1024  # 4,096 at once are a fifth slower on Anytown, since their results take fresh pages of memory
@@ -82,7 +84,8 @@ class ExtendedEngine(Engine):
     def _count(self, group: Sequence[Scenario], steps: np.ndarray) -> None:
         """The lanes share the runs' steps, and all wait for the longest run."""
         steps = 1 + _LATER_STEP * (steps - 1)
-        spent_s = _CALL_S + self._state_s * float(max(steps.sum(), WIDTH * steps.max()))
+        states = _ALONE * steps.sum() if len(steps) <= MOST_ALONE else max(steps.sum(), WIDTH * steps.max())
+        spent_s = _CALL_S + self._state_s * float(states)
         self._own.extra_s = self.extra_s + max(0.0, spent_s - len(steps) * self.evaluation_s(group[:1]))
 
     def compile(self) -> None:
@@ -104,7 +107,13 @@ class ExtendedEngine(Engine):
             yield from super().each_design(choices, group)
             return
         for part in (choices[first : first + WIDTH] for first in range(0, len(choices), WIDTH)):
-            batch, pipes = self._simulator.run(part, group, keeps_steps=True), self.system.pipes_of(part)
+            batch, pipes = (
+                self._simulator.run(
+                    part,
+                    group,
+                ),
+                self.system.pipes_of(part),
+            )
             self._count(group, batch.summary.steps)
             yield from (period_results(batch, run, pipes.at(run)) for run in range(len(part)))
 
@@ -115,7 +124,7 @@ class ExtendedEngine(Engine):
     def _results(self, design: np.ndarray | Pipes, pipes: Pipes, group: Sequence[Scenario]) -> SimulationResults:
         if self.system.loadings[group[0].loading].follows:
             return self._moments.results(design if isinstance(design, Pipes) else design[None], pipes, group)
-        batch = self._simulator.run(design if isinstance(design, Pipes) else design[None], group, keeps_steps=True)
+        batch = self._simulator.run(design if isinstance(design, Pipes) else design[None], group)
         self._count(group, batch.summary.steps)
         if self.system.loadings[group[0].loading].period_s:
             return period_results(batch, 0, pipes)
@@ -129,7 +138,7 @@ class ExtendedEngine(Engine):
                 each = in_threads(partial(self.results, scenarios=group), list(choices))
                 states.append(state_of(merged(each, np.stack, pipes=self.system.pipes_of(choices))))
             else:
-                steps, state = self._state(choices, group, keeps_steps=True)
+                steps, state = self._state(choices, group, None if group[0].loading in self._by_steps else 1)
                 self._count(group, steps)
                 states.append(state)
         state = joined(states, 1)
@@ -145,7 +154,7 @@ class ExtendedEngine(Engine):
         groups = _by_loading(scenarios)
 
         def measure(part: np.ndarray) -> tuple[tuple[np.ndarray, ...], np.ndarray]:
-            steps, states = zip(*(self._state(part, group, keeps_steps=False) for group in groups), strict=True)
+            steps, states = zip(*(self._state(part, group, 0) for group in groups), strict=True)
             return steps, measures_of(self.system, part, joined(states, 1))
 
         shares = [choices]
@@ -156,15 +165,20 @@ class ExtendedEngine(Engine):
             self._count(group, np.concatenate(parts))
         return np.hstack(measures)
 
-    def _state(self, choices: np.ndarray, group: Sequence[Scenario], keeps_steps: bool) -> tuple[np.ndarray, State]:
-        """With the steps that each run took."""
+    def _state(
+        self, choices: np.ndarray, group: Sequence[Scenario], kept_steps: int | None
+    ) -> tuple[np.ndarray, State]:
+        """With the steps that each run took. It has heads and flows if any step is kept."""
 
         def solve(task: tuple[np.ndarray, Sequence[Scenario]]) -> tuple[np.ndarray, State]:
-            batch = self._simulator.run(*task, keeps_steps)
-            return batch.summary.steps, (self._full_state if keeps_steps else self._extreme_state)(batch, task[0])
+            batch = self._simulator.run(*task, kept_steps)
+            if kept_steps == 0:
+                return batch.summary.steps, self._extreme_state(batch, task[0])
+            return batch.summary.steps, self._full_state(batch, task[0])
 
         count, each = max(len(choices), len(group)), min(len(choices), len(group))
-        values = keeps_steps * count * each * self.system.steps(group[0]) * len(self.system.network.links)
+        kept = self.system.steps(group[0]) if kept_steps is None else kept_steps
+        values = kept * count * each * len(self.system.network.links)
         shares = self._shares(count, len(choices), group, least=ceil(values / VALUES_AT_ONCE))
         axis = int(len(choices) < len(group))
         tasks = [(choices, group[share]) if axis else (choices[share], group) for share in shares]
@@ -182,11 +196,18 @@ class ExtendedEngine(Engine):
         pipes, count = self.system.pipes_of(choices), len(batch.scenarios)
         if not self.system.loadings[batch.scenarios[0].loading].period_s:
             return state_of(steady_results(batch, pipes))
+        if batch.scenarios[0].loading not in self._by_steps:
+            state, first = self._extreme_state(batch, choices), steady_results(batch, pipes)
+            for limit in [limit for limit in state.slacks if limit.metric.element == "link"]:
+                by_link = np.full(first.flow_m3s.shape, np.inf)
+                by_link[..., batch.tables.pumps_and_valves] = state.slacks[limit]
+                state.slacks[limit] = by_link
+            return replace(state, head_m=first.junction_head_m, flow_m3s=first.flow_m3s, velocity_ms=first.velocity_ms)
         runs = [state_of(period_results(batch, run, pipes.at(run // count))) for run in range(len(batch.status))]
         return joined((joined(runs[first : first + count], 1) for first in range(0, len(runs), count)), 0)
 
     def _extreme_state(self, batch: Batch, choices: np.ndarray) -> State:
-        """It has slacks, and no heads or flows."""
+        """It has slacks, as `Extremes` gives them, and no heads or flows."""
         system, group, shape = self.system, batch.scenarios, (len(choices), len(batch.scenarios))
         loading = system.loadings[group[0].loading]
         extremes = Extremes(system, batch.tables, choices, loading.period_s, batch.summary)

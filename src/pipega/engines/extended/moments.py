@@ -31,10 +31,10 @@ class Moments:
         """Of one design: each scenario at whichever moment leaves it the least slack."""
         loading, runs = self._system.loadings[group[0].loading], []
         for moment in self._reached(design, group[0].loading):
-            runs.append(steady_results(self._simulator.run(design, group, True, self._plan(loading, moment)), pipes))
+            runs.append(steady_results(self._simulator.run(design, group, plan=self._plan(loading, moment)), pipes))
             runs[-1].moment_s = np.full(len(group), float(moment.time_s))
         if not runs:
-            runs.append(steady_results(self._simulator.run(design, group, True), pipes))
+            runs.append(steady_results(self._simulator.run(design, group), pipes))
             runs[0].status[:], runs[0].moment_s = m.UNCONVERGED, np.full(len(group), np.nan)
         return at_worst(runs)
 
@@ -42,7 +42,7 @@ class Moments:
         system, loading = self._system, self._system.loadings[index]
         assert loading.follows
         plan = self._simulator.plan(loading.follows, 500 + MOST_STEPS_EACH * system.steps_in(loading.follows))
-        batch = self._simulator.run(design, [Scenario(index)], True, plan)
+        batch = self._simulator.run(design, [Scenario(index)], plan=plan)
         if not (solved := batch.summary.steps[0] - (not batch.summary.is_solved[0])):
             return []
         steps = batch.steps

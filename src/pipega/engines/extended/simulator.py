@@ -49,7 +49,7 @@ class Simulator:
         self._supply, self._own = Supply(system), threading.local()
 
     def compile(self, designs: int) -> None:
-        self.run(np.zeros((designs, len(self.system.decisions)), np.int64), self.system.scenarios[:1], False)
+        self.run(np.zeros((designs, len(self.system.decisions)), np.int64), self.system.scenarios[:1], 0)
 
     def plan(self, loading: Loading, most_steps: int) -> planning.Plan:
         if loading not in self._plans:
@@ -60,17 +60,21 @@ class Simulator:
         self,
         designs: np.ndarray | Pipes,
         group: Sequence[Scenario],
-        keeps_steps: bool,
+        kept_steps: int | None = None,
         plan: planning.Plan | None = None,
     ) -> Batch:
-        """Choices by [design, decision], or the links of one design, in scenarios of one loading."""
+        """Choices by [design, decision], or the links of one design, in scenarios of one loading.
+
+        Each run has so many of its steps kept, or by default all.
+        """
         system = self.system
         plan = plan or self.plan(system.loadings[group[0].loading], system.most_steps(group[0]))
         given = self._designs(designs, plan)
         runs = planning.runs_of(self.tables, len(given.choices), group)
-        kept_steps = keeps_steps * (_STEPS_KEPT * system.steps_in(plan.loading) - 1)
+        keeps_all = kept_steps is None
+        kept_steps = _STEPS_KEPT * system.steps_in(plan.loading) - 1 if kept_steps is None else kept_steps
         summary, steps = self.solve(plan.models[0], given, runs, kept_steps)
-        if keeps_steps and summary.steps.max() > kept_steps:
+        if keeps_all and summary.steps.max() > kept_steps:
             summary, steps = self.solve(plan.models[0], given, runs, summary.steps.max())
         for model in plan.models[1:]:
             if len(failed := np.flatnonzero(~summary.is_solved)):
@@ -119,7 +123,7 @@ class Simulator:
         """In a steady state, a device that shuts may isolate a junction as long as nothing is drawn there."""
         links = self.tables.devices["link"]
         is_cut_off = np.zeros(len(summary.steps), dtype=bool)
-        can_fail = self._supply.can_fail or isinstance(designs, Pipes)
+        can_fail = self._supply.can_fail or (isinstance(designs, Pipes) and self._supply.shuts_more(designs.is_open))
         if can_strand := not loading.period_s and (is_shut := summary.devices["state"] <= CLOSED).any():
             draws = np.tile(loading.demand_m3s != 0, (len(group), 1))
             for row, scenario in enumerate(group):

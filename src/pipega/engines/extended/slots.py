@@ -68,7 +68,7 @@ class Slots:
         devices["state"], devices["setting"], devices["opening"] = before.state, before.setting, before.setting
         sources["head"][:, self._tanks] = before.tank_head_m
         plan = plan._replace(models=[Record(model._replace(clock=clock))], devices=devices, sources=sources)
-        batch = self._simulator.run(designs, group, False, plan)
+        batch = self._simulator.run(designs, group, 0, plan)
         extremes, holds = Extremes(system, tables, designs, length_s, batch.summary), batch.status == m.SOLVED
         for constraint in self._constraints:
             holds &= extremes.slack(constraint, group).min(axis=(1, 2)) * constraint.limit.weight >= -m.TOLERANCE_M

@@ -18,7 +18,12 @@ class Supply:
         self._passes = ~(np.array([each.one_way for each in network.links])[link] & (against == 1))
         rows, links = system.option_table.rows, system.option_table.link
         always_open = np.bincount(links, ~rows.is_open & (np.arange(len(links)) >= len(network.links))) == 0
-        self.can_fail = bool(system.outages) or bool(self.cuts_off((always_open & system.can_open)[None])[0])
+        self._always_open = always_open & system.can_open
+        self.can_fail = bool(system.outages) or bool(self.cuts_off(self._always_open[None])[0])
+
+    def shuts_more(self, is_open: np.ndarray) -> bool:
+        """Whether a link is shut that no design shuts."""
+        return bool((self._always_open & ~is_open).any())
 
     def cuts_off(self, is_open: np.ndarray) -> np.ndarray:
         """By run: whether a junction that some design supplies is left without water."""

@@ -27,10 +27,10 @@ _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 _IDLE_COOLINGS = 20
 _BARRED = 1e30
-_LEAST_SWEEPS = 15  # evaluations of each decision, for each 50 decisions, with which a cooling can settle
-_HOT_SHARE, _WARM_SHARE = 0.2, 0.03  # of a search's effort so far, for one cooling
-_WARM = (0.03, 0.25)  # the least and most heat of a cooling that stays near its start
-_MOVE_S = 1.5e-6  # the effort on a move, beyond its evaluation
+_LEAST_EVALUATIONS = 50  # times the square of the decisions, with which a cooling can settle
+_IN_TURNS = AnnealingSettings(hot=1.0, cold=0.04)  # from 0.2, coolings of Fossolo end 2% higher than from 0.5 to 1.5
+_SHARE = 0.25  # of a search's effort so far, for one cooling
+_MOVE_S = 5e-7  # the effort on a move, beyond its evaluation
 
 
 class Annealer:
@@ -104,33 +104,23 @@ class Annealer:
 
 
 class Coolings:
-    """Annealing as a stage of a longer search, with which its coolings lengthen. Each gives its best design."""
+    """Annealing as a stage of a longer search, with which its coolings lengthen."""
 
     def __init__(self, screen: Screen, generator: np.random.Generator, until_s: float) -> None:
-        self._screen, self._generator, self._until_s = screen, generator, until_s
-        self._annealer = Annealer(screen.evaluator, generator, AnnealingSettings())
-        self._counts = screen.evaluator.problem.option_counts
-        self._least = _LEAST_SWEEPS * len(self._counts) * (1 + len(self._counts) // 50)
-        self.least_s = self._least * screen.evaluation_s
+        self._screen, self._until_s = screen, until_s
+        self._annealer = Annealer(screen.evaluator, generator, _IN_TURNS)
+        self._least = _LEAST_EVALUATIONS * len(screen.evaluator.problem.pipes) ** 2
+        self.least_s = self._least * (screen.evaluation_s + _MOVE_S)
 
-    def hot(self, design: np.ndarray) -> np.ndarray | None:
-        """From the design's mix of sizes, in other places."""
-        settings = self._annealer.settings
-        shuffled = self._generator.permuted(np.tile(design, (settings.population, 1)), axis=1)
-        return self._cool(np.minimum(shuffled, self._counts - 1), settings.hot, _HOT_SHARE)
-
-    def warm(self, design: np.ndarray) -> np.ndarray | None:
-        designs = np.tile(design, (self._annealer.settings.population, 1))
-        return self._cool(designs, self._generator.uniform(*_WARM), _WARM_SHARE)
-
-    def _cool(self, designs: np.ndarray, heat: float, share: float) -> np.ndarray | None:
-        screen, evaluator, each_s = self._screen, self._screen.evaluator, self._screen.evaluation_s + _MOVE_S
-        affordable = min(evaluator.evaluations_left, (self._until_s - screen.effort_s) / each_s) / 2
+    def cool(self, design: np.ndarray) -> np.ndarray | None:
+        """The best design of one cooling from this, or None if the budget has no room for one."""
+        screen, settings, each_s = self._screen, self._annealer.settings, self._screen.evaluation_s + _MOVE_S
+        affordable = min(screen.evaluator.evaluations_left, (self._until_s - screen.effort_s) / each_s) / 2
         if affordable < self._least:
             return None
-        evaluations = max(self._least, int(min(share * screen.effort_s / each_s, affordable)))
+        evaluations = max(self._least, int(min(_SHARE * screen.effort_s / each_s, affordable)))
         screen.charge(_MOVE_S * evaluations)
-        return self._annealer.anneal(designs, evaluations, heat, evaluator.seconds_left / 2)[0]
+        return self._annealer.anneal(np.tile(design, (settings.population, 1)), evaluations, settings.hot)[0]
 
 
 def _steps_in_cost(costs: np.ndarray, counts: np.ndarray) -> np.ndarray:

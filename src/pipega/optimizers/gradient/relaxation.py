@@ -24,6 +24,7 @@ _TOLL_AT_ONCE, _TOLL_KEPT = (
     0.15,
 )  # in marginal costs of a pipe, for each unit by which its flow's logarithm is over
 _DECISION_S = 5e-7  # the effort on each decision in an iteration
+_MOST_CREDIT = 0.02  # of the cost, for slack. Multipliers that have run away would make a poor point seem the best
 _SHAKEN = 0.7  # of the iterations
 _WINDOW, _HOPE = 10, 3.0  # iterations over which a value is averaged; and how many more such falls it may hope for
 _UP_IF_FULL = 0.5  # times the share from which a level is rounded up, where the size below could not carry its flow
@@ -131,7 +132,7 @@ class Relaxation:
         screen.evaluator.spend()
         screen.charge(_DECISION_S * len(at.level))
         pipes, log_slope = scale.pipes(at), scale.between(scale.log_slopes, at)
-        point.value = float(scale.between(scale.costs, at).sum())
+        point.value = cost = float(scale.between(scale.costs, at).sum())
         point.multipliers.begin(max(point.value, scale.costs[:, 1].mean()), pace, len(screen.active))
         by_link, by_branch = np.zeros(len(pipes.is_open)), np.zeros(len(ranked.decision))
         excess, worth = np.full(len(at.level), -np.inf), np.zeros(scale.choices.shape if leaps else 0)
@@ -152,6 +153,7 @@ class Relaxation:
             by_link += adjoint.gradient(terms)
             if leaps:
                 worth += self._worth(adjoint, terms, at)
+        point.value = max(point.value, (1 - _MOST_CREDIT) * cost)
         by_branch += by_link[ranked.links[0]] + by_link[ranked.links[1]] * ranked.has_parallel
         benefit = np.bincount(ranked.decision, by_branch, len(at.level))
         return _Slopes(np.log(np.maximum(benefit, 1e-300)) - log_slope, excess, worth)

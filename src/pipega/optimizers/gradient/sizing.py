@@ -13,10 +13,13 @@ Laying a pipe at all has a fixed cost, which no slope shows. So with `leaps`, ev
 or dropping each optional pipe outright, and makes the best of those leaps.
 
 A *restart* takes this many `iterations`, under a fading noise unless it is the first, and as many again to round: the
-levels are fixed at listed sizes a few at a time, while the rest adjust. Cost is concave in capacity, so each pattern of
-flows is a local optimum. A *hop* looks for a better one, as in basin hopping. It scatters the best point's levels; or
-it shrinks one pipe to its least and widens those around it, so that its flow finds another way. It iterates until the
-Lagrangian, cost less the sum of w_i s_i, falls too slowly to beat the best point's.
+levels are fixed at listed sizes a few at a time, while the rest adjust. Where iterations are slow, the first restart is
+brief, and the next ones carry it on.
+
+Cost is concave in capacity, so each pattern of flows is a local optimum. A *hop* looks for a better one, as in basin
+hopping. It scatters the best point's levels; or it shrinks one pipe to its least and widens those around it, so that
+its flow finds another way. It iterates until the Lagrangian, cost less the sum of w_i s_i, falls too slowly to beat the
+best point's.
 
 As an algorithm of its own, it restarts and hops in turn, and repairs each rounded design that misses a limit.
 """
@@ -27,7 +30,7 @@ from operator import attrgetter
 import numpy as np
 
 from pipega.optimizers.districts import Districts
-from pipega.optimizers.effort import most_effort_s
+from pipega.optimizers.effort import most_effort_s, next_effort_s
 from pipega.optimizers.evaluator import Evaluator, check_sizes_pipes, head_scale_m
 from pipega.optimizers.gradient.multipliers import Multipliers
 from pipega.optimizers.gradient.relaxation import Point, Relaxation
@@ -88,14 +91,19 @@ class GradientSizing:
         self._relaxation = Relaxation(screen, self._scale, generator, settings, until_s)
         self._best: Point | None = None
         self._values: list[float] = []  # of the restarts
-        self._iteration_s = 0.0 if ranked.system.is_steady_gravity else 4 * screen.evaluation_s
+        self._iteration_s, self._is_unfinished = 4 * screen.evaluation_s, False
 
     def restart(self, start: np.ndarray) -> np.ndarray | None:
         """None if most restarts did better before rounding."""
-        multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
-        point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
+        if self._best and self._is_unfinished:
+            self._best, point = None, self._best
+            self._values.clear()
+        else:
+            multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
+            point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
         if not (is_first := self._best is None):
             point.level = point.level + self._generator.normal(0, self._generator.uniform(*_SCATTER), len(start))
+        self._is_unfinished = is_first and self._iterations(1.0) < self._settings.iterations / 2
         self._relax(point, 1.0, noise=0.0 if is_first else self._generator.uniform(*_NOISE))
         self._values.append(point.value)
         if sum(value < point.value for value in self._values) > _ROUNDED_SHARE * len(self._values):
@@ -105,9 +113,13 @@ class GradientSizing:
     def hop(self) -> np.ndarray:
         """Hop for as long as that gains, on at most half of the budget left, and round the best of the new points."""
         assert self._best
-        idle, reserve = 0, self._affordable() / 2
+        screen, evaluator = self._screen, self._screen.evaluator
+        until_s = screen.effort_s + next_effort_s(screen, self._until_s) / 2
+        idle, reserve = 0, evaluator.evaluations_left / 2
         found: list[Point] = []
-        while idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP and self._affordable() > reserve:
+        while idle < _IDLE_HOPS + len(self._best.level) / _DECISIONS_A_HOP:
+            if screen.effort_s >= until_s or evaluator.evaluations_left <= reserve:
+                break
             before = self._best.value
             self._relax(point := self._disturbed(self._best)[0], _HOP, before * (1 - _WORTHWHILE))
             found = [min([*found, point], key=attrgetter("value"))]
@@ -137,14 +149,11 @@ class GradientSizing:
             level[centre] = -np.inf
         return point.at(level), is_outside
 
-    def _affordable(self) -> float:
-        """The iterations that are left in the budget."""
-        evaluator = self._screen.evaluator
-        left_s = min(self._until_s - self._screen.effort_s, evaluator.seconds_left)
-        return min(left_s / (self._iteration_s + 1e-12), evaluator.evaluations_left)
-
     def _iterations(self, share: float) -> int:
-        return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, _SHARE * self._affordable())))
+        screen = self._screen
+        effort_s = min(next_effort_s(screen, self._until_s), _SHARE * (self._until_s - screen.effort_s))
+        affordable = min(effort_s / (self._iteration_s + 1e-12), _SHARE * screen.evaluator.evaluations_left)
+        return int(max(_LEAST_ITERATIONS, min(share * self._settings.iterations, affordable)))
 
     def _relax(self, point: Point, share: float, to_beat: float = np.inf, noise: float = 0.0) -> None:
         began_s, began, iterations = self._screen.effort_s, self._screen.evaluator.evaluations, self._iterations(share)

@@ -7,7 +7,8 @@ A *change* gives one decision a neighbouring option. A step from a design:
    violation. A linear programme settles most changes, and the most `doubtful` are decided by annealing on that model;
 3. simulates the result. It is taken if it is better by that measure, and otherwise the radius is halved.
 
-Each descent draws its radius, and its penalty, within a factor of four of the settings.
+Each descent draws its radius, and its penalty, within a factor of four of the settings. A step that would pay by
+straying far past the limits shows that the penalty is too low. It is not taken, and the penalty doubles from then on.
 When no step is left and a limit is still missed, the penalty rises tenfold, and at last the design is repaired.
 *Repair* spends nothing on saving money. It lists changes by the violation that they remove for their price, simulates
 the first few alone and together, and takes the best.
@@ -23,7 +24,7 @@ import numpy as np
 from pipega.model import measures as m
 from pipega.numerics.chance import stream_from
 from pipega.optimizers.effort import most_effort_s
-from pipega.optimizers.evaluator import Evaluator, check_sizes_pipes, head_price
+from pipega.optimizers.evaluator import Evaluator, check_sizes_pipes, head_price, head_scale_m
 from pipega.optimizers.local_search import greedy
 from pipega.optimizers.local_search.estimate import Estimator
 from pipega.optimizers.local_search.linearise import Neighbourhood, linearise
@@ -37,6 +38,8 @@ check = check_sizes_pipes
 
 _SIMULATED_UP_TO_S, _SIMULATED_SHARE = 0.03, 0.01  # the effort on simulating all changes, and of the evaluations left
 _PENALTY_RISES, _CLOSING_RADIUS = 4, 8
+# As a share of the head to spend. Without this rule, descents on Exeter ended 2.7 m short, at a third of the cost.
+_FAR, _MOST_DOUBLED = 0.01, 16.0
 _MISSES = 3
 _SPREAD = 4.0  # no one radius or penalty suits every network, so each descent draws its own within this factor
 _REPAIRS_ALONE, _MOST_REPAIRS = 8, 1024  # the changes that are tried one by one, and together
@@ -81,7 +84,7 @@ class LocalSearch:
     ) -> None:
         self._screen, self._ranked, self._evaluator = screen, ranked, screen.evaluator
         self._settings, self._stream = settings or LocalSearchSettings(), stream_from(generator)
-        self._generator = generator
+        self._generator, self._doubled = generator, 1.0
         self._estimator = Estimator(screen, ranked)
         self._known: dict[bytes, Neighbourhood | None] = {}
         self._known_for = screen.active
@@ -115,7 +118,7 @@ class LocalSearch:
         return self._pick(replace(step, forced=by_promise[int(len(by_promise) * self._generator.random() ** 2)]))
 
     def _price(self, cost: float | np.ndarray) -> float:
-        return self._settings.penalty * head_price(self._evaluator.problem, float(cost))
+        return self._doubled * self._settings.penalty * head_price(self._evaluator.problem, float(cost))
 
     def _pick(self, step: Step) -> np.ndarray | None:
         changes = len(step.around.decision)
@@ -125,6 +128,7 @@ class LocalSearch:
     def _descend(self, best: Candidate, radius: int, price: float, until_s: float, most_extra: float) -> Candidate:
         """Step until the model offers nothing, or misjudges a few times running and down to steps of two changes."""
         current, misses, seen = best, 0, {best.design.tobytes()}
+        most_violation_m = best.violation_m + _FAR * head_scale_m(self._evaluator.problem)
         while (misses < _MISSES or radius > 2) and self._screen.effort_s < until_s:
             around, active = self._around(current.design), self._screen.active
             proposal = self._pick(Step(around.only(around.extra_cost <= most_extra), radius, price)) if around else None
@@ -134,7 +138,9 @@ class LocalSearch:
             seen.add(proposal.tobytes())
             if self._screen.active is not active:  # more scenarios count now, so this was no miss
                 best, misses = self.evaluate(best.design), misses - 1
-            if trial.total(price) < best.total(price):
+            if trial.total(price) < best.total(price) and trial.violation_m > most_violation_m:
+                price, self._doubled, misses = price * 2, min(self._doubled * 2, _MOST_DOUBLED), misses + 1
+            elif trial.total(price) < best.total(price):
                 best, current, misses = trial, trial, 0
             else:
                 # A near miss is worth correcting from where it stands, in a radius that the model gets right.
