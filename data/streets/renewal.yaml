@@ -4,4 +4,4 @@ decisions:
   - {pipes: all, action: renew}
 limits: {min_pressure: 20 m}
 loadings:
-  - {name: growth, demand_multiplier: 2.5}
+  - {name: growth, demand_multiplier: 4}

@@ -4,16 +4,18 @@ A limit lies about midway between the costs of a sound search and a weakened one
 That leaves slack for another processor's rounding, which can send a search another way.
 """
 
+import logging
+from itertools import count
+
 import numpy as np
 import pytest
 from support import every_design, make_problem
 
 import pipega
 from pipega.api.problem import compiled
-from pipega.optimizers.evaluator import Budget, Evaluator
-from pipega.optimizers.local_search.greedy import shake
-from pipega.optimizers.ranked_options import RankedOptions
-from pipega.optimizers.screening import Screen
+from pipega.optimizers import driver
+from pipega.optimizers.evaluator import Budget
+from pipega.optimizers.gradient.sizing import GradientSizing
 
 SIZES_MM = (50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600)
 RENEWAL = {"decisions": [{"pipes": "all", "action": "renew"}]}
@@ -112,10 +114,22 @@ def test_screening_makes_enumeration_affordable_among_hundreds_of_scenarios(prob
     assert result.runs[0]["evaluations"] < 1500
 
 
-def test_shaking_finds_a_feasible_design_without_gradients(problem_of):
-    problem = compiled(problem_of(town(3, pumped=True)))
-    evaluator = Evaluator(problem, Budget(5000))
-    evaluator.evaluate(np.zeros((1, len(problem.pipes)), np.int64))
-    assert evaluator.best_objective == np.inf
-    shake(Screen(evaluator), RankedOptions(problem), np.random.default_rng(0), np.inf)
-    assert pipega.evaluate(problem, evaluator.best_design).feasible
+def test_a_run_with_more_seconds_repeats_one_with_fewer_and_goes_on(problem_of):
+    problem = compiled(problem_of(town(10)))
+    short, long = (driver.search(problem, "memetic", Budget(seconds=seconds), 0, 1)[0] for seconds in (0.6, 2.0))
+    fewer, more = sorted((short.improvements, long.improvements), key=len)  # whichever a busy machine let go further
+    assert len(fewer) > 1
+    assert more[: len(fewer)] == fewer
+
+
+@pytest.mark.parametrize("disagree", [False, True])
+def test_the_log_says_when_separate_starts_disagree(problem_of, caplog, monkeypatch, disagree):
+    problem = compiled(problem_of(town(4)))
+    if disagree:  # only the first start is sound
+        restart, calls = GradientSizing.restart, count()
+        monkeypatch.setattr(
+            GradientSizing, "restart", lambda *call: problem.option_counts - 1 if next(calls) else restart(*call)
+        )
+    with caplog.at_level(logging.INFO):
+        driver.search(problem, "memetic", Budget(12_000), 0, 1)
+    assert ("not settled" in caplog.text) == disagree

@@ -6,8 +6,7 @@ pipes alone, it is this, and a new stage is one more line in `_stages`:
 1. Try the plain designs, and every design if few are cheaper than the best of those.
 2. With pumps or valves, or works to choose, repair the given or existing design.
 3. Keep a few good designs. In each turn, one stage proposes another, and local search finishes it. The turn goes to
-   the stage that has had least effort. With pumps or valves, the closest design is shaken between turns
-   until one is feasible.
+   the stage that has had least effort.
 4. Take single savings until none is left.
 """
 
@@ -172,11 +171,8 @@ class _Search:
         self._keep(self._local.evaluate(evaluator.best_design))
         stages, gained_s = self._stages(start), 0.0
         for turn in count():
-            began_s = screen.effort_s
             if self._take_turn(min(stages, key=lambda stage: max(stage.effort_s, stage.least_s))):
                 gained_s = screen.effort_s
-            if evaluator.best_objective == np.inf and not system.is_steady_gravity:  # for as long as the turn took
-                greedy.shake(screen, self._ranked, self._generator, min(2 * screen.effort_s - began_s, self._until_s))
             if not turn and greedy.exhaust(screen, _EXHAUST_S):
                 return
             patience_s = max(_PATIENCE * gained_s, _LEAST_IDLE_S * len(start) ** 2)

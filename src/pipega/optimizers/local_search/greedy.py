@@ -12,7 +12,6 @@ from pipega.spec.existing import rounded_to_list, unsized
 
 _BATCH_S = 0.05
 _MOST_LISTED = 1_000_000
-_SHAKEN_AT_ONCE, _MOST_SHAKEN = 32, 0.1  # designs, and the share of the pipes in one
 
 
 def existing_designs(problem: CompiledProblem) -> list[np.ndarray]:
@@ -120,20 +119,3 @@ def trim(screen: Screen, ranked: RankedOptions, effort_s: float) -> None:
                 design = evaluator.archived(archive.FEASIBLE)[0].copy()
         if evaluator.best_objective >= objective:
             return
-
-
-def shake(screen: Screen, ranked: RankedOptions, generator: np.random.Generator, until_s: float) -> None:
-    """From the closest design, move random pipes by a size and keep what misses least, until one is feasible.
-
-    It needs no gradients, which say little where a small change shifts the moment at which a pump switches.
-    """
-    evaluator, design = screen.evaluator, screen.evaluator.best_design
-    shape = (_SHAKEN_AT_ONCE, len(design))
-    while evaluator.best_objective == np.inf and screen.effort_s < until_s:
-        counts = (1 + _MOST_SHAKEN * len(design)) ** generator.random((_SHAKEN_AT_ONCE, 1))
-        steps = (generator.random(shape) < counts / len(design)) * generator.choice([-1, 1], shape)
-        steps[0] = 0
-        moved = np.clip(design + steps, 0, ranked.counts - 1)
-        designs = np.where(ranked.is_offered[np.arange(len(design)), moved], moved, design)
-        missed_m = evaluator.evaluate(designs)[0][m.TOTAL_VIOLATION]
-        design = designs[missed_m.argmin()]
