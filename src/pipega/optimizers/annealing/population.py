@@ -27,7 +27,7 @@ _OPEN_EFFORT_S = 20.0
 _OPEN_EVALUATIONS_A_DECISION = 5000
 _IDLE_COOLINGS = 20
 _BARRED = 1e30
-_LEAST_EVALUATIONS = 50  # times the square of the decisions, with which a cooling can settle
+_EVALUATIONS = (3, 50)  # for each pair of decisions: in a cooling that a budget cuts short, and in one that can settle
 _IN_TURNS = AnnealingSettings(hot=1.0, cold=0.04)  # from 0.2, coolings of Fossolo end 2% higher than from 0.5 to 1.5
 _SHARE = 0.25  # of a search's effort so far, for one cooling
 _MOVE_S = 5e-7  # the effort on a move, beyond its evaluation
@@ -109,7 +109,8 @@ class Coolings:
     def __init__(self, screen: Screen, generator: np.random.Generator, until_s: float) -> None:
         self._screen, self._until_s = screen, until_s
         self._annealer = Annealer(screen.evaluator, generator, _IN_TURNS)
-        self._least = _LEAST_EVALUATIONS * len(screen.evaluator.problem.pipes) ** 2
+        fewest, usual = (each * len(screen.evaluator.problem.pipes) ** 2 for each in _EVALUATIONS)
+        self._least = max(fewest, min(usual, screen.evaluator.evaluations_left // 4))
         self.least_s = self._least * (screen.evaluation_s + _MOVE_S)
 
     def cool(self, design: np.ndarray) -> np.ndarray | None:

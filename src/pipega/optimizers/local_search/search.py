@@ -128,7 +128,7 @@ class LocalSearch:
     def _descend(self, best: Candidate, radius: int, price: float, until_s: float, most_extra: float) -> Candidate:
         """Step until the model offers nothing, or misjudges a few times running and down to steps of two changes."""
         current, misses, seen = best, 0, {best.design.tobytes()}
-        most_violation_m = best.violation_m + _FAR * head_scale_m(self._evaluator.problem)
+        far_m = best.violation_m + _FAR * head_scale_m(self._evaluator.problem)
         while (misses < _MISSES or radius > 2) and self._screen.effort_s < until_s:
             around, active = self._around(current.design), self._screen.active
             proposal = self._pick(Step(around.only(around.extra_cost <= most_extra), radius, price)) if around else None
@@ -138,7 +138,7 @@ class LocalSearch:
             seen.add(proposal.tobytes())
             if self._screen.active is not active:  # more scenarios count now, so this was no miss
                 best, misses = self.evaluate(best.design), misses - 1
-            if trial.total(price) < best.total(price) and trial.violation_m > most_violation_m:
+            if trial.total(price) < best.total(price) and trial.violation_m > max(far_m, best.violation_m):
                 price, self._doubled, misses = price * 2, min(self._doubled * 2, _MOST_DOUBLED), misses + 1
             elif trial.total(price) < best.total(price):
                 best, current, misses = trial, trial, 0
