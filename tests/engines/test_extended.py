@@ -13,8 +13,10 @@ from support import EPYT, PUMPED, make_problem, tank_village
 from pipega.engines.epanet.engine import EpanetEngine
 from pipega.engines.extended import planning
 from pipega.engines.extended.engine import ExtendedEngine
+from pipega.engines.extended.extremes import KEPT
 from pipega.engines.extended.kernels.layout import Designs
 from pipega.engines.extended.simulator import Simulator
+from pipega.metrics.pressure import PRESSURE
 from pipega.model import measures as m
 from pipega.model.violations import state_of
 from pipega.numerics.threads import set_threads
@@ -97,6 +99,29 @@ def test_measures_kept_as_it_runs_are_those_of_every_step_and_of_epanet(tmp_path
     theirs, their_state = EpanetEngine(system).simulate(designs)
     np.testing.assert_array_equal(state.scenario_status, their_state.scenario_status)
     np.testing.assert_allclose(kept, theirs, rtol=2e-3)
+
+
+def test_a_limit_that_the_kernels_do_not_keep_is_measured_on_every_step(tmp_path, monkeypatch):
+    keys = {"decisions": [{"pipes": ["P0", "P4", "P13"]}], "loadings": [DAY], "limits": EVERY_LIMIT}
+    problem = make_problem(tmp_path, operated_town(1), SIZES, **keys)
+    designs = designs_of(problem, 20)
+    kept = problem.solver.measure(designs)
+    monkeypatch.delitem(KEPT, (PRESSURE, 1))
+    np.testing.assert_allclose(ExtendedEngine(problem.system).measure(designs), kept, rtol=1e-6)
+
+
+@pytest.mark.parametrize("options", ["", "DampLimit 0.5", "HeadError 0.001\nFlowChange 0.01"])
+def test_chains_side_by_side_and_round_to_their_own_start_run_as_in_epanet(tmp_path, options):
+    ends = ["R A", "A B", "B A", "A B", "A C", "C D", "B D", "B E", "E F", "F B", "F G", "B T"]
+    pipes = "".join(f"P{k} {pair} {200 + 70 * k} {100 + 25 * (k % 3)} 120\n" for k, pair in enumerate(ends))
+    junctions = "".join(f"{name} 5 {1 + k} use\n" for k, name in enumerate("ABCDEFG"))
+    text = (
+        f"[JUNCTIONS]\n{junctions}[RESERVOIRS]\nR 70\n[TANKS]\nT 40 3 0 9 20 0\n[PIPES]\n{pipes}"
+        f"[PATTERNS]\nuse 0.3 1.4 0.8\n[OPTIONS]\nUnits LPS\n{options}\n[END]\n"
+    )
+    system = day_of(tmp_path, text).system
+    ours, theirs = (kind(system).solve(system.existing, system.scenarios) for kind in (ExtendedEngine, EpanetEngine))
+    assert_same_day(ours, theirs)
 
 
 def test_a_result_depends_on_neither_its_batch_nor_the_threads_nor_a_failing_neighbour(tmp_path):

@@ -1,7 +1,7 @@
 """The default optimiser's designs cost no more than they should, on networks of several kinds.
 
-A limit lies about midway between the costs of a sound search and a weakened one, both of which stand beside it.
-That leaves slack for another processor's rounding, which can send a search another way.
+A limit lies above the cost of a sound search, which stands beside it, by enough for another processor's rounding to
+send the search another way. A second cost there is that of a search without the part that the test names.
 """
 
 import logging
@@ -58,40 +58,40 @@ def cost(problem, evaluations, runs=1):
 
 
 def test_a_short_search_gives_a_good_start(problem_of):
-    assert cost(problem_of(town(8)), 2000) < 1_000_000  # 910,000 and 1,319,000
+    assert cost(problem_of(town(8)), 2000) < 925_000  # 898,000
 
 
 def test_a_looped_network_gets_a_good_pattern_of_flows(problem_of):
-    assert cost(problem_of(town(12)), 2500) < 2_508_000  # 2,479,000 and 2,536,000
+    assert cost(problem_of(town(12)), 2500) < 2_240_000  # 2,173,000
 
 
-def test_steps_finish_a_branched_network(problem_of):
-    assert cost(problem_of(town(7, seed=1, loops=0)), 2500) < 835_000  # 819,000 and 865,000
+def test_a_branched_network_is_sized_closely(problem_of):
+    assert cost(problem_of(town(7, seed=1, loops=0)), 2500) < 830_000  # 819,000
 
 
-def test_it_chooses_which_streets_get_a_pipe(problem_of):
+def test_annealing_chooses_which_streets_get_a_pipe(problem_of):
     problem = problem_of(town(6, seed=1, loops=1), (200, 400), decisions=[{"pipes": "all", "optional": True}])
-    assert cost(problem, 50_000, runs=3) < 654_000  # 648,000 and 659,000
+    assert cost(problem, 50_000, runs=3) < 654_000  # 648,000 and 681,000
 
 
 def test_gradients_size_a_large_gravity_network(problem_of):
-    assert cost(problem_of(town(26, loops=0.3)), 4000) < 10_000_000  # 8,290,000 and 12,520,000
+    assert cost(problem_of(town(26, loops=0.3)), 4000) < 8_800_000  # 8,332,000 and 9,359,000
 
 
-def test_gradients_size_a_pumped_network(problem_of):
-    assert cost(problem_of(town(8, pumped=True)), 600, runs=3) < 950_000  # 909,000 and 993,000
+def test_a_short_search_sizes_a_pumped_network(problem_of):
+    assert cost(problem_of(town(8, pumped=True)), 600, runs=3) < 930_000  # 907,000
 
 
 def test_later_turns_find_better_flows_in_a_pumped_network(problem_of):
-    assert cost(problem_of(town(6, pumped=True)), 3000, runs=3) < 662_000  # 655,000 and 669,000
+    assert cost(problem_of(town(6, pumped=True)), 3000, runs=3) < 662_000  # 653,000
 
 
 def test_a_short_renewal_is_trimmed(problem_of):
-    assert cost(problem_of(town(7, diameter_mm=150), **RENEWAL), 400) < 177_500  # 173,600 and 181,400
+    assert cost(problem_of(town(7, diameter_mm=150), **RENEWAL), 400) < 177_500  # 173,100
 
 
 def test_the_fires_that_bind_are_found(problem_of):
-    assert cost(problem_of(town(7), loadings=fires("30 L/s")), 3000) < 1_300_000  # 1,201,000 and 2,568,000
+    assert cost(problem_of(town(7), loadings=fires("30 L/s")), 3000) < 1_250_000  # 1,195,000
 
 
 def test_a_small_problem_is_enumerated_and_the_search_then_stops(problem_of):

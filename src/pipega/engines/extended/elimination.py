@@ -54,8 +54,11 @@ def plan_elimination(count: int, column: np.ndarray, row: np.ndarray, ends: np.n
         if direct[entry] != zero:
             parallel.append((direct[entry], edge, entry))
         direct[entry] = edge if direct[entry] == zero else entry
+    parallel_first, parallel_second, parallel_entry = indices(np.array(parallel).reshape(-1, 3).T.copy())
     return Elimination(
-        *indices(np.array(parallel).reshape(-1, 3).T.copy()),
+        parallel_first=parallel_first,
+        parallel_second=parallel_second,
+        parallel_entry=parallel_entry,
         feed_junction=feed_junction,
         feed_node=indices(np.append(high[fixed], column)[feeds]),
         feed_entry=indices(np.append(fixed, first_entry + np.arange(len(keys)))[feeds]),

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import groupby
 from math import ceil
@@ -11,10 +10,11 @@ import numpy as np
 
 from pipega.engines.adjoint import LINEARISING_S, LINK_STEP_S, Adjoint, Lineariser
 from pipega.engines.base import Engine
-from pipega.engines.extended.extremes import KEPT, OF_PIPE_FLOWS, Extremes
+from pipega.engines.extended.extremes import OF_PIPE_FLOWS
 from pipega.engines.extended.moments import Moments
 from pipega.engines.extended.recorded import period_results, steady_results
-from pipega.engines.extended.simulator import MOST_ALONE, Batch, Simulator
+from pipega.engines.extended.simulator import MOST_ALONE, Simulator
+from pipega.engines.extended.slacks import extreme_state, full_state, needs_steps
 from pipega.engines.native.kernels.lanes import WIDTH
 from pipega.engines.nodal import Layout
 from pipega.metrics.totals import measures_of
@@ -24,7 +24,7 @@ from pipega.model.moments import USUAL_MOMENTS
 from pipega.model.options import Pipes
 from pipega.model.results import SimulationResults, State
 from pipega.model.system import System
-from pipega.model.violations import VALUES_AT_ONCE, WORST_M, joined, merged, operating_objective, state_of
+from pipega.model.violations import VALUES_AT_ONCE, joined, merged, state_of
 from pipega.numerics.threads import idle_threads, in_threads
 
 _LINK_S, _CALL_S = 4e-8, 2e-4  # to solve one link in one state, in a full block; and for each call
@@ -40,10 +40,6 @@ def _by_loading(scenarios: Sequence[Scenario]) -> list[Sequence[Scenario]]:
     return [tuple(group) for _, group in groupby(scenarios, lambda scenario: scenario.loading)]
 
 
-def _needs_steps(loading: Loading) -> bool:
-    return bool(loading.follows) or any((limit.metric, limit.sign) not in KEPT for limit in loading.constraints)
-
-
 class ExtendedEngine(Engine):
     """Any number of threads may call it at once."""
 
@@ -55,7 +51,7 @@ class ExtendedEngine(Engine):
     def __init__(self, system: System) -> None:
         super().__init__(system)
         needed = {(limit.metric, limit.sign) for limit in system.limits}
-        self._by_steps = {index for index, loading in enumerate(system.loadings) if _needs_steps(loading)}
+        self._by_steps = {index for index, loading in enumerate(system.loadings) if needs_steps(loading)}
         self._simulator = Simulator(system, watches_pipes=not needed.isdisjoint(OF_PIPE_FLOWS))
         self._moments = Moments(self._simulator)
         links = len(system.network.links)
@@ -107,13 +103,7 @@ class ExtendedEngine(Engine):
             yield from super().each_design(choices, group)
             return
         for part in (choices[first : first + WIDTH] for first in range(0, len(choices), WIDTH)):
-            batch, pipes = (
-                self._simulator.run(
-                    part,
-                    group,
-                ),
-                self.system.pipes_of(part),
-            )
+            batch, pipes = self._simulator.run(part, group), self.system.pipes_of(part)
             self._count(group, batch.summary.steps)
             yield from (period_results(batch, run, pipes.at(run)) for run in range(len(part)))
 
@@ -172,9 +162,7 @@ class ExtendedEngine(Engine):
 
         def solve(task: tuple[np.ndarray, Sequence[Scenario]]) -> tuple[np.ndarray, State]:
             batch = self._simulator.run(*task, kept_steps)
-            if kept_steps == 0:
-                return batch.summary.steps, self._extreme_state(batch, task[0])
-            return batch.summary.steps, self._full_state(batch, task[0])
+            return batch.summary.steps, (extreme_state if kept_steps == 0 else full_state)(batch, task[0])
 
         count, each = max(len(choices), len(group)), min(len(choices), len(group))
         kept = self.system.steps(group[0]) if kept_steps is None else kept_steps
@@ -191,32 +179,3 @@ class ExtendedEngine(Engine):
         turns = ceil(max(least, count / _MOST_IN_A_SHARE) / threads)
         size = WIDTH * ceil(count / (threads * turns * WIDTH))
         return [slice(first, first + size) for first in range(0, count, size)]
-
-    def _full_state(self, batch: Batch, choices: np.ndarray) -> State:
-        pipes, count = self.system.pipes_of(choices), len(batch.scenarios)
-        if not self.system.loadings[batch.scenarios[0].loading].period_s:
-            return state_of(steady_results(batch, pipes))
-        if batch.scenarios[0].loading not in self._by_steps:
-            state, first = self._extreme_state(batch, choices), steady_results(batch, pipes)
-            for limit in [limit for limit in state.slacks if limit.metric.element == "link"]:
-                by_link = np.full(first.flow_m3s.shape, np.inf)
-                by_link[..., batch.tables.pumps_and_valves] = state.slacks[limit]
-                state.slacks[limit] = by_link
-            return replace(state, head_m=first.junction_head_m, flow_m3s=first.flow_m3s, velocity_ms=first.velocity_ms)
-        runs = [state_of(period_results(batch, run, pipes.at(run // count))) for run in range(len(batch.status))]
-        return joined((joined(runs[first : first + count], 1) for first in range(0, len(runs), count)), 0)
-
-    def _extreme_state(self, batch: Batch, choices: np.ndarray) -> State:
-        """It has slacks, as `Extremes` gives them, and no heads or flows."""
-        system, group, shape = self.system, batch.scenarios, (len(choices), len(batch.scenarios))
-        loading = system.loadings[group[0].loading]
-        extremes = Extremes(system, batch.tables, choices, loading.period_s, batch.summary)
-        slacks = {limit: extremes.slack(constraint, group) for limit, constraint in loading.constraints.items()}
-        if loading.period_s:
-            slacks = {limit: np.maximum(slack, -WORST_M) for limit, slack in slacks.items()}
-        billed_kwh, nothing = np.zeros(len(choices)), np.empty((*shape, 0))
-        if system.first_period in group:
-            by_device = batch.summary.devices["billed_kwh"][group.index(system.first_period) :: len(group)]
-            billed_kwh = system.network.specific_gravity * by_device.sum(axis=1)
-        objective = operating_objective(system, group, len(choices), extremes.operating)
-        return State(nothing, nothing, nothing, batch.status.reshape(shape), slacks, billed_kwh, objective)

@@ -1,5 +1,7 @@
 """The arrays that the kernels work in and write to."""
 
+from typing import SupportsInt
+
 import numpy as np
 
 from pipega.engines.extended.kernels import layout
@@ -10,7 +12,7 @@ from pipega.engines.native.kernels.lanes import empty_rows
 def workspace(tables: Tables, width: int, watches_pipes: bool) -> layout.Work:
     graph, network = tables.graph, tables.network
     links, nodes = len(graph.link), len(graph.node_row)
-    counts = {
+    counts: dict[str, SupportsInt] = {
         "resistance minor_loss flow": links,
         "power last_flow": graph.first_in_tree,
         "reynolds_per_flow relative_roughness": links * (network.formula == "D-W"),

@@ -95,12 +95,10 @@ class GradientSizing:
 
     def restart(self, start: np.ndarray) -> np.ndarray | None:
         """None if most restarts did better before rounding."""
+        multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
+        point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
         if self._best and self._is_unfinished:
-            self._best, point = None, self._best
-            self._values.clear()
-        else:
-            multipliers = Multipliers(head_scale_m(self._screen.evaluator.problem))
-            point = Point(self._scale.levels_of(start), multipliers, np.zeros(len(start), dtype=bool))
+            point, self._best, self._values = self._best, None, []
         if not (is_first := self._best is None):
             point.level = point.level + self._generator.normal(0, self._generator.uniform(*_SCATTER), len(start))
         self._is_unfinished = is_first and self._iterations(1.0) < self._settings.iterations / 2
