@@ -52,7 +52,7 @@ def seconds(work: Callable[[], object], clock: Callable[[], float] = time.proces
 def compare(problem: pipega.Problem, designs: np.ndarray, threads: int) -> str:
     peer, turns = EpanetPeer(compiled(problem), period_s=24 * 3600), []
     problem.evaluate(designs[0])
-    for rows in np.array_split(designs[: len(designs) // 4], TURNS):  # the peer takes a share of the designs in each turn
+    for rows in np.array_split(designs[: len(designs) // 4], TURNS):  # the peer is slow, and takes a sample
         peer_s = seconds(partial(peer.periods, rows.tolist())) / len(rows)
         ours_s = seconds(lambda: problem.evaluate(designs)) / len(designs)
         turns.append((ours_s, peer_s, seconds(partial(problem.evaluate, rows[0]))))
