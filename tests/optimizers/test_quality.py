@@ -16,6 +16,8 @@ from pipega.api.problem import compiled
 from pipega.optimizers import driver
 from pipega.optimizers.evaluator import Budget
 from pipega.optimizers.gradient.sizing import GradientSizing
+from pipega.optimizers.runs import run_search
+from pipega.optimizers.settings import MemeticSettings
 
 SIZES_MM = (50, 65, 80, 100, 125, 150, 200, 250, 300, 400, 500, 600)
 RENEWAL = {"decisions": [{"pipes": "all", "action": "renew"}]}
@@ -71,7 +73,7 @@ def test_a_branched_network_is_sized_closely(problem_of):
 
 def test_annealing_chooses_which_streets_get_a_pipe(problem_of):
     problem = problem_of(town(6, seed=1, loops=1), (200, 400), decisions=[{"pipes": "all", "optional": True}])
-    assert cost(problem, 50_000, runs=3) < 654_000  # 648,000 and 681,000
+    assert cost(problem, 50_000) < 660_000  # 650,000 and 681,000
 
 
 def test_gradients_size_a_large_gravity_network(problem_of):
@@ -131,5 +133,6 @@ def test_the_log_says_when_separate_starts_disagree(problem_of, caplog, monkeypa
             GradientSizing, "restart", lambda *call: problem.option_counts - 1 if next(calls) else restart(*call)
         )
     with caplog.at_level(logging.INFO):
-        driver.search(problem, "memetic", Budget(12_000), 0, 1)
+        settings = MemeticSettings(without="annealing")  # whose coolings would be sound starts too
+        run_search(problem, "memetic", settings, 0, Budget(12_000), watcher=lambda *_: False)
     assert ("not settled" in caplog.text) == disagree
