@@ -109,17 +109,18 @@ class Coolings:
     def __init__(self, screen: Screen, generator: np.random.Generator, until_s: float) -> None:
         self._screen, self._until_s = screen, until_s
         self._annealer = Annealer(screen.evaluator, generator, _IN_TURNS)
-        fewest, usual = (each * len(screen.evaluator.problem.pipes) ** 2 for each in _EVALUATIONS)
-        self._least = max(fewest, min(usual, screen.evaluator.evaluations_left // 4))
+        self._fewest, usual = (each * len(screen.evaluator.problem.pipes) ** 2 for each in _EVALUATIONS)
+        self._least = max(self._fewest, min(usual, screen.evaluator.evaluations_left // 4))
         self.least_s = self._least * (screen.evaluation_s + _MOVE_S)
 
     def cool(self, design: np.ndarray) -> np.ndarray | None:
         """The best design of one cooling from this, or None if the budget has no room for one."""
         screen, settings, each_s = self._screen, self._annealer.settings, self._screen.evaluation_s + _MOVE_S
-        affordable = min(screen.evaluator.evaluations_left, (self._until_s - screen.effort_s) / each_s) / 2
-        if affordable < self._least:
+        affordable, left = (self._until_s - screen.effort_s) / each_s / 2, screen.evaluator.evaluations_left
+        if affordable < self._least or left < self._fewest:
             return None
-        evaluations = max(self._least, int(min(_SHARE * screen.effort_s / each_s, affordable)))
+        # The last may take what is left, which the other stages would be slow to spend.
+        evaluations = min(left, max(self._least, int(min(_SHARE * screen.effort_s / each_s, affordable, left / 2))))
         screen.charge(_MOVE_S * evaluations)
         return self._annealer.anneal(np.tile(design, (settings.population, 1)), evaluations, settings.hot)[0]
 
